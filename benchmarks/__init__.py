@@ -1,0 +1,1 @@
+"""Speed comparisons and studies. Run one as ``python -m benchmarks.NAME``."""

@@ -1,0 +1,1 @@
+"""The user's table as numbers and kinds. No other layer reads data frames."""

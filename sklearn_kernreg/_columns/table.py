@@ -1,0 +1,136 @@
+"""Reading X, y and the sample weights."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_array, validate_data
+
+from .._typing import Column, Floats
+from .encoding import check_finite, encode
+from .kinds import describe_columns
+
+
+def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.Series]:
+    """X as one named series a column, after scikit-learn's checks of its shape."""
+    if isinstance(X, pd.DataFrame):
+        if X.columns.has_duplicates:
+            repeated = X.columns[X.columns.duplicated()].unique().tolist()
+            raise ValueError(f"X has more than one column named {repeated}.")
+        series = [values for _, values in X.items()]
+    elif nw.dependencies.is_into_dataframe(X):
+        series = list(
+            map(_to_pandas, nw.from_native(X, eager_only=True).iter_columns())
+        )
+    else:
+        X = _to_array(estimator, X)
+        series = [pd.Series(x, name=i, copy=False) for i, x in enumerate(X.T)]
+    if not series or not len(series[0]):
+        raise ValueError(
+            f"X needs at least one row and one column; got shape {X.shape}."
+        )
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    return series
+
+
+def learn_table(
+    series: list[pd.Series], categorical: Any, ordered: Any
+) -> tuple[list[Column], Floats]:
+    """Describe the training columns, and encode them."""
+    columns = describe_columns(series, categorical, ordered)
+    points = encode_table(series, columns)
+    for column, values in zip(columns, points.T, strict=True):
+        _check_magnitude(values, f"Column {column['name']!r}")
+    return columns, points
+
+
+def encode_table(series: list[pd.Series], columns: list[Column]) -> Floats:
+    """The engine's points, of shape (n, d), in a new array."""
+    points = np.empty((len(series[0]), len(series)), order="F")
+    for out, values, column in zip(points.T, series, columns, strict=True):
+        out[:] = encode(values, column)
+    return points
+
+
+def read_response(estimator: BaseEstimator, y: Any, n_rows: int) -> Floats:
+    """y as floats of shape (n,) or (n, k), not yet checked for missing values."""
+    if y is None:
+        name = type(estimator).__name__
+        raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+    return _read_numbers(y, "y", n_rows)
+
+
+def check_response(y: Floats) -> None:
+    check_finite(y, "y", "Drop those rows, or fill them in with an imputer.")
+    _check_magnitude(y, "y")
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
+    """The weights, scaled to a maximum of 1; None if there are none."""
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = _read_numbers(sample_weight, "sample_weight", n_rows)
+    if weights.ndim != 1:
+        raise ValueError(f"sample_weight must be 1D; got shape {weights.shape}.")
+    check_finite(weights, "sample_weight", "Use 0 to leave a row out.")
+    if weights.min() < 0:
+        raise ValueError(f"sample_weight must not be negative; got {weights.min()}.")
+    if weights.max() == 0:
+        raise ValueError("sample_weight is zero for every row, which leaves no data.")
+    return weights / weights.max()
+
+
+def _read_numbers(values: Any, name: str, n_rows: int) -> Floats:
+    dtypes = getattr(values, "dtypes", getattr(values, "dtype", None))
+    for dtype in dtypes if isinstance(dtypes, pd.Series) else [dtypes]:
+        if getattr(dtype, "kind", "f") in "mM":
+            raise ValueError(f"{name} holds dates or durations; convert it to numbers.")
+    try:
+        numbers: Floats = check_array(
+            _unmask(values), dtype=np.float64, ensure_2d=False, ensure_all_finite=False
+        )
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array of numbers: {error}") from error
+    if len(numbers) != n_rows:
+        raise ValueError(
+            f"X and {name} have inconsistent numbers of samples: {n_rows} and "
+            f"{len(numbers)}."
+        )
+    return numbers
+
+
+def _check_magnitude(values: Floats, name: str) -> None:
+    largest = max(values.max(), -values.min())
+    if largest > 1e200:
+        raise ValueError(
+            f"{name} reaches {largest:.3g} in size, beyond the limit of 1e200. If that "
+            "is a code for a missing value, impute it; otherwise rescale."
+        )
+
+
+def _unmask(values: Any) -> Any:
+    return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values
+
+
+def _to_array(estimator: BaseEstimator, X: Any) -> np.ndarray:
+    array: np.ndarray = check_array(
+        _unmask(X), dtype=None, ensure_all_finite=False, estimator=estimator
+    )
+    # NumPy turns every cell of a nested list into text if any one is text.
+    if isinstance(X, list | tuple) and array.dtype.kind in "US":
+        return np.array(X, dtype=object)
+    return array.astype(np.float64) if array.dtype == np.float16 else array
+
+
+def _to_pandas(series: nw.Series[Any]) -> pd.Series:
+    """Convert a polars or Arrow column, without needing pyarrow."""
+    if isinstance(series.dtype, nw.Enum):
+        dtype = pd.CategoricalDtype(list(series.dtype.categories), ordered=True)
+        return pd.Series(series.to_list(), dtype=dtype, name=series.name)
+    if series.dtype == nw.Categorical:
+        return pd.Series(series.to_list(), dtype="category", name=series.name)
+    return pd.Series(series.to_numpy(), name=series.name)

@@ -1,0 +1,1 @@
+"""What the strategies minimise: arrays in, a value and its gradient out."""

@@ -1,0 +1,180 @@
+"""Binned kernel sums on one continuous column.
+
+Linear binning shares a row between the two ends of its bin. Here a row is shared
+among eight Chebyshev nodes of its cell by their Lagrange weights, which makes sums
+good to about 1e-9 with cells up to half a bandwidth wide. Only occupied cells are
+stored, so outliers cost nothing, and sums are direct products, not FFTs, so sparse
+regions are free of the dense ones' rounding noise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._typing import Floats, Indices, Mask
+from .sorting import run_starts
+from .threads import chunks
+
+N_NODES = 8
+_NODES = np.cos(np.pi * (np.arange(N_NODES) + 0.5) / N_NODES)
+# Takes values at the nodes to coefficients of powers of the position in [-1, 1].
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+# Takes the nodes of a left or a right cell to those of the cell twice as wide.
+_TO_PARENT = [
+    np.vander((_NODES + side) / 2, increasing=True) @ _TO_POWERS for side in (-1, 1)
+]
+# In bandwidths. The kernel is 1e-14 there.
+_REACH = 8.0
+# A sum below this share of all the weight comes from rows over six bandwidths away,
+# where interpolation and the reach begin to show.
+_LEAST_SHARE = 1e-9
+# Cell numbers beyond this leave too few bits for the position within the cell.
+_LAST_CELL = 2.0**36
+_ROWS_IN_CACHE = 2**14
+
+
+def grid_level(x: Floats, bandwidth: float) -> int:
+    """The level whose cells are between a quarter and a half of a bandwidth wide."""
+    return int(np.floor(np.log2(bandwidth / 2) - np.log2(x[-1] - x[0])))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Targets of sorted rows, binned on the nodes of equal cells.
+
+    ``cells`` numbers the occupied cells, ``counts`` gives their rows, and ``nodes``
+    has shape (targets, cells, `N_NODES`).
+    """
+
+    origin: float
+    width: float
+    cells: Floats
+    counts: Indices
+    nodes: Floats
+
+    @classmethod
+    def from_rows(cls, x: Floats, targets: Sequence[Floats], level: int) -> "Grid":
+        """Bin rows in cells of ``2 ** level`` times the range of sorted ``x``."""
+        origin, width = x[len(x) // 2], np.ldexp(x[-1] - x[0], level)
+        cells, counts, moments = [], [], []
+        for rows in chunks(len(x), _ROWS_IN_CACHE):
+            cell, position = _locate(x[rows], origin, width)
+            starts = run_starts(cell)
+            terms = np.array([target[rows] for target in targets])
+            moment = np.empty((len(targets), len(starts), N_NODES))
+            for power in range(N_NODES):
+                if power:
+                    terms *= position
+                moment[:, :, power] = np.add.reduceat(terms, starts, axis=1)
+            cells.append(cell[starts])
+            counts.append(np.diff(starts, append=len(cell)))
+            moments.append(moment @ _TO_POWERS)
+        parts = np.concatenate(cells), np.concatenate(counts), np.hstack(moments)
+        return cls(origin, width, *_join_cells(*parts))
+
+    def coarser(self) -> "Grid":
+        """The grid of the next level, without going back to the rows."""
+        parents = np.floor(self.cells / 2)
+        is_left = (self.cells == 2 * parents)[:, None]
+        nodes = np.where(is_left, *(self.nodes @ side for side in _TO_PARENT))
+        joined = _join_cells(parents, self.counts, nodes)
+        return Grid(self.origin, 2 * self.width, *joined)
+
+    def of_targets(self, which: slice) -> "Grid":
+        return replace(self, nodes=self.nodes[which])
+
+    def locate(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each value's cell number, and its position in the cell from -1 to 1."""
+        return _locate(x, self.origin, self.width)
+
+    def resolves(self, cells: Floats, sums: Floats | float, total: float) -> Mask:
+        """Whether sums of weights in these cells are accurate, out of ``total``."""
+        return (sums > _LEAST_SHARE * total) & (np.abs(cells) < _LAST_CELL)
+
+    def smooth(self, cells: Floats, bandwidth: float, powers: Sequence[int]) -> Floats:
+        """``sum_j K(t) t^power T_j``, ``t = (x_j - x) / h``, at the nodes of cells.
+
+        ``cells`` is increasing. The shape is (powers, targets, cells, `N_NODES`).
+        """
+        reach = int(np.ceil(_REACH * bandwidth / self.width))
+        sources = (np.arange(-reach, reach + 1)[:, None] + _NODES / 2).reshape(-1, 1)
+        t = (sources - _NODES / 2) * (self.width / bandwidth)
+        kernel = np.exp(-0.5 * t * t)
+        transfer = np.hstack([kernel * t**power for power in powers])
+        sums = np.empty((len(self.nodes), len(cells), len(powers) * N_NODES))
+        for part in chunks(len(cells), 2048):
+            line, starts = self._lay_out(cells[part], reach)
+            windows = sliding_window_view(line, len(transfer), axis=1)
+            for target, out in zip(windows, sums[:, part], strict=True):
+                for block in chunks(len(starts), 128):
+                    np.matmul(target[starts[block]], transfer, out=out[block])
+        return sums.reshape(*sums.shape[:2], len(powers), N_NODES).transpose(2, 0, 1, 3)
+
+    def _lay_out(self, cells: Floats, reach: int) -> tuple[Floats, Indices]:
+        """Put the nodes near ``cells`` on an even line, with long gaps shortened.
+
+        Returns the line and where on it each cell's window starts.
+        """
+        first = np.searchsorted(self.cells, cells[0] - reach)
+        last = np.searchsorted(self.cells, cells[-1] + reach, side="right")
+        sources = self.cells[first:last]
+        steps = np.minimum(np.diff(cells, prepend=cells[0]), 2 * reach + 1)
+        places = np.cumsum(steps.astype(np.intp))
+        # A source within reach of any of the cells is placed beside that cell.
+        anchor = np.searchsorted(cells, sources - reach).clip(max=len(cells) - 1)
+        offset = sources - cells[anchor]
+        near = np.flatnonzero(np.abs(offset) <= reach)
+        line = np.zeros((len(self.nodes), places[-1] + 2 * reach + 1, N_NODES))
+        slots = places[anchor[near]] + offset[near].astype(np.intp) + reach
+        line[:, slots] = self.nodes[:, first + near]
+        return line.reshape(len(line), -1), places * N_NODES
+
+
+def interpolate(values: Floats, cell: Indices, position: Floats) -> Floats:
+    """Evaluate node values (..., cells, `N_NODES`) at points, giving (..., points)."""
+    flat = values.reshape(np.prod(values.shape[:-2]), *values.shape[-2:])
+    coefficients = _TO_POWERS @ flat.transpose(0, 2, 1)
+    result = np.empty((len(flat), len(cell)))
+    for part in chunks(len(cell), _ROWS_IN_CACHE):
+        for table, out in zip(coefficients, result[:, part], strict=True):
+            out[:] = table[-1].take(cell[part], mode="clip")
+            for row in table[-2::-1]:
+                out *= position[part]
+                out += row.take(cell[part], mode="clip")
+    return result.reshape(*values.shape[:-2], len(cell))
+
+
+def distinct_cells(cells: Floats) -> tuple[Floats, Indices]:
+    """``np.unique`` with its inverse, without a sort where the span is short."""
+    low = cells.min()
+    if cells.max() - low > 4 * len(cells):
+        return np.unique(cells, return_inverse=True)
+    offset = (cells - low).astype(np.intp)
+    present = np.bincount(offset) > 0
+    return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offset]
+
+
+def _locate(x: Floats, origin: float, width: float) -> tuple[Floats, Floats]:
+    position = x - origin
+    with np.errstate(over="ignore"):
+        position /= width
+    position.clip(-1e300, 1e300, out=position)
+    cell = np.floor(position)
+    position -= cell
+    position *= 2.0
+    position -= 1.0
+    return cell, position
+
+
+def _join_cells(
+    cells: Floats, counts: Indices, nodes: Floats
+) -> tuple[Floats, Indices, Floats]:
+    """Add up consecutive entries that belong to one cell."""
+    starts = run_starts(cells)
+    return (
+        cells[starts],
+        np.add.reduceat(counts, starts),
+        np.add.reduceat(nodes, starts, axis=1),
+    )

@@ -1,0 +1,70 @@
+"""Threads for the tile loops, with BLAS kept out of their way."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+from joblib import effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_lock = threading.RLock()
+_thread = threading.local()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread: tiles are too small for more, and sums then repeat.
+
+    With most builds the limit is process-wide. A caller that finds it in place leaves
+    it alone, so overlapping threads cannot restore each other's temporary setting.
+    """
+    if getattr(_thread, "inside", False):
+        yield
+        return
+    with ExitStack() as stack:
+        with _lock:
+            if any(library.num_threads != 1 for library in _blas().lib_controllers):
+                stack.enter_context(_blas().limit(limits=1))
+        _thread.inside = True
+        try:
+            yield
+        finally:
+            _thread.inside = False
+            with _lock:
+                stack.close()
+
+
+def map_in_order(
+    function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int | None
+) -> Iterator[Result]:
+    """Yield ``function(task)`` in the tasks' order, whatever the number of threads.
+
+    joblib's dispatch takes longer than a whole evaluation on a small table, so it
+    only decides how many threads there are.
+    """
+    n_threads = min(effective_n_jobs(n_jobs), len(tasks))
+    with serial_blas():
+        if n_threads <= 1:
+            yield from map(function, tasks)
+            return
+        pool = ThreadPoolExecutor(n_threads)
+        try:
+            yield from pool.map(serial_blas()(function), tasks)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def chunks(length: int, size: int) -> list[slice]:
+    """Cut ``range(length)`` into slices of ``size``; the last may be shorter."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

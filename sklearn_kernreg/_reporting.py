@@ -1,0 +1,28 @@
+"""Progress bars and warnings."""
+
+import inspect
+import warnings
+
+from tqdm import tqdm
+
+
+class _Bar(tqdm):
+    # tqdm otherwise starts a thread that outlives the bar, even a disabled one.
+    monitor_interval = 0
+
+
+def progress(
+    verbose: int, label: str, total: int | None, unit: str, delay: float = 0.0
+) -> tqdm:
+    """A bar on standard error, shown if ``verbose`` after ``delay`` seconds."""
+    return _Bar(
+        desc=label, total=total, unit=f" {unit}", disable=not verbose, delay=delay
+    )
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(__package__):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,89 @@
+"""The strategy protocol."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._problems.base import BandwidthProblem
+from .._state import Stored, fresh_fit, public
+
+Self = TypeVar("Self", bound="BandwidthStrategy")
+
+
+@public("sklearn_kernreg.bandwidth")
+class BandwidthStrategy(Stored, ABC):
+    """Base class of the objects that ``bandwidth=`` accepts.
+
+    A subclass stores its parameters in ``__init__``, as any scikit-learn estimator
+    does, and overrides `select`. The estimator fits a clone, and keeps it as
+    ``selector_``.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_chosen,)
+        The bandwidths that the strategy chose. The estimator's ``bandwidth_`` also
+        has those that were fixed.
+    columns_ : list of str or int
+        The columns that they belong to.
+    tasks : tuple of str or None
+        The values of `BandwidthProblem.task` that the class suits; None for all.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg.bandwidth import BandwidthStrategy
+    >>> class BestMultiple(BandwidthStrategy):
+    ...     def __init__(self, factors=(0.25, 0.5, 1.0)):
+    ...         self.factors = factors
+    ...
+    ...     def select(self, problem):
+    ...         start = problem.normal_reference()
+    ...         return min((f * start for f in self.factors), key=problem.loss)
+    """
+
+    tasks: ClassVar[tuple[str, ...] | None] = None
+
+    @property
+    def uses_row_order(self) -> bool:
+        """Whether the order of the rows is read as time.
+
+        If not, the problem's rows come sorted and with copies merged. If so they
+        come as given, and sample weights are refused.
+        """
+        return False
+
+    @abstractmethod
+    def select(self, problem: BandwidthProblem) -> ArrayLike:
+        """Return one bandwidth for each of ``problem.names``.
+
+        Diagnostics may be stored as attributes whose names end in an underscore.
+        """
+
+    def fit(self: Self, problem: BandwidthProblem) -> Self:
+        """Run `select`, check its answer, and store it as ``bandwidth_``."""
+        self._check_parameters()
+        if self.tasks is not None and problem.task not in self.tasks:
+            suited = [
+                strategy.__name__
+                for strategy in BandwidthStrategy.__subclasses__()
+                if strategy.__module__ == __package__
+                and problem.task in (strategy.tasks or [problem.task])
+            ]
+            raise ValueError(
+                f"{type(self).__name__} chooses bandwidths for "
+                f"{' or '.join(self.tasks)}, not for {problem.task}. Use one of: "
+                f"{', '.join(sorted(suited))}."
+            )
+        with fresh_fit(self):
+            chosen = self.select(problem) if problem.names else np.empty(0)
+            try:
+                self.bandwidth_ = problem._complete(chosen)[problem._free]
+            except ValueError as error:
+                name = type(self).__name__
+                raise ValueError(f"{name}.select gave a bad answer. {error}") from None
+            self.columns_ = list(problem.names)
+        return self
+
+    def _check_parameters(self) -> None:
+        """Raise ValueError for a bad parameter."""

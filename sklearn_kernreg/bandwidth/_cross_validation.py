@@ -1,0 +1,116 @@
+"""Least-squares cross-validation."""
+
+from typing import Literal
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._engine.threads import serial_blas
+from .._parameters import check_count, is_integer, is_number, reject
+from .._problems.base import BandwidthProblem
+from .._reporting import progress, warn
+from .._state import public
+from .._typing import Floats
+from ._base import BandwidthStrategy
+from ._descent import descend_from_starts
+from ._scan import scan
+
+
+@public("sklearn_kernreg.bandwidth")
+class CrossValidation(BandwidthStrategy):
+    """The bandwidths that best predict each row from the others.
+
+    A single continuous bandwidth is scanned on a logarithmic grid and then refined.
+    Otherwise L-BFGS-B follows the loss's analytic gradient from several starts.
+    Nothing is random from one run to the next. The short name is ``"cv"``.
+
+    Parameters
+    ----------
+    gap : int, default=0
+        Also leave out this many rows on either side of each row, in the order given.
+        Use it for a series whose errors are correlated, which plain leave-one-out
+        would follow too closely. It cannot be combined with sample weights.
+    trim : float, default=0.0
+        The share of rows in each tail of each continuous column that is not scored,
+        below 0.5. They still help to predict the others.
+    n_starts : int or "auto", default="auto"
+        The number of starting points. A number runs each to its end on all the rows.
+        ``"auto"`` tries several, on a subsample if the table is large, and finishes
+        only the promising ones. The scan needs no starts.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_chosen,)
+        The chosen bandwidths.
+    columns_ : list of str or int
+        The columns that they belong to.
+    loss_ : float
+        The loss there: for regression, the leave-out mean squared error.
+    curve_ : ndarray of shape (n_points, 2) or None
+        After a scan, each bandwidth tried and its loss, in increasing order.
+    n_evaluations_ : int
+        How often the loss was computed.
+    at_lower_bound_ : ndarray of bool, shape (n_chosen,)
+        The continuous columns whose search ended on its lower bound, with a warning.
+
+    References
+    ----------
+    Racine and Li (2004), Journal of Econometrics 119, for mixed columns. Hart and
+    Vieu (1990), Annals of Statistics 18, for the gap.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kernreg import NadarayaWatsonRegressor
+    >>> from sklearn_kernreg.bandwidth import CrossValidation
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(size=(300, 1))
+    >>> y = np.sin(6 * X[:, 0]) + rng.normal(scale=0.3, size=300)
+    >>> model = NadarayaWatsonRegressor(bandwidth=CrossValidation(trim=0.05))
+    >>> round(model.fit(X, y).selector_.loss_, 1)
+    0.1
+    """
+
+    def __init__(
+        self, gap: int = 0, trim: float = 0.0, n_starts: int | Literal["auto"] = "auto"
+    ) -> None:
+        self.gap = gap
+        self.trim = trim
+        self.n_starts = n_starts
+
+    @property
+    def uses_row_order(self) -> bool:
+        """True with a gap."""
+        return is_integer(self.gap) and bool(self.gap > 0)
+
+    def select(self, problem: BandwidthProblem) -> Floats:
+        """Minimise the problem's loss."""
+        problem = problem.leaving_out(self.gap, self.trim)
+        self.curve_ = None
+        bar = progress(problem.verbose, "Cross-validation", None, "evaluations")
+        with bar, serial_blas():
+            if problem.continuous.tolist() == [True]:
+                found, curve = scan(problem, bar)
+                self.curve_ = curve * [1.0, problem._loss.unit]
+            else:
+                found = descend_from_starts(problem, self.n_starts, bar)
+        self.loss_ = found.loss * problem._loss.unit
+        self.n_evaluations_ = found.n_evaluations
+        lowest = found.bandwidth <= problem.bounds[0] * (1 + 1e-3)
+        self.at_lower_bound_ = problem.continuous & lowest
+        if self.at_lower_bound_.any():
+            names = [problem.names[i] for i in np.flatnonzero(self.at_lower_bound_)]
+            warn(
+                f"Cross-validation ended on the lower bound of the bandwidth for "
+                f"columns {names}, so predictions follow the nearest rows. That is "
+                "right if y has almost no noise. If neighbouring rows share their "
+                "errors, as in a time series, use CrossValidation(gap=...).",
+                ConvergenceWarning,
+            )
+        return found.bandwidth
+
+    def _check_parameters(self) -> None:
+        check_count("gap", self.gap, 0)
+        check_count("n_starts", self.n_starts, 1, ["auto"])
+        if not (is_number(self.trim) and 0 <= self.trim < 0.5):
+            reject("trim", "a share of at least 0 and below 0.5", self.trim)

@@ -1,0 +1,91 @@
+"""Reading an estimator's ``bandwidth`` parameter."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from .._parameters import is_integer, is_number, is_option, reject
+from .._problems.base import check_bandwidth
+from .._typing import CONTINUOUS, Column, Floats
+from ._base import BandwidthStrategy
+from ._cross_validation import CrossValidation
+from ._normal_reference import NormalReference
+
+Specification = (
+    str | BandwidthStrategy | timedelta | ArrayLike | Sequence[Any] | Mapping[Any, Any]
+)
+
+_SHORT_NAMES: dict[str, type[BandwidthStrategy]] = {
+    "cv": CrossValidation,
+    "cross_validation": CrossValidation,
+    "normal_reference": NormalReference,
+}
+
+
+def read_specification(
+    bandwidth: Any, columns: list[Column]
+) -> tuple[Floats, BandwidthStrategy | None]:
+    """The fixed bandwidths, NaN for the rest, and a new strategy if one was named."""
+    fixed = np.full(len(columns), np.nan)
+    if isinstance(bandwidth, BandwidthStrategy):
+        return fixed, clone(bandwidth)
+    if is_option(bandwidth, _SHORT_NAMES):
+        return fixed, _SHORT_NAMES[bandwidth]()
+    if not is_option(bandwidth, ["auto"]):
+        for position, value in _entries(bandwidth, columns).items():
+            if value is not None:
+                fixed[position] = _read_entry(value, columns[position])
+    return fixed, None
+
+
+def _entries(bandwidth: Any, columns: list[Column]) -> dict[int, Any]:
+    if isinstance(bandwidth, np.ndarray) and bandwidth.ndim == 0:
+        bandwidth = bandwidth[()]
+    if is_number(bandwidth) or isinstance(bandwidth, timedelta | np.timedelta64):
+        numeric = [
+            i for i, column in enumerate(columns) if column["kind"] == CONTINUOUS
+        ]
+        if not numeric:
+            raise ValueError(
+                f"bandwidth={bandwidth!r} applies to continuous columns, and X has "
+                "none. Give one lambda a column, as a list or a dict."
+            )
+        return dict.fromkeys(numeric, bandwidth)
+    if isinstance(bandwidth, Mapping | pd.Series):
+        return {_position(key, columns): value for key, value in bandwidth.items()}
+    if not isinstance(bandwidth, list | tuple | np.ndarray):
+        names = ", ".join(map(repr, ["auto", *_SHORT_NAMES]))
+        allowed = f"{names}, a strategy instance, a number, a list or a dict by column"
+        reject("bandwidth", allowed, bandwidth)
+    if len(bandwidth) != len(columns):
+        reject("bandwidth", f"of length {len(columns)}, one entry a column", bandwidth)
+    return dict(enumerate(bandwidth))
+
+
+def _position(key: Any, columns: list[Column]) -> int:
+    names = [column["name"] for column in columns]
+    if key in names:
+        return names.index(key)
+    if is_integer(key) and 0 <= key < len(names):
+        return int(key)
+    raise ValueError(f"bandwidth names the unknown column {key!r}; X has {names}.")
+
+
+def _read_entry(value: Any, column: Column) -> float:
+    name = column["name"]
+    if isinstance(value, timedelta | np.timedelta64):
+        if column["unit"] not in ("date", "duration"):
+            raise ValueError(
+                f"bandwidth gives the duration {value!r} for column {name!r}, which "
+                "holds neither dates nor durations. Use a dict by column."
+            )
+        value = pd.Timedelta(value) / pd.Timedelta(days=1)
+    if not is_number(value):
+        reject(f"The bandwidth of column {name!r}", "a number, or None", value)
+    check_bandwidth(value, name, column["kind"])
+    return float(value)

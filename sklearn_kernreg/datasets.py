@@ -1,0 +1,143 @@
+"""Simulation models whose true curves are known."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import check_random_state
+
+from ._parameters import check_count, check_option, is_number, reject
+from ._typing import Floats
+
+__all__ = ["make_curve", "make_mixed_table", "true_curve", "true_mixed_table"]
+
+_CURVES: dict[str, Callable[[Floats], Floats]] = {
+    "line": lambda x: 2 * x,
+    "sine": lambda x: np.sin(2 * np.pi * x) ** 2,
+    "ripple": lambda x: x + x**2 * np.sin(8 * np.pi * x) ** 2,
+}
+
+
+def make_curve(
+    model: str = "sine",
+    n_samples: int = 500,
+    *,
+    noise: float | None = None,
+    random_state: Any = None,
+) -> tuple[Floats, Floats]:
+    """Draw noisy points on a curve, with ``x ~ Beta(3, 3)``.
+
+    Parameters
+    ----------
+    model : {"line", "sine", "ripple"}, default="sine"
+        ``2x``, ``sin(2 pi x)^2`` or ``x + x^2 sin(8 pi x)^2``: the three models of
+        Barreiro-Ures, Cao and Francisco-Fernández (2021).
+    n_samples : int, default=500
+        The number of rows.
+    noise : float, default=None
+        The standard deviation of the normal errors; None for the source's 0.1.
+    random_state : int, RandomState or None, default=None
+        The seed.
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, 1)
+    y : ndarray of shape (n_samples,)
+
+    Examples
+    --------
+    >>> from sklearn_kernreg.datasets import make_curve, true_curve
+    >>> X, y = make_curve("line", 1000, random_state=0)
+    >>> print((y - true_curve("line", X)).std().round(2))
+    0.1
+    """
+    check_count("n_samples", n_samples, 1)
+    noise = 0.1 if noise is None else noise
+    if not (is_number(noise) and 0 <= noise < np.inf):
+        reject("noise", "a standard deviation of at least 0", noise)
+    rng = check_random_state(random_state)
+    X = rng.beta(3, 3, size=(n_samples, 1))
+    return X, true_curve(model, X) + noise * rng.standard_normal(n_samples)
+
+
+def true_curve(model: str, X: ArrayLike) -> Floats:
+    """The mean response of `make_curve`.
+
+    Parameters
+    ----------
+    model : str
+        As for `make_curve`.
+    X : array-like of shape (n,) or (n, 1)
+        Where to evaluate it.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+    """
+    check_option("model", model, _CURVES)
+    x = np.atleast_1d(np.asarray(X, dtype=np.float64))
+    if x.size != len(x):
+        reject("The shape of X", "(n,) or (n, 1)", x.shape)
+    return _CURVES[model](x.ravel())
+
+
+def make_mixed_table(
+    n_samples: int = 500, *, random_state: Any = None
+) -> tuple[pd.DataFrame, Floats]:
+    """Draw a table with every kind of column, one of them irrelevant.
+
+    ``x1`` and ``x3`` are standard normal, ``x2`` is uniform on (-2, 2), ``u`` has four
+    unordered levels and ``o`` five ordered ones. The mean response is
+    ``sin(2 x1) + x2^2 / 2 + [0, 1, -1, 0.5][u] + 0.3 o``, and the errors are normal
+    with standard deviation ``0.3 + 0.1 |x2|``.
+
+    Parameters
+    ----------
+    n_samples : int, default=500
+        The number of rows.
+    random_state : int, RandomState or None, default=None
+        The seed.
+
+    Returns
+    -------
+    X : DataFrame of shape (n_samples, 5)
+    y : ndarray of shape (n_samples,)
+
+    Examples
+    --------
+    >>> from sklearn_kernreg.datasets import make_mixed_table
+    >>> make_mixed_table(10, random_state=0)[0].columns.tolist()
+    ['x1', 'x2', 'x3', 'u', 'o']
+    """
+    check_count("n_samples", n_samples, 1)
+    rng = check_random_state(random_state)
+    X = pd.DataFrame(
+        {
+            "x1": rng.standard_normal(n_samples),
+            "x2": rng.uniform(-2, 2, n_samples),
+            "x3": rng.standard_normal(n_samples),
+            "u": pd.Categorical(rng.randint(4, size=n_samples), range(4)),
+            "o": pd.Categorical(rng.randint(5, size=n_samples), range(5), ordered=True),
+        }
+    )
+    deviation = 0.3 + 0.1 * np.abs(X["x2"].to_numpy())
+    return X, true_mixed_table(X) + deviation * rng.standard_normal(n_samples)
+
+
+def true_mixed_table(X: pd.DataFrame) -> Floats:
+    """The mean response of `make_mixed_table`.
+
+    Parameters
+    ----------
+    X : DataFrame
+        With the columns ``x1``, ``x2``, ``u`` and ``o``.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+    """
+    x1, x2, u, o = (np.asarray(X[name], dtype=float) for name in ("x1", "x2", "u", "o"))
+    shift = np.array([0.0, 1.0, -1.0, 0.5])[u.astype(np.intp)]
+    return np.asarray(np.sin(2 * x1) + x2**2 / 2 + shift + 0.3 * o)

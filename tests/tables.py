@@ -1,0 +1,88 @@
+"""Tables that several test modules use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import statsmodels.datasets
+from sklearn.datasets import load_diabetes
+
+from sklearn_kernreg import NadarayaWatsonRegressor
+from sklearn_kernreg.bandwidth import BandwidthStrategy
+
+NP = json.loads((Path(__file__).parent / "data" / "np.json").read_text())["datasets"]
+
+
+def np_table(name):
+    """A public table as R's np was given it."""
+    entry = NP[name]
+    if name == "diabetes":
+        frame = load_diabetes(scaled=False, as_frame=True).frame
+    else:
+        frame = getattr(statsmodels.datasets, name).load_pandas().data
+    X = frame[entry["continuous"]].copy()
+    for column in entry["unordered"] + entry["ordered"]:
+        X[column] = pd.Categorical(frame[column], ordered=column in entry["ordered"])
+    return X, frame[entry["target"]].to_numpy()
+
+
+def mixed(n, seed=0, levels=3):
+    """Two continuous columns, an unordered and an ordered one, interleaved."""
+    rng = np.random.default_rng(seed)
+    group, grade = rng.integers(levels, size=n), rng.integers(4, size=n)
+    X = pd.DataFrame(
+        {
+            "a": rng.normal(size=n),
+            "group": pd.Categorical([f"g{code}" for code in group]),
+            "b": rng.uniform(-2, 2, n),
+            "grade": pd.Categorical(grade, categories=range(4), ordered=True),
+        }
+    )
+    y = np.sin(2 * X.a) + X.b**2 / 2 + group % 3 + 0.3 * grade
+    return X, y.to_numpy() + rng.normal(scale=0.3, size=n)
+
+
+def curve(n, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(size=n)
+    return x[:, None], np.sin(10 * x) + rng.normal(scale=0.3, size=n)
+
+
+HARD_SHAPES = ["normal", "outlier", "lognormal", "cauchy", "gap", "offset", "rounded"]
+
+
+def hard_column(shape, n, seed=0):
+    """One column of a kind that an even grid gets wrong."""
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=n)
+    x = {
+        "normal": z,
+        "outlier": np.append(z[1:], 1e4),
+        "lognormal": np.exp(3 * z),
+        "cauchy": rng.standard_cauchy(n),
+        "gap": z + 1e3 * (np.arange(n) % 2),
+        "offset": z + 1e9,
+        "rounded": z.round(1),
+    }[shape]
+    signal = np.log(x) / 2 if shape == "lognormal" else x
+    return x[:, None], np.sin(2 * signal) + rng.normal(scale=0.3, size=n)
+
+
+class KeepProblem(BandwidthStrategy):
+    def __init__(self, in_order=False):
+        self.in_order = in_order
+
+    @property
+    def uses_row_order(self):
+        return self.in_order
+
+    def select(self, problem):
+        self.problem_ = problem
+        return problem.normal_reference()
+
+
+def problem_of(X, y, weights=None, gap=0, trim=0.0, **parameters):
+    """The problem that the regressor puts to a strategy."""
+    model = NadarayaWatsonRegressor(KeepProblem(gap > 0), **parameters)
+    return model.fit(X, y, weights).selector_.problem_.leaving_out(gap, trim)
