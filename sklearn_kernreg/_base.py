@@ -16,8 +16,12 @@ from ._problems.base import BandwidthProblem
 from ._reporting import progress
 from ._state import Stored
 from ._typing import CONTINUOUS, Floats, Indices, Kinds, Mask
-from .bandwidth import BandwidthStrategy, CrossValidation
-from .bandwidth._specification import Specification, read_specification
+from .bandwidth import BandwidthStrategy
+from .bandwidth._specification import (
+    Specification,
+    automatic_strategy,
+    read_specification,
+)
 
 Features = Literal["from_dtype"] | Sequence[Any] | np.ndarray | None
 Algorithm = Literal["auto", "exact", "binned"]
@@ -26,8 +30,8 @@ Algorithm = Literal["auto", "exact", "binned"]
 class KernelEstimator(Stored):
     """A model whose stored state is its training rows and its bandwidths.
 
-    Whatever the engine derives from those lives in ``_engine``, which is rebuilt on
-    loading, so stored models do not depend on how the engine works.
+    Whatever the engine derives from those lives in ``_engine``, which is built on
+    first use and never stored, so stored models do not depend on how the engine works.
     """
 
     bandwidth: Specification
@@ -58,15 +62,22 @@ class KernelEstimator(Stored):
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        state.pop("_engine", None)
+        state.pop("_cache", None)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "bandwidth_" in state:
-            self._build_engine()
+            self._cache: dict[str, Any] = {}
 
-    def _build_engine(self) -> None:
+    @property
+    def _engine(self) -> Any:
+        # Threads that race here only build equal engines twice.
+        if "engine" not in self._cache:
+            self._cache["engine"] = self._build_engine()
+        return self._cache["engine"]
+
+    def _build_engine(self) -> Any:
         raise NotImplementedError
 
     @property
@@ -80,6 +91,10 @@ class KernelEstimator(Stored):
     @property
     def _removing_bandwidth(self) -> Floats:
         return np.where(self._kinds == CONTINUOUS, np.inf, 1.0)
+
+    def _chosen_parameters(self) -> dict[str, Any]:
+        """The parameters that reproduce this fit without a search."""
+        return {"bandwidth": self.bandwidth_.copy()}
 
     def _check_parameters(self) -> None:
         check_option("algorithm", self.algorithm, ["auto", "exact", "binned"])
@@ -147,10 +162,11 @@ class KernelEstimator(Stored):
             verbose=self.verbose,
         )
         if strategy is None and free.any():
-            strategy = CrossValidation()
+            strategy = automatic_strategy(problem)
         if strategy is not None:
             bandwidth[free] = strategy.fit(problem).bandwidth_
         self.bandwidth_, self.selector_ = bandwidth, strategy
+        self._cache = {}
         self._active = varies & (bandwidth != removing)
         self._points, self._y, self._weights = (
             sample.points,

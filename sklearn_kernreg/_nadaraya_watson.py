@@ -28,7 +28,8 @@ class NadarayaWatsonRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator)
     Parameters
     ----------
     bandwidth : str, strategy, number, list or dict, default="auto"
-        - ``"auto"``: least-squares cross-validation.
+        - ``"auto"``: least-squares cross-validation, bagged with a fixed seed where it
+          would take more than seconds. ``selector_`` shows which was used.
         - A strategy from :mod:`sklearn_kernreg.bandwidth`, or its short name.
         - A number: ``h`` for every continuous column.
         - A list with one entry a column, or a dict by column name.
@@ -131,7 +132,6 @@ class NadarayaWatsonRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator)
             )
             binned = should_bin(self.algorithm, self._kinds[self._active], len(self._y))
             self.algorithm_ = "binned" if binned else "exact"
-            self._build_engine()
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -179,12 +179,12 @@ class NadarayaWatsonRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator)
         )
         return gradient[:, :, 0] if self._y_is_vector else gradient
 
-    def _build_engine(self) -> None:
+    def _build_engine(self) -> tuple[BinnedSmoother | ExactSmoother, Floats, Floats]:
         sample = self._sample.of_columns(self._active)
         y, mean, scale = sample.standard_y()
         smoother = BinnedSmoother if self.algorithm_ == "binned" else ExactSmoother
         bandwidth = self.bandwidth_[self._active]
-        self._engine = (
+        return (
             smoother(sample.kinds, bandwidth, sample.points, y, sample.weights),
             mean,
             scale,

@@ -44,3 +44,9 @@ def check_n_jobs(value: Any) -> None:
 def check_verbose(value: Any) -> None:
     if not isinstance(value, bool | np.bool_):
         check_count("verbose", value, 0)
+
+
+def check_seed(value: Any) -> None:
+    seed = is_integer(value) and 0 <= value < 2**32
+    if not (seed or value is None or isinstance(value, np.random.RandomState)):
+        reject("random_state", "None, an integer in [0, 2**32) or a RandomState", value)

@@ -186,6 +186,6 @@ class TestProtocol:
             tasks = ("density",)
 
         with pytest.raises(
-            ValueError, match=r"for density.*CrossValidation, NormalRef"
+            ValueError, match=r"for density.*BaggedCV, CrossValidation, NormalRef"
         ):
             chosen(*curve(50), ForDensities())

@@ -58,6 +58,8 @@ class BandwidthProblem(ABC):
         self._sample, self._fixed, self._algorithm = sample, fixed, algorithm
         self._free = np.flatnonzero(np.isnan(fixed))
         self._gap, self._trim = 0, 0.0
+        # False where one answer among many need not be the very best.
+        self._thorough = True
         self.names = [names[column] for column in self._free]
         self.kinds: Kinds = sample.kinds[self._free]
         self.n_jobs, self.verbose = n_jobs, verbose
@@ -162,6 +164,21 @@ class BandwidthProblem(ABC):
     def _build_loss(self) -> Loss:
         """The loss over all columns, fixed ones included."""
 
+    @property
+    def _pair_cost(self) -> float:
+        """A search's cost for each pair of rows, or 0 if it is linear in the rows.
+
+        It is 1 for five columns and one response. Columns make each evaluation
+        dearer, and free bandwidths call for more evaluations.
+        """
+        width = self._sample.points.shape[1] + self._sample.y.shape[1] / 2
+        return (6.5 + width) / 12 * max(len(self.names), 5) / 5
+
+    @property
+    def _informative(self) -> Mask:
+        """Which bandwidths these rows say anything about."""
+        return self._sample.varies[self._free] & np.ptp(self._sample.y, axis=0).any()
+
     @cached_property
     def _loss(self) -> Loss:
         return self._build_loss()
@@ -208,6 +225,14 @@ class BandwidthProblem(ABC):
         """The number of levels of each categorical column, and 1 for the others."""
         highest = self._sample.points.max(axis=0)[self._free]
         return np.where(self.continuous, 1.0, highest + 1)
+
+    def _count_levels(self) -> Indices:
+        """The levels that occur in each categorical column; 0 for the others."""
+        counts = np.zeros(len(self.names), dtype=np.intp)
+        for index in np.flatnonzero(~self.continuous):
+            seen = np.bincount(self._values(index).astype(np.intp))
+            counts[index] = np.count_nonzero(seen)
+        return counts
 
     def _rescale(self, bandwidth: Floats, n_rows: int) -> Floats:
         """Carry bandwidths chosen on ``n_rows`` of the rows over to all of them."""

@@ -12,11 +12,17 @@ class RegressionProblem(BandwidthProblem):
 
     task = "regression"
 
-    def _build_loss(self) -> Loss:
+    @property
+    def _binned(self) -> bool:
         sample = self._sample
-        if (
-            should_bin(self._algorithm, sample.kinds, len(sample))
-            and sample.varies.all()
-        ):
-            return BinnedRegressionLoss(sample, self._gap, self._trim)
-        return ExactRegressionLoss(sample, self._gap, self._trim, self.n_jobs)
+        wanted = should_bin(self._algorithm, sample.kinds, len(sample))
+        return wanted and bool(sample.varies.all())
+
+    @property
+    def _pair_cost(self) -> float:
+        return 0.0 if self._binned else super()._pair_cost
+
+    def _build_loss(self) -> Loss:
+        if self._binned:
+            return BinnedRegressionLoss(self._sample, self._gap, self._trim)
+        return ExactRegressionLoss(self._sample, self._gap, self._trim, self.n_jobs)

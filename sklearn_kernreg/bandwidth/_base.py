@@ -63,20 +63,13 @@ class BandwidthStrategy(Stored, ABC):
     def fit(self: Self, problem: BandwidthProblem) -> Self:
         """Run `select`, check its answer, and store it as ``bandwidth_``."""
         self._check_parameters()
-        if self.tasks is not None and problem.task not in self.tasks:
-            suited = [
-                strategy.__name__
-                for strategy in BandwidthStrategy.__subclasses__()
-                if strategy.__module__ == __package__
-                and problem.task in (strategy.tasks or [problem.task])
-            ]
-            raise ValueError(
-                f"{type(self).__name__} chooses bandwidths for "
-                f"{' or '.join(self.tasks)}, not for {problem.task}. Use one of: "
-                f"{', '.join(sorted(suited))}."
-            )
+        self._check_task(problem)
         with fresh_fit(self):
-            chosen = self.select(problem) if problem.names else np.empty(0)
+            if problem.names:
+                chosen = self.select(problem)
+            else:
+                chosen = np.empty(0)
+                self._select_nothing(problem)
             try:
                 self.bandwidth_ = problem._complete(chosen)[problem._free]
             except ValueError as error:
@@ -85,5 +78,22 @@ class BandwidthStrategy(Stored, ABC):
             self.columns_ = list(problem.names)
         return self
 
+    def _select_nothing(self, problem: BandwidthProblem) -> None:
+        """Set the diagnostics when y or every column is constant."""
+
     def _check_parameters(self) -> None:
         """Raise ValueError for a bad parameter."""
+
+    def _check_task(self, problem: BandwidthProblem) -> None:
+        if self.tasks is None or problem.task in self.tasks:
+            return
+        suited = [
+            strategy.__name__
+            for strategy in BandwidthStrategy.__subclasses__()
+            if strategy.__module__ == __package__
+            and problem.task in (strategy.tasks or [problem.task])
+        ]
+        raise ValueError(
+            f"{type(self).__name__} chooses bandwidths for {' or '.join(self.tasks)}, "
+            f"not for {problem.task}. Use one of: {', '.join(sorted(suited))}."
+        )

@@ -109,6 +109,10 @@ class CrossValidation(BandwidthStrategy):
             )
         return found.bandwidth
 
+    def _select_nothing(self, problem: BandwidthProblem) -> None:
+        self.loss_, self.curve_, self.n_evaluations_ = np.nan, None, 0
+        self.at_lower_bound_ = np.zeros(0, dtype=bool)
+
     def _check_parameters(self) -> None:
         check_count("gap", self.gap, 0)
         check_count("n_starts", self.n_starts, 1, ["auto"])

@@ -15,7 +15,7 @@ _N_STARTS, _MOST_STARTS = 5, 12
 _SCREENING_ROWS = 320
 # A descent stops when a step gains less than this share of the loss.
 # The last needs double precision, and is for tables on which that costs little.
-_LOOSE, _TIGHT, _POLISHED = 1e-4, 1e-6, 1e-10
+_LOOSE, _FAIR, _TIGHT, _POLISHED = 1e-4, 1e-5, 1e-6, 1e-10
 # Up to three distinct minima within this share of the best are followed to their end.
 _MARGIN = 0.03
 # The typical curvature of the log loss, which makes the first step about right.
@@ -190,16 +190,29 @@ def descend_from_starts(
     problem: BandwidthProblem, n_starts: int | str, bar: tqdm
 ) -> Found:
     """The best minimum found from ``n_starts`` starts, or ``"auto"``."""
-    whole = _Landscape(problem, bar)
-    n_screening = 0
+    whole = part = _Landscape(problem, bar)
+    if isinstance(n_starts, str) and problem.n_samples > 3 * _SCREENING_ROWS:
+        part = _Landscape(problem._draw(_SCREENING_ROWS, np.random.default_rng(0)), bar)
     if not isinstance(n_starts, str):
         best = whole.descend(_starts(problem, n_starts), _TIGHT)[0]
-    elif problem.n_samples <= 3 * _SCREENING_ROWS:
+    elif not problem._thorough:
+        best = whole.descend([_candidates(whole, part, 2)[0].bandwidth], _FAIR)[0]
+    elif part is whole:
         best = _explore(whole)
     else:
-        part = _Landscape(problem._draw(_SCREENING_ROWS, np.random.default_rng(0)), bar)
-        best, n_screening = _screen(whole, part), part.n_evaluations
-    return Found(best.bandwidth, best.loss, whole.n_evaluations + n_screening)
+        best = _screen(whole, part)
+    count = sum(landscape.n_evaluations for landscape in {whole, part})
+    return Found(best.bandwidth, best.loss, count)
+
+
+def _candidates(whole: _Landscape, part: _Landscape, n_starts: int) -> list[_Point]:
+    """The minima on a subsample, carried over to all the rows, the lowest first."""
+    minima = part.descend(_starts(part.problem, n_starts), _LOOSE)
+    if part is whole:
+        return minima
+    rows = part.problem.n_samples
+    carried = [whole.problem._rescale(point.bandwidth, rows) for point in minima]
+    return sorted(map(whole.at, carried), key=_LOSS)
 
 
 def _explore(whole: _Landscape) -> _Point:
@@ -215,13 +228,10 @@ def _explore(whole: _Landscape) -> _Point:
 def _screen(whole: _Landscape, part: _Landscape) -> _Point:
     """Explore a subsample, and finish on all the rows."""
     problem = whole.problem
-    candidates = [
-        whole.at(problem._rescale(end.bandwidth, part.problem.n_samples))
-        for end in part.descend(_starts(part.problem, _N_STARTS), _LOOSE)
-    ]
+    candidates = _candidates(whole, part, _N_STARTS)
     best = whole.finish(candidates)
     # The subsample was a poor guide if its starts scattered, or all ended far off.
-    if len(candidates) > 3 or best.loss < 0.9 * min(candidates, key=_LOSS).loss:
+    if len(candidates) > 3 or best.loss < 0.9 * candidates[0].loss:
         rival = whole.descend(_starts(problem, 3), _LOOSE)[0]
         if rival.loss < best.loss * (1 + 10 * _LOOSE):
             best = min(best, whole.finish([rival]), key=_LOSS)

@@ -9,7 +9,6 @@ from tqdm import tqdm
 from .._problems.base import BandwidthProblem
 from .._typing import Floats
 
-_STEP = np.log(2) / 2
 # Where the loss levels off to within this, at either end, the smoother fit wins.
 TIE = 1e-10
 # A loss that is only rounding error, as a share of y's variance.
@@ -36,18 +35,19 @@ def scan(problem: BandwidthProblem, bar: tqdm) -> tuple[Found, Floats]:
             bar.update()
         return losses[place]
 
-    places = _grid(problem, lowest)
+    step, precision = (np.log(2) / 2, 1e-4) if problem._thorough else (np.log(2), 1e-2)
+    places = _grid(problem, lowest, step)
     for place in places:
         loss(place)
     while places[0] > 0 and _may_improve_below(problem, [losses[p] for p in places]):
-        places.insert(0, max(places[0] - _STEP, 0.0))
+        places.insert(0, max(places[0] - step, 0.0))
         loss(places[0])
 
     for index in _promising_minima(np.array([losses[p] for p in places])):
-        if places[index] > 0 or loss(_STEP / 20) < loss(0.0):
+        if places[index] > 0 or loss(step / 20) < loss(0.0):
             ends = places[max(index - 1, 0)], places[min(index + 1, len(places) - 1)]
             minimize_scalar(
-                loss, bounds=ends, method="bounded", options={"xatol": 1e-4}
+                loss, bounds=ends, method="bounded", options={"xatol": precision}
             )
     loss(np.inf)
 
@@ -60,7 +60,7 @@ def scan(problem: BandwidthProblem, bar: tqdm) -> tuple[Found, Floats]:
     return Found(curve[best, :1].copy(), float(curve[best, 1]), len(curve)), curve
 
 
-def _grid(problem: BandwidthProblem, lowest: float) -> list[float]:
+def _grid(problem: BandwidthProblem, lowest: float, step: float) -> list[float]:
     x = problem._sorted_values(0)
     spacing = np.median(np.diff(x[:: int(len(x) * _FINEST_SHARE) + 1])) / 2
     first = np.log(max(float(spacing / lowest), 1.0))
@@ -69,7 +69,7 @@ def _grid(problem: BandwidthProblem, lowest: float) -> list[float]:
     last = np.log(max(8 * (x[-1] - x[0]) / lowest, 2.0))
     places = [float(first)]
     while places[-1] < last:
-        places.append(places[-1] + (_STEP if places[-1] < bulk + 0.1 else 2 * _STEP))
+        places.append(places[-1] + (step if places[-1] < bulk + 0.1 else 2 * step))
     return places
 
 

@@ -1,6 +1,7 @@
 """Reading an estimator's ``bandwidth`` parameter."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from .._parameters import is_integer, is_number, is_option, reject
-from .._problems.base import check_bandwidth
+from .._problems.base import BandwidthProblem, check_bandwidth
+from .._reporting import warn
 from .._typing import CONTINUOUS, Column, Floats
+from ._bagged import BaggedCV
 from ._base import BandwidthStrategy
 from ._cross_validation import CrossValidation
 from ._normal_reference import NormalReference
@@ -21,16 +24,38 @@ Specification = (
 )
 
 _SHORT_NAMES: dict[str, type[BandwidthStrategy]] = {
+    "bagged_cv": BaggedCV,
     "cv": CrossValidation,
     "cross_validation": CrossValidation,
     "normal_reference": NormalReference,
 }
 
 
+# Full cross-validation takes seconds up to this many pairs, at a pair cost of 1.
+_MOST_PAIRS = 10_000**2
+
+
+@dataclass
+class Bagged:
+    """An estimator's own ``bandwidth``, with what it leaves open to be bagged."""
+
+    bandwidth: Any
+    bagging: BaggedCV
+
+
+def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
+    """What ``"auto"`` means. It depends on the table's shape, never on a clock."""
+    if problem._pair_cost * problem.n_samples**2 > _MOST_PAIRS:
+        return BaggedCV(random_state=0)
+    return CrossValidation()
+
+
 def read_specification(
     bandwidth: Any, columns: list[Column]
 ) -> tuple[Floats, BandwidthStrategy | None]:
     """The fixed bandwidths, NaN for the rest, and a new strategy if one was named."""
+    if isinstance(bandwidth, Bagged):
+        return _read_bagged(bandwidth, columns)
     fixed = np.full(len(columns), np.nan)
     if isinstance(bandwidth, BandwidthStrategy):
         return fixed, clone(bandwidth)
@@ -41,6 +66,20 @@ def read_specification(
             if value is not None:
                 fixed[position] = _read_entry(value, columns[position])
     return fixed, None
+
+
+def _read_bagged(request: Bagged, columns: list[Column]) -> tuple[Floats, BaggedCV]:
+    fixed, own = read_specification(request.bandwidth, columns)
+    if not np.isnan(fixed).any():
+        warn(
+            f"The estimator's bandwidth={request.bandwidth!r} fixes every column, "
+            "which leaves nothing to search, so it is ignored."
+        )
+        fixed[:] = np.nan
+    bagging = clone(request.bagging)
+    if bagging.selector is None:
+        bagging.selector = own.selector if isinstance(own, BaggedCV) else own
+    return fixed, bagging
 
 
 def _entries(bandwidth: Any, columns: list[Column]) -> dict[int, Any]:

@@ -1,0 +1,79 @@
+"""The default fit and prediction on a large mixed table."""
+
+import numpy as np
+
+from sklearn_kernreg import NadarayaWatsonRegressor
+from sklearn_kernreg.datasets import make_mixed_table, true_mixed_table
+
+from .harness import exponentiate, main, peak_bytes, race, verdict
+
+QUERIES = make_mixed_table(10_000, random_state=99)[0]
+
+
+def fit(table, bandwidth="auto", **parameters):
+    return NadarayaWatsonRegressor(bandwidth, **parameters).fit(*table)
+
+
+def error(predicted):
+    return np.mean((predicted - true_mixed_table(QUERIES)) ** 2)
+
+
+def default_fit():
+    """1,000,000 rows against full cross-validation on 15,000, on five samples."""
+
+    def compare(seed):
+        large, small = (make_mixed_table(n, random_state=seed) for n in (10**6, 15_000))
+        seconds, (model, _) = race(
+            lambda: fit(large), lambda: fit(small, "cv"), repeats=1
+        )
+        print(f"  seconds {seconds.round(2)}; x3 gets {model.bandwidth_[2]}")
+        return seconds[0] / seconds[1]
+
+    verdict("median ratio", np.median([compare(seed) for seed in range(5)]), most=1)
+
+
+def scaling():
+    """1,000,000 and 10,000,000 rows: the fit and a first prediction."""
+    small, large = (make_mixed_table(n, random_state=0) for n in (10**6, 10**7))
+    works = [
+        lambda table=table: fit(table).predict(QUERIES[:1]) for table in (small, large)
+    ]
+    seconds = race(*works, repeats=3)[0]
+    peaks = np.array([peak_bytes(work) for work in works]) / 1e9
+    print(f"  seconds {seconds.round(2)}, peak GB {peaks.round(3)}")
+    verdict("peak GB on 1,000,000 rows", peaks[0], most=1)
+    verdict("time ratio", seconds[1] / seconds[0], most=10)
+    verdict("memory ratio", peaks[1] / peaks[0], most=10)
+
+
+def two_workers():
+    """The default fit on 1,000,000 rows, with one worker and with two."""
+    table = make_mixed_table(10**6, random_state=0)
+    (cold,), _ = race(lambda: fit(table, n_jobs=2), repeats=1)
+    (one, two), models = race(
+        lambda: fit(table, n_jobs=1), lambda: fit(table, n_jobs=2)
+    )
+    same = np.array_equal(*(model.bandwidth_ for model in models))
+    print(f"  {one:.2f} s and {two:.2f} s ({cold:.2f} s cold); same answer: {same}")
+    verdict("speed-up once the workers are running", one / two, least=1.7)
+
+
+def prediction():
+    """10,000 queries on 1,000,000 rows, one thread, against np.exp of 10^10 values."""
+    table = make_mixed_table(10**6, random_state=0)
+    bandwidth = fit(table).bandwidth_
+    (ours, floor), (predicted, _) = race(
+        lambda: fit(table, bandwidth).predict(QUERIES),
+        lambda: exponentiate(10**10),
+        repeats=3,
+    )
+    small = fit(make_mixed_table(15_000, random_state=0), "cv").predict(QUERIES)
+    print(f"  {ours:.2f} s, indexing included, against {floor:.2f} s")
+    print(
+        f"  squared error {error(predicted):.4f}; from 15,000 rows {error(small):.4f}"
+    )
+    verdict("ratio", ours / floor, most=1)
+
+
+if __name__ == "__main__":
+    main(default_fit, scaling, two_workers, prediction)

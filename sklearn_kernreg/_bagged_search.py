@@ -1,0 +1,295 @@
+"""Bagged cross-validation as a scikit-learn search."""
+
+import inspect
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn import get_config
+from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from ._base import KernelEstimator
+from ._nadaraya_watson import NadarayaWatsonRegressor
+from ._parameters import check_verbose, reject
+from ._state import Stored, fresh_fit, public
+from .bandwidth import BaggedCV, BandwidthStrategy
+from .bandwidth._bagged import Aggregate, SubsampleSize
+from .bandwidth._specification import Bagged
+
+
+def _last_step(estimator: Any) -> tuple[str, Any]:
+    """The prefix of the final estimator's parameters, and that estimator."""
+    prefix = ""
+    while isinstance(estimator, Pipeline):
+        name, estimator = estimator.steps[-1]
+        prefix += f"{name}__"
+    return prefix, estimator
+
+
+def _offers(method: str) -> Callable[["BaggedCVSearch"], bool]:
+    def check(search: "BaggedCVSearch") -> bool:
+        if not search.refit:
+            raise AttributeError(
+                f"{method} needs refit=True. With refit=False, fit an estimator "
+                "yourself with best_params_."
+            )
+        return hasattr(_last_step(search._estimator)[1], method)
+
+    return check
+
+
+@public("sklearn_kernreg")
+class BaggedCVSearch(MetaEstimatorMixin, Stored):
+    """Choose an estimator's bandwidths by bagged cross-validation, and fit it.
+
+    This is `bandwidth.BaggedCV` in the form of scikit-learn's searches. Every method
+    of the fitted estimator is available here, with its arguments.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline, default=None
+        An estimator of this package, or a pipeline that ends in one; None for
+        `NadarayaWatsonRegressor`. Earlier steps are fitted once, on all the rows, so
+        that every subsample is in the same units. Bandwidths that the estimator fixes
+        stay fixed, unless that leaves none to choose.
+    selector : BandwidthStrategy, default=None
+        What to run on each subsample. None means the estimator's own strategy if it
+        has one, and otherwise cross-validation.
+    n_subsamples : int, default=25
+        How many subsamples to draw.
+    subsample_size : int, float, "auto" or "amse", default="auto"
+        A number of rows, a fraction of them, or a rule of `bandwidth.BaggedCV`.
+    aggregate : {"auto", "mean", "median"}, default="auto"
+        How the subsamples' bandwidths are combined.
+    refit : bool, default=True
+        Whether to keep the estimator, fitted on all the rows, for prediction.
+    n_jobs : int, default=None
+        The number of joblib workers; None for the estimator's ``n_jobs``.
+    random_state : int, RandomState or None, default=None
+        Seeds the subsamples. The result is the same for any ``n_jobs`` or backend.
+    verbose : int, default=0
+        If positive, show a progress bar over the subsamples.
+
+    Attributes
+    ----------
+    best_estimator_ : estimator
+        The fitted estimator or pipeline, with ``best_params_`` set. Only if ``refit``.
+    best_params_ : dict
+        The parameters that give ``estimator`` the chosen bandwidths.
+    bandwidth_ : ndarray of shape (n_columns,)
+        The bandwidths, for the columns that reach the final estimator.
+    bandwidth_se_ : ndarray of shape (n_columns,)
+        Their standard errors; NaN for a column that was fixed or smoothed out.
+    subsample_size_ : int
+        The rows in each subsample.
+    cv_results_ : dict of ndarray
+        Each subsample's ``bandwidth_<column>`` before rescaling, ``loss``,
+        ``fit_time`` and ``error``, ready for ``pandas.DataFrame``.
+    selector_ : BaggedCV
+        The fitted strategy.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg import BaggedCVSearch
+    >>> from sklearn_kernreg.datasets import make_curve
+    >>> X, y = make_curve("sine", 5000, random_state=0)
+    >>> search = BaggedCVSearch(random_state=0).fit(X, y)
+    >>> search.bandwidth_.round(2)
+    array([0.01])
+    >>> search.predict([[0.25]]).round(1)
+    array([1.])
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        selector: BandwidthStrategy | None = None,
+        n_subsamples: int = 25,
+        subsample_size: SubsampleSize = "auto",
+        aggregate: Aggregate = "auto",
+        refit: bool = True,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.selector = selector
+        self.n_subsamples = n_subsamples
+        self.subsample_size = subsample_size
+        self.aggregate = aggregate
+        self.refit = refit
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **params: Any,
+    ) -> "BaggedCVSearch":
+        """Choose the bandwidths, and fit the estimator with them.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The training rows.
+        y : array-like, default=None
+            The responses, as the estimator takes them.
+        sample_weight : array-like of shape (n_samples,), default=None
+            For a pipeline, these go to its last step, or with metadata routing to the
+            steps that request them.
+        **params
+            Passed to the estimator's ``fit``.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        model = clone(self._template)
+        prefix, final = _last_step(model)
+        if sample_weight is not None:
+            routed = get_config()["enable_metadata_routing"]
+            params[("" if routed else prefix) + "sample_weight"] = sample_weight
+        bagging = BaggedCV(
+            **{name: getattr(self, name) for name in BaggedCV().get_params()}
+        )
+        verbose = final.verbose
+        final.set_params(
+            bandwidth=Bagged(final.bandwidth, bagging), verbose=self.verbose or verbose
+        )
+        with fresh_fit(self):
+            final = _last_step(model.fit(X, y, **params))[1]
+            chosen = final._chosen_parameters()
+            final.set_params(**chosen, verbose=verbose)
+            self.best_params_ = {
+                prefix + name: deepcopy(chosen[name]) for name in chosen
+            }
+            self._record(model, final)
+        return self
+
+    @available_if(_offers("predict"))
+    def predict(self, X: Any, **params: Any) -> Any:
+        """Call the fitted estimator's ``predict``."""
+        check_is_fitted(self, "best_estimator_")
+        return self.best_estimator_.predict(X, **params)
+
+    @available_if(_offers("score"))
+    def score(self, X: Any, y: ArrayLike | None = None, **params: Any) -> float:
+        """Call the fitted estimator's ``score``."""
+        check_is_fitted(self, "best_estimator_")
+        return float(self.best_estimator_.score(X, y, **params))
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route the metadata of ``fit``, ``predict`` and ``score`` to the estimator."""
+        mapping = MethodMapping()
+        for method in ("fit", "predict", "score"):
+            mapping.add(caller=method, callee=method)
+        router = MetadataRouter(owner=type(self).__name__)
+        return router.add(estimator=self._template, method_mapping=mapping)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """Forward the methods that a pipeline does not know, such as gradients."""
+        # Python also comes here when available_if refuses; _offers then says why.
+        if name not in self._own_methods() or not _offers(name)(self):
+            raise AttributeError(
+                f"{type(self).__name__!r} object has no attribute {name!r}"
+            )
+        method = getattr(_last_step(self._estimator)[1], name)
+
+        def forward(*args: Any, **kwargs: Any) -> Any:
+            check_is_fitted(self, "best_estimator_")
+            bound = getattr(_last_step(self.best_estimator_)[1], name)
+            call = inspect.signature(bound).bind(*args, **kwargs)
+            if "X" in call.arguments:
+                call.arguments["X"] = self._transform(call.arguments["X"])
+            return bound(*call.args, **call.kwargs)
+
+        forward.__name__, forward.__doc__ = name, method.__doc__
+        return forward
+
+    def __dir__(self) -> list[str]:
+        return sorted(
+            {
+                *super().__dir__(),
+                *filter(lambda n: hasattr(self, n), self._own_methods()),
+            }
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        final = _last_step(self._template)[1]
+        if isinstance(final, KernelEstimator):
+            inner = deepcopy(get_tags(final))
+            tags.estimator_type, tags.target_tags = (
+                inner.estimator_type,
+                inner.target_tags,
+            )
+            tags.regressor_tags = inner.regressor_tags
+        return tags
+
+    @property
+    def _template(self) -> Any:
+        return NadarayaWatsonRegressor() if self.estimator is None else self.estimator
+
+    @property
+    def _estimator(self) -> Any:
+        return vars(self).get("best_estimator_", self._template)
+
+    def _own_methods(self) -> list[str]:
+        """The final estimator's public methods, beyond those of any estimator."""
+        if "estimator" not in vars(self):
+            return []
+        cls = type(_last_step(self._estimator)[1])
+        return [
+            name
+            for name in dir(cls)
+            if not name.startswith(("_", "set_", "get_", "fit"))
+            and callable(getattr(cls, name))
+        ]
+
+    def _transform(self, X: Any) -> Any:
+        model = self.best_estimator_
+        while isinstance(model, Pipeline):
+            for _, step in model.steps[:-1]:
+                X = X if step in (None, "passthrough") else step.transform(X)
+            model = model.steps[-1][1]
+        return X
+
+    def _record(self, model: Any, final: KernelEstimator) -> None:
+        self.selector_ = selector = final.selector_
+        assert isinstance(selector, BaggedCV)
+        self.bandwidth_ = final.bandwidth_.copy()
+        errors = dict(zip(selector.columns_, selector.bandwidth_se_, strict=True))
+        self.bandwidth_se_ = np.array(
+            [errors.get(c["name"], np.nan) for c in final._columns]
+        )
+        self.subsample_size_ = selector.subsample_size_
+        self.cv_results_ = selector.cv_results_
+        for name in ("n_features_in_", "feature_names_in_"):
+            if hasattr(model, name):
+                setattr(self, name, getattr(model, name))
+        if self.refit:
+            self.best_estimator_ = model
+
+    def _check_parameters(self) -> None:
+        if not isinstance(_last_step(self._template)[1], KernelEstimator):
+            allowed = "an estimator of sklearn_kernreg, or a Pipeline that ends in one"
+            reject("estimator", allowed, self.estimator)
+        if not isinstance(self.refit, bool | np.bool_):
+            reject("refit", "True or False", self.refit)
+        check_verbose(self.verbose)
