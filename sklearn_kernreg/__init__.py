@@ -1,9 +1,19 @@
 """Kernel smoothing for scikit-learn, with bandwidths that choose themselves."""
 
-from . import bandwidth, datasets
+from . import bandwidth, datasets, metrics
 from ._bagged_search import BaggedCVSearch
+from ._intervals import ConfidenceInterval
+from ._kernel_cdf import KernelCDFRegressor
 from ._nadaraya_watson import NadarayaWatsonRegressor
 
 __version__ = "0.1.0"
 
-__all__ = ["BaggedCVSearch", "NadarayaWatsonRegressor", "bandwidth", "datasets"]
+__all__ = [
+    "BaggedCVSearch",
+    "ConfidenceInterval",
+    "KernelCDFRegressor",
+    "NadarayaWatsonRegressor",
+    "bandwidth",
+    "datasets",
+    "metrics",
+]

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
@@ -17,20 +16,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import KernelEstimator
 from ._nadaraya_watson import NadarayaWatsonRegressor
-from ._parameters import check_verbose, reject
+from ._parameters import check_flag, check_verbose, reject
+from ._pipelines import last_step, weight_keyword
 from ._state import Stored, fresh_fit, public
 from .bandwidth import BaggedCV, BandwidthStrategy
 from .bandwidth._bagged import Aggregate, SubsampleSize
 from .bandwidth._specification import Bagged
-
-
-def _last_step(estimator: Any) -> tuple[str, Any]:
-    """The prefix of the final estimator's parameters, and that estimator."""
-    prefix = ""
-    while isinstance(estimator, Pipeline):
-        name, estimator = estimator.steps[-1]
-        prefix += f"{name}__"
-    return prefix, estimator
 
 
 def _offers(method: str) -> Callable[["BaggedCVSearch"], bool]:
@@ -40,7 +31,7 @@ def _offers(method: str) -> Callable[["BaggedCVSearch"], bool]:
                 f"{method} needs refit=True. With refit=False, fit an estimator "
                 "yourself with best_params_."
             )
-        return hasattr(_last_step(search._estimator)[1], method)
+        return hasattr(last_step(search._estimator)[1], method)
 
     return check
 
@@ -161,10 +152,9 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         """
         self._check_parameters()
         model = clone(self._template)
-        prefix, final = _last_step(model)
+        prefix, final = last_step(model)
         if sample_weight is not None:
-            routed = get_config()["enable_metadata_routing"]
-            params[("" if routed else prefix) + "sample_weight"] = sample_weight
+            params[weight_keyword(model)] = sample_weight
         bagging = BaggedCV(
             **{name: getattr(self, name) for name in BaggedCV().get_params()}
         )
@@ -173,7 +163,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             bandwidth=Bagged(final.bandwidth, bagging), verbose=self.verbose or verbose
         )
         with fresh_fit(self):
-            final = _last_step(model.fit(X, y, **params))[1]
+            final = last_step(model.fit(X, y, **params))[1]
             chosen = final._chosen_parameters()
             final.set_params(**chosen, verbose=verbose)
             self.best_params_ = {
@@ -209,11 +199,11 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             raise AttributeError(
                 f"{type(self).__name__!r} object has no attribute {name!r}"
             )
-        method = getattr(_last_step(self._estimator)[1], name)
+        method = getattr(last_step(self._estimator)[1], name)
 
         def forward(*args: Any, **kwargs: Any) -> Any:
             check_is_fitted(self, "best_estimator_")
-            bound = getattr(_last_step(self.best_estimator_)[1], name)
+            bound = getattr(last_step(self.best_estimator_)[1], name)
             call = inspect.signature(bound).bind(*args, **kwargs)
             if "X" in call.arguments:
                 call.arguments["X"] = self._transform(call.arguments["X"])
@@ -232,7 +222,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        final = _last_step(self._template)[1]
+        final = last_step(self._template)[1]
         if isinstance(final, KernelEstimator):
             inner = deepcopy(get_tags(final))
             tags.estimator_type, tags.target_tags = (
@@ -254,7 +244,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         """The final estimator's public methods, beyond those of any estimator."""
         if "estimator" not in vars(self):
             return []
-        cls = type(_last_step(self._estimator)[1])
+        cls = type(last_step(self._estimator)[1])
         return [
             name
             for name in dir(cls)
@@ -287,9 +277,8 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             self.best_estimator_ = model
 
     def _check_parameters(self) -> None:
-        if not isinstance(_last_step(self._template)[1], KernelEstimator):
+        if not isinstance(last_step(self._template)[1], KernelEstimator):
             allowed = "an estimator of sklearn_kernreg, or a Pipeline that ends in one"
             reject("estimator", allowed, self.estimator)
-        if not isinstance(self.refit, bool | np.bool_):
-            reject("refit", "True or False", self.refit)
+        check_flag("refit", self.refit)
         check_verbose(self.verbose)

@@ -1,10 +1,11 @@
 """What the kernel estimators share: reading a table, and settling its bandwidths."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from ._columns import table
@@ -15,7 +16,7 @@ from ._parameters import check_n_jobs, check_option, check_verbose
 from ._problems.base import BandwidthProblem
 from ._reporting import progress
 from ._state import Stored
-from ._typing import CONTINUOUS, Floats, Indices, Kinds, Mask
+from ._typing import CONTINUOUS, Floats, Indices, Kinds
 from .bandwidth import BandwidthStrategy
 from .bandwidth._specification import (
     Specification,
@@ -101,21 +102,31 @@ class KernelEstimator(Stored):
         check_n_jobs(self.n_jobs)
         check_verbose(self.verbose)
 
-    def _read_training_rows(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+    def _read_training_rows(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Sample, Indices | slice]:
+        """The rows that have weight, and which of the user's rows they are."""
         series = table.split_columns(self, X, reset=True)
-        response = table.read_response(self, y, len(series[0]))
-        weights = table.read_weights(sample_weight, len(response))
-        if weights is not None and not weights.all():
-            kept = np.flatnonzero(weights)
-            series = [values.iloc[kept] for values in series]
-            response, weights = response[kept], weights[kept]
-        self._columns, points = table.learn_table(
-            series, self.categorical_features, self.ordered_features
+        weights = table.read_weights(sample_weight, len(series[0]))
+        kept = (
+            slice(None) if weights is None or weights.all() else np.flatnonzero(weights)
         )
+        response = self._learn_response(y, len(series[0]), kept)
+        self._columns, points = table.learn_table(
+            [values.iloc[kept] for values in series],
+            self.categorical_features,
+            self.ordered_features,
+        )
+        weights = None if weights is None else tidy(weights[kept])
+        return Sample(self._kinds, points, response, weights), kept
+
+    def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
+        """The responses of the rows ``kept``, of shape (n, k)."""
+        table.require_response(self, y)
+        response = table.read_numbers(y, "y", n_rows)[kept]
         table.check_response(response)
         self._y_is_vector = response.ndim == 1
-        response = response.reshape(len(response), -1)
-        return Sample(self._kinds, points, response, tidy(weights))
+        return response.reshape(len(response), -1)
 
     def _read_queries(self, X: Any) -> Floats:
         """The queries' active columns."""
@@ -134,45 +145,54 @@ class KernelEstimator(Stored):
             )
         return Sample(sample.kinds, sample.points, sample.y.copy(), None)
 
-    def _settle_bandwidth(self, sample: Sample, pose: type[BandwidthProblem]) -> None:
-        """Store the rows, and set ``bandwidth_`` and ``selector_``."""
-        bandwidth, strategy = read_specification(self.bandwidth, self._columns)
+    def _settle_bandwidth(
+        self,
+        sample: Sample,
+        pose: Callable[..., BandwidthProblem],
+        others: ArrayLike = (),
+    ) -> Floats:
+        """Store the rows, and set ``bandwidth_`` and ``selector_``.
+
+        ``others`` are bandwidths beyond the columns', NaN where they are to be chosen.
+        They are returned complete.
+        """
+        others = np.asarray(others, dtype=np.float64)
+        bandwidth, strategy = read_specification(
+            self.bandwidth, self._columns, bool(np.isnan(others).any())
+        )
         sample = self._arrange(sample, strategy)
         varies, removing = sample.varies, self._removing_bandwidth
-        if (
-            self.algorithm == "binned"
-            and varies.any()
-            and not can_bin(sample.kinds[varies])
-        ):
-            raise ValueError(
-                "algorithm='binned' needs X to have a single, continuous column; its "
-                f"columns are {sample.kinds.tolist()}. Use algorithm='auto'."
-            )
+        self._check_algorithm(sample.kinds[varies])
         # Without variation in a column or in y, every bandwidth gives the same fit.
         moot = ~varies | (sample.y.max(axis=0) == sample.y.min(axis=0)).all()
         bandwidth = np.where(np.isnan(bandwidth) & moot, removing, bandwidth)
-        free = np.isnan(bandwidth)
-        used: Mask = varies & (bandwidth != removing)
+        used = np.flatnonzero(varies & (bandwidth != removing))
+        settled = np.append(bandwidth[used], others)
         problem = pose(
-            sample.of_columns(used),
-            [self._columns[position]["name"] for position in np.flatnonzero(used)],
-            bandwidth[used],
+            sample.of_columns(np.isin(np.arange(len(varies)), used)),
+            [self._columns[position]["name"] for position in used],
+            settled.copy(),
             algorithm=self.algorithm,
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
-        if strategy is None and free.any():
+        if strategy is None and problem.names:
             strategy = automatic_strategy(problem)
         if strategy is not None:
-            bandwidth[free] = strategy.fit(problem).bandwidth_
+            settled[np.isnan(settled)] = strategy.fit(problem).bandwidth_
+        bandwidth[used] = settled[: len(used)]
         self.bandwidth_, self.selector_ = bandwidth, strategy
-        self._cache = {}
         self._active = varies & (bandwidth != removing)
-        self._points, self._y, self._weights = (
-            sample.points,
-            sample.y,
-            sample.row_weights,
-        )
+        self._points, self._y = sample.points, sample.y
+        self._weights, self._cache = sample.row_weights, {}
+        return settled[len(used) :]
+
+    def _check_algorithm(self, kinds: Kinds) -> None:
+        if self.algorithm == "binned" and len(kinds) and not can_bin(kinds):
+            raise ValueError(
+                "algorithm='binned' needs X to have a single, continuous column; its "
+                f"columns are {kinds.tolist()}. Use algorithm='auto'."
+            )
 
     def _collect(
         self, batches: Iterable[tuple[Indices | slice, Floats]], shape: tuple[int, ...]

@@ -127,9 +127,8 @@ class NadarayaWatsonRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator)
         self._check_parameters()
         check_option("kernel", self.kernel, ["gaussian"])
         with fresh_fit(self):
-            self._settle_bandwidth(
-                self._read_training_rows(X, y, sample_weight), RegressionProblem
-            )
+            sample, _ = self._read_training_rows(X, y, sample_weight)
+            self._settle_bandwidth(sample, RegressionProblem)
             binned = should_bin(self.algorithm, self._kinds[self._active], len(self._y))
             self.algorithm_ = "binned" if binned else "exact"
         return self

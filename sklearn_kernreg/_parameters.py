@@ -6,6 +6,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ._typing import Floats
+
 
 def reject(name: str, allowed: str, value: Any) -> NoReturn:
     raise ValueError(f"{name} must be {allowed}; got {value!r}.")
@@ -50,3 +52,28 @@ def check_seed(value: Any) -> None:
     seed = is_integer(value) and 0 <= value < 2**32
     if not (seed or value is None or isinstance(value, np.random.RandomState)):
         reject("random_state", "None, an integer in [0, 2**32) or a RandomState", value)
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        reject(name, "True or False", value)
+
+
+def read_levels(name: str, value: Any) -> Floats:
+    """A probability, or a list of them, as an array of the same shape."""
+    levels = np.asarray(value)
+    if levels.ndim > 1 or not levels.size or levels.dtype.kind not in "iuf":
+        reject(name, "a number in [0, 1], or a list of them", value)
+    for level in levels[~((levels >= 0) & (levels <= 1))]:
+        raise ValueError(f"{name} must lie in [0, 1]; got {level}.{_as_share(level)}")
+    return levels.astype(np.float64)
+
+
+def check_confidence_level(value: Any) -> None:
+    if not (is_number(value) and 0 < value < 1):
+        hint = _as_share(value) if is_number(value) else ""
+        raise ValueError(f"confidence_level must lie in (0, 1); got {value!r}.{hint}")
+
+
+def _as_share(percent: float) -> str:
+    return f" Did you mean {percent / 100:g}?" if 1 < percent <= 100 else ""

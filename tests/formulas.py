@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax, xlogy
+from scipy.special import ndtr, softmax, xlogy
+from scipy.stats import norm
 
 
 def log_kernel(queries, rows, bandwidth):
@@ -54,3 +55,58 @@ def log_gradient(function, bandwidth, step=1e-5):
             for e in step * np.eye(len(bandwidth))
         ]
     )
+
+
+def level_masses(kind, n_levels, lam):
+    """Row j: how a response at level j is spread over the levels."""
+    table = np.array(
+        [
+            [
+                lam ** (abs(j - z) if kind == "ordered" else j != z)
+                for z in range(n_levels)
+            ]
+            for j in range(n_levels)
+        ]
+    )
+    return table / table.sum(axis=1, keepdims=True)
+
+
+def spread(y, t, smoothing, width):
+    """C(t_k, y_j), of shape (rows, thresholds). Levels are 0, 1, ..."""
+    if smoothing is None:
+        return np.less_equal.outer(y, t) * 1.0
+    if smoothing == "continuous":
+        return ndtr(-np.subtract.outer(y, t) / width)
+    levels = np.arange(y.max() + 1)
+    masses = level_masses(smoothing, len(levels), width)
+    return masses[y.astype(int)] @ np.less_equal.outer(levels, t)
+
+
+def threshold_errors(X, Y, T, bandwidth, smoothing, y_bandwidth, **options):
+    """(1[y_i <= t_k] - F_-i(t_k | x_i))^2, for responses Y and thresholds T."""
+    C = observed = 1.0
+    for y, t, kind, width in zip(Y.T, T.T, smoothing, y_bandwidth, strict=True):
+        C, observed = C * spread(y, t, kind, width), observed * spread(y, t, None, 0)
+    return (observed - row_weights(X, X, bandwidth, **{"gap": 0, **options}) @ C) ** 2
+
+
+def sum_loss(X, Y, bandwidth, smoothing, y_bandwidth, weights=None, gap=0):
+    errors = threshold_errors(
+        X, Y, Y, bandwidth, smoothing, y_bandwidth, weights=weights, gap=gap
+    )
+    others = (1 - np.eye(len(Y))) * (1 if weights is None else weights)
+    return np.average(np.average(errors, weights=others, axis=1), weights=weights)
+
+
+def density_loss(X, Y, bandwidth, smoothing, y_bandwidth):
+    overlap = density = 1.0
+    for y, kind, width in zip(Y.T, smoothing, y_bandwidth, strict=True):
+        if kind == "continuous":
+            apart = np.subtract.outer(y, y)
+            one, two = (norm.pdf(apart, scale=s * width) for s in (1, np.sqrt(2)))
+        else:
+            masses = level_masses(kind, int(y.max()) + 1, width)[y.astype(int)]
+            one, two = masses[:, y.astype(int)], masses @ masses.T
+        density, overlap = density * one, overlap * two
+    w = row_weights(X, X, bandwidth, gap=0)
+    return np.mean(((w @ overlap) * w).sum(axis=1) - 2 * np.diag(w @ density))

@@ -82,7 +82,9 @@ class KeepProblem(BandwidthStrategy):
         return problem.normal_reference()
 
 
-def problem_of(X, y, weights=None, gap=0, trim=0.0, **parameters):
-    """The problem that the regressor puts to a strategy."""
-    model = NadarayaWatsonRegressor(KeepProblem(gap > 0), **parameters)
+def problem_of(
+    X, y, weights=None, gap=0, trim=0.0, cls=NadarayaWatsonRegressor, **parameters
+):
+    """The problem that an estimator puts to a strategy."""
+    model = cls(KeepProblem(gap > 0), **parameters)
     return model.fit(X, y, weights).selector_.problem_.leaving_out(gap, trim)

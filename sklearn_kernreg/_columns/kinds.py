@@ -38,7 +38,7 @@ def describe_columns(
         if kind == CONTINUOUS:
             column["unit"], column["origin"] = _unit_and_origin(values)
         elif kind == ORDERED:
-            column["levels"] = _ordered_levels(values)
+            column["levels"] = ordered_levels(values)
         else:
             column["levels"] = factorize(values)[1]
             _check_levels(column, len(values), position in declared)
@@ -111,7 +111,8 @@ def _unit_and_origin(values: pd.Series) -> tuple[str, int]:
     return "number" if held == "boolean" else held, 0
 
 
-def _ordered_levels(values: pd.Series) -> list[Any]:
+def ordered_levels(values: pd.Series, order_matters: bool = True) -> list[Any]:
+    """An ordered categorical's categories, or else the values, sorted."""
     is_category = isinstance(values.dtype, pd.CategoricalDtype)
     if is_category and values.cat.ordered:
         return [_plain(level) for level in values.cat.categories]
@@ -123,7 +124,7 @@ def _ordered_levels(values: pd.Series) -> list[Any]:
         raise ValueError(
             f"The levels of ordered column {values.name!r} cannot be sorted. {advice}"
         ) from None
-    if len(levels) > 2 and isinstance(levels[0], str):
+    if order_matters and len(levels) > 2 and isinstance(levels[0], str):
         warn(
             f"Ordered column {values.name!r} is text, so its levels are taken in "
             f"alphabetical order: {levels[:10]}. {advice}"

@@ -54,12 +54,10 @@ def encode_table(series: list[pd.Series], columns: list[Column]) -> Floats:
     return points
 
 
-def read_response(estimator: BaseEstimator, y: Any, n_rows: int) -> Floats:
-    """y as floats of shape (n,) or (n, k), not yet checked for missing values."""
+def require_response(estimator: BaseEstimator, y: Any) -> None:
     if y is None:
         name = type(estimator).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None.")
-    return _read_numbers(y, "y", n_rows)
 
 
 def check_response(y: Floats) -> None:
@@ -73,7 +71,7 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
         return None
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
-    weights = _read_numbers(sample_weight, "sample_weight", n_rows)
+    weights = read_numbers(sample_weight, "sample_weight", n_rows)
     if weights.ndim != 1:
         raise ValueError(f"sample_weight must be 1D; got shape {weights.shape}.")
     check_finite(weights, "sample_weight", "Use 0 to leave a row out.")
@@ -84,7 +82,8 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
     return weights / weights.max()
 
 
-def _read_numbers(values: Any, name: str, n_rows: int) -> Floats:
+def read_numbers(values: Any, name: str, n_rows: int) -> Floats:
+    """Floats of shape (n,) or (n, k), not yet checked for missing values."""
     dtypes = getattr(values, "dtypes", getattr(values, "dtype", None))
     for dtype in dtypes if isinstance(dtypes, pd.Series) else [dtypes]:
         if getattr(dtype, "kind", "f") in "mM":

@@ -50,7 +50,7 @@ def canonical(sample: Sample) -> Sample:
 
 def _are_copies(distinct: Sample, counts: Indices) -> bool:
     """Whether equal X implies equal y, or the reverse, far beyond chance."""
-    x_group, y_group = _group(distinct.points), _group(distinct.y)
+    x_group, y_group = group_rows(distinct.points), group_rows(distinct.y)
     if _are_common_outcomes(distinct, counts, int(x_group.max()) + 1):
         return False
     return _implies(x_group, y_group, counts) or _implies(y_group, x_group, counts)
@@ -94,7 +94,7 @@ def _implies(first: Indices, second: Indices, counts: Indices) -> bool:
     return bool(chance < 1 and agreement - chance >= _LEAST_EXCESS * (1 - chance))
 
 
-def _group(rows: Floats) -> Indices:
+def group_rows(rows: Floats) -> Indices:
     """Number the distinct rows."""
     order = lexical_order(list(rows.T))
     starts = run_starts(rows[order])

@@ -5,11 +5,14 @@ from functools import cached_property
 
 from .._typing import Floats
 
+# Below this, residuals drown in single-precision rounding.
+LEAST_ROUGH_LOSS = 1e-6
+
 
 class Loss(ABC):
     """A loss as a function of one bandwidth a column.
 
-    Values are free of y's units; multiplying by ``unit`` restores them.
+    Values are positive and free of y's units; `report` gives what the user sees.
     """
 
     unit: float = 1.0
@@ -22,6 +25,10 @@ class Loss(ABC):
 
         ``rough`` allows single precision, which is good to about 1e-6.
         """
+
+    def report(self, value: float) -> tuple[float, float]:
+        """The loss as it is defined for users, and its derivative by ``value``."""
+        return value * self.unit, self.unit
 
     @cached_property
     def floor(self) -> float:

@@ -4,11 +4,8 @@ import numpy as np
 
 from .._engine.leave_out import leave_out_sums
 from .._typing import Floats
-from .loss import Loss
+from .loss import LEAST_ROUGH_LOSS, Loss
 from .sample import Sample
-
-# Below this share of y's variance, residuals drown in single-precision rounding.
-_LEAST_ROUGH_LOSS = 1e-6
 
 
 class RegressionLoss(Loss):
@@ -42,7 +39,7 @@ class ExactRegressionLoss(RegressionLoss):
         error = fit - self._y
         scored = error if self._scored is None else error * self._scored[:, None]
         loss = float(np.einsum("ik,ik->", scored, error)) / self._divisor
-        if rough and loss < _LEAST_ROUGH_LOSS:
+        if rough and loss < LEAST_ROUGH_LOSS:
             return self(bandwidth, gradient)
         if not gradient:
             return loss, None

@@ -93,12 +93,23 @@ class Grid:
         """Whether sums of weights in these cells are accurate, out of ``total``."""
         return (sums > _LEAST_SHARE * total) & (np.abs(cells) < _LAST_CELL)
 
+    def reach(self, bandwidth: float) -> int:
+        """How many cells away the kernel still counts."""
+        return int(np.ceil(_REACH * bandwidth / self.width))
+
+    def between_nodes(self, first: Floats, second: Floats, bandwidth: float) -> Floats:
+        """The kernel between all nodes of the ``first`` cells and of the ``second``."""
+        apart = (first[:, None] - second)[:, None, :, None]
+        t = (apart + (_NODES[:, None, None] - _NODES) / 2) * (self.width / bandwidth)
+        kernel = np.exp(-0.5 * t * t) * (np.abs(apart) <= self.reach(bandwidth))
+        return np.asarray(kernel.reshape(len(first) * N_NODES, len(second) * N_NODES))
+
     def smooth(self, cells: Floats, bandwidth: float, powers: Sequence[int]) -> Floats:
         """``sum_j K(t) t^power T_j``, ``t = (x_j - x) / h``, at the nodes of cells.
 
         ``cells`` is increasing. The shape is (powers, targets, cells, `N_NODES`).
         """
-        reach = int(np.ceil(_REACH * bandwidth / self.width))
+        reach = self.reach(bandwidth)
         sources = (np.arange(-reach, reach + 1)[:, None] + _NODES / 2).reshape(-1, 1)
         t = (sources - _NODES / 2) * (self.width / bandwidth)
         kernel = np.exp(-0.5 * t * t)
@@ -144,6 +155,14 @@ def interpolate(values: Floats, cell: Indices, position: Floats) -> Floats:
                 out *= position[part]
                 out += row.take(cell[part], mode="clip")
     return result.reshape(*values.shape[:-2], len(cell))
+
+
+def lagrange_weights(position: Floats) -> Floats:
+    """Each point's shares among its cell's nodes, of shape (points, `N_NODES`)."""
+    powers = np.ones((N_NODES, len(position)))
+    for power in range(1, N_NODES):
+        np.multiply(powers[power - 1], position, out=powers[power])
+    return np.asarray(powers.T @ _TO_POWERS)
 
 
 def distinct_cells(cells: Floats) -> tuple[Floats, Indices]:

@@ -132,10 +132,14 @@ def map_queries(
     n_jobs: int | None,
     own: Indices | None = None,
     gap: int = 0,
+    floats_each: int = 1,
 ) -> Iterator[tuple[Indices, Floats]]:
-    """Yield ``(batch, function(tiles, batch))`` over batches of nearby queries."""
+    """Yield ``(batch, function(tiles, batch))`` over batches of nearby queries.
+
+    ``floats_each`` is the working memory that ``function`` needs for a query.
+    """
     # A batch holds a bound for each of its queries and each leaf.
-    size = int(np.clip(2**20 // len(leaves.slices), 16, _BATCH_SIZE))
+    size = int(np.clip(2**20 // max(len(leaves.slices), floats_each), 4, _BATCH_SIZE))
     order = kd_order(leaves.kernel, leaves.rate, queries, size)
 
     def run(part: slice) -> tuple[Indices, Floats]:

@@ -32,7 +32,7 @@ class BandwidthProblem(ABC):
     Attributes
     ----------
     task : str
-        What is estimated: ``"regression"``.
+        What is estimated: ``"regression"`` or ``"distribution"``.
     names : list of str or int
         The columns' names, or their positions if they have none.
     kinds : ndarray of str
@@ -75,6 +75,11 @@ class BandwidthProblem(ABC):
         return np.asarray(self.kinds == CONTINUOUS)
 
     @property
+    def of_response(self) -> Mask:
+        """Which bandwidths smooth y. They come last."""
+        return np.zeros(len(self.names), dtype=bool)
+
+    @property
     def smoothed_out(self) -> Floats:
         """The bandwidths that remove their columns: infinity, or a lambda of 1."""
         return np.where(self.continuous, np.inf, 1.0)
@@ -97,6 +102,9 @@ class BandwidthProblem(ABC):
         At the lowest only the nearest values count. The highest is as good as
         `smoothed_out`.
         """
+        return self._find_bounds()
+
+    def _find_bounds(self) -> tuple[Floats, Floats]:
         low = np.full(len(self.names), _LEAST_LAMBDA)
         high = np.ones(len(self.names))
         for index in np.flatnonzero(self.continuous):
@@ -118,16 +126,18 @@ class BandwidthProblem(ABC):
     def normal_reference(self) -> Floats:
         """The rule of thumb: ``n ** -rate``, times ``1.06 scale`` if continuous."""
         constant = np.where(self.continuous, 1.06 * self.scales, 1.0)
-        return constant * self._effective_size ** -self.rates()
+        rule = constant * self._effective_size ** -self.rates()
+        return np.minimum(rule, self.smoothed_out)
 
     def loss(self, bandwidth: ArrayLike) -> float:
         """The cross-validation loss."""
-        return self._evaluate(bandwidth)[0] * self._loss.unit
+        return self._loss.report(self._evaluate(bandwidth)[0])[0]
 
     def loss_and_gradient(self, bandwidth: ArrayLike) -> tuple[float, Floats]:
         """The loss, and its derivatives by the *logarithms* of the bandwidths."""
         value, gradient = self._evaluate(bandwidth, gradient=True)
-        return value * self._loss.unit, gradient * self._loss.unit
+        loss, slope = self._loss.report(value)
+        return loss, gradient * slope
 
     def leaving_out(self: Self, gap: int = 0, trim: float = 0.0) -> Self:
         """The same problem, its loss set up as `CrossValidation` describes.

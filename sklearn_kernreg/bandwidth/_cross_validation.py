@@ -10,10 +10,18 @@ from .._parameters import check_count, is_integer, is_number, reject
 from .._problems.base import BandwidthProblem
 from .._reporting import progress, warn
 from .._state import public
-from .._typing import Floats
+from .._typing import Floats, Mask
 from ._base import BandwidthStrategy
 from ._descent import descend_from_starts
 from ._scan import scan
+
+_LOWER_BOUND_MEANS = {
+    False: "predictions follow the nearest rows. That is right if y has almost no "
+    "noise. If neighbouring rows share their errors, as in a time series, use "
+    "CrossValidation(gap=...).",
+    True: "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y "
+    "takes few values, use y_smoothing=None or 'ordered'.",
+}
 
 
 @public("sklearn_kernreg.bandwidth")
@@ -91,22 +99,15 @@ class CrossValidation(BandwidthStrategy):
         with bar, serial_blas():
             if problem.continuous.tolist() == [True]:
                 found, curve = scan(problem, bar)
-                self.curve_ = curve * [1.0, problem._loss.unit]
+                curve[:, 1] = [problem._loss.report(loss)[0] for loss in curve[:, 1]]
+                self.curve_ = curve
             else:
                 found = descend_from_starts(problem, self.n_starts, bar)
-        self.loss_ = found.loss * problem._loss.unit
+        self.loss_ = problem._loss.report(found.loss)[0]
         self.n_evaluations_ = found.n_evaluations
         lowest = found.bandwidth <= problem.bounds[0] * (1 + 1e-3)
         self.at_lower_bound_ = problem.continuous & lowest
-        if self.at_lower_bound_.any():
-            names = [problem.names[i] for i in np.flatnonzero(self.at_lower_bound_)]
-            warn(
-                f"Cross-validation ended on the lower bound of the bandwidth for "
-                f"columns {names}, so predictions follow the nearest rows. That is "
-                "right if y has almost no noise. If neighbouring rows share their "
-                "errors, as in a time series, use CrossValidation(gap=...).",
-                ConvergenceWarning,
-            )
+        _warn_of_lower_bounds(problem, self.at_lower_bound_)
         return found.bandwidth
 
     def _select_nothing(self, problem: BandwidthProblem) -> None:
@@ -118,3 +119,14 @@ class CrossValidation(BandwidthStrategy):
         check_count("n_starts", self.n_starts, 1, ["auto"])
         if not (is_number(self.trim) and 0 <= self.trim < 0.5):
             reject("trim", "a share of at least 0 and below 0.5", self.trim)
+
+
+def _warn_of_lower_bounds(problem: BandwidthProblem, lowest: Mask) -> None:
+    for of_response, meaning in _LOWER_BOUND_MEANS.items():
+        found = np.flatnonzero(lowest & (problem.of_response == of_response))
+        if len(found):
+            warn(
+                "Cross-validation ended on the lower bound of the bandwidth for "
+                f"{[problem.names[index] for index in found]}, so {meaning}",
+                ConvergenceWarning,
+            )

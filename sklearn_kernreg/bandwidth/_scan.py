@@ -25,13 +25,13 @@ class Found(NamedTuple):
 
 def scan(problem: BandwidthProblem, bar: tqdm) -> tuple[Found, Floats]:
     """The best bandwidth, and every ``(bandwidth, loss)`` tried."""
-    lowest = problem.bounds[0][0]
+    lowest, ceiling = problem.bounds[0][0], problem.smoothed_out[0]
     # Keyed by log(h / lowest), so that every step is free of the column's units.
     losses: dict[float, float] = {}
 
     def loss(place: float) -> float:
         if place not in losses:
-            losses[place] = problem._evaluate([lowest * np.exp(place)])[0]
+            losses[place] = problem._evaluate([min(lowest * np.exp(place), ceiling)])[0]
             bar.update()
         return losses[place]
 
@@ -52,7 +52,7 @@ def scan(problem: BandwidthProblem, bar: tqdm) -> tuple[Found, Floats]:
     loss(np.inf)
 
     curve = np.array(sorted(losses.items()))
-    curve[:, 0] = lowest * np.exp(curve[:, 0])
+    curve[:, 0] = np.minimum(lowest * np.exp(curve[:, 0]), ceiling)
     best = int(curve[:, 1].argmin())
     level = curve[:, 1] <= curve[best, 1] * (1 + TIE) + NOTHING
     if level[0] or level[-1]:

@@ -51,11 +51,14 @@ def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
 
 
 def read_specification(
-    bandwidth: Any, columns: list[Column]
+    bandwidth: Any, columns: list[Column], others_open: bool
 ) -> tuple[Floats, BandwidthStrategy | None]:
-    """The fixed bandwidths, NaN for the rest, and a new strategy if one was named."""
+    """The fixed bandwidths, NaN for the rest, and a new strategy if one was named.
+
+    ``others_open`` says whether there are bandwidths to choose beyond the columns'.
+    """
     if isinstance(bandwidth, Bagged):
-        return _read_bagged(bandwidth, columns)
+        return _read_bagged(bandwidth, columns, others_open)
     fixed = np.full(len(columns), np.nan)
     if isinstance(bandwidth, BandwidthStrategy):
         return fixed, clone(bandwidth)
@@ -68,9 +71,11 @@ def read_specification(
     return fixed, None
 
 
-def _read_bagged(request: Bagged, columns: list[Column]) -> tuple[Floats, BaggedCV]:
-    fixed, own = read_specification(request.bandwidth, columns)
-    if not np.isnan(fixed).any():
+def _read_bagged(
+    request: Bagged, columns: list[Column], others_open: bool
+) -> tuple[Floats, BaggedCV]:
+    fixed, own = read_specification(request.bandwidth, columns, others_open)
+    if not (others_open or np.isnan(fixed).any()):
         warn(
             f"The estimator's bandwidth={request.bandwidth!r} fixes every column, "
             "which leaves nothing to search, so it is ignored."

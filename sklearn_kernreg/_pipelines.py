@@ -1,0 +1,21 @@
+"""Reaching the last step of what may be a pipeline."""
+
+from typing import Any
+
+from sklearn import get_config
+from sklearn.pipeline import Pipeline
+
+
+def last_step(estimator: Any) -> tuple[str, Any]:
+    """The prefix of the final estimator's parameters, and that estimator."""
+    prefix = ""
+    while isinstance(estimator, Pipeline):
+        name, estimator = estimator.steps[-1]
+        prefix += f"{name}__"
+    return prefix, estimator
+
+
+def weight_keyword(estimator: Any) -> str:
+    """The argument of ``fit`` by which weights reach an estimator or a pipeline."""
+    routed = get_config()["enable_metadata_routing"]
+    return ("" if routed else last_step(estimator)[0]) + "sample_weight"

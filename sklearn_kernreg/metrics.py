@@ -1,0 +1,200 @@
+"""Measures of predicted distributions, and scorers for model selection.
+
+The scorers call ``predict(X, quantiles=...)``, so they suit `KernelCDFRegressor` and
+any pipeline or search around it. As in scikit-learn, greater is better.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._columns.table import check_response, read_numbers, read_weights
+from ._parameters import check_confidence_level, check_count, read_levels
+from ._typing import Floats
+
+__all__ = ["CRPSScorer", "CoverageScorer", "PinballScorer", "crps", "interval_coverage"]
+
+
+def crps(
+    y_true: ArrayLike,
+    y_pred: ArrayLike,
+    *,
+    quantiles: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+) -> float:
+    """The continuous ranked probability score, from predicted quantiles.
+
+    It is twice the pinball loss, integrated over the levels. It is in y's units, lower
+    is better, and for a point prediction it is the absolute error.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n_samples[, n_outputs])
+        The observed responses. Several are averaged.
+    y_pred : array-like of shape (n_samples, n_levels[, n_outputs])
+        The predicted quantiles.
+    quantiles : array-like of shape (n_levels,), default=None
+        Their levels; None for ``(0.5, 1.5, ...) / n_levels``. Each stands for the part
+        of [0, 1] nearest to it.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The rows' weights.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from sklearn_kernreg.metrics import crps
+    >>> crps([1.0], [[0.0, 2.0]], quantiles=[0.25, 0.75])
+    0.5
+    """
+    observed, predicted = _read(y_true, y_pred, "y_pred")
+    levels = _midpoints(predicted.shape[1]) if quantiles is None else quantiles
+    levels = read_levels("quantiles", levels).ravel()
+    order = np.argsort(levels)
+    shares = np.empty(len(levels))
+    shares[order] = np.diff([0, *(levels[order][1:] + levels[order][:-1]) / 2, 1])
+    return 2 * _average(_pinball(observed, predicted, levels) @ shares, sample_weight)
+
+
+def interval_coverage(
+    y_true: ArrayLike, intervals: ArrayLike, *, sample_weight: ArrayLike | None = None
+) -> float:
+    """The share of responses that lie in their intervals, ends included.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n_samples[, n_outputs])
+        The observed responses. Several are averaged.
+    intervals : array-like of shape (n_samples, 2[, n_outputs])
+        The lower and upper ends, as from ``predict_interval``.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The rows' weights.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from sklearn_kernreg.metrics import interval_coverage
+    >>> interval_coverage([1, 5], [[0, 2], [0, 2]])
+    0.5
+    """
+    observed, ends = _read(y_true, intervals, "intervals")
+    if ends.shape[1] != 2 or (ends[:, 0] > ends[:, 1]).any():
+        raise ValueError(
+            "intervals must have two columns: the lower end, then the upper."
+        )
+    inside = (ends[:, :1] <= observed) & (observed <= ends[:, 1:])
+    return _average(inside.mean(axis=(1, 2)), sample_weight)
+
+
+@dataclass(frozen=True)
+class CRPSScorer:
+    """Minus `crps`, on ``n_levels`` even levels: ``scoring=CRPSScorer()``."""
+
+    n_levels: int = 100
+
+    def __post_init__(self) -> None:
+        check_count("n_levels", self.n_levels, 1)
+
+    def __call__(
+        self,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        predicted = estimator.predict(X, quantiles=_midpoints(self.n_levels))
+        return -crps(y, predicted, sample_weight=sample_weight)
+
+
+@dataclass(frozen=True)
+class PinballScorer:
+    """Minus the pinball loss, averaged over the levels ``quantiles``."""
+
+    quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+    def __post_init__(self) -> None:
+        read_levels("quantiles", self.quantiles)
+
+    def __call__(
+        self,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        levels = read_levels("quantiles", self.quantiles).ravel()
+        pair = _read(y, estimator.predict(X, quantiles=levels), "The prediction")
+        return -_average(_pinball(*pair, levels).mean(axis=1), sample_weight)
+
+
+@dataclass(frozen=True)
+class CoverageScorer:
+    """Minus the gap between ``confidence_level`` and its intervals' real coverage.
+
+    Wide intervals can cover well and say little, so report it beside `CRPSScorer`.
+    """
+
+    confidence_level: float = 0.9
+
+    def __post_init__(self) -> None:
+        check_confidence_level(self.confidence_level)
+
+    def __call__(
+        self,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        level = self.confidence_level
+        ends = estimator.predict(X, quantiles=[(1 - level) / 2, (1 + level) / 2])
+        return -abs(interval_coverage(y, ends, sample_weight=sample_weight) - level)
+
+
+def _midpoints(count: int) -> Floats:
+    return (np.arange(count) + 0.5) / count
+
+
+def _read(y_true: ArrayLike, y_pred: ArrayLike, name: str) -> tuple[Floats, Floats]:
+    """Shapes (n, 1, outputs) and (n, levels, outputs)."""
+    predicted = np.atleast_1d(np.asarray(y_pred, dtype=np.float64))
+    observed = read_numbers(y_true, "y_true", len(np.atleast_1d(y_true)))
+    check_response(observed)
+    observed, shape = observed.reshape(len(observed), 1, -1), predicted.shape
+    predicted = predicted.reshape(*shape, *[1] * (3 - len(shape)))
+    if predicted.ndim != 3 or predicted.shape[::2] != observed.shape[::2]:
+        raise ValueError(
+            f"{name} must have y_true's {len(observed)} rows, one column "
+            f"a level, and a third axis if there are several outputs; got {shape}."
+        )
+    if np.isnan(predicted).any():
+        raise ValueError(
+            f"{name} has {np.isnan(predicted).sum()} missing (NaN) value(s)."
+        )
+    return observed, predicted
+
+
+def _pinball(observed: Floats, predicted: Floats, levels: Floats) -> Floats:
+    """Shape (n, levels)."""
+    if len(levels) != predicted.shape[1]:
+        raise ValueError(
+            f"There are {predicted.shape[1]} predicted quantiles a row, but "
+            f"{len(levels)} levels."
+        )
+    if np.isinf(predicted).any():
+        raise ValueError(
+            "Infinite quantiles cannot be scored. Leave out levels 0 and 1."
+        )
+    error = observed - predicted
+    return np.asarray((error * (levels[:, None] - (error < 0))).mean(axis=2))
+
+
+def _average(values: Floats, sample_weight: ArrayLike | None) -> float:
+    return float(np.average(values, weights=read_weights(sample_weight, len(values))))
