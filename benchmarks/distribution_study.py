@@ -92,7 +92,7 @@ def paper_tables():
     print(f"  Irrelevant z: median {lam.median():.2f}; 1 in {(lam == 1).mean():.0%}")
     h = results[(results.label == "sum") & (results.rho == 0)].h_x
     print(
-        f"  Irrelevant x: inf in {np.isinf(h).mean():.0%}; over 2 in {(h > 2).mean():.0%}"
+        f"  Irrelevant x: inf in {np.isinf(h).mean():.0%}; > 2 in {(h > 2).mean():.0%}"
     )
 
 

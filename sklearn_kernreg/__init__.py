@@ -1,8 +1,9 @@
 """Kernel smoothing for scikit-learn, with bandwidths that choose themselves."""
 
-from . import bandwidth, datasets, metrics
+from . import bandwidth, datasets, metrics, resampling
 from ._bagged_search import BaggedCVSearch
-from ._intervals import ConfidenceInterval
+from ._bootstrap_kde import BootstrapKDE
+from ._intervals.base import ConfidenceInterval
 from ._kernel_cdf import KernelCDFRegressor
 from ._nadaraya_watson import NadarayaWatsonRegressor
 
@@ -10,10 +11,12 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BaggedCVSearch",
+    "BootstrapKDE",
     "ConfidenceInterval",
     "KernelCDFRegressor",
     "NadarayaWatsonRegressor",
     "bandwidth",
     "datasets",
     "metrics",
+    "resampling",
 ]

@@ -16,7 +16,7 @@ from ._parameters import check_n_jobs, check_option, check_verbose
 from ._problems.base import BandwidthProblem
 from ._reporting import progress
 from ._state import Stored
-from ._typing import CONTINUOUS, Floats, Indices, Kinds
+from ._typing import CONTINUOUS, Floats, Indices, Kinds, Mask
 from .bandwidth import BandwidthStrategy
 from .bandwidth._specification import (
     Specification,
@@ -161,10 +161,10 @@ class KernelEstimator(Stored):
             self.bandwidth, self._columns, bool(np.isnan(others).any())
         )
         sample = self._arrange(sample, strategy)
-        varies, removing = sample.varies, self._removing_bandwidth
+        varies, removing = self._columns_that_count(sample), self._removing_bandwidth
         self._check_algorithm(sample.kinds[varies])
         # Without variation in a column or in y, every bandwidth gives the same fit.
-        moot = ~varies | (sample.y.max(axis=0) == sample.y.min(axis=0)).all()
+        moot = ~varies | bool(sample.y.size and not np.ptp(sample.y, axis=0).any())
         bandwidth = np.where(np.isnan(bandwidth) & moot, removing, bandwidth)
         used = np.flatnonzero(varies & (bandwidth != removing))
         settled = np.append(bandwidth[used], others)
@@ -186,6 +186,9 @@ class KernelEstimator(Stored):
         self._points, self._y = sample.points, sample.y
         self._weights, self._cache = sample.row_weights, {}
         return settled[len(used) :]
+
+    def _columns_that_count(self, sample: Sample) -> Mask:
+        return sample.varies
 
     def _check_algorithm(self, kinds: Kinds) -> None:
         if self.algorithm == "binned" and len(kinds) and not can_bin(kinds):

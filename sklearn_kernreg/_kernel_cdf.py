@@ -24,7 +24,7 @@ from ._engine.binned_mixtures import LEAST_ROWS
 from ._engine.distributions import ConditionalDistributions
 from ._engine.response_kernels import ResponseKernel
 from ._engine.smoothers import should_bin
-from ._intervals import ConfidenceInterval
+from ._intervals.base import ConfidenceInterval
 from ._location import cross_fit, locate
 from ._problems.distribution import DistributionProblem
 from ._state import fresh_fit, public

@@ -77,3 +77,18 @@ def check_confidence_level(value: Any) -> None:
 
 def _as_share(percent: float) -> str:
     return f" Did you mean {percent / 100:g}?" if 1 < percent <= 100 else ""
+
+
+def check_block_length(value: Any, n_rows: int) -> None:
+    check_count("block_length", value, 1)
+    if value > n_rows:
+        raise ValueError(
+            f"block_length={value} is longer than the series, which has "
+            f"n_samples={n_rows}. Use a shorter block."
+        )
+
+
+def check_restart(value: Any, options: Collection[str] = ()) -> None:
+    if not (is_number(value) and 0 < value <= 1) and not is_option(value, options):
+        allowed = ["a probability in (0, 1]", *map(repr, options)]
+        reject("restart_probability", " or ".join(allowed), value)

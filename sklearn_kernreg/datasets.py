@@ -1,4 +1,4 @@
-"""Simulation models whose true curves are known."""
+"""Simulation models whose true curves and densities are known."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,17 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import signal, stats
 from sklearn.utils import check_random_state
 
 from ._parameters import check_count, check_option, is_number, reject
 from ._typing import Floats
 
-__all__ = ["make_curve", "make_mixed_table", "true_curve", "true_mixed_table"]
+__all__ = [
+    "make_curve",
+    "make_mixed_table",
+    "make_series",
+    "true_curve",
+    "true_density",
+    "true_mixed_table",
+]
 
 _CURVES: dict[str, Callable[[Floats], Floats]] = {
     "line": lambda x: 2 * x,
     "sine": lambda x: np.sin(2 * np.pi * x) ** 2,
     "ripple": lambda x: x + x**2 * np.sin(8 * np.pi * x) ** 2,
+}
+_DENSITIES: dict[str, Callable[[Floats], Floats]] = {
+    "ar2": lambda x: stats.norm.pdf(x, scale=(50 / 21) ** 0.5),
+    "ma2": lambda x: stats.norm.pdf(x, scale=1.85**0.5),
+    "ar1": stats.norm.pdf,
+    "exponential": stats.expon.pdf,
+    "laplace": stats.laplace.pdf,
+    "bimodal": lambda x: stats.norm.pdf(x[:, None], [-2, 2], 0.8**0.5).mean(axis=1),
 }
 
 
@@ -77,10 +93,7 @@ def true_curve(model: str, X: ArrayLike) -> Floats:
     ndarray of shape (n,)
     """
     check_option("model", model, _CURVES)
-    x = np.atleast_1d(np.asarray(X, dtype=np.float64))
-    if x.size != len(x):
-        reject("The shape of X", "(n,) or (n, 1)", x.shape)
-    return _CURVES[model](x.ravel())
+    return _CURVES[model](_one_column(X))
 
 
 def make_mixed_table(
@@ -141,3 +154,103 @@ def true_mixed_table(X: pd.DataFrame) -> Floats:
     x1, x2, u, o = (np.asarray(X[name], dtype=float) for name in ("x1", "x2", "u", "o"))
     shift = np.array([0.0, 1.0, -1.0, 0.5])[u.astype(np.intp)]
     return np.asarray(np.sin(2 * x1) + x2**2 / 2 + shift + 0.3 * o)
+
+
+def make_series(
+    model: str = "ar1",
+    n_samples: int = 100,
+    *,
+    phi: float = 0.6,
+    random_state: Any = None,
+) -> Floats:
+    """Draw a stationary time series, from the six of Barbeito and Cao (2016).
+
+    ===============  =======================================  =======================
+    ``model``        Process                                  Density
+    ===============  =======================================  =======================
+    "ar2"            AR(2) with coefficients -0.9, -0.2       normal, variance 2.381
+    "ma2"            MA(2) with coefficients -0.9, 0.2        normal, variance 1.85
+    "ar1"            AR(1) with coefficient ``phi``           standard normal
+    "exponential"    AR(1), no shock with chance ``phi``      standard exponential
+    "laplace"        AR(1), no shock with chance ``phi^2``    standard Laplace
+    "bimodal"        a coin's choice between two AR(1)s       N(-2, 0.8) and N(2, 0.8)
+    ===============  =======================================  =======================
+
+    The source prints 0.42, the reciprocal, for the first variance.
+
+    Parameters
+    ----------
+    model : str, default="ar1"
+        One of the above.
+    n_samples : int, default=100
+        The length.
+    phi : float, default=0.6
+        The coefficient of the three models that have one, in (-1, 1). It cannot be
+        negative for ``"exponential"``.
+    random_state : int, RandomState or None, default=None
+        The seed.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, 1)
+
+    Examples
+    --------
+    >>> from sklearn_kernreg.datasets import make_series
+    >>> print(make_series("ar2", 100_000, random_state=0).var().round(1))
+    2.4
+    """
+    check_option("model", model, _DENSITIES)
+    check_count("n_samples", n_samples, 1)
+    if not (is_number(phi) and -1 < phi < 1) or (model == "exponential" and phi < 0):
+        reject("phi", "in (-1, 1), and not negative for 'exponential'", phi)
+    rng = check_random_state(random_state)
+    # The fixed models forget their start within these extra steps, to 1e-30.
+    length = n_samples + 100
+    if model in ("ar2", "ma2"):
+        ma, ar = ([1], [1, 0.9, 0.2]) if model == "ar2" else ([1, -0.9, 0.2], [1])
+        x = signal.lfilter(ma, ar, rng.standard_normal(length))
+    elif model == "bimodal":
+        both = signal.lfilter([0.6**0.5], [1, -0.5], rng.standard_normal((2, length)))
+        x = np.where(rng.uniform(size=length) < 0.5, both[0] + 2, both[1] - 2)
+    else:
+        draws = {
+            "ar1": rng.normal,
+            "exponential": rng.exponential,
+            "laplace": rng.laplace,
+        }
+        shocks = draws[model](size=length)
+        # The first is left whole, which starts the series from its stationary law.
+        if model == "ar1":
+            shocks[1:] *= np.sqrt(1 - phi**2)
+        else:
+            shocks[1:] *= rng.uniform(size=length - 1) >= phi ** (
+                1 + (model == "laplace")
+            )
+        x = signal.lfilter([1], [1, -phi], shocks)
+    return np.asarray(x[-n_samples:, None])
+
+
+def true_density(model: str, X: ArrayLike) -> Floats:
+    """The stationary density of `make_series`, which does not depend on ``phi``.
+
+    Parameters
+    ----------
+    model : str
+        As for `make_series`.
+    X : array-like of shape (n,) or (n, 1)
+        Where to evaluate it.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+    """
+    check_option("model", model, _DENSITIES)
+    return _DENSITIES[model](_one_column(X))
+
+
+def _one_column(X: ArrayLike) -> Floats:
+    x = np.atleast_1d(np.asarray(X, dtype=np.float64))
+    if x.size != len(x):
+        reject("The shape of X", "(n,) or (n, 1)", x.shape)
+    return x.ravel()

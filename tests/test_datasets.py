@@ -31,3 +31,22 @@ def test_mixed_table():
 def test_bad_arguments_are_named(arguments):
     with pytest.raises(ValueError, match=f"{next(iter(arguments))} must be"):
         datasets.make_curve(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("model", "lag_one"),
+    [
+        ("ar2", -0.75),
+        ("ma2", -1.08 / 1.85),
+        ("ar1", 0.6),
+        ("exponential", 0.6),
+        ("laplace", 0.6),
+        ("bimodal", 1 / 24),
+    ],
+)
+def test_series_have_their_density_and_dependence(model, lag_one):
+    x = datasets.make_series(model, 200_000, random_state=0)[:, 0]
+    assert_allclose(np.corrcoef(x[1:], x[:-1])[0, 1], lag_one, atol=0.01)
+    counts, edges = np.histogram(x, np.linspace(-5, 5, 41))
+    expected = datasets.true_density(model, edges[:-1] + 0.125)
+    assert_allclose(counts / 200_000 / 0.25, expected, atol=0.015)

@@ -46,6 +46,16 @@ def describe_columns(
     return columns
 
 
+def position_of(key: Any, columns: list[Column], parameter: str) -> int:
+    """The column that a parameter means by a name or a position."""
+    names = [column["name"] for column in columns]
+    if key in names:
+        return names.index(key)
+    if is_integer(key) and 0 <= key < len(names):
+        return int(key)
+    raise ValueError(f"{parameter} names the unknown column {key!r}; X has {names}.")
+
+
 def _plain(name: Any) -> Any:
     return name.item() if isinstance(name, np.generic) else name
 

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from .._typing import Column, Floats
+from .._typing import CONTINUOUS, Column, Floats
 from .encoding import check_finite, encode
 from .kinds import describe_columns
 
@@ -52,6 +52,30 @@ def encode_table(series: list[pd.Series], columns: list[Column]) -> Floats:
     for out, values, column in zip(points.T, series, columns, strict=True):
         out[:] = encode(values, column)
     return points
+
+
+def decode_table(points: Floats, columns: list[Column]) -> Floats | pd.DataFrame:
+    """Continuous points as they are, or as a frame if any are dates or durations."""
+    if all(column["unit"] == "number" for column in columns):
+        return points
+    frame = pd.DataFrame(points, columns=[column["name"] for column in columns])
+    for column in columns:
+        name, unit = column["name"], column["unit"]
+        if unit != "number":
+            time = (frame[name].to_numpy() * 86_400e6).round().astype("m8[us]")
+            frame[name] = (
+                time + np.datetime64(column["origin"], "s") if unit == "date" else time
+            )
+    return frame
+
+
+def require_continuous(columns: list[Column], estimator: BaseEstimator) -> None:
+    for column in columns:
+        if column["kind"] != CONTINUOUS:
+            raise ValueError(
+                f"Column {column['name']!r} is categorical, but "
+                f"{type(estimator).__name__} takes only numbers, dates and durations."
+            )
 
 
 def require_response(estimator: BaseEstimator, y: Any) -> None:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._engine.grid import N_NODES, Grid, grid_level, interpolate
+from .._engine.grid import N_NODES, Grid, Pyramid, grid_level, interpolate
 from .._engine.smoothers import usable_bandwidth
 from .._engine.sorting import expand_ranges, is_sorted, lexical_order, run_starts
 from .._engine.threads import chunks
@@ -42,7 +42,7 @@ class BinnedRegressionLoss(RegressionLoss):
             self._y.T if sample.row_weights is None else sample.weights * self._y.T
         )
         self._targets = [sample.weights, *weighted]
-        self._grids: dict[int, Grid] = {}
+        self._pyramid = Pyramid(self._x, self._binned_targets())
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
@@ -76,7 +76,7 @@ class BinnedRegressionLoss(RegressionLoss):
 
     def _score(self, h: float, powers: list[int], by_cell: bool) -> Floats:
         """The sum of scored squared residuals, followed by its derivative if asked."""
-        grid = self._grid(grid_level(self._x, h))
+        grid = self._pyramid.at(grid_level(self._x, h))
         n_targets = len(self._targets)
         sums = grid.of_targets(slice(n_targets)).smooth(grid.cells, h, powers)
         crowded = by_cell & (grid.counts >= N_NODES) & grid.resolves(grid.cells, 1, 0)
@@ -102,21 +102,14 @@ class BinnedRegressionLoss(RegressionLoss):
             score += self._score_rows(at_rows, rows[part])
         return score
 
-    def _grid(self, level: int) -> Grid:
-        """Binned targets; for scoring by cell, then any trimmed ones, and y^2."""
-        if level not in self._grids:
-            if any(finer < level for finer in self._grids):
-                self._grids[level] = self._grid(level - 1).coarser()
-            else:
-                targets = list(self._targets)
-                if self._by_cell:
-                    squares = np.einsum("ik,ik->i", self._y, self._y)
-                    if self._scored is not None:
-                        targets += [self._scored * target for target in self._targets]
-                        squares *= self._scored
-                    targets.append(squares)
-                self._grids = {level: Grid.from_rows(self._x, targets, level)}
-        return self._grids[level]
+    def _binned_targets(self) -> list[Floats]:
+        """The targets; for scoring by cell, then any trimmed ones, and y^2."""
+        if not self._by_cell:
+            return self._targets
+        squares = np.einsum("ik,ik->i", self._y, self._y)
+        if self._scored is None:
+            return [*self._targets, squares]
+        return [*self._targets, *(self._scored * t for t in (*self._targets, squares))]
 
     def _leave_out(
         self,

@@ -34,7 +34,10 @@ def canonical(sample: Sample) -> Sample:
     ]
     if sample.row_weights is not None:
         keys.append(sample.row_weights)
-    sample = sample.take(lexical_order(keys))
+    if len(keys) == 1:
+        sample = replace(sample, points=np.sort(sample.points, axis=0))
+    else:
+        sample = sample.take(lexical_order(keys))
 
     differs = np.zeros(len(sample) - 1, dtype=bool)
     for values in (*sample.points.T, *sample.y.T):
@@ -50,10 +53,28 @@ def canonical(sample: Sample) -> Sample:
 
 def _are_copies(distinct: Sample, counts: Indices) -> bool:
     """Whether equal X implies equal y, or the reverse, far beyond chance."""
+    if not distinct.y.size:
+        return _are_copies_without_y(distinct, counts)
     x_group, y_group = group_rows(distinct.points), group_rows(distinct.y)
     if _are_common_outcomes(distinct, counts, int(x_group.max()) + 1):
         return False
     return _implies(x_group, y_group, counts) or _implies(y_group, x_group, counts)
+
+
+def _are_copies_without_y(distinct: Sample, counts: Indices) -> bool:
+    """Whether most rows repeat although their values are not rounded.
+
+    Neighbouring gaps between unrounded values typically differ threefold. Where
+    rounding has made most rows tie, gaps are one or two steps.
+    """
+    repeated = counts[counts > 1]
+    if 2 * repeated.sum() < counts.sum() or len(repeated) < _CROWD:
+        return False
+    gaps = (np.diff(np.unique(x)) for x in distinct.points.T)
+    return any(
+        len(gap) >= _CROWD and np.median(np.abs(np.diff(np.log(gap)))) > np.log(2.05)
+        for gap in gaps
+    )
 
 
 def _are_common_outcomes(distinct: Sample, counts: Indices, n_points: int) -> bool:

@@ -106,3 +106,19 @@ def quantiles(x: Floats, weights: Floats | None, levels: list[float]) -> Floats:
         x, weights = x[order], weights[order]
     position = np.cumsum(weights) - (weights + weights[0]) / 2
     return np.interp(np.multiply(levels, position[-1]), position, x)
+
+
+def robust_scale(
+    x: Floats, weights: Floats | None, deviation: float | None = None
+) -> float:
+    """``min(sd, IQR / 1.349)``, or the standard deviation if the IQR is zero."""
+    if deviation is None:
+        deviation = sample_deviation(x, weights)
+    return float(
+        min(deviation, np.ptp(quantiles(x, weights, [0.25, 0.75])) / 1.349 or np.inf)
+    )
+
+
+def sample_deviation(x: Floats, weights: Floats | None) -> float:
+    """The standard deviation with divisor n - 1."""
+    return mean_and_deviation(x, weights)[1] * (len(x) / max(len(x) - 1, 1)) ** 0.5

@@ -123,6 +123,25 @@ class Grid:
                     np.matmul(target[starts[block]], transfer, out=out[block])
         return sums.reshape(*sums.shape[:2], len(powers), N_NODES).transpose(2, 0, 1, 3)
 
+    def node_places(self) -> Floats:
+        """Where the nodes lie, of shape (cells, `N_NODES`)."""
+        return self.origin + (self.cells[:, None] + (1 + _NODES) / 2) * self.width
+
+    def pair_histogram(self, form: Floats, reach: int) -> tuple[Floats, Floats]:
+        """Distances between nodes up to ``reach`` cells apart, and the total over all
+        such pairs of ``targets' @ form @ targets``. ``form`` is symmetric."""
+        weights = np.zeros((N_NODES, (reach + 1) * N_NODES))
+        mixed = np.tensordot(form, self.nodes, axes=1)
+        for part in chunks(len(self.cells), 512):
+            line, starts = self._lay_out(self.cells[part], reach)
+            windows = sliding_window_view(line, weights.shape[1], axis=1)
+            for left, right in zip(mixed[:, part], windows, strict=True):
+                weights += left.T @ right[starts + reach * N_NODES]
+        # Pairs in different cells were met from one side only.
+        weights[:, N_NODES:] *= 2
+        places = (np.arange(reach + 1)[:, None] + _NODES / 2).ravel()
+        return ((places - _NODES[:, None] / 2) * self.width).ravel(), weights.ravel()
+
     def _lay_out(self, cells: Floats, reach: int) -> tuple[Floats, Indices]:
         """Put the nodes near ``cells`` on an even line, with long gaps shortened.
 
@@ -141,6 +160,21 @@ class Grid:
         slots = places[anchor[near]] + offset[near].astype(np.intp) + reach
         line[:, slots] = self.nodes[:, first + near]
         return line.reshape(len(line), -1), places * N_NODES
+
+
+class Pyramid:
+    """Grids of any level. Asking for the finest first reads the rows only once."""
+
+    def __init__(self, x: Floats, targets: Sequence[Floats]) -> None:
+        self._x, self._targets = x, targets
+        self._grids: dict[int, Grid] = {}
+
+    def at(self, level: int) -> Grid:
+        if not self._grids or level < min(self._grids):
+            self._grids = {level: Grid.from_rows(self._x, self._targets, level)}
+        for coarser in range(max(self._grids) + 1, level + 1):
+            self._grids[coarser] = self._grids[coarser - 1].coarser()
+        return self._grids[level]
 
 
 def interpolate(values: Floats, cell: Indices, position: Floats) -> Floats:

@@ -34,6 +34,7 @@ class LeaveOutSums:
 
     Call `sums`, then `gradient` if it is wanted. Each row's kernel values share an
     arbitrary positive factor, the same in both, so only ratios have a meaning.
+    A gap of -1 leaves nothing out, and the factor is then 1.
     """
 
     def __init__(
@@ -63,7 +64,7 @@ class LeaveOutSums:
             for rows in leaves.slices
         ]
         self._may_underflow = self._farthest() < _LOG_FLOOR[self._bytes]
-        self._near_in_time = self._neighbours_in_time() if gap else None
+        self._near_in_time = self._neighbours_in_time() if gap > 0 else None
         n_slots = min(
             n_leaves * (n_leaves + 1) // 2, _KEPT_BYTES // (self._size**2 * self._bytes)
         )
@@ -83,7 +84,8 @@ class LeaveOutSums:
 
         sums = np.empty_like(total)
         sums[leaves.order] = total
-        self._isolated = np.flatnonzero(sums[:, 0] < _ISOLATED[self._bytes])
+        lonely = (sums[:, 0] < _ISOLATED[self._bytes]) & (self._gap >= 0)
+        self._isolated = np.flatnonzero(lonely)
         for batch, part in self._map_isolated(
             targets, lambda tiles, t, _: tiles.sums(t)
         ):
@@ -207,7 +209,7 @@ class LeaveOutSums:
         if self._near_in_time is not None and self._near_in_time[leaf, other]:
             apart = leaves.order[leaves.slices[leaf], None] - leaves.order[rows]
             tile[np.abs(apart) <= self._gap] = 0.0
-        elif other == leaf:
+        elif other == leaf and self._gap == 0:
             np.fill_diagonal(tile, 0.0)
 
     def _farthest(self) -> Floats:

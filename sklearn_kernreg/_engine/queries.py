@@ -51,6 +51,11 @@ class QueryTiles:
                 tile -= self._shift[which, None]
             yield which, rows, np.exp(tile.clip(_LOG_FLOOR, 0.0, out=tile), out=tile)
 
+    @property
+    def log_factor(self) -> Floats:
+        """What to add to the log of a query's values to undo its factor."""
+        return np.asarray(self._shift - 0.5 * (self.probes.excess**2).sum(axis=1))
+
     def sums(self, targets: Floats) -> Floats:
         """``sum_j K_ij targets_j``, for targets in the leaves' order."""
         sums = np.zeros((len(self._far), targets.shape[1]))

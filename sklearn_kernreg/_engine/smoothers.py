@@ -11,7 +11,9 @@ from .queries import QueryTiles, index_rows, map_queries
 from .single_tile import MOST_ROWS
 from .sorting import is_sorted, lexical_order, run_starts
 from .threads import chunks, map_in_order
-from .windows import window_sums
+from .windows import log_factor, window_sums
+
+Batches = Iterator[tuple[Indices | slice, Floats]]
 
 
 def can_bin(kinds: Kinds) -> bool:
@@ -47,9 +49,7 @@ class ExactSmoother:
         self._targets[:, 1:] = leaves.weights[:, None] * y[leaves.order]
         self._numeric = np.flatnonzero(kinds == CONTINUOUS)
 
-    def means(
-        self, queries: Floats, n_jobs: int | None
-    ) -> Iterator[tuple[Indices | slice, Floats]]:
+    def means(self, queries: Floats, n_jobs: int | None) -> Batches:
         """Yield batches of query numbers and their means, (m, k)."""
         return map_queries(
             lambda tiles, _: _ratio(tiles.sums(self._targets)),
@@ -58,9 +58,18 @@ class ExactSmoother:
             n_jobs,
         )
 
-    def slopes(
-        self, queries: Floats, n_jobs: int | None
-    ) -> Iterator[tuple[Indices | slice, Floats]]:
+    def log_totals(self, queries: Floats, n_jobs: int | None) -> Batches:
+        """`means`, after a first column with the log of the total weight."""
+        return map_queries(
+            lambda tiles, _: _log_and_ratio(
+                tiles.sums(self._targets), tiles.log_factor
+            ),
+            self._leaves,
+            queries,
+            n_jobs,
+        )
+
+    def slopes(self, queries: Floats, n_jobs: int | None) -> Batches:
         """Yield batches of query numbers and their slopes, (m, continuous, k)."""
 
         def slopes(tiles: QueryTiles, _: Indices) -> Floats:
@@ -93,18 +102,14 @@ class BinnedSmoother:
         self._bandwidth = usable_bandwidth(x, bandwidth[0])
         self._grid = Grid.from_rows(x, targets, grid_level(x, self._bandwidth))
 
-    def means(
-        self, queries: Floats, n_jobs: int | None
-    ) -> Iterator[tuple[Indices | slice, Floats]]:
+    def means(self, queries: Floats, n_jobs: int | None) -> Batches:
         return map_in_order(
             lambda part: (part, _ratio(self._sums(queries[part, 0], [0])[0])),
             self._batches(queries),
             n_jobs,
         )
 
-    def slopes(
-        self, queries: Floats, n_jobs: int | None
-    ) -> Iterator[tuple[Indices | slice, Floats]]:
+    def slopes(self, queries: Floats, n_jobs: int | None) -> Batches:
         width = np.array([self._bandwidth])
         return map_in_order(
             lambda part: (part, _slopes(self._sums(queries[part, 0], [0, 1]), width)),
@@ -112,10 +117,21 @@ class BinnedSmoother:
             n_jobs,
         )
 
+    def log_totals(self, queries: Floats, n_jobs: int | None) -> Batches:
+        def run(part: slice) -> tuple[slice, Floats]:
+            x = queries[part, 0]
+            factor = np.zeros(len(x))
+            return part, _log_and_ratio(self._sums(x, [0], factor)[0], factor)
+
+        return map_in_order(run, self._batches(queries), n_jobs)
+
     def _batches(self, queries: Floats) -> list[slice]:
         return chunks(len(queries), max(2**19 // len(self._targets), 256))
 
-    def _sums(self, queries: Floats, powers: list[int]) -> Floats:
+    def _sums(
+        self, queries: Floats, powers: list[int], factor: Floats | None = None
+    ) -> Floats:
+        """Shape (powers, queries, targets). ``factor`` receives any log scaling."""
         cell, position = self._grid.locate(queries)
         cells, which = distinct_cells(cell)
         at_nodes = self._grid.smooth(cells, self._bandwidth, powers)
@@ -131,11 +147,17 @@ class BinnedSmoother:
                 self._bandwidth,
                 powers,
             )
+            if factor is not None:
+                factor[remote] = log_factor(self._x, queries[remote], self._bandwidth)
         return sums.transpose(0, 2, 1)
 
 
 def _ratio(sums: Floats) -> Floats:
     return sums[:, 1:] / sums[:, :1]
+
+
+def _log_and_ratio(sums: Floats, factor: Floats) -> Floats:
+    return np.column_stack([np.log(sums[:, 0]) + factor, _ratio(sums)])
 
 
 def _slopes(sums: Floats, bandwidth: Floats) -> Floats:

@@ -47,8 +47,8 @@ def window_sums(
     (powers, targets, queries).
     """
     nearest = _nearest_row(x, queries, left_out)
+    lead = _lead(x[nearest], queries, bandwidth)
     with np.errstate(over="ignore"):
-        lead = np.clip((x[nearest] - queries) / bandwidth, -FARTHEST, FARTHEST)
         # Rows matter out to sqrt(lead^2 + depth), written so as not to cancel.
         depth = 2 * (np.log(total / _TOLERANCE) - np.log(targets[0][nearest]))
         margin = bandwidth * depth / (np.sqrt(lead**2 + depth) + np.abs(lead))
@@ -71,6 +71,16 @@ def window_sums(
         for out, power in zip(sums, powers, strict=True):
             out[:, batch] = np.add.reduceat(weighted * t**power, starts, axis=1)
     return sums
+
+
+def log_factor(x: Floats, queries: Floats, bandwidth: float) -> Floats:
+    """What to add to the log of `window_sums` to undo its scaling."""
+    return -0.5 * _lead(x[_nearest_row(x, queries, None)], queries, bandwidth) ** 2
+
+
+def _lead(nearest: Floats, queries: Floats, bandwidth: float) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.clip((nearest - queries) / bandwidth, -FARTHEST, FARTHEST)
 
 
 def _nearest_row(x: Floats, queries: Floats, left_out: LeftOut | None) -> Indices:

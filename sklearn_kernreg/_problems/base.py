@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._criteria.loss import Loss
-from .._criteria.sample import Sample, effective_size, mean_and_deviation, quantiles
+from .._criteria.sample import Sample, effective_size, robust_scale, sample_deviation
 from .._engine.sorting import is_sorted
 from .._engine.threads import serial_blas
 from .._state import public
@@ -32,7 +32,7 @@ class BandwidthProblem(ABC):
     Attributes
     ----------
     task : str
-        What is estimated: ``"regression"`` or ``"distribution"``.
+        What is estimated: ``"regression"``, ``"distribution"`` or ``"density"``.
     names : list of str or int
         The columns' names, or their positions if they have none.
     kinds : ndarray of str
@@ -89,10 +89,8 @@ class BandwidthProblem(ABC):
         """``min(sd, IQR / 1.349)`` of each continuous column, and 1 for the others."""
         scales = self._deviations.copy()
         for index in np.flatnonzero(self.continuous):
-            quartiles = quantiles(
-                self._values(index), self._sample.row_weights, [0.25, 0.75]
-            )
-            scales[index] = min(scales[index], np.ptp(quartiles) / 1.349 or np.inf)
+            x, weights = self._values(index), self._sample.row_weights
+            scales[index] = robust_scale(x, weights, scales[index])
         return scales
 
     @cached_property
@@ -144,11 +142,7 @@ class BandwidthProblem(ABC):
 
         A ``gap`` only has a meaning for a strategy that sets ``uses_row_order``.
         """
-        if gap and self.n_samples < 2 * gap + 2:
-            raise ValueError(
-                f"gap={gap} leaves out {2 * gap + 1} consecutive rows, so it needs at "
-                f"least {2 * gap + 2}; got n_samples={self.n_samples}."
-            )
+        self._check_gap(gap)
         problem = copy.copy(self)
         problem._gap, problem._trim = gap, trim
         return problem
@@ -169,6 +163,22 @@ class BandwidthProblem(ABC):
     def __getstate__(self) -> dict[str, Any]:
         # The loss holds working arrays, and is specific to the rows, gap and trim.
         return {name: value for name, value in vars(self).items() if name != "_loss"}
+
+    def _admissible(self, bandwidth: Floats) -> Floats:
+        """The last word on any strategy's answer."""
+        return bandwidth
+
+    def _check_gap(self, gap: int) -> None:
+        least = self._least_rows(gap)
+        if gap and self.n_samples < least:
+            raise ValueError(
+                f"gap={gap} leaves out {2 * gap + 1} consecutive rows, so it needs at "
+                f"least {least}; got n_samples={self.n_samples}."
+            )
+
+    def _least_rows(self, gap: int) -> int:
+        """Every row must have another beyond its gap."""
+        return 2 * gap + 2
 
     @abstractmethod
     def _build_loss(self) -> Loss:
@@ -224,10 +234,9 @@ class BandwidthProblem(ABC):
     def _deviations(self) -> Floats:
         """Sample standard deviations, or 1 for categorical columns."""
         deviations = np.ones(len(self.names))
-        correction = np.sqrt(self.n_samples / max(self.n_samples - 1, 1))
         for index in np.flatnonzero(self.continuous):
-            stats = mean_and_deviation(self._values(index), self._sample.row_weights)
-            deviations[index] = stats[1] * correction
+            x = self._values(index)
+            deviations[index] = sample_deviation(x, self._sample.row_weights)
         return deviations
 
     @property
@@ -274,12 +283,20 @@ def check_bandwidth(value: float, name: Any, kind: str) -> None:
         )
 
 
+def rounding_step(x: Floats) -> float:
+    """The gap between values of sorted ``x`` if most rows are tied, or else 0."""
+    return _typical_gap(x) if 2 * np.count_nonzero(x[1:] > x[:-1]) < len(x) - 1 else 0.0
+
+
 def _resolution(x: Floats) -> float:
     """A bandwidth at which each of sorted ``x`` sees only its nearest rows."""
+    # With ties, the nearest rows are those of equal x, and the next value must vanish.
+    return 0.1 * rounding_step(x) or 0.3 * _typical_gap(x)
+
+
+def _typical_gap(x: Floats) -> float:
     gaps = np.diff(x)
     gaps = gaps[gaps > 0]
-    if not len(gaps):
-        return 0.0
-    # With ties, the nearest rows are those of equal x, and the next value must vanish.
-    share = 0.3 if 2 * len(gaps) >= len(x) else 0.1
-    return share * float(np.quantile(gaps[:: len(gaps) // 4096 + 1], 0.25))
+    return (
+        float(np.quantile(gaps[:: len(gaps) // 4096 + 1], 0.25)) if len(gaps) else 0.0
+    )

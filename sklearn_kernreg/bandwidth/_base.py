@@ -1,6 +1,7 @@
 """The strategy protocol."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -71,10 +72,11 @@ class BandwidthStrategy(Stored, ABC):
                 chosen = np.empty(0)
                 self._select_nothing(problem)
             try:
-                self.bandwidth_ = problem._complete(chosen)[problem._free]
+                checked = problem._complete(chosen)[problem._free]
             except ValueError as error:
                 name = type(self).__name__
                 raise ValueError(f"{name}.select gave a bad answer. {error}") from None
+            self.bandwidth_ = problem._admissible(checked)
             self.columns_ = list(problem.names)
         return self
 
@@ -89,7 +91,7 @@ class BandwidthStrategy(Stored, ABC):
             return
         suited = [
             strategy.__name__
-            for strategy in BandwidthStrategy.__subclasses__()
+            for strategy in _descendants(BandwidthStrategy)
             if strategy.__module__ == __package__
             and problem.task in (strategy.tasks or [problem.task])
         ]
@@ -97,3 +99,10 @@ class BandwidthStrategy(Stored, ABC):
             f"{type(self).__name__} chooses bandwidths for {' or '.join(self.tasks)}, "
             f"not for {problem.task}. Use one of: {', '.join(sorted(suited))}."
         )
+
+
+def _descendants(cls: type) -> Iterator[type[BandwidthStrategy]]:
+    children: list[type[BandwidthStrategy]] = cls.__subclasses__()
+    for child in children:
+        yield child
+        yield from _descendants(child)

@@ -8,12 +8,15 @@ from sklearn.exceptions import ConvergenceWarning
 from .._engine.threads import serial_blas
 from .._parameters import check_count, is_integer, is_number, reject
 from .._problems.base import BandwidthProblem
+from .._problems.density import DensityProblem
 from .._reporting import progress, warn
 from .._state import public
 from .._typing import Floats, Mask
 from ._base import BandwidthStrategy
+from ._bootstrap import or_bootstrap
 from ._descent import descend_from_starts
 from ._scan import scan
+from ._valleys import find_valley
 
 _LOWER_BOUND_MEANS = {
     False: "predictions follow the nearest rows. That is right if y has almost no "
@@ -40,11 +43,11 @@ class CrossValidation(BandwidthStrategy):
         would follow too closely. It cannot be combined with sample weights.
     trim : float, default=0.0
         The share of rows in each tail of each continuous column that is not scored,
-        below 0.5. They still help to predict the others.
+        below 0.5. They still help to predict the others. Not for densities.
     n_starts : int or "auto", default="auto"
         The number of starting points. A number runs each to its end on all the rows.
         ``"auto"`` tries several, on a subsample if the table is large, and finishes
-        only the promising ones. The scan needs no starts.
+        only the promising ones. The scan, and a density, need no starts.
 
     Attributes
     ----------
@@ -60,6 +63,9 @@ class CrossValidation(BandwidthStrategy):
         How often the loss was computed.
     at_lower_bound_ : ndarray of bool, shape (n_chosen,)
         The continuous columns whose search ended on its lower bound, with a warning.
+    fell_back_ : bool
+        Whether a density's criterion had no minimum, so that `SmoothedBootstrap` was
+        used.
 
     References
     ----------
@@ -94,7 +100,9 @@ class CrossValidation(BandwidthStrategy):
     def select(self, problem: BandwidthProblem) -> Floats:
         """Minimise the problem's loss."""
         problem = problem.leaving_out(self.gap, self.trim)
-        self.curve_ = None
+        if isinstance(problem, DensityProblem):
+            return self._select_for_density(problem)
+        self.curve_, self.fell_back_ = None, False
         bar = progress(problem.verbose, "Cross-validation", None, "evaluations")
         with bar, serial_blas():
             if problem.continuous.tolist() == [True]:
@@ -110,9 +118,15 @@ class CrossValidation(BandwidthStrategy):
         _warn_of_lower_bounds(problem, self.at_lower_bound_)
         return found.bandwidth
 
+    def _select_for_density(self, problem: DensityProblem) -> Floats:
+        valley = find_valley(problem, problem._build_loss())
+        self.n_evaluations_ = valley.n_evaluations
+        self.at_lower_bound_ = valley.bandwidth <= problem.search_range[0] * (1 + 1e-6)
+        return or_bootstrap(self, problem, valley)
+
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         self.loss_, self.curve_, self.n_evaluations_ = np.nan, None, 0
-        self.at_lower_bound_ = np.zeros(0, dtype=bool)
+        self.at_lower_bound_, self.fell_back_ = np.zeros(0, dtype=bool), False
 
     def _check_parameters(self) -> None:
         check_count("gap", self.gap, 0)

@@ -10,14 +10,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from .._parameters import is_integer, is_number, is_option, reject
+from .._columns.kinds import position_of
+from .._parameters import is_number, is_option, reject
 from .._problems.base import BandwidthProblem, check_bandwidth
 from .._reporting import warn
 from .._typing import CONTINUOUS, Column, Floats
 from ._bagged import BaggedCV
 from ._base import BandwidthStrategy
+from ._bootstrap import MovingBlocksBootstrap, SmoothedBootstrap, StationaryBootstrap
 from ._cross_validation import CrossValidation
 from ._normal_reference import NormalReference
+from ._one_column import ModifiedCV, PenalizedCV, PlugIn
 
 Specification = (
     str | BandwidthStrategy | timedelta | ArrayLike | Sequence[Any] | Mapping[Any, Any]
@@ -27,7 +30,13 @@ _SHORT_NAMES: dict[str, type[BandwidthStrategy]] = {
     "bagged_cv": BaggedCV,
     "cv": CrossValidation,
     "cross_validation": CrossValidation,
+    "modified_cv": ModifiedCV,
+    "moving_blocks_bootstrap": MovingBlocksBootstrap,
     "normal_reference": NormalReference,
+    "penalized_cv": PenalizedCV,
+    "plug_in": PlugIn,
+    "smoothed_bootstrap": SmoothedBootstrap,
+    "stationary_bootstrap": StationaryBootstrap,
 }
 
 
@@ -45,9 +54,10 @@ class Bagged:
 
 def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
     """What ``"auto"`` means. It depends on the table's shape, never on a clock."""
+    selector = SmoothedBootstrap() if problem.task == "density" else None
     if problem._pair_cost * problem.n_samples**2 > _MOST_PAIRS:
-        return BaggedCV(random_state=0)
-    return CrossValidation()
+        return BaggedCV(selector, random_state=0)
+    return selector or CrossValidation()
 
 
 def read_specification(
@@ -101,7 +111,10 @@ def _entries(bandwidth: Any, columns: list[Column]) -> dict[int, Any]:
             )
         return dict.fromkeys(numeric, bandwidth)
     if isinstance(bandwidth, Mapping | pd.Series):
-        return {_position(key, columns): value for key, value in bandwidth.items()}
+        return {
+            position_of(key, columns, "bandwidth"): value
+            for key, value in bandwidth.items()
+        }
     if not isinstance(bandwidth, list | tuple | np.ndarray):
         names = ", ".join(map(repr, ["auto", *_SHORT_NAMES]))
         allowed = f"{names}, a strategy instance, a number, a list or a dict by column"
@@ -109,15 +122,6 @@ def _entries(bandwidth: Any, columns: list[Column]) -> dict[int, Any]:
     if len(bandwidth) != len(columns):
         reject("bandwidth", f"of length {len(columns)}, one entry a column", bandwidth)
     return dict(enumerate(bandwidth))
-
-
-def _position(key: Any, columns: list[Column]) -> int:
-    names = [column["name"] for column in columns]
-    if key in names:
-        return names.index(key)
-    if is_integer(key) and 0 <= key < len(names):
-        return int(key)
-    raise ValueError(f"bandwidth names the unknown column {key!r}; X has {names}.")
 
 
 def _read_entry(value: Any, column: Column) -> float:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._state import public
+from .._state import public
 
 
 @public("sklearn_kernreg")

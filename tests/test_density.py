@@ -1,0 +1,243 @@
+"""BootstrapKDE's densities, probabilities, samples and intervals."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+from scipy.special import logsumexp
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KernelDensity
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import (
+    check_dataframe_column_names_consistency,
+    parametrize_with_checks,
+)
+
+from sklearn_kernreg import BootstrapKDE
+from sklearn_kernreg.datasets import make_series, true_density
+
+from .tables import HARD_SHAPES, hard_column
+
+UNIT = np.random.default_rng(0).uniform(size=(400, 2))
+
+
+def plain_log_density(queries, X, h, weights=None):
+    terms = stats.norm.logpdf(queries[:, None] - X, scale=h).sum(axis=2)
+    weights = np.ones(len(X)) if weights is None else weights
+    return logsumexp(terms, b=weights / weights.sum(), axis=1)
+
+
+@pytest.mark.filterwarnings("ignore:Column .* is rounded")
+@parametrize_with_checks([BootstrapKDE()])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_column_name_check():
+    check_dataframe_column_names_consistency("model", BootstrapKDE())
+
+
+def test_it_stands_in_for_kernel_density():
+    weights = np.arange(1.0, 401)
+    ours, theirs = (
+        cls(bandwidth=0.1).fit(UNIT, sample_weight=weights)
+        for cls in (BootstrapKDE, KernelDensity)
+    )
+    assert_allclose(ours.score(UNIT), theirs.score(UNIT))
+    pipeline = make_pipeline(StandardScaler(), BootstrapKDE())
+    search = GridSearchCV(pipeline, {"bootstrapkde__bandwidth": [0.01, "auto", 9]})
+    assert search.fit(UNIT).best_index_ == 1
+    assert np.isfinite(BootstrapKDE(1.0).fit([[3.0]] * 400).score([[0.0]]))
+
+
+@pytest.mark.parametrize(("algorithm", "tolerance"), [("exact", 1e-9), ("auto", 1e-3)])
+@pytest.mark.parametrize("shape", HARD_SHAPES)
+def test_log_density_however_far_out(shape, algorithm, tolerance):
+    X, weights = hard_column(shape, 2000)[0], np.linspace(0.1, 3, 2000)
+    away = 0.1 * np.geomspace(1, 1e4, 60)
+    queries = np.concatenate([X[:200, 0] + 0.2, X.max() + away, X.min() - away])[
+        :, None
+    ]
+    model = BootstrapKDE(0.1, algorithm=algorithm).fit(X, sample_weight=weights)
+    expected = plain_log_density(queries, X, 0.1, weights)
+    assert_allclose(model.score_samples(queries), expected, rtol=1e-12, atol=tolerance)
+    F = stats.norm.cdf(queries - X.T, scale=0.1) @ weights / weights.sum()
+    assert_allclose(model.cdf(queries), F, atol=1e-10)
+
+
+def test_several_columns():
+    X, h = np.random.default_rng(0).normal(size=(1500, 3)), np.array([0.1, 0.5, 2.0])
+    queries = X[:60] * np.geomspace(1, 1e4, 60)[:, None]
+    model = BootstrapKDE(h).fit(X)
+    assert_allclose(
+        model.score_samples(queries), plain_log_density(queries, X, h), rtol=1e-10
+    )
+    F = stats.norm.cdf(queries[:, None] - X, scale=h).prod(axis=2).mean(axis=1)
+    assert_allclose(model.cdf(queries), F, atol=1e-12)
+    assert model.summary().bandwidth.tolist() == h.tolist()
+
+
+@given(
+    st.integers(2, 400),
+    st.sampled_from(["auto", 0.05, 0.7, 50.0]),
+    st.sampled_from([(None, None), (0, None), (None, 1), (0, 1), (-0.1, 1.5)]),
+)
+def test_the_density_integrates_to_its_cdf_and_to_one(n, bandwidth, bounds):
+    model = BootstrapKDE(bandwidth, bounds=bounds).fit(UNIT[:n, :1])
+    reach = 9 * model.bandwidth_[0]
+    ends = [
+        open_end if end is None else end
+        for end, open_end in zip(bounds, (-reach, 1 + reach), strict=True)
+    ]
+    grid = np.linspace(*ends, 2001)
+    running = integrate.cumulative_simpson(model.pdf(grid[:, None]), x=grid, initial=0)
+    assert_allclose(running[-1], 1, atol=1e-6)
+    assert_allclose(model.cdf(grid[:, None]), running, atol=1e-6)
+    assert_allclose(model.cdf([[-1e9], [1e9]]), [0, 1], atol=1e-10)
+
+
+def test_bounds_on_several_columns():
+    X = pd.DataFrame(UNIT, columns=["p", "q"])
+    model = BootstrapKDE([0.2, 0.1], bounds={"p": (0, 1), "q": (0, None)}).fit(X)
+    images = [
+        UNIT * [a, b] + [c, 0] for a in (1, -1) for b in (1, -1) for c in (-2, 0, 2)
+    ]
+    expected = np.log(12) + plain_log_density(UNIT, np.vstack(images), [0.2, 0.1])
+    assert_allclose(model.score_samples(X), expected, atol=1e-9)
+    assert_array_equal(model.pdf(X[:2] - 1), 0)
+    drawn = model.sample(20_000, random_state=0)
+    assert drawn.min() >= 0
+    assert drawn[:, 0].max() <= 1
+    share = (drawn[:, None] <= UNIT[:20]).all(axis=2).mean(axis=0)
+    assert_allclose(model.cdf(X[:20]), share, atol=0.015)  # Four standard errors.
+
+
+def test_no_dip_at_a_bound():
+    X = np.random.default_rng(0).uniform(size=(20_000, 1))
+    assert_allclose(BootstrapKDE(bounds=(0, 1)).fit(X).pdf([[0], [1]]), 1, atol=0.15)
+
+
+def test_dates_in_and_dates_out():
+    start = pd.Timestamp("2024-01-01")
+    X = pd.DataFrame({"when": start + pd.to_timedelta(100 * UNIT[:, 0], unit="D")})
+    model = BootstrapKDE(bounds=(start, None)).fit(X)
+    days = BootstrapKDE(bounds=(0, None)).fit(100 * UNIT[:, :1])
+    assert_allclose(model.pdf(X), days.pdf(100 * UNIT[:, :1]), rtol=1e-5)
+    drawn = (model.sample(50, 0).when - start) / pd.Timedelta(days=1)
+    assert_allclose(drawn, days.sample(50, 0)[:, 0], atol=1e-3)
+
+
+def test_a_stored_model_gives_the_same_answers():
+    X = make_series(n_samples=500, random_state=0)
+    model = BootstrapKDE().fit(X)
+    loaded = pickle.loads(pickle.dumps(model))
+    assert_array_equal(loaded.pdf(X), model.pdf(X))
+    assert_array_equal(loaded.sample(9, 0), model.sample(9, 0))
+
+
+@pytest.mark.parametrize(
+    ("X", "parameters", "message"),
+    [
+        ([[3], [3], [3]], {}, "Column 0 is constant"),
+        (pd.DataFrame({"c": ["a", "b"]}), {}, "'c' is categorical"),
+        (UNIT, {"bandwidth": np.inf}, "must be finite"),
+        (UNIT, {"bounds": (0.5, 1)}, "outside its bounds"),
+        (UNIT, {"bounds": (1, 0)}, "low, then high"),
+        (UNIT, {"bounds": ("a", 1)}, "bound of column 0 must be a number"),
+        (UNIT, {"bounds": [(0, 1)]}, "bounds must be"),
+        (UNIT, {"bounds": {"z": (0, 1)}}, "unknown column 'z'"),
+        (np.tile(UNIT, 4), {"bounds": (0, 1)}, "at most 6 columns"),
+    ],
+)
+def test_bad_input(X, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        BootstrapKDE(**parameters).fit(X)
+
+
+class TestIntervals:
+    GRID = np.linspace(-1.5, 1.5, 9)[:, None]
+
+    def test_width_on_independent_rows_is_that_of_the_formula(self):
+        X = make_series("ar1", 4000, phi=0, random_state=0)
+        kernels = [
+            stats.norm.pdf(self.GRID - X.T, scale=h) for h in (0.2, 0.2 * 2**0.5)
+        ]
+        terms = 2 * kernels[0] - kernels[1]
+        half = 1.96 * terms.std(axis=1) / 4000**0.5
+        band = BootstrapKDE(0.2).fit(X).confidence_interval(self.GRID, random_state=0)
+        assert_allclose((band.high - band.low) / 2, half, rtol=0.1)
+        assert_allclose((band.high + band.low) / 2, terms.mean(axis=1), atol=0.002)
+
+    @pytest.mark.parametrize(
+        ("bandwidth", "method"),
+        [
+            ("stationary_bootstrap", "bootstrap"),
+            ("moving_blocks_bootstrap", "bootstrap"),
+            ("modified_cv", "bootstrap"),
+            ("auto", "subsampling"),
+        ],
+    )
+    def test_dependence_widens_the_interval(self, bandwidth, method):
+        X = make_series("ar1", 1500, phi=0.9, random_state=0)
+        model = BootstrapKDE(bandwidth).fit(X)
+        naive = BootstrapKDE(model.bandwidth_).fit(X)
+        wide, narrow = (
+            np.ptp(
+                m.confidence_interval(self.GRID, 0.95, how, False, 199, 0), axis=0
+            ).mean()
+            for m, how in [(model, method), (naive, "bootstrap")]
+        )
+        assert wide > 1.3 * narrow
+
+    @pytest.mark.parametrize("method", ["bootstrap", "subsampling"])
+    def test_a_band_is_wider_ordered_and_repeatable(self, method):
+        model = BootstrapKDE(bounds=(0, None)).fit(
+            make_series("exponential", 200, phi=0, random_state=0)
+        )
+        grid = np.linspace(-1, 60, 200)[:, None]
+        point, band = (
+            model.confidence_interval(
+                grid, method=method, simultaneous=s, random_state=0
+            )
+            for s in (False, True)
+        )
+        assert_array_equal(point.estimate, model.pdf(grid))
+        assert (
+            np.diff([0 * band.low, band.low, point.low, *point[::2], band.high], axis=0)
+            >= 0
+        ).all()
+        assert ((band.high > point.high) == (grid[:, 0] >= 0)).all()
+        again = model.set_params(n_jobs=2).confidence_interval(
+            grid[5:8], method=method, random_state=0
+        )
+        assert_allclose(again, np.array(point)[:, 5:8])
+
+    def test_weighted_rows_of_several_columns(self):
+        X = np.random.default_rng(0).normal(size=(1500, 2))
+        model = BootstrapKDE().fit(X, sample_weight=np.exp(0.5 * X[:, 0]))
+        _, low, high = model.confidence_interval(
+            X[:30], 0.99, "bootstrap", True, 199, 0
+        )
+        truth = true_density("ar1", X[:30, 0] - 0.5) * true_density("ar1", X[:30, 1])
+        assert ((low < truth) & (truth < high)).all()
+        assert np.median((high - low) / truth) < 1.5
+
+    @pytest.mark.parametrize(
+        ("arguments", "message"),
+        [
+            ({"confidence_level": 95}, "0.95"),
+            ({"method": "wild"}, "'bootstrap' or 'subsampling'"),
+            ({"n_resamples": 20}, "at least 39"),
+            ({}, "twice as many"),
+        ],
+    )
+    def test_misuse(self, arguments, message):
+        model = BootstrapKDE("moving_blocks_bootstrap").fit(UNIT[:30])
+        with pytest.raises(ValueError, match=message):
+            model.confidence_interval(UNIT, **arguments)
