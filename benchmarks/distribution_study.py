@@ -15,7 +15,7 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from sklearn_kernreg import KernelCDFRegressor
+from sklearn_kernreg import KernelCDFRegressor, LocalPolynomialRegressor
 from sklearn_kernreg.metrics import interval_coverage
 
 from . import tables
@@ -111,6 +111,7 @@ def contenders():
         ),
         "default": KernelCDFRegressor(),
         "extra trees": KernelCDFRegressor(location=one_hot(trees)),
+        "local line": KernelCDFRegressor(location=LocalPolynomialRegressor()),
     }
 
 

@@ -36,11 +36,13 @@ TABLES = {
     "CPS1988": ("AER", "wage", "education experience", "ethnicity region parttime", ""),
     "diamonds": ("ggplot2", "price", "carat depth table", "cut color clarity", ""),
 }
+# One column with a far outlier: the hard case for a local line.
+EXTRA = {"engel": ("statsmodels", "foodexp", "income", "", "")}
 
 
 def load(name, most_rows=5000):
     """X and y of a table, sampled down to ``most_rows``."""
-    source, response, *groups = TABLES[name]
+    source, response, *groups = (TABLES | EXTRA)[name]
     continuous, unordered, ordered = (group.split() for group in groups)
     if source == "sklearn":
         frame = load_diabetes(scaled=False, as_frame=True).frame

@@ -3,8 +3,10 @@
 from . import bandwidth, datasets, metrics, resampling
 from ._bagged_search import BaggedCVSearch
 from ._bootstrap_kde import BootstrapKDE
+from ._derivative import DerivativeQuotientRegressor
 from ._intervals.base import ConfidenceInterval
 from ._kernel_cdf import KernelCDFRegressor
+from ._local_polynomial import LocalPolynomialRegressor
 from ._nadaraya_watson import NadarayaWatsonRegressor
 
 __version__ = "0.1.0"
@@ -13,7 +15,9 @@ __all__ = [
     "BaggedCVSearch",
     "BootstrapKDE",
     "ConfidenceInterval",
+    "DerivativeQuotientRegressor",
     "KernelCDFRegressor",
+    "LocalPolynomialRegressor",
     "NadarayaWatsonRegressor",
     "bandwidth",
     "datasets",

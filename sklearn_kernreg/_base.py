@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._columns import table
 from ._criteria.copies import canonical
 from ._criteria.sample import Sample, tidy
-from ._engine.smoothers import can_bin
+from ._engine.line import can_bin
 from ._parameters import check_n_jobs, check_option, check_verbose
 from ._problems.base import BandwidthProblem
 from ._reporting import progress
@@ -69,7 +69,7 @@ class KernelEstimator(Stored):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "bandwidth_" in state:
-            self._cache: dict[str, Any] = {}
+            self._cache: dict[Any, Any] = {}
 
     @property
     def _engine(self) -> Any:
@@ -102,11 +102,14 @@ class KernelEstimator(Stored):
         check_n_jobs(self.n_jobs)
         check_verbose(self.verbose)
 
+    def _split_columns(self, X: Any, reset: bool) -> list[pd.Series]:
+        return table.split_columns(self, X, reset=reset)
+
     def _read_training_rows(
         self, X: Any, y: Any, sample_weight: Any
     ) -> tuple[Sample, Indices | slice]:
         """The rows that have weight, and which of the user's rows they are."""
-        series = table.split_columns(self, X, reset=True)
+        series = self._split_columns(X, reset=True)
         weights = table.read_weights(sample_weight, len(series[0]))
         kept = (
             slice(None) if weights is None or weights.all() else np.flatnonzero(weights)
@@ -131,7 +134,7 @@ class KernelEstimator(Stored):
     def _read_queries(self, X: Any) -> Floats:
         """The queries' active columns."""
         check_is_fitted(self)
-        series = table.split_columns(self, X, reset=False)
+        series = self._split_columns(X, reset=False)
         points = table.encode_table(series, self._columns)
         return points if self._active.all() else points[:, self._active]
 
@@ -166,7 +169,7 @@ class KernelEstimator(Stored):
         # Without variation in a column or in y, every bandwidth gives the same fit.
         moot = ~varies | bool(sample.y.size and not np.ptp(sample.y, axis=0).any())
         bandwidth = np.where(np.isnan(bandwidth) & moot, removing, bandwidth)
-        used = np.flatnonzero(varies & (bandwidth != removing))
+        used = np.flatnonzero(varies & ~self._removes(bandwidth))
         settled = np.append(bandwidth[used], others)
         problem = pose(
             sample.of_columns(np.isin(np.arange(len(varies)), used)),
@@ -182,10 +185,14 @@ class KernelEstimator(Stored):
             settled[np.isnan(settled)] = strategy.fit(problem).bandwidth_
         bandwidth[used] = settled[: len(used)]
         self.bandwidth_, self.selector_ = bandwidth, strategy
-        self._active = varies & (bandwidth != removing)
+        self._active = varies & ~self._removes(bandwidth)
         self._points, self._y = sample.points, sample.y
         self._weights, self._cache = sample.row_weights, {}
         return settled[len(used) :]
+
+    def _removes(self, bandwidth: Floats) -> Mask:
+        """Which columns these bandwidths leave without any effect."""
+        return np.asarray(bandwidth == self._removing_bandwidth)
 
     def _columns_that_count(self, sample: Sample) -> Mask:
         return sample.varies

@@ -16,7 +16,7 @@ from ._columns.table import decode_table, require_continuous
 from ._criteria.dependence import automatic_block_lengths
 from ._criteria.sample import Sample
 from ._engine.density import Density
-from ._engine.smoothers import should_bin
+from ._engine.line import should_bin
 from ._engine.sorting import is_sorted
 from ._engine.threads import chunks
 from ._intervals import density as intervals

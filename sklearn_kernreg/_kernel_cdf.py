@@ -22,8 +22,8 @@ from ._criteria.distribution import Response
 from ._criteria.sample import Sample
 from ._engine.binned_mixtures import LEAST_ROWS
 from ._engine.distributions import ConditionalDistributions
+from ._engine.line import should_bin
 from ._engine.response_kernels import ResponseKernel
-from ._engine.smoothers import should_bin
 from ._intervals.base import ConfidenceInterval
 from ._location import cross_fit, locate
 from ._problems.distribution import DistributionProblem

@@ -1,22 +1,13 @@
 """Nadaraya-Watson kernel regression."""
 
-from typing import Any, Literal
-
-import numpy as np
-from numpy.typing import ArrayLike
-from sklearn.base import MultiOutputMixin, RegressorMixin
-
-from ._base import Algorithm, Features, KernelEstimator
-from ._engine.smoothers import BinnedSmoother, ExactSmoother, should_bin
-from ._parameters import check_option
-from ._problems.regression import RegressionProblem
-from ._state import fresh_fit, public
-from ._typing import CONTINUOUS, Floats
+from ._base import Algorithm, Features
+from ._local_regressor import Kernel, LocalRegressor
+from ._state import public
 from .bandwidth._specification import Specification
 
 
 @public("sklearn_kernreg")
-class NadarayaWatsonRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
+class NadarayaWatsonRegressor(LocalRegressor):
     """Kernel regression on mixed columns, with bandwidths that choose themselves.
 
     The prediction is the mean ``sum_j s_j K(x, x_j) y_j / sum_j s_j K(x, x_j)``,
@@ -36,8 +27,10 @@ class NadarayaWatsonRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator)
 
         Whatever a number, list or dict leaves open (or None) is chosen as by
         ``"auto"``. Dates and durations count in days, and also take a ``Timedelta``.
-    kernel : {"gaussian"}, default="gaussian"
-        The kernel of the continuous columns.
+    kernel : {"gaussian", "epanechnikov", "biweight"}, default="gaussian"
+        The kernel of the continuous columns, scaled to a standard deviation of ``h``.
+        The last two are zero beyond ``sqrt(5) h`` and ``sqrt(7) h``; a window with no
+        rows gives the nearest rows' response.
     categorical_features : "from_dtype", list or None, default="from_dtype"
         The unordered columns, as names, positions or a mask. By default these are
         text, booleans and categoricals without an order.
@@ -90,7 +83,7 @@ class NadarayaWatsonRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator)
         self,
         bandwidth: Specification = "auto",
         *,
-        kernel: Literal["gaussian"] = "gaussian",
+        kernel: Kernel = "gaussian",
         categorical_features: Features = "from_dtype",
         ordered_features: Features = "from_dtype",
         algorithm: Algorithm = "auto",
@@ -104,87 +97,3 @@ class NadarayaWatsonRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator)
         self.algorithm = algorithm
         self.n_jobs = n_jobs
         self.verbose = verbose
-
-    def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
-    ) -> "NadarayaWatsonRegressor":
-        """Choose the bandwidths, and keep the rows for prediction.
-
-        Parameters
-        ----------
-        X : data frame or array-like of shape (n_samples, n_features)
-            The training rows.
-        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-            The responses. Several share one set of bandwidths, chosen with each
-            response scaled to the same variance.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Only the ratios matter. A weight of zero drops the row.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
-        check_option("kernel", self.kernel, ["gaussian"])
-        with fresh_fit(self):
-            sample, _ = self._read_training_rows(X, y, sample_weight)
-            self._settle_bandwidth(sample, RegressionProblem)
-            binned = should_bin(self.algorithm, self._kinds[self._active], len(self._y))
-            self.algorithm_ = "binned" if binned else "exact"
-        return self
-
-    def predict(self, X: Any) -> Floats:
-        """Predict the mean response. Far from the data, the nearest rows decide.
-
-        Parameters
-        ----------
-        X : data frame or array-like of shape (n_queries, n_features)
-            The queries.
-
-        Returns
-        -------
-        ndarray of shape (n_queries,) or (n_queries, n_outputs)
-        """
-        queries = self._read_queries(X)
-        smoother, mean, scale = self._engine
-        fit = self._collect(
-            smoother.means(queries, self.n_jobs), (len(queries), len(mean))
-        )
-        fit *= scale
-        fit += mean
-        return fit[:, 0] if self._y_is_vector else fit
-
-    def predict_gradient(self, X: Any) -> Floats:
-        """The derivatives of `predict` by each continuous column.
-
-        Parameters
-        ----------
-        X : data frame or array-like of shape (n_queries, n_features)
-            The queries.
-
-        Returns
-        -------
-        ndarray of shape (n_queries, n_continuous[, n_outputs])
-            In the order of X's continuous columns, per day for dates and durations.
-            It is zero for a column that was smoothed out.
-        """
-        queries = self._read_queries(X)
-        smoother, _, scale = self._engine
-        active = self._active[self._kinds == CONTINUOUS]
-        gradient = np.zeros((len(queries), len(active), len(scale)))
-        gradient[:, active] = scale * self._collect(
-            smoother.slopes(queries, self.n_jobs),
-            (len(queries), active.sum(), len(scale)),
-        )
-        return gradient[:, :, 0] if self._y_is_vector else gradient
-
-    def _build_engine(self) -> tuple[BinnedSmoother | ExactSmoother, Floats, Floats]:
-        sample = self._sample.of_columns(self._active)
-        y, mean, scale = sample.standard_y()
-        smoother = BinnedSmoother if self.algorithm_ == "binned" else ExactSmoother
-        bandwidth = self.bandwidth_[self._active]
-        return (
-            smoother(sample.kinds, bandwidth, sample.points, y, sample.weights),
-            mean,
-            scale,
-        )

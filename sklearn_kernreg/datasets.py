@@ -1,7 +1,7 @@
 """Simulation models whose true curves and densities are known."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,34 @@ __all__ = [
     "true_mixed_table",
 ]
 
-_CURVES: dict[str, Callable[[Floats], Floats]] = {
-    "line": lambda x: 2 * x,
-    "sine": lambda x: np.sin(2 * np.pi * x) ** 2,
-    "ripple": lambda x: x + x**2 * np.sin(8 * np.pi * x) ** 2,
+
+class _Curve(NamedTuple):
+    """``mean`` must accept complex numbers, by which its slope is found."""
+
+    mean: Callable[[Any], Any]
+    draw: Callable[[np.random.RandomState, int], Floats] = lambda rng, n: rng.beta(
+        3, 3, n
+    )
+    noise: float = 0.1
+
+
+_CURVES = {
+    "line": _Curve(lambda x: 2 * x),
+    "sine": _Curve(lambda x: np.sin(2 * np.pi * x) ** 2),
+    "ripple": _Curve(lambda x: x + x**2 * np.sin(8 * np.pi * x) ** 2),
+    "cosine": _Curve(
+        lambda x: np.cos(2 * np.pi * x) ** 2, lambda rng, n: rng.beta(2, 2, n), 0.2
+    ),
+    "doppler": _Curve(
+        lambda x: np.sqrt(x * (1 - x)) * np.sin(2.1 * np.pi / (x + 0.05)),
+        lambda rng, n: rng.uniform(0.25, 1, n),
+        0.2,
+    ),
+    "bump": _Curve(
+        lambda x: np.sin(2 * x) + 2 * np.exp(-16 * x**2),
+        lambda rng, n: rng.uniform(-1, 1, n),
+        0.3,
+    ),
 }
 _DENSITIES: dict[str, Callable[[Floats], Floats]] = {
     "ar2": lambda x: stats.norm.pdf(x, scale=(50 / 21) ** 0.5),
@@ -43,17 +67,30 @@ def make_curve(
     noise: float | None = None,
     random_state: Any = None,
 ) -> tuple[Floats, Floats]:
-    """Draw noisy points on a curve, with ``x ~ Beta(3, 3)``.
+    """Draw noisy points on a curve.
+
+    =========  ===========================================  ==========  =====
+    ``model``  Curve                                        x           Noise
+    =========  ===========================================  ==========  =====
+    "line"     ``2x``                                       Beta(3, 3)  0.1
+    "sine"     ``sin(2 pi x)^2``                            Beta(3, 3)  0.1
+    "ripple"   ``x + x^2 sin(8 pi x)^2``                    Beta(3, 3)  0.1
+    "cosine"   ``cos(2 pi x)^2``                            Beta(2, 2)  0.2
+    "doppler"  ``sqrt(x (1-x)) sin(2.1 pi / (x+0.05))``     U(0.25, 1)  0.2
+    "bump"     ``sin(2x) + 2 exp(-16 x^2)``                 U(-1, 1)    0.3
+    =========  ===========================================  ==========  =====
+
+    The first three are from Barreiro-Ures, Cao and Francisco-Fernández (2021), and the
+    others from Liu and De Brabanter (2018).
 
     Parameters
     ----------
-    model : {"line", "sine", "ripple"}, default="sine"
-        ``2x``, ``sin(2 pi x)^2`` or ``x + x^2 sin(8 pi x)^2``: the three models of
-        Barreiro-Ures, Cao and Francisco-Fernández (2021).
+    model : str, default="sine"
+        One of the above.
     n_samples : int, default=500
         The number of rows.
     noise : float, default=None
-        The standard deviation of the normal errors; None for the source's 0.1.
+        The standard deviation of the normal errors; None for the model's own.
     random_state : int, RandomState or None, default=None
         The seed.
 
@@ -70,15 +107,16 @@ def make_curve(
     0.1
     """
     check_count("n_samples", n_samples, 1)
-    noise = 0.1 if noise is None else noise
+    check_option("model", model, _CURVES)
+    noise = _CURVES[model].noise if noise is None else noise
     if not (is_number(noise) and 0 <= noise < np.inf):
         reject("noise", "a standard deviation of at least 0", noise)
     rng = check_random_state(random_state)
-    X = rng.beta(3, 3, size=(n_samples, 1))
+    X = _CURVES[model].draw(rng, n_samples)[:, None]
     return X, true_curve(model, X) + noise * rng.standard_normal(n_samples)
 
 
-def true_curve(model: str, X: ArrayLike) -> Floats:
+def true_curve(model: str, X: ArrayLike, *, slope: bool = False) -> Floats:
     """The mean response of `make_curve`.
 
     Parameters
@@ -87,13 +125,16 @@ def true_curve(model: str, X: ArrayLike) -> Floats:
         As for `make_curve`.
     X : array-like of shape (n,) or (n, 1)
         Where to evaluate it.
+    slope : bool, default=False
+        Whether to give the derivative instead.
 
     Returns
     -------
     ndarray of shape (n,)
     """
     check_option("model", model, _CURVES)
-    return _CURVES[model](_one_column(X))
+    mean, x = _CURVES[model].mean, _one_column(X)
+    return np.asarray(mean(x + 1e-30j).imag * 1e30 if slope else mean(x))
 
 
 def make_mixed_table(

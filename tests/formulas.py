@@ -6,13 +6,20 @@ from scipy.special import ndtr, softmax, xlogy
 from scipy.stats import norm
 
 
-def log_kernel(queries, rows, bandwidth):
+def log_kernel(queries, rows, bandwidth, kernel="gaussian"):
     queries, rows = pd.DataFrame(queries), pd.DataFrame(rows)
     total = np.zeros((len(queries), len(rows)))
     for name, width in zip(rows, bandwidth, strict=True):
         a, b = queries[name], rows[name]
         if b.dtype.kind in "fi":
-            total -= 0.5 * (np.subtract.outer(a.to_numpy(), b.to_numpy()) / width) ** 2
+            t = np.subtract.outer(a.to_numpy(), b.to_numpy()) / width
+            if kernel == "gaussian":
+                total -= 0.5 * t**2
+            else:
+                power, squared_support = {"epanechnikov": (1, 5), "biweight": (2, 7)}[
+                    kernel
+                ]
+                total += xlogy(power, np.maximum(1 - t**2 / squared_support, 0))
         elif getattr(b.dtype, "ordered", False):
             ranks = a.cat.codes.to_numpy(float), b.cat.codes.to_numpy(float)
             total += xlogy(np.abs(np.subtract.outer(*ranks)), width)
@@ -110,3 +117,36 @@ def density_loss(X, Y, bandwidth, smoothing, y_bandwidth):
         density, overlap = density * one, overlap * two
     w = row_weights(X, X, bandwidth, gap=0)
     return np.mean(((w @ overlap) * w).sum(axis=1) - 2 * np.diag(w @ density))
+
+
+def local_fit(
+    queries,
+    rows,
+    y,
+    bandwidth,
+    degree,
+    ridge=0,
+    kernel="gaussian",
+    weights=None,
+    gap=None,
+):
+    """Each query's coefficients, one least-squares problem at a time."""
+    queries, rows = pd.DataFrame(queries), pd.DataFrame(rows)
+    weights = (
+        np.ones(len(y))
+        if weights is None
+        else weights * weights.sum() / (weights @ weights)
+    )
+    K = np.exp(log_kernel(queries, rows, bandwidth, kernel)) * weights
+    x, fits = rows.select_dtypes("number").to_numpy(), []
+    for i, query in enumerate(queries.select_dtypes("number").to_numpy()):
+        w = K[i] if gap is None else K[i] * (np.abs(np.arange(len(y)) - i) > gap)
+        design = np.column_stack(
+            [np.ones(len(y)), *((x - query) ** (p + 1) for p in range(degree))]
+        )
+        penalty = np.sqrt(ridge / w.sum() * (w @ design**2))
+        A = np.vstack([np.sqrt(w)[:, None] * design, np.diag(penalty)[1:]])
+        b = np.append(np.sqrt(w) * y, np.zeros(len(penalty) - 1))
+        size = np.linalg.norm(A, axis=0)
+        fits.append(np.linalg.lstsq(A / size, b, rcond=None)[0] / size)
+    return np.array(fits)

@@ -50,3 +50,16 @@ def test_series_have_their_density_and_dependence(model, lag_one):
     counts, edges = np.histogram(x, np.linspace(-5, 5, 41))
     expected = datasets.true_density(model, edges[:-1] + 0.125)
     assert_allclose(counts / 200_000 / 0.25, expected, atol=0.015)
+
+
+@pytest.mark.parametrize(
+    ("model", "noise"), [("cosine", 0.2), ("doppler", 0.2), ("bump", 0.3)]
+)
+def test_slopes_match_finite_differences(model, noise):
+    X, y = datasets.make_curve(model, 5000, random_state=0)
+    assert_allclose((y - datasets.true_curve(model, X)).std(), noise, rtol=0.04)
+    x = np.linspace(0.3, 0.9, 20)
+    up, down = (datasets.true_curve(model, x + step) for step in (1e-6, -1e-6))
+    assert_allclose(
+        datasets.true_curve(model, x, slope=True), (up - down) / 2e-6, atol=1e-6
+    )

@@ -55,9 +55,8 @@ def _is_pair(value: Any) -> bool:
 
 def _pairs(bounds: Any, columns: list[Column]) -> dict[int, Any]:
     if isinstance(bounds, Mapping):
-        return {
-            position_of(key, columns, "bounds"): pair for key, pair in bounds.items()
-        }
+        names = [column["name"] for column in columns]
+        return {position_of(key, names, "bounds"): pair for key, pair in bounds.items()}
     if bounds is None or _is_pair(bounds):
         return dict.fromkeys(range(len(columns)), bounds)
     if not _is_sequence(bounds) or len(bounds) != len(columns):

@@ -46,9 +46,8 @@ def describe_columns(
     return columns
 
 
-def position_of(key: Any, columns: list[Column], parameter: str) -> int:
+def position_of(key: Any, names: list[Any], parameter: str) -> int:
     """The column that a parameter means by a name or a position."""
-    names = [column["name"] for column in columns]
     if key in names:
         return names.index(key)
     if is_integer(key) and 0 <= key < len(names):

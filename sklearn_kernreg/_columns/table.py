@@ -35,6 +35,15 @@ def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.S
     return series
 
 
+def isolate_column(series: list[pd.Series], position: int) -> list[pd.Series]:
+    """Replace every other column by zeros, so that nothing in it can matter."""
+    zeros = np.broadcast_to(0.0, len(series[0]))
+    return [
+        values if index == position else pd.Series(zeros, name=values.name, copy=False)
+        for index, values in enumerate(series)
+    ]
+
+
 def learn_table(
     series: list[pd.Series], categorical: Any, ordered: Any
 ) -> tuple[list[Column], Floats]:

@@ -1,21 +1,24 @@
-"""Leave-out squared error of the Nadaraya-Watson estimator, on a grid.
+"""Leave-out squared error of a local polynomial, on a grid.
 
-With N and M the kernel sums of the weights and of weighted y, a row of unit weight
-has the leave-one-out residual ``(y N - M) / (N - 1)``. Its square is a smooth function
-of x times 1, y and y^2, so a crowded cell is scored from those three binned sums.
-Other rows are scored one by one, and exactly where the subtraction would be noise.
+For rows of equal weight, the fit without a row is ``fit(x) - influence(x) y``, where
+``fit`` uses the row's response but not its weight. The squared residual is then a
+smooth function of x times 1, y and y^2, so a crowded cell is scored from those three
+binned sums. Other rows are scored one by one, and exactly where the subtraction would
+be noise.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from .._engine.grid import N_NODES, Grid, Pyramid, grid_level, interpolate
-from .._engine.smoothers import usable_bandwidth
+from .._engine.grid import N_NODES, TRUSTED_ERROR, Pyramid, grid_level, interpolate
+from .._engine.line import usable_bandwidth, widest_unit
+from .._engine.local_fit import LineFit, LocalModel, log_row_weight
+from .._engine.profiles import Shape
 from .._engine.sorting import expand_ranges, is_sorted, lexical_order, run_starts
 from .._engine.threads import chunks
 from .._engine.windows import LeftOut, window_sums
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, Mask
 from .regression import RegressionLoss
 from .sample import Sample
 
@@ -23,12 +26,19 @@ from .sample import Sample
 _LEAST_REMAINDER = 1e-4
 # Below this share of y's variance, expanding the squares loses too many digits.
 _LEAST_BINNED_LOSS = 1e-7
+_AVERAGED_ERROR = 1e-2
+# A local moment under this share of the weight may be the grid's error.
+_NOISE = 1e-7
+# In a window that is spread less well than this, the fit is not smooth across a cell.
+_LEAST_HEALTH = 1e-3
 
 
 class BinnedRegressionLoss(RegressionLoss):
     """`ExactRegressionLoss` for one continuous column, at a cost linear in the rows."""
 
-    def __init__(self, sample: Sample, gap: int, trim: float) -> None:
+    def __init__(
+        self, sample: Sample, gap: int, trim: float, model: LocalModel
+    ) -> None:
         x = sample.points[:, 0]
         self._time = None if is_sorted(x) and not gap else lexical_order([x])
         if self._time is not None:
@@ -42,17 +52,21 @@ class BinnedRegressionLoss(RegressionLoss):
             self._y.T if sample.row_weights is None else sample.weights * self._y.T
         )
         self._targets = [sample.weights, *weighted]
+        self._model, self._n_powers = model, 2 * model.degree + 1
+        self._log_row = log_row_weight(sample.weights) if model.degree else 0.0
+        self._widest = widest_unit(self._x, model)
         self._pyramid = Pyramid(self._x, self._binned_targets())
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
     ) -> tuple[float, Floats | None]:
         h = usable_bandwidth(self._x, bandwidth[0])
-        # The derivative of K by log h is K t^2.
-        powers = [0, 2] if gradient else [0]
-        score = self._score(h, powers, self._by_cell)
+        shapes = [Shape(power) for power in range(self._n_powers)]
+        if gradient:
+            shapes += [Shape(power + 2, True) for power in range(self._n_powers)]
+        score = self._score(h, shapes, self._by_cell)
         if self._by_cell and score[0] < _LEAST_BINNED_LOSS * self._divisor:
-            score = self._score(h, powers, by_cell=False)
+            score = self._score(h, shapes, by_cell=False)
         score /= self._divisor
         return float(score[0]), score[1:] if gradient else None
 
@@ -74,32 +88,33 @@ class BinnedRegressionLoss(RegressionLoss):
             squares = (y * y).sum() - (size * mean**2).sum() + between.sum()
         return float(squares / ((n - 1) * y.shape[1]) * (1 + 3 / np.sqrt(n)))
 
-    def _score(self, h: float, powers: list[int], by_cell: bool) -> Floats:
-        """The sum of scored squared residuals, followed by its derivative if asked."""
-        grid = self._pyramid.at(grid_level(self._x, h))
-        n_targets = len(self._targets)
-        sums = grid.of_targets(slice(n_targets)).smooth(grid.cells, h, powers)
-        crowded = by_cell & (grid.counts >= N_NODES) & grid.resolves(grid.cells, 1, 0)
-        score = np.zeros(len(powers))
+    def _score(self, h: float, shapes: list[Shape], by_cell: bool) -> Floats:
+        """The sum of scored squared residuals, and its derivative if that is asked."""
+        profile, n_targets = self._model.profile, len(self._targets)
+        grid = self._pyramid.at(grid_level(self._x, min(h, self._widest), profile))
+        sums = grid.of_targets(slice(n_targets)).smooth(grid.cells, h, shapes, profile)
+        error = grid.error(grid.cells, h, profile, self._total)
+        # A compact kernel's cells are narrow, so only its window need be crowded.
+        crowded = by_cell & (sums[0, 0].min(axis=1) >= 2 * N_NODES) & np.isfinite(error)
+        crowded &= profile.compact | (grid.counts >= N_NODES)
+        score = np.zeros(2)
         if crowded.any():
-            scored = grid.nodes[-n_targets - 1 :, crowded]
-            score += _score_cells(sums[:, :, crowded], scored[:-1], scored[-1])
+            binned = grid.nodes[-n_targets - 1 :, crowded]
+            parts, sound = self._score_cells(sums[:, :, crowded], binned, h)
+            score += parts[:, sound].sum(axis=1)
+            crowded[crowded] = sound
         sparse = np.flatnonzero(~crowded)
-        first, counts = (
-            (grid.counts.cumsum() - grid.counts)[sparse],
-            grid.counts[sparse],
-        )
-        rows, cell = expand_ranges(first, counts), sparse.repeat(counts)
-        for part in chunks(len(rows), max(2**16 // n_targets, 256)):
-            low, high = cell[part][[0, -1]]
-            position = grid.locate(self._x[rows[part]])[1]
+        counts = grid.counts[sparse]
+        rows = expand_ranges(grid.counts.cumsum()[sparse] - counts, counts)
+        cells = sparse.repeat(counts)
+        for part in chunks(len(rows), max(2**16 // n_targets // len(shapes), 256)):
+            own, cell = rows[part], cells[part]
+            position = grid.locate(self._x[own])[1]
             at_rows = interpolate(
-                sums[:, :, low : high + 1], cell[part] - low, position
+                sums[:, :, cell[0] : cell[-1] + 1], cell - cell[0], position
             )
-            self._leave_out(
-                at_rows, rows[part], grid.cells[cell[part]], grid, h, powers
-            )
-            score += self._score_rows(at_rows, rows[part])
+            log_factor = self._leave_out(at_rows, own, error[cell], h, shapes)
+            score += self._score_rows(at_rows, own, log_factor, h)
         return score
 
     def _binned_targets(self) -> list[Floats]:
@@ -112,58 +127,67 @@ class BinnedRegressionLoss(RegressionLoss):
         return [*self._targets, *(self._scored * t for t in (*self._targets, squares))]
 
     def _leave_out(
-        self,
-        sums: Floats,
-        rows: Indices,
-        cells: Floats,
-        grid: Grid,
-        h: float,
-        powers: list[int],
-    ) -> None:
-        """Take each row, and its neighbours in time, out of its own sums."""
-        whole = sums[0, 0].copy()
+        self, sums: Floats, rows: Indices, error: Floats, h: float, shapes: list[Shape]
+    ) -> Floats:
+        """Take rows and their neighbours in time out of the sums; give log factors."""
+        profile, whole = self._model.profile, sums[0, 0].copy()
         sums[0] -= [target[rows] for target in self._targets]
         for lag in (*range(-self._gap, 0), *range(1, self._gap + 1)):
             assert self._time is not None
             time = self._time[rows] + lag
             other = self._place.take(time, mode="clip")
-            t = (self._x[other] - self._x[rows]) / h
-            kernel = np.exp(-0.5 * t * t) * ((time >= 0) & (time < len(self._x)))
-            terms = np.array([target[other] for target in self._targets]) * kernel
-            sums -= [terms * t**power for power in powers]
-        sound = grid.resolves(cells, sums[0, 0], self._total)
-        alone = np.flatnonzero(~sound | (sums[0, 0] < _LEAST_REMAINDER * whole))
+            t = np.clip((self._x[other] - self._x[rows]) / h, -30, 30)
+            terms = np.array([target[other] for target in self._targets])
+            terms *= (time >= 0) & (time < len(self._x))
+            sums -= [terms * shape for shape in profile.shapes(t, shapes)]
+        # Errors at a compact kernel's corner average out over the rows.
+        least = error / (_AVERAGED_ERROR if profile.compact else TRUSTED_ERROR)
+        alone = np.flatnonzero(
+            sums[0, 0] <= np.maximum(least, _LEAST_REMAINDER * whole)
+        )
+        log_factor = np.zeros(len(rows))
         if len(alone):
             own = rows[alone]
-            sums[:, :, alone] = window_sums(
+            sums[:, :, alone], log_factor[alone] = window_sums(
                 self._x,
                 self._targets,
                 self._total,
                 self._x[own],
                 h,
-                powers,
+                shapes,
+                profile,
                 LeftOut(own, self._time, self._gap),
             )
+        return log_factor
 
-    def _score_rows(self, sums: Floats, rows: Indices) -> Floats:
-        total, fit = sums[0, 0], sums[0, 1:] / sums[0, 0]
-        error = fit - self._y[rows].T
+    def _fit(self, sums: Floats, log_factor: Floats | float, h: float) -> LineFit:
+        unit = min(h, self._widest)
+        return LineFit(sums, self._model, log_factor - self._log_row, h / unit, _NOISE)
+
+    def _score_rows(
+        self, sums: Floats, rows: Indices, log_factor: Floats, h: float
+    ) -> Floats:
+        fit = self._fit(sums[: self._n_powers], log_factor, h)
+        error = fit.coefficients[0] - self._y[rows].T
         scored = error if self._scored is None else error * self._scored[rows]
-        slopes = [2 * (scored * (d[1:] - fit * d[0]) / total).sum() for d in sums[1:]]
-        return np.array([(scored * error).sum(), *slopes])
+        slope = fit.change(scored, sums[self._n_powers :]).sum()
+        return np.array([(scored * error).sum(), 2 * slope])
 
-
-def _score_cells(sums: Floats, binned: Floats, squares: Floats) -> Floats:
-    """Score crowded cells from their binned counts, y and y^2."""
-    total, fit = sums[0, 0], sums[0, 1:] / sums[0, 0]
-    inflation = total / (total - 1)
-    error = binned[0] * fit - binned[1:]
-    residual = squares + (fit * (error - binned[1:])).sum(axis=0)
-    score = [(inflation**2 * residual).sum()]
-    for d in sums[1:]:
-        through_fit = (error * (d[1:] - fit * d[0])).sum(axis=0)
-        through_inflation = residual * d[0] / (total - 1)
-        score.append(
-            2 * (inflation**2 * (through_fit - through_inflation) / total).sum()
-        )
-    return np.array(score)
+    def _score_cells(
+        self, sums: Floats, binned: Floats, h: float
+    ) -> tuple[Floats, Mask]:
+        """Each cell's score from its binned counts, y and y^2, and if it is sound."""
+        # A further response that is 1 for the row alone has the influence as its fit.
+        sums = sums.reshape(*sums.shape[:2], -1)
+        sums = np.concatenate([sums, np.zeros_like(sums[:, :1])], axis=1)
+        sums[0, 0] -= 1
+        sums[0, -1] = 1
+        fit = self._fit(sums[: self._n_powers], 0.0, h)
+        value, gain = fit.coefficients[0, :-1], 1 + fit.coefficients[0, -1]
+        binned = binned.reshape(len(binned), -1)
+        by_value = binned[0] * value - gain * binned[1:-1]
+        by_gain = gain * binned[-1] - (value * binned[1:-1]).sum(axis=0)
+        loss = (by_value * value).sum(axis=0) + by_gain * gain
+        slope = 2 * fit.change(np.vstack([by_value, by_gain]), sums[self._n_powers :])
+        sound = fit.health.reshape(-1, N_NODES).min(axis=1) >= _LEAST_HEALTH
+        return np.array([loss, slope]).reshape(2, -1, N_NODES).sum(axis=2), sound

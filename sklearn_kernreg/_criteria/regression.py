@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._engine.leave_out import leave_out_sums
+from .._engine.profiles import Profile
 from .._typing import Floats
 from .loss import LEAST_ROUGH_LOSS, Loss
 from .sample import Sample
@@ -22,10 +23,17 @@ class RegressionLoss(Loss):
 
 
 class ExactRegressionLoss(RegressionLoss):
-    def __init__(self, sample: Sample, gap: int, trim: float, n_jobs: int | None):
+    def __init__(
+        self,
+        sample: Sample,
+        gap: int,
+        trim: float,
+        profile: Profile,
+        n_jobs: int | None,
+    ):
         super().__init__(sample, gap, trim)
         self._pairs = leave_out_sums(
-            sample.kinds, sample.points, sample.weights, gap, n_jobs
+            sample.kinds, sample.points, sample.weights, gap, n_jobs, profile
         )
         self._targets = np.column_stack([np.ones(len(sample)), self._y])
         self._targets *= sample.weights[:, None]

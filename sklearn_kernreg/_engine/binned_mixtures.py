@@ -9,9 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._typing import Floats, Indices, Mask
-from .grid import N_NODES, Grid, grid_level, lagrange_weights
+from .grid import N_NODES, TRUSTED_ERROR, Grid, grid_level, lagrange_weights
+from .line import usable_bandwidth
 from .mixtures import Mixtures, Support
-from .smoothers import usable_bandwidth
+from .profiles import GAUSSIAN, Shape
 from .sorting import lexical_order, run_starts
 from .threads import chunks
 
@@ -36,8 +37,9 @@ class BinnedMixtures:
         cell = self._grid.locate(queries)[0]
         cells, which = np.unique(cell, return_inverse=True)
         first, stop = self._within_reach(cells, cells)
-        totals = self._grid.smooth(cells, self._bandwidth, [0])[0, 0].min(axis=1)
-        sound = self._grid.resolves(cells, totals, self._weights.sum())
+        totals = self._grid.smooth(cells, self._bandwidth, [Shape(0)])[0, 0].min(axis=1)
+        error = self._grid.error(cells, self._bandwidth, GAUSSIAN, self._weights.sum())
+        sound = error < TRUSTED_ERROR * totals
         crowded = self._starts[stop] - self._starts[first] >= LEAST_ROWS
         return np.asarray((sound & crowded)[which])
 

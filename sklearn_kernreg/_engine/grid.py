@@ -13,7 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._typing import Floats, Indices, Mask
+from .._typing import Floats, Indices
+from .profiles import GAUSSIAN, Profile, Shape
 from .sorting import run_starts
 from .threads import chunks
 
@@ -27,17 +28,25 @@ _TO_PARENT = [
 ]
 # In bandwidths. The kernel is 1e-14 there.
 _REACH = 8.0
-# A sum below this share of all the weight comes from rows over six bandwidths away,
-# where interpolation and the reach begin to show.
-_LEAST_SHARE = 1e-9
+# Where the weight comes from rows over six bandwidths away, interpolation and the reach
+# cost up to this share of all the weight.
+_TAIL_ERROR = 2e-13
+# The error of interpolating across a kernel's corner, for a cell one bandwidth wide.
+_CORNER_ERROR = 0.06
+# The largest error, as a share of a query's weight, that is let pass.
+TRUSTED_ERROR = 2e-4
 # Cell numbers beyond this leave too few bits for the position within the cell.
 _LAST_CELL = 2.0**36
 _ROWS_IN_CACHE = 2**14
 
 
-def grid_level(x: Floats, bandwidth: float) -> int:
-    """The level whose cells are between a quarter and a half of a bandwidth wide."""
-    return int(np.floor(np.log2(bandwidth / 2) - np.log2(x[-1] - x[0])))
+def grid_level(x: Floats, bandwidth: float, profile: Profile = GAUSSIAN) -> int:
+    """The level whose cells are between a quarter and a half of a bandwidth wide.
+
+    For a compact kernel, whose corner no polynomial follows, they are 16 times finer.
+    """
+    widest = bandwidth / (32 if profile.compact else 2)
+    return int(np.floor(np.log2(widest) - np.log2(x[-1] - x[0])))
 
 
 @dataclass(frozen=True)
@@ -89,13 +98,39 @@ class Grid:
         """Each value's cell number, and its position in the cell from -1 to 1."""
         return _locate(x, self.origin, self.width)
 
-    def resolves(self, cells: Floats, sums: Floats | float, total: float) -> Mask:
-        """Whether sums of weights in these cells are accurate, out of ``total``."""
-        return (sums > _LEAST_SHARE * total) & (np.abs(cells) < _LAST_CELL)
+    def error(
+        self, cells: Floats, bandwidth: float, profile: Profile, total: float
+    ) -> Floats:
+        """A bound on the error of the first target's sums, which add up to ``total``.
 
-    def reach(self, bandwidth: float) -> int:
+        It is for sums that are small beside the total; large ones are good to 1e-9.
+        """
+        error = np.where(np.abs(cells) < _LAST_CELL, _TAIL_ERROR * total, np.inf)
+        if self._full_reach(bandwidth, profile) > self._longest_reach:
+            farthest = np.maximum(cells - self.cells[0], self.cells[-1] - cells)
+            error[farthest > self._longest_reach] = np.inf
+        if profile.compact:
+            # Rows in the cells that the corner of the kernel can fall in.
+            corner = np.floor(profile.support * bandwidth / self.width)
+            running = np.append(0, self.nodes[0].sum(axis=1).cumsum())
+            for first in (cells + corner, cells - corner - 1):
+                ends = running[np.searchsorted(self.cells, [first, first + 2])]
+                error += (
+                    _CORNER_ERROR * self.width / bandwidth * np.abs(ends[1] - ends[0])
+                )
+        return error
+
+    def reach(self, bandwidth: float, profile: Profile = GAUSSIAN) -> int:
         """How many cells away the kernel still counts."""
-        return int(np.ceil(_REACH * bandwidth / self.width))
+        return int(min(self._full_reach(bandwidth, profile), self._longest_reach))
+
+    def _full_reach(self, bandwidth: float, profile: Profile) -> float:
+        return float(np.ceil(min(_REACH, profile.support) * bandwidth / self.width))
+
+    @property
+    def _longest_reach(self) -> float:
+        """Enough for queries up to a range beyond the rows, however wide the kernel."""
+        return float(max(2 * (self.cells[-1] - self.cells[0]), 4 * _REACH))
 
     def between_nodes(self, first: Floats, second: Floats, bandwidth: float) -> Floats:
         """The kernel between all nodes of the ``first`` cells and of the ``second``."""
@@ -104,24 +139,29 @@ class Grid:
         kernel = np.exp(-0.5 * t * t) * (np.abs(apart) <= self.reach(bandwidth))
         return np.asarray(kernel.reshape(len(first) * N_NODES, len(second) * N_NODES))
 
-    def smooth(self, cells: Floats, bandwidth: float, powers: Sequence[int]) -> Floats:
-        """``sum_j K(t) t^power T_j``, ``t = (x_j - x) / h``, at the nodes of cells.
+    def smooth(
+        self,
+        cells: Floats,
+        bandwidth: float,
+        shapes: Sequence[Shape],
+        profile: Profile = GAUSSIAN,
+    ) -> Floats:
+        """``sum_j shape(t) T_j``, ``t = (x_j - x) / h``, at the nodes of ``cells``.
 
-        ``cells`` is increasing. The shape is (powers, targets, cells, `N_NODES`).
+        ``cells`` is increasing. The result is (shapes, targets, cells, `N_NODES`).
         """
-        reach = self.reach(bandwidth)
+        reach = self.reach(bandwidth, profile)
         sources = (np.arange(-reach, reach + 1)[:, None] + _NODES / 2).reshape(-1, 1)
         t = (sources - _NODES / 2) * (self.width / bandwidth)
-        kernel = np.exp(-0.5 * t * t)
-        transfer = np.hstack([kernel * t**power for power in powers])
-        sums = np.empty((len(self.nodes), len(cells), len(powers) * N_NODES))
-        for part in chunks(len(cells), 2048):
+        transfer = np.hstack(list(profile.shapes(t, shapes)))
+        sums = np.empty((len(self.nodes), len(cells), len(shapes) * N_NODES))
+        for part in chunks(len(cells), 2**16 // (reach + 1) + 1):
             line, starts = self._lay_out(cells[part], reach)
             windows = sliding_window_view(line, len(transfer), axis=1)
             for target, out in zip(windows, sums[:, part], strict=True):
-                for block in chunks(len(starts), 128):
+                for block in chunks(len(starts), 2**16 // len(transfer)):
                     np.matmul(target[starts[block]], transfer, out=out[block])
-        return sums.reshape(*sums.shape[:2], len(powers), N_NODES).transpose(2, 0, 1, 3)
+        return sums.reshape(*sums.shape[:2], len(shapes), N_NODES).transpose(2, 0, 1, 3)
 
     def node_places(self) -> Floats:
         """Where the nodes lie, of shape (cells, `N_NODES`)."""

@@ -7,7 +7,8 @@ unordered and the difference of ranks if ordered. Either way,
 
 Each ``D_s`` is linear in a small *basis* of the second point, ``[1, z, z^2]`` or its
 one-hot level, so one matrix product gives a whole tile. Columns for which that would
-be inexact or slow are *direct*: their differences are taken pair by pair.
+be inexact or slow are *direct*: their differences are taken pair by pair. So are
+continuous columns under a compact kernel, whose `Profile` reshapes ``D``.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import CONTINUOUS, UNORDERED, Floats, Indices, Kinds
+from .profiles import GAUSSIAN, Profile
 
 # Expanding (a - b)^2 loses eps * a^2. Up to these many bandwidths from the centre
 # that is 2e-4 of a weight in single precision and 2e-11 in double.
@@ -57,9 +59,14 @@ class ProductKernel:
     """The kernel at one bandwidth, scaled to the rows that it will weigh."""
 
     def __init__(
-        self, kinds: Kinds, bandwidth: Floats, rows: Floats, dtype: Any = np.float64
+        self,
+        kinds: Kinds,
+        bandwidth: Floats,
+        rows: Floats,
+        dtype: Any = np.float64,
+        profile: Profile = GAUSSIAN,
     ) -> None:
-        self.dtype = np.dtype(dtype)
+        self.dtype, self.profile = np.dtype(dtype), profile
         self.continuous = kinds == CONTINUOUS
         self.unordered = kinds == UNORDERED
         self.low, self.high = rows.min(axis=0), rows.max(axis=0)
@@ -96,7 +103,7 @@ class ProductKernel:
         """Prepare the first points of a tile."""
         limit = _EXPANSION_LIMIT[self.dtype.itemsize]
         z = self._standardise(points)
-        expanded = np.abs(z).max(axis=0) <= limit
+        expanded = (np.abs(z).max(axis=0) <= limit) & (not self.profile.compact)
         direct = self._many_levels.copy()
         direct[self._numeric] = ~expanded
         excess = np.zeros_like(points)
@@ -123,7 +130,7 @@ class ProductKernel:
         """``log K`` between every probe and every row."""
         tile = np.matmul(probes.coefficients, basis, out=out)
         for column in probes.direct:
-            distance = self._direct_distance(column, probes, rows)
+            distance = self.cost(column, self._direct_distance(column, probes, rows))
             distance *= self.dtype.type(self.rate[column])
             tile -= distance
         return tile
@@ -137,7 +144,10 @@ class ProductKernel:
         """
         direct = np.zeros(len(self.rate))
         for column in probes.direct:
-            direct[column] = np.vdot(tile, self._direct_distance(column, probes, rows))
+            distance = self._direct_distance(column, probes, rows)
+            if self.continuous[column] and self.profile.compact:
+                distance *= self.profile.tilt(distance)
+            direct[column] = np.vdot(tile, distance)
         return tile @ basis.T, direct
 
     def finish_distance_sums(
@@ -162,6 +172,10 @@ class ProductKernel:
             return np.square(gap, out=gap)
         np.fmax(gap, 0.0, out=gap)
         return np.minimum(gap, 1.0, out=gap) if self.unordered[column] else gap
+
+    def cost(self, column: int, distance: Floats) -> Floats:
+        """``-log K / rate`` at ``D = distance``."""
+        return self.profile.cost(distance) if self.continuous[column] else distance
 
     def _standardise(self, points: Floats) -> Floats:
         z = points[:, self._numeric] - self._centre

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import CONTINUOUS, Floats, Kinds
 from .pairs import LeaveOutSums
+from .profiles import GAUSSIAN, Profile
 from .single_tile import MOST_ROWS, SingleTile
 
 
@@ -19,10 +20,19 @@ class PairSums(Protocol):
 
 
 def leave_out_sums(
-    kinds: Kinds, points: Floats, weights: Floats, gap: int, n_jobs: int | None
+    kinds: Kinds,
+    points: Floats,
+    weights: Floats,
+    gap: int,
+    n_jobs: int | None,
+    profile: Profile = GAUSSIAN,
 ) -> Callable[[Floats, bool], PairSums]:
     """A function of the bandwidths, and of whether single precision will do."""
-    if kinds.tolist() == [CONTINUOUS] and len(points) <= MOST_ROWS:
+    if (
+        kinds.tolist() == [CONTINUOUS]
+        and len(points) <= MOST_ROWS
+        and not profile.compact
+    ):
         tile = SingleTile(points[:, 0], gap)
         return lambda bandwidth, rough: tile.at(bandwidth[0])
     return lambda bandwidth, rough: LeaveOutSums(
@@ -33,4 +43,5 @@ def leave_out_sums(
         gap,
         np.float32 if rough else np.float64,
         n_jobs,
+        profile,
     )

@@ -72,10 +72,10 @@ class Leaves:
             gap = self.low[:, column] - high[:, column, None]
             np.maximum(gap, low[:, column, None] - self.high[:, column], out=gap)
             np.maximum(gap, 0.0, out=gap)
+            distance = self.kernel.distance(column, gap)
             if excess is not None and excess[:, column].any():
-                slope = np.abs(excess[:, column, None])
-                bound -= gap / self.kernel.width[column] * slope
-            bound -= rate * self.kernel.distance(column, gap)
+                distance += 2 * np.sqrt(distance) * np.abs(excess[:, column, None])
+            bound -= rate * self.kernel.cost(column, distance)
         return bound
 
     def matter(self, bound: Floats, log_total: Floats, tolerance: float) -> np.ndarray:

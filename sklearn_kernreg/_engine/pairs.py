@@ -8,6 +8,7 @@ import numpy as np
 from .._typing import Floats, Indices, Kinds
 from .kernel import ProductKernel
 from .leaves import Leaves
+from .profiles import GAUSSIAN, Profile
 from .queries import QueryTiles, index_rows, map_queries
 from .threads import map_in_order
 
@@ -32,9 +33,9 @@ _LEAST_TILES_FOR_THREADS = 64
 class LeaveOutSums:
     """``sum_j K_ij T_j`` over rows ``j`` more than ``gap`` positions from row ``i``.
 
-    Call `sums`, then `gradient` if it is wanted. Each row's kernel values share an
-    arbitrary positive factor, the same in both, so only ratios have a meaning.
-    A gap of -1 leaves nothing out, and the factor is then 1.
+    Call `sums`, then `gradient` if it is wanted. Each row's kernel values share a
+    factor, the same in both, which adding ``log_factor`` to their logs undoes. It is 1
+    but for isolated rows. A gap of -1 leaves nothing out.
     """
 
     def __init__(
@@ -46,10 +47,11 @@ class LeaveOutSums:
         gap: int = 0,
         dtype: Any = np.float64,
         n_jobs: int | None = None,
+        profile: Profile = GAUSSIAN,
     ) -> None:
-        self._table = (kinds, bandwidth, points, weights)
+        self._table = (kinds, bandwidth, points, weights, profile)
         self._gap, self._n_jobs = gap, n_jobs
-        self._kernel = kernel = ProductKernel(kinds, bandwidth, points, dtype)
+        self._kernel = kernel = ProductKernel(kinds, bandwidth, points, dtype, profile)
         self._bytes = kernel.dtype.itemsize
         n_leaves = -(-len(points) // _LEAF_SIZE)
         self._size = -(-len(points) // n_leaves)
@@ -86,10 +88,13 @@ class LeaveOutSums:
         sums[leaves.order] = total
         lonely = (sums[:, 0] < _ISOLATED[self._bytes]) & (self._gap >= 0)
         self._isolated = np.flatnonzero(lonely)
+        self.log_factor = np.zeros(len(sums))
         for batch, part in self._map_isolated(
-            targets, lambda tiles, t, _: tiles.sums(t)
+            targets,
+            lambda tiles, t, _: np.column_stack([tiles.log_factor, tiles.sums(t)]),
         ):
-            sums[self._isolated[batch]] = part
+            rows = self._isolated[batch]
+            self.log_factor[rows], sums[rows] = part[:, 0], part[:, 1:]
         return sums
 
     def gradient(self, left: Floats, right: Floats) -> Floats:
@@ -218,7 +223,8 @@ class LeaveOutSums:
         least = np.zeros((len(low), len(low)))
         for column, rate in enumerate(self._kernel.rate):
             span = high[:, column, None] - low[:, column]
-            least -= rate * self._kernel.distance(column, np.maximum(span, span.T))
+            distance = self._kernel.distance(column, np.maximum(span, span.T))
+            least -= rate * self._kernel.cost(column, distance)
         return least
 
     def _neighbours_in_time(self) -> np.ndarray:

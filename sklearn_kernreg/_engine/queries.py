@@ -1,12 +1,14 @@
 """Exact kernel sums at arbitrary queries, each touching only the leaves near it."""
 
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from .._typing import Floats, Indices, Kinds
 from .kernel import ProductKernel
 from .leaves import Leaves, kd_order
+from .profiles import GAUSSIAN, Profile
 from .threads import chunks, map_in_order
 
 _LEAF_SIZE = 512
@@ -17,6 +19,15 @@ _TOLERANCE = 1e-11
 _FAR = -100.0
 # exp is some fifty times slower where its result is denormal.
 _LOG_FLOOR = -600.0
+
+
+class Targets(Protocol):
+    """An array of targets in the leaves' order, or what can compute a run of it."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: slice, /) -> Floats: ...
 
 
 class QueryTiles:
@@ -56,7 +67,7 @@ class QueryTiles:
         """What to add to the log of a query's values to undo its factor."""
         return np.asarray(self._shift - 0.5 * (self.probes.excess**2).sum(axis=1))
 
-    def sums(self, targets: Floats) -> Floats:
+    def sums(self, targets: Targets) -> Floats:
         """``sum_j K_ij targets_j``, for targets in the leaves' order."""
         sums = np.zeros((len(self._far), targets.shape[1]))
         for which, rows, tile in self:
@@ -64,10 +75,14 @@ class QueryTiles:
         return sums
 
     def slope_sums(self, targets: Floats, columns: Indices) -> Floats:
-        """The sums, then for each column the sums weighted by ``(x_j - x) / h``.
+        """The sums, then for each column the sums with ``h dK / dx`` for K.
 
         For a query that was moved onto the rows' edge, ``x`` is where it was put.
         """
+        profile, within = (
+            self.leaves.kernel.profile,
+            ~self.probes.excess.any(axis=1, keepdims=True),
+        )
         sums = np.zeros((1 + len(columns), len(self._far), targets.shape[1]))
         for which, rows, tile in self:
             sums[0, which] += tile @ targets[rows]
@@ -75,11 +90,13 @@ class QueryTiles:
                 own = self.probes.points[which, column, None]
                 weighted = self.leaves.points[rows, column] - own
                 weighted /= self.leaves.kernel.width[column]
+                if profile.compact:
+                    weighted *= profile.tilt(weighted**2) * within.take(which, axis=0)
                 weighted *= tile
                 sums[position, which] += weighted @ targets[rows]
         return sums
 
-    def gradient(self, left: Floats, right: Floats) -> Floats:
+    def gradient(self, left: Floats, right: Targets) -> Floats:
         """``sum_ij (left_i . right_j) dK_ij / d log bandwidth``."""
         kernel = self.leaves.kernel
         moments = np.zeros(self.probes.coefficients.shape)
@@ -124,10 +141,19 @@ class QueryTiles:
 
 
 def index_rows(
-    kinds: Kinds, bandwidth: Floats, points: Floats, weights: Floats
+    kinds: Kinds,
+    bandwidth: Floats,
+    points: Floats,
+    weights: Floats,
+    profile: Profile = GAUSSIAN,
 ) -> Leaves:
     """Arrange weighted rows for `map_queries`."""
-    return Leaves(ProductKernel(kinds, bandwidth, points), points, weights, _LEAF_SIZE)
+    return Leaves(
+        ProductKernel(kinds, bandwidth, points, profile=profile),
+        points,
+        weights,
+        _LEAF_SIZE,
+    )
 
 
 def map_queries(

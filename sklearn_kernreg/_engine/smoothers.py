@@ -1,35 +1,18 @@
 """Kernel-weighted means and their slopes, by either algorithm."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._typing import CONTINUOUS, Floats, Indices, Kinds
-from .grid import Grid, distinct_cells, grid_level, interpolate
-from .kernel import FARTHEST
+from .grid import TRUSTED_ERROR
+from .line import Line
+from .local_fit import LocalModel
+from .profiles import GAUSSIAN, Profile, Shape
 from .queries import QueryTiles, index_rows, map_queries
-from .single_tile import MOST_ROWS
-from .sorting import is_sorted, lexical_order, run_starts
 from .threads import chunks, map_in_order
-from .windows import log_factor, window_sums
 
 Batches = Iterator[tuple[Indices | slice, Floats]]
-
-
-def can_bin(kinds: Kinds) -> bool:
-    return kinds.tolist() == [CONTINUOUS]
-
-
-def should_bin(algorithm: str, kinds: Kinds, n_rows: int) -> bool:
-    """Settle ``algorithm`` for the columns that take part in the kernel."""
-    wanted = n_rows > MOST_ROWS if algorithm == "auto" else algorithm != "exact"
-    return wanted and can_bin(kinds)
-
-
-def usable_bandwidth(x: Floats, bandwidth: float) -> float:
-    """The same kernel on sorted ``x``, to rounding, but safe from overflow."""
-    span = x[-1] - x[0]
-    return float(np.clip(bandwidth, span / FARTHEST, span * 1e9))
 
 
 class ExactSmoother:
@@ -42,8 +25,9 @@ class ExactSmoother:
         points: Floats,
         y: Floats,
         weights: Floats,
+        profile: Profile = GAUSSIAN,
     ) -> None:
-        self._leaves = leaves = index_rows(kinds, bandwidth, points, weights)
+        self._leaves = leaves = index_rows(kinds, bandwidth, points, weights, profile)
         self._targets = np.empty((len(y), 1 + y.shape[1]))
         self._targets[:, 0] = leaves.weights
         self._targets[:, 1:] = leaves.weights[:, None] * y[leaves.order]
@@ -89,67 +73,54 @@ class BinnedSmoother:
         points: Floats,
         y: Floats,
         weights: Floats,
+        profile: Profile = GAUSSIAN,
     ) -> None:
-        x, targets = points[:, 0], [weights, *(weights * y.T)]
-        if not is_sorted(x):
-            order = lexical_order([x])
-            x, targets = x[order], [target[order] for target in targets]
-        # Joining ties keeps the exact windows short where there are few values.
-        if 2 * np.count_nonzero(x[1:] == x[:-1]) > len(x):
-            starts = run_starts(x)
-            x, targets = x[starts], [np.add.reduceat(t, starts) for t in targets]
-        self._x, self._targets, self._total = x, targets, float(weights.sum())
-        self._bandwidth = usable_bandwidth(x, bandwidth[0])
-        self._grid = Grid.from_rows(x, targets, grid_level(x, self._bandwidth))
+        self._line = Line(points[:, 0], y, weights, bandwidth[0], LocalModel(profile))
+        self._compact, self._width = profile.compact, 1 + y.shape[1]
 
     def means(self, queries: Floats, n_jobs: int | None) -> Batches:
-        return map_in_order(
-            lambda part: (part, _ratio(self._sums(queries[part, 0], [0])[0])),
-            self._batches(queries),
-            n_jobs,
-        )
-
-    def slopes(self, queries: Floats, n_jobs: int | None) -> Batches:
-        width = np.array([self._bandwidth])
-        return map_in_order(
-            lambda part: (part, _slopes(self._sums(queries[part, 0], [0, 1]), width)),
-            self._batches(queries),
-            n_jobs,
+        return map_column(
+            lambda x: _ratio(self._sums(x)[0][0]), queries, self._width, n_jobs
         )
 
     def log_totals(self, queries: Floats, n_jobs: int | None) -> Batches:
-        def run(part: slice) -> tuple[slice, Floats]:
-            x = queries[part, 0]
-            factor = np.zeros(len(x))
-            return part, _log_and_ratio(self._sums(x, [0], factor)[0], factor)
+        def run(x: Floats) -> Floats:
+            sums, log_factor = self._sums(x)
+            return _log_and_ratio(sums[0], log_factor)
 
-        return map_in_order(run, self._batches(queries), n_jobs)
+        return map_column(run, queries, self._width, n_jobs)
 
-    def _batches(self, queries: Floats) -> list[slice]:
-        return chunks(len(queries), max(2**19 // len(self._targets), 256))
+    def slopes(self, queries: Floats, n_jobs: int | None) -> Batches:
+        width = np.array([self._line.bandwidth])
+        return map_column(
+            lambda x: _slopes(self._sums(x, tilted=True)[0], width),
+            queries,
+            self._width,
+            n_jobs,
+        )
 
-    def _sums(
-        self, queries: Floats, powers: list[int], factor: Floats | None = None
-    ) -> Floats:
-        """Shape (powers, queries, targets). ``factor`` receives any log scaling."""
-        cell, position = self._grid.locate(queries)
-        cells, which = distinct_cells(cell)
-        at_nodes = self._grid.smooth(cells, self._bandwidth, powers)
-        sums = interpolate(at_nodes, which, position)
-        remote = np.flatnonzero(~self._grid.resolves(cell, sums[0, 0], self._total))
+    def _sums(self, x: Floats, tilted: bool = False) -> tuple[Floats, Floats]:
+        """Shape (shapes, queries, targets), and the log factor of each query."""
+        shapes = [Shape(0), Shape(1, True)][: 1 + tilted]
+        sums, error = self._line.on_grid(x, shapes)
+        # A compact kernel's derivative is too rough for the grid.
+        remote = np.flatnonzero((error > TRUSTED_ERROR) | (tilted and self._compact))
+        log_factor = np.zeros(len(x))
         if len(remote):
-            remote = remote[np.argsort(queries[remote])]
-            sums[:, :, remote] = window_sums(
-                self._x,
-                self._targets,
-                self._total,
-                queries[remote],
-                self._bandwidth,
-                powers,
-            )
-            if factor is not None:
-                factor[remote] = log_factor(self._x, queries[remote], self._bandwidth)
-        return sums.transpose(0, 2, 1)
+            exact = self._line.exact(x[remote], shapes, centred=self._compact)
+            sums[:, :, remote], log_factor[remote] = exact
+        return sums.transpose(0, 2, 1), log_factor
+
+
+def map_column(
+    function: Callable[[Floats], Floats],
+    queries: Floats,
+    width: int,
+    n_jobs: int | None,
+) -> Batches:
+    """Apply ``function``, which needs ``width`` floats a query, to runs of x."""
+    parts = chunks(len(queries), max(2**19 // width, 256))
+    return map_in_order(lambda part: (part, function(queries[part, 0])), parts, n_jobs)
 
 
 def _ratio(sums: Floats) -> Floats:
@@ -161,7 +132,7 @@ def _log_and_ratio(sums: Floats, factor: Floats) -> Floats:
 
 
 def _slopes(sums: Floats, bandwidth: Floats) -> Floats:
-    """The weighted covariance of y and x over h^2, whatever the origin of x."""
+    """The quotient rule. For a Gaussian, the origin of the tilted sums cancels."""
     plain, tilted = sums[0], sums[1:]
     covariance = (tilted[:, :, 1:] - _ratio(plain) * tilted[:, :, :1]) / plain[:, :1]
     return covariance.transpose(1, 0, 2) / bandwidth[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import Floats, Indices, Mask
 from .kernel import FARTHEST
+from .profiles import Profile, Shape
 from .sorting import expand_ranges
 
 # The share of a query's weight that may be left outside its window.
@@ -36,51 +37,52 @@ def window_sums(
     total: float,
     queries: Floats,
     bandwidth: float,
-    powers: Sequence[int],
+    shapes: Sequence[Shape],
+    profile: Profile,
     left_out: LeftOut | None = None,
-) -> Floats:
-    """``sum_j K(t) t^power T_j`` for each query, its nearest row's K scaled to 1.
+    centred: bool = True,
+) -> tuple[Floats, Floats]:
+    """``sum_j shape(t) T_j`` as (shapes, targets, queries), and the log factors.
 
     ``x`` is sorted, and the first target is the weights, which add up to ``total``.
-    ``t = (x_j - query) / h``, less a constant for each query: the value at its
-    nearest row. With ``left_out`` there is no such constant. The shape is
-    (powers, targets, queries).
+    Each query's nearest row gets K = 1; adding the log factor undoes that. Powers are
+    of ``t = (x_j - query) / h`` if ``centred``, else of the distance from that row.
     """
     nearest = _nearest_row(x, queries, left_out)
-    lead = _lead(x[nearest], queries, bandwidth)
+    depth = 2 * (np.log(total / _TOLERANCE) - np.log(targets[0][nearest]))
+    depth = np.minimum(depth, profile.support**2)
     with np.errstate(over="ignore"):
+        lead = np.clip((x[nearest] - queries) / bandwidth, -FARTHEST, FARTHEST)
         # Rows matter out to sqrt(lead^2 + depth), written so as not to cancel.
-        depth = 2 * (np.log(total / _TOLERANCE) - np.log(targets[0][nearest]))
         margin = bandwidth * depth / (np.sqrt(lead**2 + depth) + np.abs(lead))
         mirror = queries - (x[nearest] - queries)
     first = np.searchsorted(x, np.minimum(x[nearest], mirror) - margin)
     stop = np.searchsorted(x, np.maximum(x[nearest], mirror) + margin, side="right")
+    log_factor = -0.5 * profile.cost(lead**2)
 
-    sums = np.empty((len(powers), len(targets), len(queries)))
+    sums = np.empty((len(shapes), len(targets), len(queries)))
     load = np.cumsum(stop - first) // _PAIRS_AT_ONCE
     for batch in np.split(np.arange(len(queries)), np.flatnonzero(np.diff(load)) + 1):
         lengths = stop[batch] - first[batch]
         rows, starts = expand_ranges(first[batch], lengths), lengths.cumsum() - lengths
         t = (x[rows] - x[nearest[batch]].repeat(lengths)) / bandwidth
         leads = lead[batch].repeat(lengths)
-        kernel = np.exp(np.minimum(-t * (t / 2 + leads), 0.0))
+        if profile.compact:
+            log = -0.5 * profile.cost((t + leads) ** 2) - log_factor[batch].repeat(
+                lengths
+            )
+        else:
+            log = -t * (t / 2 + leads)
+        kernel = np.exp(log.clip(-600, 0))
         if left_out is not None:
             kernel[left_out.hides(left_out.own[batch].repeat(lengths), rows)] = 0.0
-            t += leads
-        weighted = np.array([target[rows] for target in targets]) * kernel
-        for out, power in zip(sums, powers, strict=True):
-            out[:, batch] = np.add.reduceat(weighted * t**power, starts, axis=1)
-    return sums
-
-
-def log_factor(x: Floats, queries: Floats, bandwidth: float) -> Floats:
-    """What to add to the log of `window_sums` to undo its scaling."""
-    return -0.5 * _lead(x[_nearest_row(x, queries, None)], queries, bandwidth) ** 2
-
-
-def _lead(nearest: Floats, queries: Floats, bandwidth: float) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.clip((nearest - queries) / bandwidth, -FARTHEST, FARTHEST)
+        if centred:
+            # So far out, only the plain weights still have a say.
+            t = np.clip(t + leads, -1e3, 1e3)
+        near = np.array([target[rows] for target in targets])
+        for out, shape in zip(sums, profile.shapes(t, shapes, kernel), strict=True):
+            out[:, batch] = np.add.reduceat(near * shape, starts, axis=1)
+    return sums, log_factor
 
 
 def _nearest_row(x: Floats, queries: Floats, left_out: LeftOut | None) -> Indices:

@@ -32,7 +32,8 @@ class BandwidthProblem(ABC):
     Attributes
     ----------
     task : str
-        What is estimated: ``"regression"``, ``"distribution"`` or ``"density"``.
+        What is estimated: ``"regression"``, ``"distribution"``, ``"density"`` or
+        ``"derivative"``.
     names : list of str or int
         The columns' names, or their positions if they have none.
     kinds : ndarray of str
@@ -44,6 +45,8 @@ class BandwidthProblem(ABC):
     """
 
     task: ClassVar[str]
+    # The power of h in the estimate's bias.
+    _bias_order = 2
 
     def __init__(
         self,
@@ -119,7 +122,8 @@ class BandwidthProblem(ABC):
         """
         full = self._fixed if bandwidth is None else self._complete(bandwidth)
         q = np.count_nonzero((self._sample.kinds == CONTINUOUS) & ~np.isinf(full))
-        return np.where(self.continuous, 1.0, 2.0) / (4 + q)
+        order = self._bias_order
+        return np.where(self.continuous, 1.0, order) / (2 * order + q)
 
     def normal_reference(self) -> Floats:
         """The rule of thumb: ``n ** -rate``, times ``1.06 scale`` if continuous."""
@@ -193,6 +197,11 @@ class BandwidthProblem(ABC):
         """
         width = self._sample.points.shape[1] + self._sample.y.shape[1] / 2
         return (6.5 + width) / 12 * max(len(self.names), 5) / 5
+
+    @property
+    def _slack(self) -> float:
+        """A scan takes the widest bandwidth within this share of the best loss."""
+        return 0.0
 
     @property
     def _informative(self) -> Mask:

@@ -1,9 +1,15 @@
 """The bandwidth problem of kernel regression."""
 
+from typing import Any
+
 from .._criteria.binned_regression import BinnedRegressionLoss
 from .._criteria.loss import Loss
+from .._criteria.polynomial import ExactPolynomialLoss
 from .._criteria.regression import ExactRegressionLoss
-from .._engine.smoothers import should_bin
+from .._criteria.sample import Sample
+from .._engine.line import should_bin
+from .._engine.local_fit import LocalModel
+from .._typing import CONTINUOUS, Floats
 from .base import BandwidthProblem
 
 
@@ -11,6 +17,21 @@ class RegressionProblem(BandwidthProblem):
     """Its loss is the leave-out mean squared error."""
 
     task = "regression"
+
+    def __init__(
+        self,
+        sample: Sample,
+        names: list[Any],
+        fixed: Floats,
+        *,
+        model: LocalModel,
+        **options: Any,
+    ) -> None:
+        super().__init__(sample, names, fixed, **options)
+        self._n_numeric = int((sample.kinds == CONTINUOUS).sum())
+        self._model = model if self._n_numeric else LocalModel(model.profile)
+        # The bias of a quadratic or a cubic is of order h^4.
+        self._bias_order = 2 if self._model.degree < 2 else 4
 
     @property
     def _binned(self) -> bool:
@@ -20,9 +41,15 @@ class RegressionProblem(BandwidthProblem):
 
     @property
     def _pair_cost(self) -> float:
-        return 0.0 if self._binned else super()._pair_cost
+        if self._binned:
+            return 0.0
+        slopes = (2 + self._n_numeric / 2) * self._model.degree
+        return super()._pair_cost * (1 + slopes + 3 * self._model.profile.compact)
 
     def _build_loss(self) -> Loss:
+        shared, model = (self._sample, self._gap, self._trim), self._model
         if self._binned:
-            return BinnedRegressionLoss(self._sample, self._gap, self._trim)
-        return ExactRegressionLoss(self._sample, self._gap, self._trim, self.n_jobs)
+            return BinnedRegressionLoss(*shared, model)
+        if model.degree:
+            return ExactPolynomialLoss(*shared, model, self.n_jobs)
+        return ExactRegressionLoss(*shared, model.profile, self.n_jobs)

@@ -3,6 +3,7 @@
 from .._problems.base import BandwidthProblem
 from ._bagged import BaggedCV
 from ._base import BandwidthStrategy
+from ._bimodal import BimodalRSS
 from ._bootstrap import MovingBlocksBootstrap, SmoothedBootstrap, StationaryBootstrap
 from ._cross_validation import CrossValidation
 from ._normal_reference import NormalReference
@@ -12,6 +13,7 @@ __all__ = [
     "BaggedCV",
     "BandwidthProblem",
     "BandwidthStrategy",
+    "BimodalRSS",
     "CrossValidation",
     "ModifiedCV",
     "MovingBlocksBootstrap",

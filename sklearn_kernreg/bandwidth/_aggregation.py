@@ -87,13 +87,14 @@ def amse_size(
     error = np.zeros(len(r))
     for index, values in found.items():
         rate = rates[index]
+        decay = 1 - 2 * problem._bias_order * rate
         rule = settle_rule(np.concatenate(values)[:, None], "auto")
         centre, spread = np.transpose([_centre_and_spread(v, rule) for v in values])
         level = centre * sizes**rate
         bias = np.diff(level)[0] / np.diff(sizes ** (-2 * rate))[0] / level[-1]
-        variance = np.mean(spread**2 * sizes ** (1 - 4 * rate))
+        variance = np.mean(spread**2 * sizes ** (decay))
         share = 1 / n_subsamples + (r / problem.n_samples) ** 2
-        error += (bias * r ** (-2 * rate)) ** 2 + variance * r ** (4 * rate - 1) * share
+        error += (bias * r ** (-2 * rate)) ** 2 + variance * r**-decay * share
     return int(r[error.argmin()])
 
 

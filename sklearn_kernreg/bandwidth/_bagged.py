@@ -16,11 +16,13 @@ from .._parameters import (
     reject,
 )
 from .._problems.base import BandwidthProblem
+from .._problems.derivative import DerivativeProblem
 from .._reporting import warn
 from .._state import public
 from .._typing import Floats
 from ._aggregation import aggregate, amse_size, settle_rule
 from ._base import BandwidthStrategy
+from ._bimodal import BimodalRSS
 from ._cross_validation import CrossValidation
 from ._subsamples import Outcome, report, search_subsamples
 
@@ -30,6 +32,11 @@ Aggregate = Literal["auto", "mean", "median"]
 _LEAST_ROWS = 20
 # The automatic size on the exact path stops here, at a pair cost of 1.
 _MOST_ROWS = 2000
+
+
+def default_selector(problem: BandwidthProblem) -> BandwidthStrategy:
+    correlated = isinstance(problem, DerivativeProblem) and problem.correlated
+    return BimodalRSS() if correlated else CrossValidation()
 
 
 @public("sklearn_kernreg.bandwidth")
@@ -45,8 +52,8 @@ class BaggedCV(BandwidthStrategy):
     Parameters
     ----------
     selector : BandwidthStrategy, default=None
-        What to run on each subsample; None for `CrossValidation`. It must not depend
-        on the order of the rows.
+        What to run on each subsample; None for `CrossValidation` (for difference
+        quotients, `BimodalRSS`). It must not depend on the order of the rows.
     n_subsamples : int, default=25
         How many subsamples to draw.
     subsample_size : int, float, "auto" or "amse", default="auto"
@@ -115,7 +122,7 @@ class BaggedCV(BandwidthStrategy):
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Search the subsamples, and aggregate."""
-        self._selector._check_task(problem)
+        self._selector_for(problem)._check_task(problem)
         rng = check_random_state(self.random_state)
         size = self._settle_size(problem, rng)
         count = self.n_subsamples
@@ -139,9 +146,8 @@ class BaggedCV(BandwidthStrategy):
         self._record(problem, [], problem.n_samples)
         self.bandwidth_se_ = np.empty(0)
 
-    @property
-    def _selector(self) -> BandwidthStrategy:
-        return CrossValidation() if self.selector is None else self.selector
+    def _selector_for(self, problem: BandwidthProblem) -> BandwidthStrategy:
+        return default_selector(problem) if self.selector is None else self.selector
 
     def _search(
         self,
@@ -152,7 +158,9 @@ class BaggedCV(BandwidthStrategy):
     ) -> list[Outcome]:
         seeds = rng.randint(np.iinfo(np.int32).max, size=count)
         n_jobs = problem.n_jobs if self.n_jobs is None else self.n_jobs
-        return search_subsamples(self._selector, problem, size, seeds, n_jobs)
+        return search_subsamples(
+            self._selector_for(problem), problem, size, seeds, n_jobs
+        )
 
     def _record(
         self, problem: BandwidthProblem, outcomes: list[Outcome], size: int
@@ -205,10 +213,11 @@ class BaggedCV(BandwidthStrategy):
         return best or automatic
 
     def _check_parameters(self) -> None:
-        if not isinstance(self._selector, BandwidthStrategy):
+        selector = CrossValidation() if self.selector is None else self.selector
+        if not isinstance(selector, BandwidthStrategy):
             reject("selector", "None or a strategy instance", self.selector)
-        self._selector._check_parameters()
-        if self._selector.uses_row_order:
+        selector._check_parameters()
+        if selector.uses_row_order:
             raise ValueError(
                 f"BaggedCV cannot run {self.selector!r}, which reads the order of the "
                 "rows as time: random subsamples destroy that order. Use it directly."

@@ -1,5 +1,6 @@
 """The search for one continuous bandwidth: scan a grid, then refine."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,14 +51,33 @@ def scan(problem: BandwidthProblem, bar: tqdm) -> tuple[Found, Floats]:
                 loss, bounds=ends, method="bounded", options={"xatol": precision}
             )
     loss(np.inf)
+    limit = min(losses.values()) * (1 + problem._slack)
+    if problem._slack:
+        _approach_limit(loss, losses, limit, places[-1])
 
     curve = np.array(sorted(losses.items()))
     curve[:, 0] = np.minimum(lowest * np.exp(curve[:, 0]), ceiling)
     best = int(curve[:, 1].argmin())
     level = curve[:, 1] <= curve[best, 1] * (1 + TIE) + NOTHING
-    if level[0] or level[-1]:
+    if problem._slack:
+        level |= curve[:, 1] <= limit
+    if level[0] or level[-1] or problem._slack:
         best = int(np.flatnonzero(level)[-1])
     return Found(curve[best, :1].copy(), float(curve[best, 1]), len(curve)), curve
+
+
+def _approach_limit(
+    loss: Callable[[float], float],
+    losses: dict[float, float],
+    limit: float,
+    last: float,
+) -> None:
+    """Bisect towards the widest bandwidth whose loss is within ``limit``."""
+    low = min(max(place for place, value in losses.items() if value <= limit), last)
+    high = min([last, *(place for place in losses if place > low)])
+    while high - low > 0.02:
+        middle = (low + high) / 2
+        low, high = (middle, high) if loss(middle) <= limit else (low, middle)
 
 
 def _grid(problem: BandwidthProblem, lowest: float, step: float) -> list[float]:
@@ -66,8 +86,8 @@ def _grid(problem: BandwidthProblem, lowest: float, step: float) -> list[float]:
     first = np.log(max(float(spacing / lowest), 1.0))
     # Beyond the bulk of the data the loss changes slowly, and steps can lengthen.
     bulk = np.log(max(problem.scales[0] / lowest, 1.0))
-    last = np.log(max(8 * (x[-1] - x[0]) / lowest, 2.0))
-    places = [float(first)]
+    last = np.log(max(min(8 * (x[-1] - x[0]), problem.bounds[1][0]) / lowest, 2.0))
+    places = [float(min(first, last))]
     while places[-1] < last:
         places.append(places[-1] + (step if places[-1] < bulk + 0.1 else 2 * step))
     return places

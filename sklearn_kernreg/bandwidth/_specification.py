@@ -15,8 +15,9 @@ from .._parameters import is_number, is_option, reject
 from .._problems.base import BandwidthProblem, check_bandwidth
 from .._reporting import warn
 from .._typing import CONTINUOUS, Column, Floats
-from ._bagged import BaggedCV
+from ._bagged import BaggedCV, default_selector
 from ._base import BandwidthStrategy
+from ._bimodal import BimodalRSS
 from ._bootstrap import MovingBlocksBootstrap, SmoothedBootstrap, StationaryBootstrap
 from ._cross_validation import CrossValidation
 from ._normal_reference import NormalReference
@@ -28,6 +29,7 @@ Specification = (
 
 _SHORT_NAMES: dict[str, type[BandwidthStrategy]] = {
     "bagged_cv": BaggedCV,
+    "bimodal_rss": BimodalRSS,
     "cv": CrossValidation,
     "cross_validation": CrossValidation,
     "modified_cv": ModifiedCV,
@@ -57,7 +59,7 @@ def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
     selector = SmoothedBootstrap() if problem.task == "density" else None
     if problem._pair_cost * problem.n_samples**2 > _MOST_PAIRS:
         return BaggedCV(selector, random_state=0)
-    return selector or CrossValidation()
+    return selector or default_selector(problem)
 
 
 def read_specification(
@@ -111,13 +113,14 @@ def _entries(bandwidth: Any, columns: list[Column]) -> dict[int, Any]:
             )
         return dict.fromkeys(numeric, bandwidth)
     if isinstance(bandwidth, Mapping | pd.Series):
+        names = [column["name"] for column in columns]
         return {
-            position_of(key, columns, "bandwidth"): value
+            position_of(key, names, "bandwidth"): value
             for key, value in bandwidth.items()
         }
     if not isinstance(bandwidth, list | tuple | np.ndarray):
-        names = ", ".join(map(repr, ["auto", *_SHORT_NAMES]))
-        allowed = f"{names}, a strategy instance, a number, a list or a dict by column"
+        short = ", ".join(map(repr, ["auto", *_SHORT_NAMES]))
+        allowed = f"{short}, a strategy instance, a number, a list or a dict by column"
         reject("bandwidth", allowed, bandwidth)
     if len(bandwidth) != len(columns):
         reject("bandwidth", f"of length {len(columns)}, one entry a column", bandwidth)

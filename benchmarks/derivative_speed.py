@@ -1,0 +1,59 @@
+"""The speed of derivatives and of local lines."""
+
+import numpy as np
+from scipy.interpolate import make_smoothing_spline
+from statsmodels.nonparametric.kernel_regression import KernelReg
+
+from sklearn_kernreg import DerivativeQuotientRegressor, LocalPolynomialRegressor
+from sklearn_kernreg.datasets import make_curve, make_mixed_table, true_curve
+
+from .harness import main, race, verdict
+
+
+def ours(X, y):
+    return DerivativeQuotientRegressor().fit(X, y).predict(X)
+
+
+def error(X, slope):
+    return np.abs(slope - true_curve("cosine", X, slope=True)).mean()
+
+
+def against_spline():
+    """Fit and predict at 20,000 rows; mean absolute error."""
+    X, y = make_curve("cosine", 20_000, random_state=0)
+    X, y = np.sort(X, axis=0), y[np.argsort(X[:, 0])]
+    x = X[:, 0] * 30
+    (fast,), (found,) = race(lambda: ours(X, y))
+    (slow,), (rival,) = race(
+        lambda: 30 * make_smoothing_spline(x, y)(x, nu=1), repeats=1
+    )
+    print(f"  ours {fast:.4f} s, error {error(X, found):.3f}")
+    print(f"  spline {slow:.2f} s, error {error(X, rival):.3f}")
+    verdict("times faster", slow / fast, least=50)
+
+
+def million_rows():
+    """Fit and predict at 1,000,000 unsorted rows, against np.argsort."""
+    X, y = make_curve("cosine", 10**6, random_state=0)
+    seconds, (found, _) = race(
+        lambda: ours(X, y), lambda: np.argsort(X[:, 0]), repeats=9
+    )
+    print(f"  seconds {seconds.round(3)}, error {error(X, found):.3f}")
+    verdict("ratio", seconds[0] / seconds[1], most=10)
+
+
+def against_statsmodels():
+    """The default local line on 300 mixed rows, with the loss each reached."""
+    X, y = make_mixed_table(300, random_state=0)
+    (fast,), (model,) = race(lambda: LocalPolynomialRegressor().fit(X, y))
+    (slow,), (peer,) = race(
+        lambda: KernelReg(y, X.to_numpy(float), "cccuo", "ll"), repeats=1
+    )
+    loss = np.ravel(peer.cv_loo(peer.bw, peer.est["ll"]))[0]
+    print(f"  ours {fast:.3f} s, loss {model.selector_.loss_:.4f}")
+    print(f"  statsmodels {slow:.1f} s, loss {loss:.4f}")
+    verdict("times faster", slow / fast, least=100)
+
+
+if __name__ == "__main__":
+    main(against_spline, million_rows, against_statsmodels)

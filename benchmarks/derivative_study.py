@@ -1,0 +1,113 @@
+"""Errors of derivative estimators, and of local polynomials on real tables."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy import stats
+from scipy.interpolate import make_smoothing_spline
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.model_selection import KFold
+
+from sklearn_kernreg import (
+    DerivativeQuotientRegressor,
+    LocalPolynomialRegressor,
+    NadarayaWatsonRegressor,
+)
+from sklearn_kernreg.datasets import make_curve, true_curve
+
+from . import tables
+from .harness import main, verdict
+
+N_SAMPLES, N = 100, 700
+TARGETS = {"cosine": 0.42, "doppler": 1.30, "bump": 0.45}
+# The curve on these is sin(x), with noise of standard deviation 0.2.
+UNEVEN = {
+    "normal": lambda rng: rng.normal(size=N),
+    "lognormal": lambda rng: rng.lognormal(sigma=0.75, size=N),
+    "two clusters": lambda rng: rng.normal(rng.choice([-2, 2], N), 0.5),
+}
+
+
+def draw(design, seed):
+    """Sorted x, y, and the true slope."""
+    if design in TARGETS:
+        X, y = make_curve(design, N, random_state=seed)
+        order = np.argsort(X[:, 0])
+        return X[order, 0], y[order], true_curve(design, X[order], slope=True)
+    rng = np.random.default_rng(seed)
+    x = np.sort(UNEVEN[design](rng))
+    return x, np.sin(x) + rng.normal(scale=0.2, size=N), np.cos(x)
+
+
+def one_sample(design, seed):
+    warnings.simplefilter("ignore")
+    x, y, truth = draw(design, seed)
+    X, stretch = x[:, None], 30 / np.ptp(x)
+    direct = DerivativeQuotientRegressor().fit(X, y)
+    cubic = LocalPolynomialRegressor(direct.bandwidth_, degree=3).fit(X, y)
+    slopes = {
+        "direct": direct.predict(X),
+        "transform": DerivativeQuotientRegressor(method="transform")
+        .fit(X, y)
+        .predict(X),
+        "quadratic": LocalPolynomialRegressor(degree=2)
+        .fit(X, y)
+        .predict_gradient(X)[:, 0],
+        "cubic": cubic.predict_gradient(X)[:, 0],
+        # SciPy's search depends on the scale of x.
+        "spline": make_smoothing_spline(x * stretch, y)(x * stretch, nu=1) * stretch,
+    }
+    return {
+        name: np.abs(slope - truth)[15:-15].mean() for name, slope in slopes.items()
+    }
+
+
+def slopes():
+    """Mean absolute error of the slope without 15 rows at each end (standard error)."""
+    table, means = {}, {}
+    for design in (*TARGETS, *UNEVEN):
+        jobs = (delayed(one_sample)(design, seed) for seed in range(N_SAMPLES))
+        errors = pd.DataFrame(Parallel(-1)(jobs))
+        table[design] = {
+            name: f"{e.mean():.3f} ({e.sem():.3f})" for name, e in errors.items()
+        }
+        means[design] = errors["direct"].mean()
+    print(pd.DataFrame(table).T.to_string())
+    for design, target in TARGETS.items():
+        verdict(design, means[design], most=target)
+
+
+def one_fold(X, y, train, test):
+    warnings.simplefilter("ignore")
+    models = (
+        LocalPolynomialRegressor(),
+        NadarayaWatsonRegressor(),
+        HistGradientBoostingRegressor(),
+    )
+    return [
+        np.mean((m.fit(X.iloc[train], y[train]).predict(X.iloc[test]) - y[test]) ** 2)
+        for m in models
+    ]
+
+
+def real_tables():
+    """Five-fold test mean squared error of the local line, over that of its rivals."""
+    ratios = {}
+    for name in (*tables.TABLES, *tables.EXTRA):
+        X, y = tables.load(name, most_rows=2000)
+        folds = KFold(5, shuffle=True, random_state=0).split(X)
+        line, mean, boosting = np.mean(
+            Parallel(-1)(delayed(one_fold)(X, y, *f) for f in folds), axis=0
+        )
+        ratios[name] = {"Nadaraya-Watson": line / mean, "boosting": line / boosting}
+    ratios = pd.DataFrame(ratios).T
+    print(ratios.round(3).to_string())
+    print(f"  geometric means without engel: {stats.gmean(ratios[:-1]).round(3)}")
+    verdict("over boosting", stats.gmean(ratios["boosting"][:-1]), most=1)
+    verdict("worst over Nadaraya-Watson", ratios["Nadaraya-Watson"].max(), most=1.15)
+
+
+if __name__ == "__main__":
+    main(slopes, real_tables)

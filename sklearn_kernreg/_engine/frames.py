@@ -1,0 +1,143 @@
+"""Local polynomials on exact tiles.
+
+Moments about each query are found from moments about a nearby *anchor*, which are plain
+kernel sums of monomials and so cost one matrix product a tile. Moving them to the query
+cancels digits, so anchors are closer together the higher the degree.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import comb
+
+from .._typing import CONTINUOUS, Floats, Indices, Kinds
+from .leaves import Leaves
+from .local_fit import LocalFit, LocalModel, log_row_weight
+from .sorting import lexical_order, run_starts
+
+# A query is at most this many bandwidths beyond the rows; by then its fit is a mean.
+_FARTHEST = 1e3
+
+
+class Frames:
+    """The monomials of ``model`` in the continuous columns of weighted rows.
+
+    Anchors are spaced so that at most ``lost_digits`` are cancelled.
+    """
+
+    def __init__(
+        self,
+        model: LocalModel,
+        kinds: Kinds,
+        bandwidth: Floats,
+        points: Floats,
+        weights: Floats,
+        lost_digits: float,
+    ) -> None:
+        self._ridge, self._numeric = model.ridge, np.flatnonzero(kinds == CONTINUOUS)
+        x = points[:, self._numeric]
+        self._low, self._high = x.min(axis=0), x.max(axis=0)
+        span = np.where(self._high > self._low, self._high - self._low, 1.0)
+        self._origin = np.sort(x[:: len(x) // 64 + 1], axis=0)[min(len(x), 64) // 4]
+        deviation = span * np.maximum(((x - self._low) / span).std(axis=0), 1e-9)
+        self.unit = np.clip(bandwidth[self._numeric], 1e-30 * span, deviation)
+        self._width = np.clip(bandwidth[self._numeric], self.unit, 1e9 * span)
+        self._spacing = 2 * 10 ** (lost_digits / (2 * model.degree)) * self.unit
+        self._exponents = model.exponents(len(self._numeric))
+        self._pairs = np.triu_indices(len(self._exponents))
+        self._log_row = log_row_weight(weights)
+        higher, lower = self._exponents[:, None], self._exponents[None]
+        self._binomials = comb(higher, lower).prod(axis=2)
+        # Which monomial is the quotient of two, where there is one.
+        quotient = (higher - lower).clip(min=0)[:, :, None]
+        self._quotient = (quotient == self._exponents).all(axis=3).argmax(axis=2)
+
+    def groups(self, queries: Floats) -> Iterator[tuple[Floats, Indices]]:
+        """Each anchor, and the queries nearest to it."""
+        inside = queries[:, self._numeric].clip(self._low, self._high)
+        steps = np.round((inside - self._origin) / self._spacing)
+        order = lexical_order(list(steps.T))
+        for members in np.split(order, run_starts(steps[order])[1:]):
+            anchor = self._origin + steps[members[0]] * self._spacing
+            yield anchor.clip(self._low, self._high), members
+
+    def targets(
+        self, anchor: Floats, points: Floats, y: Floats, weights: Floats
+    ) -> Floats:
+        """Weights times the products of two monomials, then times monomials and y."""
+        monomials = self._monomials(self._offsets(anchor, points))
+        weighted = monomials * weights
+        by_y = (weighted[:, None] * y.T).reshape(-1, len(y))
+        return np.vstack([weighted[self._pairs[0]] * monomials[self._pairs[1]], by_y]).T
+
+    def fit(
+        self, anchor: Floats, queries: Floats, sums: Floats, log_factor: Floats
+    ) -> "FrameFit":
+        """The fits at queries whose kernel sums of `targets` are ``sums``."""
+        p, (first, second) = len(self._exponents), self._pairs
+        gram = np.empty((len(sums), p, p))
+        gram[:, first, second] = gram[:, second, first] = sums[:, : len(first)]
+        moments = sums[:, len(first) :].reshape(len(sums), p, -1)
+        near = queries.copy()
+        margin = _FARTHEST * self._width
+        near[:, self._numeric] = near[:, self._numeric].clip(
+            self._low - margin, self._high + margin
+        )
+        offsets = self._offsets(anchor, near)
+        move = self._binomials * self._monomials(-offsets).T[:, self._quotient]
+        noise = 1e-14 * self._monomials(2 * offsets) ** 2
+        fit = LocalFit(
+            np.ascontiguousarray(
+                (move @ gram @ move.transpose(0, 2, 1)).transpose(1, 2, 0)
+            ),
+            (move @ moments).transpose(1, 2, 0),
+            self._ridge,
+            log_factor - self._log_row,
+            noise=noise,
+        )
+        return FrameFit(fit, move, self._pairs)
+
+    def _offsets(self, anchor: Floats, points: Floats) -> Floats:
+        return (points[:, self._numeric] - anchor).T / self.unit[:, None]
+
+    def _monomials(self, offsets: Floats) -> Floats:
+        monomials = np.ones((len(self._exponents), offsets.shape[1]))
+        for out, exponents in zip(monomials, self._exponents, strict=True):
+            for column in np.arange(len(exponents)).repeat(exponents):
+                out *= offsets[column]
+        return monomials
+
+
+class FrameFit:
+    def __init__(self, fit: LocalFit, move: Floats, pairs: tuple[Indices, ...]) -> None:
+        self._fit, self._move, self._pairs = fit, move, pairs
+        self.coefficients = fit.coefficients
+
+    def adjoint(self, error: Floats) -> Floats:
+        """Derivatives of ``sum_k error_k intercept_k`` by the sums, (m, targets)."""
+        by_gram, by_moments = (
+            part.transpose(2, 0, 1) for part in self._fit.adjoint(error)
+        )
+        back, (first, second) = self._move.transpose(0, 2, 1), self._pairs
+        by_gram = back @ by_gram @ self._move
+        folded = by_gram[:, first, second] + by_gram[:, second, first] * (
+            first != second
+        )
+        return np.hstack([folded, (back @ by_moments).reshape(len(back), -1)])
+
+
+class LeafTargets:
+    """`Frames.targets`, computed only for the leaves that a batch asks for."""
+
+    def __init__(
+        self, frames: Frames, anchor: Floats, leaves: Leaves, y: Floats
+    ) -> None:
+        self._frames, self._anchor, self._leaves, self._y = frames, anchor, leaves, y
+        self.shape = (len(y), self[slice(1)].shape[1])
+
+    def __getitem__(self, rows: slice) -> Floats:
+        leaves = self._leaves
+        y = self._y[leaves.order[rows]]
+        return self._frames.targets(
+            self._anchor, leaves.points[rows], y, leaves.weights[rows]
+        )

@@ -1,0 +1,132 @@
+"""What the Nadaraya-Watson and local polynomial regressors share."""
+
+from functools import partial
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import MultiOutputMixin, RegressorMixin
+
+from ._base import KernelEstimator
+from ._criteria.sample import Sample
+from ._engine.line import should_bin
+from ._engine.local_fit import LocalModel
+from ._engine.polynomials import Smoother, local_smoother
+from ._engine.profiles import PROFILES
+from ._parameters import check_option
+from ._problems.regression import RegressionProblem
+from ._state import fresh_fit
+from ._typing import CONTINUOUS, Floats, Mask
+
+Kernel = Literal["gaussian", "epanechnikov", "biweight"]
+Self = TypeVar("Self", bound="LocalRegressor")
+
+
+class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
+    kernel: Kernel
+
+    def fit(
+        self: Self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Choose the bandwidths, and keep the rows for prediction.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The training rows.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The responses. Several share one set of bandwidths, chosen with each
+            response scaled to the same variance.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only the ratios matter. A weight of zero drops the row.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        check_option("kernel", self.kernel, PROFILES)
+        with fresh_fit(self):
+            sample, _ = self._read_training_rows(X, y, sample_weight)
+            self._kernel = self.kernel
+            self._degree, self._ridge = self._degree_and_ridge(sample)
+            self._settle_bandwidth(
+                sample, partial(RegressionProblem, model=self._model)
+            )
+            binned = should_bin(self.algorithm, self._kinds[self._active], len(self._y))
+            self.algorithm_ = "binned" if binned else "exact"
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the mean response. Far from the data, the nearest rows decide.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,) or (n_queries, n_outputs)
+        """
+        queries = self._read_queries(X)
+        smoother, mean, scale = self._engine
+        fit = self._collect(
+            smoother.means(queries, self.n_jobs), (len(queries), len(mean))
+        )
+        fit *= scale
+        fit += mean
+        return fit[:, 0] if self._y_is_vector else fit
+
+    def predict_gradient(self, X: Any) -> Floats:
+        """The slope in each continuous column.
+
+        At degree 0 it is the derivative of `predict`. Otherwise it is the slope of the
+        local polynomial, which estimates the true one better.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_continuous[, n_outputs])
+            In the order of X's continuous columns, per day for dates and durations.
+            It is zero for a column that was smoothed out.
+        """
+        queries = self._read_queries(X)
+        smoother, _, scale = self._engine
+        active = self._active[self._kinds == CONTINUOUS]
+        gradient = np.zeros((len(queries), len(active), len(scale)))
+        gradient[:, active] = scale * self._collect(
+            smoother.slopes(queries, self.n_jobs),
+            (len(queries), active.sum(), len(scale)),
+        )
+        return gradient[:, :, 0] if self._y_is_vector else gradient
+
+    def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
+        return 0, 0.0
+
+    @property
+    def _model(self) -> LocalModel:
+        return LocalModel(PROFILES[self._kernel], self._degree, self._ridge)
+
+    def _removes(self, bandwidth: Floats) -> Mask:
+        # With a slope to fit, an infinite bandwidth makes a column linear, not absent.
+        sloped = (self._kinds == CONTINUOUS) & (self._degree > 0)
+        return super()._removes(bandwidth) & ~sloped
+
+    def _build_engine(self) -> tuple[Smoother, Floats, Floats]:
+        sample = self._sample.of_columns(self._active)
+        y, mean, scale = sample.standard_y()
+        smoother = local_smoother(
+            self._model,
+            self.algorithm_ == "binned",
+            sample.kinds,
+            self.bandwidth_[self._active],
+            sample.points,
+            y,
+            sample.weights,
+        )
+        return smoother, mean, scale
