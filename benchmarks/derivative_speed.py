@@ -20,8 +20,10 @@ def error(X, slope):
 
 def against_spline():
     """Fit and predict at 20,000 rows; mean absolute error."""
-    X, y = make_curve("cosine", 20_000, random_state=0)
-    X, y = np.sort(X, axis=0), y[np.argsort(X[:, 0])]
+    # SciPy's search fails on random x of this size, where some rows nearly tie.
+    rng = np.random.default_rng(0)
+    X = (np.arange(20_000) + rng.uniform(0.25, 0.75, 20_000))[:, None] / 20_000
+    y = true_curve("cosine", X) + rng.normal(scale=0.2, size=20_000)
     x = X[:, 0] * 30
     (fast,), (found,) = race(lambda: ours(X, y))
     (slow,), (rival,) = race(

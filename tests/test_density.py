@@ -241,3 +241,13 @@ class TestIntervals:
         model = BootstrapKDE("moving_blocks_bootstrap").fit(UNIT[:30])
         with pytest.raises(ValueError, match=message):
             model.confidence_interval(UNIT, **arguments)
+
+
+@pytest.mark.parametrize("shape", ["normal", "lognormal", "rounded"])
+def test_a_long_column_is_condensed_without_loss(shape):
+    X = hard_column(shape, 200_000)[0]
+    queries = np.linspace(-6, 6, 15)[:, None]
+    expected = plain_log_density(queries, X, 0.1)
+    assert_allclose(
+        BootstrapKDE(0.1).fit(X).score_samples(queries), expected, atol=1e-4
+    )

@@ -84,7 +84,7 @@ class DensityCriteria:
             np.broadcast_to(1 / n, n) if weights is None else weights / weights.sum()
         )
         self.size = n if weights is None else effective_size(weights)
-        self._finest = 0.3 * units[0] * n**-0.2
+        self._finest = units[0] * n**-0.2
 
     def cross_validation(self, gap: int) -> Criterion:
         return self._criterion([Term(1, self._all, 2), *self._far(-2, gap, 1)])

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._typing import Floats, Indices
 from .profiles import GAUSSIAN, Profile, Shape
-from .sorting import run_starts
+from .sorting import expand_ranges, run_starts
 from .threads import chunks
 
 N_NODES = 8
@@ -26,6 +26,11 @@ _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _TO_PARENT = [
     np.vander((_NODES + side) / 2, increasing=True) @ _TO_POWERS for side in (-1, 1)
 ]
+# Takes the 64 distances between two cells' nodes to ten that stand for them.
+_GAP_NODES = np.cos(np.pi * (np.arange(10) + 0.5) / 10)
+_TO_GAPS = np.vander((_NODES - _NODES[:, None]).ravel() / 2, 10) @ np.linalg.inv(
+    np.vander(_GAP_NODES)
+)
 # In bandwidths. The kernel is 1e-14 there.
 _REACH = 8.0
 # Where the weight comes from rows over six bandwidths away, interpolation and the reach
@@ -65,8 +70,14 @@ class Grid:
 
     @classmethod
     def from_rows(cls, x: Floats, targets: Sequence[Floats], level: int) -> "Grid":
-        """Bin rows in cells of ``2 ** level`` times the range of sorted ``x``."""
+        """Bin rows in cells of ``2 ** level`` times the range of sorted ``x``.
+
+        A long column of equal weights alone is condensed first, and so are its counts.
+        """
         origin, width = x[len(x) // 2], np.ldexp(x[-1] - x[0], level)
+        if len(targets) == 1 and targets[0].strides == (0,) and len(x) > 2**17:
+            x, repeats = _condense(x, width / 8)
+            targets = [targets[0][0] * repeats]
         cells, counts, moments = [], [], []
         for rows in chunks(len(x), _ROWS_IN_CACHE):
             cell, position = _locate(x[rows], origin, width)
@@ -179,8 +190,11 @@ class Grid:
                 weights += left.T @ right[starts + reach * N_NODES]
         # Pairs in different cells were met from one side only.
         weights[:, N_NODES:] *= 2
-        places = (np.arange(reach + 1)[:, None] + _NODES / 2).ravel()
-        return ((places - _NODES[:, None] / 2) * self.width).ravel(), weights.ravel()
+        by_offset = (
+            weights.reshape(N_NODES, -1, N_NODES).swapaxes(0, 1).reshape(reach + 1, -1)
+        )
+        places = np.arange(reach + 1)[:, None] + _GAP_NODES
+        return places.ravel() * self.width, (by_offset @ _TO_GAPS).ravel()
 
     def _lay_out(self, cells: Floats, reach: int) -> tuple[Floats, Indices]:
         """Put the nodes near ``cells`` on an even line, with long gaps shortened.
@@ -247,6 +261,35 @@ def distinct_cells(cells: Floats) -> tuple[Floats, Indices]:
     offset = (cells - low).astype(np.intp)
     present = np.bincount(offset) > 0
     return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offset]
+
+
+def _condense(x: Floats, span: float) -> tuple[Floats, Floats]:
+    """Fewer sorted values, and how many rows each stands for.
+
+    A run of 64 within ``span`` becomes two of the same mean and variance, which changes
+    sums by about 1e-9.
+    """
+    runs = x[: len(x) // 64 * 64].reshape(-1, 64)
+    first, width = runs[:, 0].copy(), runs[:, -1] - runs[:, 0]
+    mean, square = np.empty((2, len(runs)))
+    for part in chunks(len(runs), _ROWS_IN_CACHE // 32):
+        offset = runs[part] - first[part, None]
+        offset /= np.maximum(width[part, None], span)
+        mean[part] = offset @ np.full(64, 1 / 64)
+        square[part] = np.einsum("ij,ij->i", offset, offset) / 64
+    deviation = np.sqrt(np.maximum(square - mean**2, 0))
+    low, high = span * (mean - deviation), span * (mean + deviation)
+    tight = np.flatnonzero((width <= span) & (low >= 0) & (high <= width))
+    lengths = np.append(np.full(len(runs), 64), len(x) % 64)
+    lengths[tight] = 2
+    kept = x[expand_ranges(64 * np.arange(len(lengths)), lengths)]
+    repeats, places = np.ones(len(kept)), lengths.cumsum()[tight]
+    kept[places - 2], kept[places - 1] = (
+        first[tight] + low[tight],
+        first[tight] + high[tight],
+    )
+    repeats[places - 2] = repeats[places - 1] = 32
+    return kept, repeats
 
 
 def _locate(x: Floats, origin: float, width: float) -> tuple[Floats, Floats]:
