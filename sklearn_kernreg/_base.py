@@ -14,7 +14,7 @@ from ._criteria.sample import Sample, tidy
 from ._engine.line import can_bin
 from ._parameters import check_n_jobs, check_option, check_verbose
 from ._problems.base import BandwidthProblem
-from ._reporting import progress
+from ._reporting import collect
 from ._state import Stored
 from ._typing import CONTINUOUS, Floats, Indices, Kinds, Mask
 from .bandwidth import BandwidthStrategy
@@ -207,10 +207,4 @@ class KernelEstimator(Stored):
     def _collect(
         self, batches: Iterable[tuple[Indices | slice, Floats]], shape: tuple[int, ...]
     ) -> Floats:
-        """Put the engine's batches of answers back in the queries' order."""
-        result = np.empty(shape)
-        with progress(self.verbose, "Predicting", shape[0], "rows", delay=1.0) as bar:
-            for rows, answers in batches:
-                result[rows] = answers
-                bar.update(len(answers))
-        return result
+        return collect(batches, shape, self.verbose, "Predicting")

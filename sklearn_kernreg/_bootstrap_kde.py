@@ -21,7 +21,7 @@ from ._engine.sorting import is_sorted
 from ._engine.threads import chunks
 from ._intervals import density as intervals
 from ._intervals.base import ConfidenceInterval
-from ._intervals.critical import check_resamples
+from ._intervals.methods import read_request
 from ._problems.density import DensityProblem
 from ._reporting import warn
 from ._state import fresh_fit, public
@@ -213,29 +213,27 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
             ``(estimate, low, high)``, each of shape (n_queries,). ``estimate`` is
             `pdf`, and ``0 <= low <= estimate <= high``.
         """
-        check.check_confidence_level(confidence_level)
         check.check_option("method", method, ["bootstrap", "subsampling"])
-        check.check_flag("simultaneous", simultaneous)
-        check_resamples(n_resamples, confidence_level)
-        check.check_seed(random_state)
         queries = self._read_queries(X)
+        request = read_request(
+            self,
+            queries,
+            confidence_level,
+            simultaneous,
+            n_resamples,
+            random_state,
+            True,
+        )
         plan, n = self._plan(method, n_resamples), len(self._points)
         if n < 2 * plan.run:
             raise ValueError(
                 f"An interval from runs of about {plan.run:.0f} rows needs at least "
                 f"twice as many; got n_samples={n}. Use shorter blocks."
             )
-        seed = check_random_state(random_state).randint(np.iinfo(np.int32).max)
-        band = intervals.DensityBand(
-            self._density,
-            self.bandwidth_,
-            self._sample.weights,
-            plan,
-            seed,
-            self.n_jobs,
-            self.verbose,
-        )
-        low, high = band.bounds(queries, confidence_level, simultaneous)
+        weights = self._sample.weights
+        low, high = intervals.DensityBand(
+            self._density, self.bandwidth_, weights, plan, request
+        ).bounds()
         log_density = self._log_density(queries)
         estimate = np.exp(log_density)
         high[np.isinf(log_density)] = 0.0

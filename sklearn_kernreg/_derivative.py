@@ -1,7 +1,6 @@
 """Derivatives from weighted difference quotients."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -23,6 +22,9 @@ from ._engine import derivatives
 from ._engine.line import should_bin
 from ._engine.quotients import Points, Quotients, best_k, noise_variance
 from ._engine.sorting import is_sorted, lexical_order
+from ._intervals.base import ConfidenceInterval
+from ._intervals.methods import curve_interval, read_request
+from ._intervals.robust import robust_band
 from ._problems.derivative import DerivativeProblem
 from ._reporting import holding_warnings, warn
 from ._state import fresh_fit, public
@@ -179,6 +181,74 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         curve = self._curve(self._read_queries(X)[:, 0])
         return float(r2_score(y, curve, sample_weight=sample_weight))
 
+    def confidence_interval(
+        self,
+        X: Any,
+        confidence_level: float = 0.95,
+        method: Literal["robust"] = "robust",
+        simultaneous: bool = False,
+        n_resamples: int = 999,
+        random_state: Any = None,
+    ) -> ConfidenceInterval:
+        """A range for the true first derivative. It needs ``order=1``.
+
+        The quotients are correlated and their smoothing has a bias, so the range is
+        built from the responses: around the slope of a less biased local polynomial,
+        and widened if need be to hold the estimate. Errors must be independent.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        confidence_level : float, default=0.95
+            The nominal coverage.
+        method : {"robust"}, default="robust"
+            The method above.
+        simultaneous : bool, default=False
+            Whether the band should hold at all the queries at once.
+        n_resamples : int, default=999
+            The draws that calibrate a simultaneous band.
+        random_state : int, RandomState or None, default=None
+            Their seed.
+
+        Returns
+        -------
+        ConfidenceInterval
+            ``(estimate, low, high)``, each of shape (n_queries,). ``estimate`` is
+            `predict`. Where there are no data the ends are infinite, with a warning.
+        """
+        check.check_option("method", method, ["robust"])
+        if self.order != 1:
+            check.reject("order", "1 for a confidence interval", self.order)
+        queries = self._read_queries(X)
+        request = read_request(
+            self,
+            queries,
+            confidence_level,
+            simultaneous,
+            n_resamples,
+            random_state,
+            False,
+        )
+        sample, h = self._sample.of_columns(self._active), self.bandwidth_[self._active]
+        if self._method == "transform":
+            h = self._cubic_bandwidth(sample)
+        estimate = np.interp(queries[:, 0], *self._table(1))
+        band_of = partial(robust_band, degree=5, widening=1.05, slope=True)
+        h = np.minimum(h, self._x[-1] - self._x[0])
+        _, low, high = curve_interval(
+            band_of,
+            sample,
+            h,
+            derivatives.CUBIC,
+            request,
+            estimate[:, None],
+            centred=False,
+        )
+        return ConfidenceInterval(
+            estimate, np.minimum(low[:, 0], estimate), np.maximum(high[:, 0], estimate)
+        )
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         # It sees one column, and what it predicts is not y.
@@ -296,21 +366,20 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         """From the curve's largest second derivative in u, and the noise."""
         sample = Sample(np.array([CONTINUOUS]), u[:, None], points.y[:, None], None)
         y, _, (deviation,) = sample.standard_y()
-        problem = DerivativeProblem(
-            replace(sample, y=y),
-            ["u"],
-            np.array([np.nan]),
-            algorithm=self.algorithm,
-            n_jobs=None,
-            verbose=0,
-        )
-        with holding_warnings():
-            h = CrossValidation().fit(problem).bandwidth_[0]
+        h = self._cubic_bandwidth(sample)[0]
         central = u[len(u) // 20 : len(u) - len(u) // 20]
         curvature = derivatives.largest_curvature(u, y[:, 0], h, central)
         # Pooled ties have lost their noise, so it is measured on the rows.
         variance = noise_variance(self._x, self._y[:, 0] / (deviation or 1.0))
         return best_k(len(u), curvature, variance * len(u) / len(self._y))
+
+    def _cubic_bandwidth(self, sample: Sample) -> Floats:
+        """What the direct method would choose for one column."""
+        problem = DerivativeProblem(
+            sample, ["x"], np.array([np.nan]), algorithm="auto", n_jobs=None, verbose=0
+        )
+        with holding_warnings():
+            return CrossValidation().fit(problem).bandwidth_
 
     def _table(self, order: int) -> tuple[Floats, Floats]:
         """Knots, and the first or second derivative at them."""

@@ -13,10 +13,13 @@ from ._engine.line import should_bin
 from ._engine.local_fit import LocalModel
 from ._engine.polynomials import Smoother, local_smoother
 from ._engine.profiles import PROFILES
+from ._intervals.base import ConfidenceInterval
+from ._intervals.methods import choose_method, curve_interval, read_request
 from ._parameters import check_option
 from ._problems.regression import RegressionProblem
 from ._state import fresh_fit
 from ._typing import CONTINUOUS, Floats, Mask
+from .bandwidth._specification import read_fixed
 
 Kernel = Literal["gaussian", "epanechnikov", "biweight"]
 Self = TypeVar("Self", bound="LocalRegressor")
@@ -69,13 +72,7 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         -------
         ndarray of shape (n_queries,) or (n_queries, n_outputs)
         """
-        queries = self._read_queries(X)
-        smoother, mean, scale = self._engine
-        fit = self._collect(
-            smoother.means(queries, self.n_jobs), (len(queries), len(mean))
-        )
-        fit *= scale
-        fit += mean
+        fit = self._predict(self._read_queries(X))
         return fit[:, 0] if self._y_is_vector else fit
 
     def predict_gradient(self, X: Any) -> Floats:
@@ -104,6 +101,90 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             (len(queries), active.sum(), len(scale)),
         )
         return gradient[:, :, 0] if self._y_is_vector else gradient
+
+    def confidence_interval(
+        self,
+        X: Any,
+        confidence_level: float = 0.95,
+        method: Literal["robust", "plugin", "wild", "smoothed"] = "robust",
+        simultaneous: bool = False,
+        n_resamples: int = 999,
+        random_state: Any = None,
+        *,
+        pilot: Any = "auto",
+        multipliers: Literal["golden", "rademacher"] = "golden",
+        smooth_y: bool = False,
+    ) -> ConfidenceInterval:
+        """A range for the true curve, far narrower than one for a new response.
+
+        Errors must be independent; their variance may change with X.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        confidence_level : float, default=0.95
+            The nominal coverage.
+        method : {"robust", "plugin", "wild", "smoothed"}, default="robust"
+            ``"robust"`` corrects the bias and allows for the noise of doing so. The
+            others are the textbook's: a normal interval with estimated bias and
+            variance (degrees 0 and 1) and the wild bootstrap, which both under-cover,
+            and the bootstrap smoothed in X (degree 0), which is wide.
+        simultaneous : bool, default=False
+            Whether the band should hold at all the queries at once.
+        n_resamples : int, default=999
+            The replicates of a bootstrap, or the draws that calibrate a band.
+        random_state : int, RandomState or None, default=None
+            The seed. A pointwise ``"robust"`` or ``"plugin"`` interval draws nothing.
+        pilot : "auto", number, list or dict, default="auto"
+            The wider bandwidth from which the textbook methods estimate the bias, in
+            the forms that ``bandwidth`` takes.
+        multipliers : {"golden", "rademacher"}, default="golden"
+            The wild bootstrap's two-point law. The first keeps the errors' skewness.
+        smooth_y : bool, default=False
+            Whether the smoothed bootstrap also adds noise to y.
+
+        Returns
+        -------
+        ConfidenceInterval
+            ``(estimate, low, high)``, each shaped as by `predict`. ``estimate`` is
+            corrected for bias, so it differs a little from `predict`. Where there are
+            no data the ends are infinite, with a warning.
+        """
+        queries = self._read_queries(X)
+        fixed = read_fixed(pilot, self._columns, "pilot")[self._active]
+        band_of = choose_method(method, self._degree, fixed, multipliers, smooth_y)
+        bootstrap = method in ("wild", "smoothed")
+        request = read_request(
+            self,
+            queries,
+            confidence_level,
+            simultaneous,
+            n_resamples,
+            random_state,
+            bootstrap,
+        )
+        sample, bandwidth = (
+            self._sample.of_columns(self._active),
+            self.bandwidth_[self._active],
+        )
+        found = curve_interval(
+            band_of, sample, bandwidth, self._model, request, self._predict(queries)
+        )
+        return (
+            ConfidenceInterval(*(end[:, 0] for end in found))
+            if self._y_is_vector
+            else found
+        )
+
+    def _predict(self, queries: Floats) -> Floats:
+        smoother, mean, scale = self._engine
+        fit = self._collect(
+            smoother.means(queries, self.n_jobs), (len(queries), len(mean))
+        )
+        fit *= scale
+        fit += mean
+        return fit
 
     def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
         return 0, 0.0

@@ -2,11 +2,14 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import numpy as np
 from tqdm import tqdm
+
+from ._typing import Floats, Indices
 
 _held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
 
@@ -23,6 +26,21 @@ def progress(
     return _Bar(
         desc=label, total=total, unit=f" {unit}", disable=not verbose, delay=delay
     )
+
+
+def collect(
+    batches: Iterable[tuple[Indices | slice, Floats]],
+    shape: tuple[int, ...],
+    verbose: int = 0,
+    label: str = "",
+) -> Floats:
+    """Put batches of answers back in the queries' order, with a bar if that is slow."""
+    result = np.empty(shape)
+    with progress(verbose, label, shape[0], "rows", delay=1.0) as bar:
+        for rows, answers in batches:
+            result[rows] = answers
+            bar.update(len(answers))
+    return result
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

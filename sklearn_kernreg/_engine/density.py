@@ -7,6 +7,7 @@ from math import prod
 
 import numpy as np
 
+from .._reporting import collect
 from .._typing import CONTINUOUS, Floats, Indices
 from .mixtures import Mixtures, NormalSupport
 from .response_kernels import NormalKernel
@@ -100,11 +101,8 @@ class Density:
         return drawn.clip(self._low, self._high)
 
     def _unreflected(self, queries: Floats, n_jobs: int | None) -> Floats:
-        found = np.empty((len(queries), 1 + self._targets.shape[1]))
-        if len(queries):
-            for rows, answers in self._smoother.log_totals(queries, n_jobs):
-                found[rows] = answers
-        return found
+        batches = self._smoother.log_totals(queries, n_jobs) if len(queries) else ()
+        return collect(batches, (len(queries), 1 + self._targets.shape[1]))
 
     def _mirrors(self, column: int) -> list[tuple[float, float]]:
         """The maps ``x -> sign x + shift`` from a point to its images, itself first."""

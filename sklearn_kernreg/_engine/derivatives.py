@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._reporting import collect
 from .._typing import CONTINUOUS, Floats
 from .density import Density
 from .line import Line
@@ -32,10 +33,7 @@ def local_cubic(
         np.ones(len(x)),
         CUBIC,
     )
-    fits = np.empty((len(queries), 2))
-    for rows, fit in engine.fits(queries[:, None], None):
-        fits[rows] = fit[:, :, 0]
-    return fits.T
+    return collect(engine.fits(queries[:, None], None), (len(queries), 2, 1)).T[0]
 
 
 class Uniformiser:

@@ -19,6 +19,25 @@ from .sorting import lexical_order, run_starts
 _FARTHEST = 1e3
 
 
+def natural_units(x: Floats, bandwidth: Floats) -> Floats:
+    """The spread of each column within a window: its bandwidth or its own deviation."""
+    low, span = x.min(axis=0), np.ptp(x, axis=0)
+    span = np.where(span > 0, span, 1.0)
+    deviation = span * np.maximum(((x - low) / span).std(axis=0), 1e-9)
+    return np.clip(bandwidth, 1e-30 * span, deviation)
+
+
+def monomials(exponents: Indices, offsets: Floats) -> Floats:
+    """Shape (p, ...) from ``offsets`` (columns, ...). Each extends an earlier one."""
+    terms = np.empty((len(exponents), *offsets.shape[1:]))
+    terms[0], known = 1.0, exponents.tolist()
+    for out, powers in zip(terms[1:], exponents[1:].tolist(), strict=True):
+        column = next(index for index, power in enumerate(powers) if power)
+        powers[column] -= 1
+        np.multiply(terms[known.index(powers)], offsets[column], out=out)
+    return terms
+
+
 class Frames:
     """The monomials of ``model`` in the continuous columns of weighted rows.
 
@@ -37,11 +56,13 @@ class Frames:
         self._ridge, self._numeric = model.ridge, np.flatnonzero(kinds == CONTINUOUS)
         x = points[:, self._numeric]
         self._low, self._high = x.min(axis=0), x.max(axis=0)
-        span = np.where(self._high > self._low, self._high - self._low, 1.0)
         self._origin = np.sort(x[:: len(x) // 64 + 1], axis=0)[min(len(x), 64) // 4]
-        deviation = span * np.maximum(((x - self._low) / span).std(axis=0), 1e-9)
-        self.unit = np.clip(bandwidth[self._numeric], 1e-30 * span, deviation)
-        self._width = np.clip(bandwidth[self._numeric], self.unit, 1e9 * span)
+        self.unit = natural_units(x, bandwidth[self._numeric])
+        self._width = np.clip(
+            bandwidth[self._numeric],
+            self.unit,
+            1e9 * np.maximum(self._high - self._low, self.unit),
+        )
         self._spacing = 2 * 10 ** (lost_digits / (2 * model.degree)) * self.unit
         self._exponents = model.exponents(len(self._numeric))
         self._pairs = np.triu_indices(len(self._exponents))
@@ -65,10 +86,10 @@ class Frames:
         self, anchor: Floats, points: Floats, y: Floats, weights: Floats
     ) -> Floats:
         """Weights times the products of two monomials, then times monomials and y."""
-        monomials = self._monomials(self._offsets(anchor, points))
-        weighted = monomials * weights
+        terms = self._monomials(self._offsets(anchor, points))
+        weighted = terms * weights
         by_y = (weighted[:, None] * y.T).reshape(-1, len(y))
-        return np.vstack([weighted[self._pairs[0]] * monomials[self._pairs[1]], by_y]).T
+        return np.vstack([weighted[self._pairs[0]] * terms[self._pairs[1]], by_y]).T
 
     def fit(
         self, anchor: Floats, queries: Floats, sums: Floats, log_factor: Floats
@@ -101,11 +122,7 @@ class Frames:
         return (points[:, self._numeric] - anchor).T / self.unit[:, None]
 
     def _monomials(self, offsets: Floats) -> Floats:
-        monomials = np.ones((len(self._exponents), offsets.shape[1]))
-        for out, exponents in zip(monomials, self._exponents, strict=True):
-            for column in np.arange(len(exponents)).repeat(exponents):
-                out *= offsets[column]
-        return monomials
+        return monomials(self._exponents, offsets)
 
 
 class FrameFit:

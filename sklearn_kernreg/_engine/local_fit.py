@@ -29,6 +29,7 @@ class LocalModel:
     profile: Profile = GAUSSIAN
     degree: int = 0
     ridge: float = 0.0
+    cross_terms: bool = True
 
     def exponents(self, n_columns: int) -> Indices:
         """The monomials, of shape (p, n_columns): 1, each column, and so on up."""
@@ -37,6 +38,7 @@ class LocalModel:
                 np.bincount(np.array(factors, dtype=np.intp), minlength=n_columns)
                 for degree in range(self.degree + 1)
                 for factors in combinations_with_replacement(range(n_columns), degree)
+                if self.cross_terms or len(set(factors)) < 2
             ]
         )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Floats, Indices, Mask
-from .sorting import run_starts
+from .sorting import order_ignoring_ties, run_starts
 
 MOST_POINTS = 4000
 
@@ -86,11 +86,7 @@ class Quotients:
 
 def noise_variance(x: Floats, y: Floats) -> float:
     """Hall, Kay and Titterington's (1990) estimate, from sorted rows."""
-    if (x[1:] == x[:-1]).any():
-        # Ties may have been sorted by y, which would hide their noise.
-        order = np.random.default_rng(0).permutation(len(x))
-        y = y[order[np.argsort(x[order], kind="stable")]]
-    step = np.diff(y)
+    step = np.diff(y[order_ignoring_ties(x)])
     return float(np.mean((0.809 * step[:-1] + 0.309 * step[1:]) ** 2))
 
 

@@ -52,3 +52,11 @@ def expand_ranges(starts: Indices, lengths: Indices) -> Indices:
 
 def is_sorted(values: Floats) -> bool:
     return bool((values[1:] >= values[:-1]).all())
+
+
+def order_ignoring_ties(x: Floats) -> Indices | slice:
+    """Sort ``x``, shuffling its ties, which may have been sorted by their responses."""
+    if (x[1:] > x[:-1]).all():
+        return slice(None)
+    shuffled = np.random.default_rng(0).permutation(len(x))
+    return shuffled[np.argsort(x[shuffled], kind="stable")]

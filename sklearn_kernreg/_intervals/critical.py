@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from .._parameters import check_count
-from .._typing import Floats
+from .._typing import Floats, Mask
 
 
 def check_resamples(n_resamples: int, confidence_level: float) -> None:
@@ -29,4 +29,42 @@ def critical_value(
     tail = (1 - confidence_level) / 2
     if maxima is not None:
         tail = min(tail, ndtr(-np.quantile(maxima, confidence_level)))
-    return np.asarray(-stdtrit(freedom, max(tail, 1e-15)))
+    return np.asarray(-stdtrit(np.minimum(freedom, 1e15), max(tail, 1e-15)))
+
+
+class ReplicateSummary:
+    """Bootstrap errors, reduced a batch of queries at a time so that few are held."""
+
+    def __init__(self, confidence_level: float, simultaneous: bool) -> None:
+        self._level, self._simultaneous = confidence_level, simultaneous
+        self._maxima: list[Floats] = []
+
+    def reduce(self, errors: Floats, ignored: Mask) -> Floats:
+        """Three numbers a query, from ``errors`` of shape (queries, replicates)."""
+        mean = errors.mean(axis=1)
+        if not self._simultaneous:
+            tails = [(1 + self._level) / 2, (1 - self._level) / 2]
+            return np.column_stack([mean, *np.quantile(errors, tails, axis=1)])
+        deviation = errors.std(axis=1)
+        kept = ~ignored & (deviation > 0)
+        self._maxima.append(
+            largest_deviations(errors[kept] - mean[kept, None], deviation[kept])
+        )
+        return np.column_stack([mean, deviation, deviation])
+
+    def ends(
+        self, estimate: Floats, reduced: list[Floats]
+    ) -> tuple[Floats, Floats, Floats]:
+        """The centre and both ends, once every batch has been reduced."""
+        mean, first, second = reduced
+        centre = estimate - mean
+        if not self._simultaneous:
+            low, high = estimate - first, estimate - second
+            return centre.clip(low, high), low, high
+        half = first * critical_value(self._level, np.inf, np.max(self._maxima, axis=0))
+        return centre, centre - half, centre + half
+
+
+def largest_deviations(errors: Floats, deviation: Floats) -> Floats:
+    """Each replicate's largest standardised error, over the queries."""
+    return np.asarray((np.abs(errors) / deviation[:, None]).max(axis=0, initial=0.0))

@@ -20,7 +20,8 @@ from .._engine.density import Density
 from .._engine.threads import chunks
 from .._reporting import progress
 from .._typing import Floats, Indices
-from .critical import critical_value
+from .critical import critical_value, largest_deviations
+from .curve import Request
 
 _MOST_FLOATS = 2**22
 
@@ -78,21 +79,18 @@ class DensityBand:
     bandwidth: Floats
     weights: Floats
     plan: Plan
-    seed: int
-    n_jobs: int | None
-    verbose: int
+    request: Request
 
-    def bounds(
-        self, queries: Floats, confidence_level: float, simultaneous: bool
-    ) -> tuple[Floats, Floats]:
-        n, plan = len(self.weights), self.plan
+    def bounds(self) -> tuple[Floats, Floats]:
+        n, plan, request = len(self.weights), self.plan, self.request
+        queries = request.queries
         # Densities count in units of one row's typical contribution to the variance.
         log_unit = self._log_unit()
         centre, kappa = np.empty((2, len(queries)))
         maxima = np.zeros(plan.count)
         parts = chunks(len(queries), max(_MOST_FLOATS // plan.count, 1))
         with progress(
-            self.verbose, "Resampling", len(parts) * plan.count, "resamples"
+            request.verbose, "Resampling", len(parts) * plan.count, "resamples"
         ) as bar:
             for part in parts:
                 plain, centre[part] = self._estimates(queries[part], None, log_unit)[
@@ -106,12 +104,14 @@ class DensityBand:
                 # One row's worth of each keeps the ratio sane where there are no rows.
                 variance = np.mean(deviations**2, axis=1) + 1
                 kappa[part] = variance / (plain + 1)
-                standard = np.abs(deviations) / np.sqrt(variance)[:, None]
-                np.maximum(maxima, standard.max(axis=0), out=maxima)
+                largest = largest_deviations(deviations, np.sqrt(variance))
+                np.maximum(maxima, largest, out=maxima)
         freedom = min(
             1.5 * (n / plan.run - 1), 1.5 * plan.count if plan.share < 1 else np.inf
         )
-        z = critical_value(confidence_level, freedom, maxima if simultaneous else None)
+        z = critical_value(
+            request.confidence_level, freedom, maxima if request.simultaneous else None
+        )
         centre, half = centre.clip(min=0), z**2 * kappa / 2
         high = centre + half + np.sqrt(half * (2 * centre + half))
         return centre**2 / high * np.exp(log_unit), high * np.exp(log_unit)
@@ -130,7 +130,7 @@ class DensityBand:
     ) -> Iterator[Floats]:
         """Corrected estimates on the resamples, which are extra target columns."""
         n = len(self.weights)
-        resamples = self.plan.draw(np.arange(n), random_state=self.seed)
+        resamples = self.plan.draw(np.arange(n), random_state=self.request.seed)
         while batch := list(islice(resamples, max(_MOST_FLOATS // n, 1))):
             counts = np.array(
                 [np.bincount(rows, minlength=n) for rows in batch], float
@@ -145,7 +145,9 @@ class DensityBand:
         """The plain and the corrected estimate: (2, queries, columns of counts)."""
         estimates = []
         for factor in (1, np.sqrt(2)):
-            found = self.build(factor * self.bandwidth, counts).at(queries, self.n_jobs)
+            found = self.build(factor * self.bandwidth, counts).at(
+                queries, self.request.n_jobs
+            )
             density = np.exp(found[:, :1] - log_unit)
             estimates.append(density if counts is None else density * found[:, 1:])
         return np.array([estimates[0], 2 * estimates[0] - estimates[1]])

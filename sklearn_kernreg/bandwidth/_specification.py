@@ -42,6 +42,7 @@ _SHORT_NAMES: dict[str, type[BandwidthStrategy]] = {
 }
 
 
+_FIXED_FORMS = "a number, a list, or a dict by column"
 # Full cross-validation takes seconds up to this many pairs, at a pair cost of 1.
 _MOST_PAIRS = 10_000**2
 
@@ -76,11 +77,20 @@ def read_specification(
         return fixed, clone(bandwidth)
     if is_option(bandwidth, _SHORT_NAMES):
         return fixed, _SHORT_NAMES[bandwidth]()
-    if not is_option(bandwidth, ["auto"]):
-        for position, value in _entries(bandwidth, columns).items():
-            if value is not None:
-                fixed[position] = _read_entry(value, columns[position])
-    return fixed, None
+    if isinstance(bandwidth, str | type) and not is_option(bandwidth, ["auto"]):
+        short = ", ".join(map(repr, ["auto", *_SHORT_NAMES]))
+        reject("bandwidth", f"{short}, a strategy instance, {_FIXED_FORMS}", bandwidth)
+    return read_fixed(bandwidth, columns, "bandwidth"), None
+
+
+def read_fixed(value: Any, columns: list[Column], parameter: str) -> Floats:
+    """One bandwidth a column, NaN where ``value`` leaves it open."""
+    fixed = np.full(len(columns), np.nan)
+    if not is_option(value, ["auto"]):
+        for position, entry in _entries(value, columns, parameter).items():
+            if entry is not None:
+                fixed[position] = _read_entry(entry, columns[position])
+    return fixed
 
 
 def _read_bagged(
@@ -99,7 +109,7 @@ def _read_bagged(
     return fixed, bagging
 
 
-def _entries(bandwidth: Any, columns: list[Column]) -> dict[int, Any]:
+def _entries(bandwidth: Any, columns: list[Column], parameter: str) -> dict[int, Any]:
     if isinstance(bandwidth, np.ndarray) and bandwidth.ndim == 0:
         bandwidth = bandwidth[()]
     if is_number(bandwidth) or isinstance(bandwidth, timedelta | np.timedelta64):
@@ -108,22 +118,20 @@ def _entries(bandwidth: Any, columns: list[Column]) -> dict[int, Any]:
         ]
         if not numeric:
             raise ValueError(
-                f"bandwidth={bandwidth!r} applies to continuous columns, and X has "
+                f"{parameter}={bandwidth!r} applies to continuous columns, and X has "
                 "none. Give one lambda a column, as a list or a dict."
             )
         return dict.fromkeys(numeric, bandwidth)
     if isinstance(bandwidth, Mapping | pd.Series):
         names = [column["name"] for column in columns]
         return {
-            position_of(key, names, "bandwidth"): value
+            position_of(key, names, parameter): value
             for key, value in bandwidth.items()
         }
     if not isinstance(bandwidth, list | tuple | np.ndarray):
-        short = ", ".join(map(repr, ["auto", *_SHORT_NAMES]))
-        allowed = f"{short}, a strategy instance, a number, a list or a dict by column"
-        reject("bandwidth", allowed, bandwidth)
+        reject(parameter, f"'auto', {_FIXED_FORMS}", bandwidth)
     if len(bandwidth) != len(columns):
-        reject("bandwidth", f"of length {len(columns)}, one entry a column", bandwidth)
+        reject(parameter, f"of length {len(columns)}, one entry a column", bandwidth)
     return dict(enumerate(bandwidth))
 
 
