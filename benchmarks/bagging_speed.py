@@ -5,7 +5,7 @@ import numpy as np
 from sklearn_kernreg import NadarayaWatsonRegressor
 from sklearn_kernreg.datasets import make_mixed_table, true_mixed_table
 
-from .harness import exponentiate, main, peak_bytes, race, verdict
+from .harness import exponentiate, main, peak_bytes, race, size, verdict
 
 QUERIES = make_mixed_table(10_000, random_state=99)[0]
 
@@ -22,7 +22,9 @@ def default_fit():
     """1,000,000 rows against full cross-validation on 15,000, on five samples."""
 
     def compare(seed):
-        large, small = (make_mixed_table(n, random_state=seed) for n in (10**6, 15_000))
+        large, small = (
+            make_mixed_table(n, random_state=seed) for n in (size(10**6), size(15_000))
+        )
         seconds, (model, _) = race(
             lambda: fit(large), lambda: fit(small, "cv"), repeats=1
         )
@@ -34,7 +36,9 @@ def default_fit():
 
 def scaling():
     """1,000,000 and 10,000,000 rows: the fit and a first prediction."""
-    small, large = (make_mixed_table(n, random_state=0) for n in (10**6, 10**7))
+    small, large = (
+        make_mixed_table(n, random_state=0) for n in (size(10**6), size(10**7))
+    )
     works = [
         lambda table=table: fit(table).predict(QUERIES[:1]) for table in (small, large)
     ]
@@ -48,7 +52,7 @@ def scaling():
 
 def two_workers():
     """The default fit on 1,000,000 rows, with one worker and with two."""
-    table = make_mixed_table(10**6, random_state=0)
+    table = make_mixed_table(size(10**6), random_state=0)
     (cold,), _ = race(lambda: fit(table, n_jobs=2), repeats=1)
     (one, two), models = race(
         lambda: fit(table, n_jobs=1), lambda: fit(table, n_jobs=2)
@@ -60,14 +64,14 @@ def two_workers():
 
 def prediction():
     """10,000 queries on 1,000,000 rows, one thread, against np.exp of 10^10 values."""
-    table = make_mixed_table(10**6, random_state=0)
+    table = make_mixed_table(size(10**6), random_state=0)
     bandwidth = fit(table).bandwidth_
     (ours, floor), (predicted, _) = race(
         lambda: fit(table, bandwidth).predict(QUERIES),
-        lambda: exponentiate(10**10),
+        lambda: exponentiate(size(10**10)),
         repeats=3,
     )
-    small = fit(make_mixed_table(15_000, random_state=0), "cv").predict(QUERIES)
+    small = fit(make_mixed_table(size(15_000), random_state=0), "cv").predict(QUERIES)
     print(f"  {ours:.2f} s, indexing included, against {floor:.2f} s")
     print(
         f"  squared error {error(predicted):.4f}; from 15,000 rows {error(small):.4f}"

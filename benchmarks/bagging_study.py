@@ -14,9 +14,9 @@ from sklearn_kernreg.bandwidth import BaggedCV
 from sklearn_kernreg.datasets import make_curve, true_curve
 
 from . import tables
-from .harness import main, verdict
+from .harness import main, size, verdict
 
-N_SAMPLES = 300
+N_SAMPLES = size(300, 2)
 # The best bandwidth is near this constant times n^(-1/5); it only centres a grid.
 CONSTANTS = {"line": 0.087, "sine": 0.052, "ripple": 0.030}
 QUERIES = stats.beta(3, 3).ppf((np.arange(2000) + 0.5) / 2000)[:, None]
@@ -47,8 +47,8 @@ def one_sample(model, n, grid, seed):
     truth = true_curve(model, QUERIES)
     errors = [np.mean((fit(h).predict(QUERIES) - truth) ** 2) for h in grid]
     found = {"plain": fit("cv").bandwidth_[0]}
-    for label, (size, count) in settings(n).items():
-        selector = fit(BaggedCV(None, count, size, random_state=seed)).selector_
+    for label, (rows, count) in settings(n).items():
+        selector = fit(BaggedCV(None, count, rows, random_state=seed)).selector_
         found[label] = selector.bandwidth_[0]
         if label == "default":
             found["reported se"] = selector.bandwidth_se_[0]
@@ -100,7 +100,7 @@ def real_tables():
     """Five-fold test mean squared error, bagged over full cross-validation."""
     ratios = []
     for name in tables.TABLES:
-        X, y = tables.load(name)
+        X, y = tables.load(name, size(5000, 150))
         folds = KFold(5, shuffle=True, random_state=0).split(X)
         full, bagged = np.mean(
             Parallel(-1)(delayed(fold_errors)(X, y, *fold) for fold in folds), axis=0

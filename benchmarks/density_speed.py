@@ -7,7 +7,7 @@ from sklearn.neighbors import KernelDensity
 from sklearn_kernreg import BootstrapKDE
 from sklearn_kernreg.datasets import make_series, true_density
 
-from .harness import main, peak_bytes, race, verdict
+from .harness import main, peak_bytes, race, size, verdict
 
 GRID = np.linspace(-8, 8, 1024)
 
@@ -22,7 +22,7 @@ def error(density):
 
 def against_kdepy():
     """Fit on 1,000,000 values and evaluate at 1,024; integrated squared error."""
-    X = make_series("bimodal", 10**6, random_state=0)
+    X = make_series("bimodal", size(10**6), random_state=0)
     seconds, found = race(
         lambda: ours(X),
         lambda: FFTKDE(bw="ISJ").fit(X[:, 0]).evaluate(GRID),
@@ -43,7 +43,9 @@ def against_kdepy():
 
 def memory():
     """Peak megabytes on 1,000,000 and 10,000,000 values."""
-    series = [make_series("bimodal", n, random_state=0) for n in (10**6, 10**7)]
+    series = [
+        make_series("bimodal", n, random_state=0) for n in (size(10**6), size(10**7))
+    ]
     for name in ("stationary_bootstrap", "moving_blocks_bootstrap"):
         peaks = [peak_bytes(lambda X=X, name=name: ours(X, name)) / 1e6 for X in series]
         print(f"  {name}: {np.round(peaks)}")
@@ -52,7 +54,9 @@ def memory():
 
 def against_scikit_learn():
     """score_samples of 50,000 queries on 50,000 values, fitting included."""
-    X, queries = (make_series("bimodal", 50_000, random_state=seed) for seed in (0, 1))
+    X, queries = (
+        make_series("bimodal", size(50_000), random_state=seed) for seed in (0, 1)
+    )
     h = BootstrapKDE().fit(X).bandwidth_[0]
     (fast,), (found,) = race(lambda: BootstrapKDE(h).fit(X).score_samples(queries))
     # The peer is allowed an error too, which makes it faster than its default.

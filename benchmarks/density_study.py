@@ -14,9 +14,9 @@ from sklearn_kernreg import BootstrapKDE
 from sklearn_kernreg import bandwidth as bw
 from sklearn_kernreg.datasets import make_series, true_density
 
-from .harness import main
+from .harness import main, size
 
-N_SAMPLES, N = 500, 100
+N_SAMPLES, N = size(500, 2), 100
 MODELS = [
     *(("ar1", phi) for phi in (0, 0.6, 0.9, -0.6)),
     *((model, 0.6) for model in ("bimodal", "ar2", "ma2", "exponential", "laplace")),

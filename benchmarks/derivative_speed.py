@@ -7,7 +7,7 @@ from statsmodels.nonparametric.kernel_regression import KernelReg
 from sklearn_kernreg import DerivativeQuotientRegressor, LocalPolynomialRegressor
 from sklearn_kernreg.datasets import make_curve, make_mixed_table, true_curve
 
-from .harness import main, race, verdict
+from .harness import main, race, size, verdict
 
 
 def ours(X, y):
@@ -21,9 +21,9 @@ def error(X, slope):
 def against_spline():
     """Fit and predict at 20,000 rows; mean absolute error."""
     # SciPy's search fails on random x of this size, where some rows nearly tie.
-    rng = np.random.default_rng(0)
-    X = (np.arange(20_000) + rng.uniform(0.25, 0.75, 20_000))[:, None] / 20_000
-    y = true_curve("cosine", X) + rng.normal(scale=0.2, size=20_000)
+    rng, n = np.random.default_rng(0), size(20_000)
+    X = (np.arange(n) + rng.uniform(0.25, 0.75, n))[:, None] / n
+    y = true_curve("cosine", X) + rng.normal(scale=0.2, size=n)
     x = X[:, 0] * 30
     (fast,), (found,) = race(lambda: ours(X, y))
     (slow,), (rival,) = race(
@@ -36,7 +36,7 @@ def against_spline():
 
 def million_rows():
     """Fit and predict at 1,000,000 unsorted rows, against np.argsort."""
-    X, y = make_curve("cosine", 10**6, random_state=0)
+    X, y = make_curve("cosine", size(10**6), random_state=0)
     seconds, (found, _) = race(
         lambda: ours(X, y), lambda: np.argsort(X[:, 0]), repeats=9
     )
@@ -46,7 +46,7 @@ def million_rows():
 
 def against_statsmodels():
     """The default local line on 300 mixed rows, with the loss each reached."""
-    X, y = make_mixed_table(300, random_state=0)
+    X, y = make_mixed_table(size(300, 30), random_state=0)
     (fast,), (model,) = race(lambda: LocalPolynomialRegressor().fit(X, y))
     (slow,), (peer,) = race(
         lambda: KernelReg(y, X.to_numpy(float), "cccuo", "ll"), repeats=1

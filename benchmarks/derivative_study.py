@@ -18,9 +18,9 @@ from sklearn_kernreg import (
 from sklearn_kernreg.datasets import make_curve, true_curve
 
 from . import tables
-from .harness import main, verdict
+from .harness import main, size, verdict
 
-N_SAMPLES, N = 100, 700
+N_SAMPLES, N = size(100, 2), 700
 TARGETS = {"cosine": 0.42, "doppler": 1.30, "bump": 0.45}
 # The curve on these is sin(x), with noise of standard deviation 0.2.
 UNEVEN = {
@@ -96,7 +96,7 @@ def real_tables():
     """Five-fold test mean squared error of the local line, over that of its rivals."""
     ratios = {}
     for name in (*tables.TABLES, *tables.EXTRA):
-        X, y = tables.load(name, most_rows=2000)
+        X, y = tables.load(name, most_rows=size(2000, 150))
         folds = KFold(5, shuffle=True, random_state=0).split(X)
         line, mean, boosting = np.mean(
             Parallel(-1)(delayed(one_fold)(X, y, *f) for f in folds), axis=0

@@ -9,7 +9,7 @@ from sklearn_kernreg import KernelCDFRegressor, NadarayaWatsonRegressor
 from sklearn_kernreg.datasets import make_curve, make_mixed_table, true_curve
 from sklearn_kernreg.metrics import PinballScorer
 
-from .harness import main, peak_bytes, race, race_with_deadline, verdict
+from .harness import main, peak_bytes, race, race_with_deadline, size, verdict
 
 
 def against_regression():
@@ -34,9 +34,9 @@ def fit_statsmodels(X, y):
 
 def against_statsmodels():
     """The default fit on 200 mixed rows."""
-    X, y = make_mixed_table(200, random_state=0)
+    X, y = make_mixed_table(size(200, 30), random_state=0)
     (ours,), (model,) = race(lambda: KernelCDFRegressor().fit(X, y))
-    theirs, found = race_with_deadline(60, fit_statsmodels, X.to_numpy(float), y)
+    theirs, found = race_with_deadline(size(60), fit_statsmodels, X.to_numpy(float), y)
     loss = -PinballScorer()(model, *make_mixed_table(5000, random_state=1))
     print(f"  ours {ours:.3f} s, test pinball loss {loss:.3f}")
     print(f"  statsmodels {theirs:.0f} s: {'given up' if found is None else found}")
@@ -62,9 +62,9 @@ def many_quantiles():
 
 def million_rows():
     """One column: fit and nine quantiles at 100,000 queries, against boosting one."""
-    X, y = make_curve("sine", 10**6, random_state=0)
+    X, y = make_curve("sine", size(10**6), random_state=0)
     queries, levels = (
-        make_curve("sine", 10**5, random_state=1)[0],
+        make_curve("sine", size(10**5), random_state=1)[0],
         np.arange(1, 10) / 10,
     )
 

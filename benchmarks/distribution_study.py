@@ -19,9 +19,9 @@ from sklearn_kernreg import KernelCDFRegressor, LocalPolynomialRegressor
 from sklearn_kernreg.metrics import interval_coverage
 
 from . import tables
-from .harness import main, verdict
+from .harness import main, size, verdict
 
-N_SAMPLES = 200
+N_SAMPLES = size(200, 2)
 SIZES = (50, 100, 200)
 # By rho: the paper's Tables 1, 2 and 3, each at the three sizes.
 PUBLISHED = {
@@ -146,7 +146,7 @@ def real_tables():
     """Five-fold pinball loss over quantile-forest's, and coverage of 90% intervals."""
     losses, coverage = {}, {}
     for name in tables.TABLES:
-        X, y = tables.load(name, most_rows=2000)
+        X, y = tables.load(name, most_rows=size(2000, 150))
         folds = KFold(5, shuffle=True, random_state=0).split(X)
         found = Parallel(-1)(delayed(one_fold)(X, y, *fold) for fold in folds)
         mean = sum(map(pd.DataFrame, found)) / len(found)

@@ -11,11 +11,19 @@ from importlib.metadata import version
 import numpy as np
 from threadpoolctl import threadpool_info
 
+# Set by ``python -m benchmarks --quick``, and inherited by worker processes.
+QUICK = bool(os.environ.get("KERNREG_QUICK"))
+
+
+def size(full, quick=None):
+    """A number of rows or samples: in a quick run, ``quick`` or else a twentieth."""
+    return (quick or full // 20) if QUICK else full
+
 
 def race(*contenders, repeats=5):
     """Each contender's median seconds and last result, taking turns so that a busy
     spell on the machine hits them alike."""
-    seconds = np.empty((repeats, len(contenders)))
+    seconds = np.empty((size(repeats, 1), len(contenders)))
     results = [None] * len(contenders)
     for row in seconds:
         for index, contender in enumerate(contenders):
@@ -59,6 +67,7 @@ def verdict(label, value, *, least=-np.inf, most=np.inf):
     limits = [f"at least {least:g}"] * (least > -np.inf)
     limits += [f"at most {most:g}"] * (most < np.inf)
     outcome = "met" if least <= value <= most else "MISSED"
+    outcome = "not judged in a quick run" if QUICK else outcome
     print(f"  {label}: {value:.4g} (target {' and '.join(limits)}: {outcome})")
 
 

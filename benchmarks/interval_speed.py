@@ -6,7 +6,7 @@ from sklearn_kernreg import NadarayaWatsonRegressor
 from sklearn_kernreg._intervals.textbook import draw_multipliers
 from sklearn_kernreg.datasets import make_curve, make_mixed_table, true_curve
 
-from .harness import main, peak_bytes, race, verdict
+from .harness import main, peak_bytes, race, size, verdict
 
 GRID = np.linspace(0.1, 0.9, 200)[:, None]
 
@@ -33,7 +33,7 @@ def wild():
 
 def million_rows():
     """The default simultaneous band at 200 queries, against the default fit."""
-    X, y = make_curve("sine", 10**6, random_state=0)
+    X, y = make_curve("sine", size(10**6), random_state=0)
     model = NadarayaWatsonRegressor().fit(X, y)
 
     def band():

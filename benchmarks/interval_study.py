@@ -13,9 +13,9 @@ from joblib import Parallel, delayed
 from sklearn_kernreg import DerivativeQuotientRegressor, NadarayaWatsonRegressor
 from sklearn_kernreg.datasets import make_curve, true_curve
 
-from .harness import main, verdict
+from .harness import main, size, verdict
 
-N_SAMPLES, N_RESAMPLES = 500, 199
+N_SAMPLES, N_RESAMPLES = size(500, 2), 199
 METHODS = ["robust", "plugin", "wild", "smoothed"]
 GRID = np.linspace(0.15, 0.85, 71)
 CURVES = {
@@ -50,9 +50,9 @@ def curve_sample(case, n, seed):
 
 
 def table_sample(case, n, seed):
-    def draw(size, reach, rng):
-        a, b = rng.uniform(-reach, reach, (2, size))
-        level = rng.integers(3, size=size)
+    def draw(count, reach, rng):
+        a, b = rng.uniform(-reach, reach, (2, count))
+        level = rng.integers(3, size=count)
         X = pd.DataFrame({"a": a, "b": b, "level": pd.Categorical(level)})
         return X, np.sin(2 * a) + b**2 / 2 + np.array([0, 1, -0.5])[level]
 

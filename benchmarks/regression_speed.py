@@ -10,7 +10,7 @@ from sklearn_kernreg import NadarayaWatsonRegressor
 from sklearn_kernreg.bandwidth import BandwidthStrategy
 from sklearn_kernreg.datasets import make_curve, make_mixed_table
 
-from .harness import exponentiate, main, peak_bytes, race, verdict
+from .harness import exponentiate, main, peak_bytes, race, size, verdict
 
 
 class KeepProblem(BandwidthStrategy):
@@ -29,7 +29,7 @@ def fit(X, y):
 
 def against_statsmodels():
     """500 rows of the mixed table."""
-    X, y = make_mixed_table(500, random_state=0)
+    X, y = make_mixed_table(size(500, 30), random_state=0)
     numbers = X.to_numpy(float)
     (ours,), (model,) = race(lambda: fit(X, y))
     (theirs,), (peer,) = race(lambda: KernelReg(y, numbers, "cccuo", "lc"), repeats=1)
@@ -63,7 +63,7 @@ def against_kernelsmooth():
 
 def against_dpill():
     """1,000,000 rows of one column: full cross-validation against a plug-in rule."""
-    X, y = make_curve("sine", 10**6, random_state=0)
+    X, y = make_curve("sine", size(10**6), random_state=0)
     (ours, theirs), (model, h) = race(
         lambda: fit(X, y), lambda: dpill(X[:, 0], y), repeats=11
     )
@@ -92,7 +92,9 @@ def one_evaluation():
 
 def ten_million():
     """One column: fit, then predict at every row."""
-    small, large = (make_curve("sine", n, random_state=0) for n in (10**6, 10**7))
+    small, large = (
+        make_curve("sine", n, random_state=0) for n in (size(10**6), size(10**7))
+    )
 
     def work(X, y):
         return fit(X, y).predict(X)

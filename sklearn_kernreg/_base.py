@@ -27,6 +27,9 @@ from .bandwidth._specification import (
 Features = Literal["from_dtype"] | Sequence[Any] | np.ndarray | None
 Algorithm = Literal["auto", "exact", "binned"]
 
+# With more rows than this, a strategy may refuse them before they are sorted.
+_ROWS_QUICKLY_SORTED = 10**6
+
 
 class KernelEstimator(Stored):
     """A model whose stored state is its training rows and its bandwidths.
@@ -163,7 +166,6 @@ class KernelEstimator(Stored):
         bandwidth, strategy = read_specification(
             self.bandwidth, self._columns, bool(np.isnan(others).any())
         )
-        sample = self._arrange(sample, strategy)
         varies, removing = self._columns_that_count(sample), self._removing_bandwidth
         self._check_algorithm(sample.kinds[varies])
         # Without variation in a column or in y, every bandwidth gives the same fit.
@@ -171,14 +173,17 @@ class KernelEstimator(Stored):
         bandwidth = np.where(np.isnan(bandwidth) & moot, removing, bandwidth)
         used = np.flatnonzero(varies & ~self._removes(bandwidth))
         settled = np.append(bandwidth[used], others)
-        problem = pose(
-            sample.of_columns(np.isin(np.arange(len(varies)), used)),
-            [self._columns[position]["name"] for position in used],
-            settled.copy(),
-            algorithm=self.algorithm,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-        )
+        options = {
+            "algorithm": self.algorithm,
+            "n_jobs": self.n_jobs,
+            "verbose": self.verbose,
+        }
+        names = [self._columns[position]["name"] for position in used]
+        chosen = np.isin(np.arange(len(varies)), used)
+        if strategy is not None and len(sample) > _ROWS_QUICKLY_SORTED:
+            strategy._check(pose(sample.of_columns(chosen), names, settled, **options))
+        sample = self._arrange(sample, strategy)
+        problem = pose(sample.of_columns(chosen), names, settled.copy(), **options)
         if strategy is None and problem.names:
             strategy = automatic_strategy(problem)
         if strategy is not None:

@@ -457,13 +457,14 @@ default="from_dtype"
     def _quantiles(self, queries: Floats, levels: Floats) -> Floats:
         """Shape (queries, q, responses), for levels of shape (queries or 1, q)."""
         each = np.broadcast_to(levels, (len(queries), levels.shape[1]))
-        found = [
-            self._collect(
-                self._engine.quantiles(queries, each, k, self.n_jobs), each.shape
-            )
-            for k in range(len(self._levels))
-        ]
-        return np.stack([_monotone(part, levels) for part in found], axis=-1)
+        k, batches = (
+            len(self._levels),
+            self._engine.quantiles(queries, each, self.n_jobs),
+        )
+        found = self._collect(batches, (len(queries), k * levels.shape[1]))
+        return np.stack(
+            [_monotone(part, levels) for part in np.hsplit(found, k)], axis=-1
+        )
 
     def _in_units(self, X: Any, values: Floats, one_level: bool = False) -> np.ndarray:
         """From the engine's (queries, q, responses) to what the user sees."""

@@ -13,6 +13,9 @@ from ._state import public
 from ._typing import CONTINUOUS
 from .bandwidth._specification import Specification
 
+# The work for a pair of rows grows with the square of the number of slopes.
+_MOST_SLOPES = 50
+
 
 @public("sklearn_kernreg")
 class LocalPolynomialRegressor(LocalRegressor):
@@ -102,6 +105,11 @@ default="from_dtype"
         if self.degree > 1 and count > 1:
             reject(
                 "degree", f"0 or 1, since X has {count} continuous columns", self.degree
+            )
+        if self.degree and count > _MOST_SLOPES:
+            raise ValueError(
+                f"A local line takes at most {_MOST_SLOPES} continuous columns; got "
+                f"{count}. Select some, reduce them (with PCA, say), or use degree=0."
             )
         if is_option(self.ridge, ["auto"]):
             return int(self.degree), local_fit.AUTO_RIDGE

@@ -18,7 +18,6 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import (
-    check_dataframe_column_names_consistency,
     parametrize_with_checks,
 )
 
@@ -40,10 +39,6 @@ def search(estimator=None, **parameters):
 @parametrize_with_checks([search()])
 def test_estimator_checks(estimator, check):
     check(estimator)
-
-
-def test_column_name_check():
-    check_dataframe_column_names_consistency("search", search())
 
 
 def test_it_is_the_strategy_in_another_form():

@@ -15,7 +15,6 @@ from sklearn.neighbors import KernelDensity
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import (
-    check_dataframe_column_names_consistency,
     parametrize_with_checks,
 )
 
@@ -37,10 +36,6 @@ def plain_log_density(queries, X, h, weights=None):
 @parametrize_with_checks([BootstrapKDE()])
 def test_estimator_checks(estimator, check):
     check(estimator)
-
-
-def test_column_name_check():
-    check_dataframe_column_names_consistency("model", BootstrapKDE())
 
 
 def test_it_stands_in_for_kernel_density():

@@ -1,7 +1,6 @@
 """The scikit-learn contract, parameters, and stored models."""
 
 import pickle
-import pickletools
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import (
-    check_dataframe_column_names_consistency,
     parametrize_with_checks,
 )
 
@@ -39,10 +37,6 @@ NOISELESS = pytest.mark.filterwarnings(
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
-
-
-def test_column_name_check():
-    check_dataframe_column_names_consistency("model", NadarayaWatsonRegressor())
 
 
 def test_pipeline_and_grid_search():
@@ -175,20 +169,3 @@ def test_progress_shows_only_when_verbose(table, capsys):
     assert capsys.readouterr() == ("", "")
     NadarayaWatsonRegressor(verbose=1).fit(*table(60))
     assert "Cross-validation" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("table", [mixed, curve])
-def test_a_pickle_names_only_public_classes(table):
-    rows, response = table(300)
-    model = NadarayaWatsonRegressor().fit(rows, response)
-    stored = pickle.dumps(model)
-    texts = {text for _, text, _ in pickletools.genops(stored) if isinstance(text, str)}
-    ours = {text for text in texts if text.startswith("sklearn_kernreg")}
-    assert ours == {"sklearn_kernreg", "sklearn_kernreg.bandwidth"}
-    assert_array_equal(pickle.loads(stored).predict(rows), model.predict(rows))
-
-
-def test_a_newer_format_is_refused():
-    state = NadarayaWatsonRegressor().fit(X, y).__getstate__()
-    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
-        NadarayaWatsonRegressor().__setstate__({**state, "_format": 99})

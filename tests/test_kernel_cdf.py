@@ -15,7 +15,6 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import (
-    check_dataframe_column_names_consistency,
     parametrize_with_checks,
 )
 
@@ -32,10 +31,6 @@ LEVELS = [0.1, 0.5, 0.9]
 @parametrize_with_checks([KernelCDFRegressor()])
 def test_estimator_checks(estimator, check):
     check(estimator)
-
-
-def test_column_name_check():
-    check_dataframe_column_names_consistency("model", KernelCDFRegressor())
 
 
 @pytest.mark.parametrize("routing", [False, True])

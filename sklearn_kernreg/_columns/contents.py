@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from .._reporting import warn
+
 _BY_DTYPE_KIND = {
     **dict.fromkeys("iuf", "number"),
     "b": "boolean",
@@ -64,7 +66,7 @@ def contents(values: pd.Series) -> str:
 
 
 def check_text(values: pd.Series) -> None:
-    """Refuse text that is really numbers or dates."""
+    """Refuse text that is really numbers, dates or an unsplit file."""
     present = values.dropna()
     if not len(present):
         return
@@ -72,14 +74,22 @@ def check_text(values: pd.Series) -> None:
         np.linspace(0, len(present) - 1, _MOST_VALUES_TRIED).astype(int)
     ]
     texts = [text for value in tried if (text := str(value).strip())]
-    # Distinct values vote, so that a placeholder in most rows does not hide numbers.
+    for separator in ";\t|":
+        if separator in str(values.name) and any(separator in text for text in texts):
+            raise ValueError(
+                f"Column {values.name!r} holds whole lines of a file that is separated "
+                f"by {separator!r}. Read it with read_csv(sep={separator!r}), and with "
+                "decimal=',' if it has decimal commas."
+            )
+    # Distinct values vote too, so a placeholder in most rows cannot hide numbers.
     distinct = list(dict.fromkeys(texts))
     for what, remedy, matches in (
         ("dates", "pandas.to_datetime", _DATE.fullmatch),
         ("numbers", "pandas.to_numeric, or read_csv's decimal=", _NUMBER.fullmatch),
     ):
         like = [text for text in distinct if matches(text)]
-        if 2 * len(like) > len(distinct):
+        most_rows = sum(text in like for text in texts) > 0.9 * len(texts)
+        if 2 * len(like) > len(distinct) or most_rows:
             odd = next(
                 (v for v in present.unique() if not matches(str(v).strip())), None
             )
@@ -88,4 +98,24 @@ def check_text(values: pd.Series) -> None:
                 f"{like[0]!r}{'' if odd is None else f' (though not {odd!r})'}. "
                 f"Convert it ({remedy}), or list it in categorical_features if these "
                 "really are categories."
+            )
+
+
+def check_numbers(values: pd.Series) -> None:
+    """Warn of whole numbers that a file's reader took for measurements."""
+    name = values.name
+    if values.dtype.kind not in "iu" or values.hasnans:
+        return
+    if str(name).startswith("Unnamed: ") and values.is_unique:
+        warn(
+            f"Column {name!r} looks like row numbers saved with a file, but is used as "
+            "a measurement. Drop it, or use read_csv(index_col=0)."
+        )
+    if values.min() >= 1800_01_01 and values.max() <= 2200_01_01:
+        month, day = divmod(values.to_numpy(np.int64) % 10_000, 100)
+        if ((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all():
+            warn(
+                f"Column {name!r} looks like dates, such as {values.iloc[0]}, but is "
+                "used as numbers, which jump at each month's end. Convert it with "
+                "pandas.to_datetime(column, format='%Y%m%d'), or else to float."
             )

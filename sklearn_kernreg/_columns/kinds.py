@@ -8,7 +8,7 @@ import pandas as pd
 from .._parameters import is_integer, is_option, reject
 from .._reporting import warn
 from .._typing import CONTINUOUS, ORDERED, UNORDERED, Column
-from .contents import check_text, contents
+from .contents import check_numbers, check_text, contents
 from .encoding import as_dates, factorize, spelling
 
 # A column is an identifier if it has this many rows, and over 90% distinct values.
@@ -93,6 +93,8 @@ def _infer_kind(values: pd.Series, infer_unordered: bool, infer_ordered: bool) -
         return ORDERED
     if held == "text":
         check_text(values)
+    elif held == "number":
+        check_numbers(values)
     if held in ("category", "text", "boolean") and infer_unordered:
         return UNORDERED
     if held == "text" or (held == "category" and _holds_text(values)):

@@ -12,7 +12,7 @@ from .._typing import CONTINUOUS, Floats, Indices
 from .mixtures import Mixtures, NormalSupport
 from .response_kernels import NormalKernel
 from .smoothers import BinnedSmoother, ExactSmoother
-from .sorting import lexical_order
+from .sorting import is_sorted, lexical_order
 from .threads import chunks, map_in_order
 
 # An image whose share of a density is below exp(-30) is left out.
@@ -31,6 +31,8 @@ class Density:
         binned: bool,
         targets: Floats | None = None,
     ) -> None:
+        if points.shape[1] == 1 and targets is None:
+            points, weights = _sorted(points, weights)
         self._points, self._weights, self._bounds = points, weights, bounds
         self._low, self._high = bounds.T
         # Between two bounds, a kernel three times as wide is already flat to 1e-19.
@@ -89,9 +91,7 @@ class Density:
         )
 
     def sample(self, count: int, rng: np.random.RandomState) -> Floats:
-        # Sorting first makes the draws independent of the order that rows are kept in.
-        order = lexical_order([*self._points.T, self._weights])
-        rows = rng.choice(order, count, p=self._weights[order] / self._total)
+        rows = rng.choice(len(self._points), count, p=self._weights / self._total)
         drawn = self._points[rows]
         drawn += self._bandwidth * rng.standard_normal(drawn.shape)
         for x, (low, high) in zip(drawn.T, self._bounds, strict=True):
@@ -160,3 +160,11 @@ class Density:
             tile = prod(factor(column, rows) for column in range(queries.shape[1]))
             sums += tile @ self._weights[rows]
         return sums / self._total
+
+
+def _sorted(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """One column in order, so that answers do not depend on how its rows are kept."""
+    if weights.strides == (0,):
+        return points if is_sorted(points[:, 0]) else np.sort(points, axis=0), weights
+    order = lexical_order([points[:, 0], weights])
+    return points[order], weights[order]

@@ -44,16 +44,15 @@ class ConditionalDistributions:
                 points[:, 0], weights, bandwidth[0], self._supports[0]
             )
 
-    def quantiles(
-        self, queries: Floats, levels: Floats, response: int, n_jobs: int | None
-    ) -> Batches:
-        """One response's marginal quantiles, for ``levels`` of shape (queries, q)."""
-        support, width = self._supports[response], levels.shape[1]
+    def quantiles(self, queries: Floats, levels: Floats, n_jobs: int | None) -> Batches:
+        """Marginal quantiles at ``levels`` (queries, q), one response after another."""
         return self._route(
             queries,
             lambda support, mixtures, batch: support.quantiles(mixtures, levels[batch]),
-            width,
-            lambda rest: self._exact_quantiles(support, queries, rest, levels, n_jobs),
+            levels.shape[1],
+            lambda rest: self._exact_quantiles(
+                self._supports, queries, rest, levels, n_jobs
+            ),
             n_jobs,
         )
 
@@ -81,7 +80,7 @@ class ConditionalDistributions:
 
     def draw_rows(self, queries: Floats, chance: Floats, n_jobs: int | None) -> Batches:
         """Row numbers drawn by their weights, from uniform ``chance`` (queries, s)."""
-        rows = StepSupport(np.arange(len(self._y), dtype=np.float64))
+        rows: list[Support] = [StepSupport(np.arange(len(self._y), dtype=np.float64))]
         return self._exact_quantiles(
             rows, queries, np.arange(len(queries)), chance, n_jobs
         )
@@ -149,25 +148,27 @@ class ConditionalDistributions:
 
     def _exact_quantiles(
         self,
-        support: Support,
+        supports: list[Support],
         queries: Floats,
         numbers: Indices,
         levels: Floats,
         n_jobs: int | None,
     ) -> Batches:
         def invert(tiles: QueryTiles, batch: Indices) -> Floats:
-            leaves = self._leaves
-            moments = np.zeros((len(batch), support.n_cells, support.n_terms))
+            order, weights = self._leaves.order, self._leaves.weights
+            moments = [np.zeros((len(batch), s.n_cells, s.n_terms)) for s in supports]
             for which, rows, tile in tiles:
-                cells, part = support.spread(
-                    leaves.order[rows], leaves.weights[rows], tile
-                )
-                moments[which[:, None], cells] += part
-            moments /= moments[:, :, :1].sum(axis=1, keepdims=True)
-            mixtures = Mixtures(np.arange(support.n_cells), moments)
-            return support.quantiles(mixtures, levels[batch])
+                for support, sums in zip(supports, moments, strict=True):
+                    cells, part = support.spread(order[rows], weights[rows], tile)
+                    sums[which[:, None], cells] += part
+            found = []
+            for support, sums in zip(supports, moments, strict=True):
+                sums /= sums[:, :, :1].sum(axis=1, keepdims=True)
+                mixtures = Mixtures(np.arange(support.n_cells), sums)
+                found.append(support.quantiles(mixtures, levels[batch]))
+            return np.hstack(found)
 
-        floats = (support.n_cells + levels.shape[1]) * support.n_terms
+        floats = sum((s.n_cells + levels.shape[1]) * s.n_terms for s in supports)
         return self._map(invert, queries, numbers, n_jobs, floats)
 
     def _sum_kernels(self, name: str, tiles: QueryTiles, t: Floats) -> Floats:

@@ -70,8 +70,12 @@ class Frames:
         higher, lower = self._exponents[:, None], self._exponents[None]
         self._binomials = comb(higher, lower).prod(axis=2)
         # Which monomial is the quotient of two, where there is one.
-        quotient = (higher - lower).clip(min=0)[:, :, None]
-        self._quotient = (quotient == self._exponents).all(axis=3).argmax(axis=2)
+        place = {
+            tuple(powers): index
+            for index, powers in enumerate(self._exponents.tolist())
+        }
+        quotients = (higher - lower).clip(min=0).tolist()
+        self._quotient = np.array([[place[tuple(q)] for q in row] for row in quotients])
 
     def groups(self, queries: Floats) -> Iterator[tuple[Floats, Indices]]:
         """Each anchor, and the queries nearest to it."""

@@ -44,7 +44,7 @@ class Request:
 
 @dataclass
 class Band:
-    """``empty`` marks the queries without data, whose other entries mean nothing."""
+    """Ends of shape ([responses,] queries), which mean nothing where ``empty``."""
 
     centre: Floats
     low: Floats
@@ -54,7 +54,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Curve:
-    """One standardised response, on the columns that take part in the fit."""
+    """Standardised responses, on the columns that take part in the fit."""
 
     sample: Sample
     bandwidth: Floats
@@ -62,6 +62,7 @@ class Curve:
 
     @property
     def y(self) -> Floats:
+        """The first response, for the methods that take one at a time."""
         return self.sample.y[:, 0]
 
     @property

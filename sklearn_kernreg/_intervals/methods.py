@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,11 +88,18 @@ def choose_method(
                 curve, request, 2 if degree < 2 else 4, 1.25 if degree < 2 else 1.0
             )
         wider = np.where(np.isnan(pilot), automatic_pilot(curve), pilot)
-        if method == "plugin":
-            return plugin_band(curve, wider, request)
-        if method == "wild":
-            return wild_band(curve, wider, request, multipliers)
-        return smoothed_band(curve, wider, request, smooth_y)
+        methods: dict[str, Callable[[Curve, Floats, Request], Band]] = {
+            "plugin": plugin_band,
+            "wild": partial(wild_band, multipliers=multipliers),
+            "smoothed": partial(smoothed_band, smooth_y=smooth_y),
+        }
+        curves = (
+            replace(curve, sample=replace(curve.sample, y=y[:, None]))
+            for y in curve.sample.y.T
+        )
+        bands = [methods[method](one, wider, request) for one in curves]
+        centre, low, high = np.stack([(b.centre, b.low, b.high) for b in bands], axis=1)
+        return Band(centre, low, high, bands[0].empty)
 
     return band
 
@@ -117,19 +125,14 @@ def curve_interval(
             f"n_samples={len(sample)}."
         )
     y, mean, scale = sample.standard_y()
-    bands = [
-        band_of(Curve(replace(sample, y=column[:, None]), bandwidth, model), request)
-        for column in y.T
-    ]
-    empty = np.transpose([band.empty for band in bands])
-    if count := np.count_nonzero(empty.any(axis=1)):
+    band = band_of(Curve(replace(sample, y=y), bandwidth, model), request)
+    empty = band.empty[:, None]
+    if count := np.count_nonzero(empty):
         warn(
             f"{count} of {len(empty)} queries have no data near them, so their "
             "intervals are infinite."
         )
-    ends = np.transpose(
-        [(band.centre, band.low, band.high) for band in bands], (1, 2, 0)
-    )
+    ends = np.array([band.centre.T, band.low.T, band.high.T])
     centre, low, high = np.where(empty, 0.0, ends) * scale + centred * mean
     return ConfidenceInterval(
         np.where(empty, predicted, centre),

@@ -50,7 +50,7 @@ def robust_band(
     model = LocalModel(degree=degree, cross_terms=int(curve.continuous.sum()) <= 3)
     # Squaring a lambda makes its bias of higher order too.
     corrected = replace(curve.scaled(widening, lambda_power=2), model=model)
-    shares: Floats = np.ones(len(curve.y))
+    shares: Floats = np.ones(len(curve.sample))
     if can_bin(curve.sample.kinds) and curve.sample.row_weights is None:
         sample, noise = _from_neighbours(curve.sample, curve.bandwidth[0])
         corrected, shares = replace(corrected, sample=sample), noise.shares
@@ -66,13 +66,14 @@ def robust_band(
         fit(corrected.scaled(_FINER), False),
     )
     multiple = critical_value(request.confidence_level, freedom, main.maxima)
-    centre, half = main.means[0], multiple * np.sqrt(variance * main.variance)
+    centre, half = main.means, multiple * np.sqrt(variance * main.variance)
 
-    gap = np.where(fine.empty, 0.0, fine.means[0] - centre)
+    gap = np.where(fine.empty, 0.0, fine.means - centre)
     chance = np.sqrt(variance * np.abs(fine.variance - main.variance))
     hidden = _STRETCH * (gap - gap.clip(-chance, chance))
     low, high = centre - half + hidden.clip(max=0), centre + half + hidden.clip(min=0)
-    size = curve.bandwidth[0] ** 2 if slope else 1.0
+    # A slope is compared with the difference that it makes over a tenth of h.
+    size = (curve.bandwidth[0] / 10) ** 2 if slope else 1.0
     return Band(centre, low, high, main.empty | (main.variance * size > _MOST_VARIANCE))
 
 
@@ -82,28 +83,32 @@ def _pool(curve: Curve, noise: _Noise, request: Request) -> tuple[Floats, Floats
     pool = Curve(noise.sample, wider.bandwidth, LocalModel())
     sums = linear_sums(pool.linear(), noise.sample.y, noise.shares, request)
     # A few equal responses prove no certainty, so one row counts as typical at least.
-    least = sums.variance * np.average(pool.y, weights=noise.sample.weights)
-    return np.maximum(sums.means[0], least), noise.freedom / sums.variance
+    least = np.outer(np.average(noise.sample.y, 0, noise.sample.weights), sums.variance)
+    return np.maximum(sums.means, least), noise.freedom / sums.variance
 
 
 def _from_neighbours(sample: Sample, bandwidth: float) -> tuple[Sample, _Noise]:
     """Residuals from the line through each row's two neighbours (Gasser, Sroka and
     Jennen-Steinmetz 1986), and the sample, both grouped if they are long."""
     order = order_ignoring_ties(sample.points[:, 0])
-    x, y = sample.points[order, 0], sample.y[order, 0]
+    x, y = sample.points[order, 0], sample.y[order].T
     width = x[2:] - x[:-2]
     a = np.divide(x[2:] - x[1:-1], width, out=np.full(len(width), 0.5), where=width > 0)
-    squares = (a * (y[:-2] - y[2:]) + y[2:] - y[1:-1]) ** 2 / (2 + 2 * a * (a - 1))
-    squares = np.pad(squares, 1, mode="edge")
+    squares = (a * (y[:, :-2] - y[:, 2:]) + y[:, 2:] - y[:, 1:-1]) ** 2 / (
+        2 + 2 * a * (a - 1)
+    )
+    squares = np.pad(squares, ((0, 0), (1, 1)), mode="edge")
     counts = np.ones(len(x))
     if len(x) > _MOST_UNGROUPED:
         step = max(min(bandwidth, (x[-1] - x[0]) / 50) / 50, 1e-15 * (x[-1] - x[0]))
         starts = run_starts(np.floor((x - x[len(x) // 2]) / step))
         counts = np.diff(starts, append=len(x)).astype(np.float64)
-        x, y, squares = (np.add.reduceat(v, starts) / counts for v in (x, y, squares))
-    grouped = Sample(sample.kinds, x[:, None], y[:, None], tidy(counts))
+        x, y, squares = (
+            np.add.reduceat(v, starts, -1) / counts for v in (x, y, squares)
+        )
+    grouped = Sample(sample.kinds, x[:, None], y.T, tidy(counts))
     return grouped, _Noise(
-        replace(grouped, y=squares[:, None]), 1 / counts, _NEIGHBOUR_FREEDOM
+        replace(grouped, y=squares.T), 1 / counts, _NEIGHBOUR_FREEDOM
     )
 
 
@@ -113,18 +118,20 @@ def _from_left_out(curve: Curve, request: Request) -> _Noise:
     own = np.arange(0, len(sample), -(-len(sample) // _MOST_RESIDUALS))
 
     def squares(kernel: EquivalentKernel, batch: Indices) -> Floats:
-        fit, spread = np.zeros((2, len(batch)))
+        error, spread = sample.y[own[batch]], np.ones(len(batch))
         for which, rows, tile in kernel:
-            fit[which] += tile @ curve.y[rows]
+            error[which] -= tile @ sample.y[rows]
             spread[which] += np.einsum("ij,ij->i", tile, tile)
-        return np.asarray((curve.y[own[batch]] - fit) ** 2 / (1 + spread))
+        return np.asarray(error**2 / spread[:, None])
 
     batches = curve.linear().map(squares, sample.points[own], request.n_jobs, own)
-    found = collect(batches, (len(own),), request.verbose, "Residuals")
+    found = collect(
+        batches, (len(own), sample.y.shape[1]), request.verbose, "Residuals"
+    )
     # A row's variance counts by its squared weight, whatever the weights mean.
     weights = tidy(np.maximum(sample.weights[own] ** 2, 1e-200))
     return _Noise(
-        Sample(sample.kinds, sample.points[own], found[:, None], weights),
+        Sample(sample.kinds, sample.points[own], found, weights),
         np.ones(len(own)),
         1.0,
     )

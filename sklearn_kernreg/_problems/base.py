@@ -47,6 +47,12 @@ class BandwidthProblem(ABC):
     task: ClassVar[str]
     # The power of h in the estimate's bias.
     _bias_order = 2
+    # What it means when a column's search ends on its lower bound.
+    _at_lower_bound = (
+        "predictions follow the nearest rows. That is right if y has almost no noise. "
+        "If neighbouring rows share their errors, as in a time series, use "
+        "CrossValidation(gap=...)."
+    )
 
     def __init__(
         self,

@@ -48,6 +48,13 @@ class DensityProblem(BandwidthProblem):
         factor = self._effective_size ** -self.rates()
         return 0.1 * self.scales * factor, 4 * self._deviations * factor
 
+    @property
+    def rounding(self) -> Floats:
+        """Each column's rounding step, or 0 if most of its values are distinct."""
+        return np.array(
+            [rounding_step(self._sorted_values(i)) for i in range(len(self.names))]
+        )
+
     def pilot(self, rule: Any) -> Floats:
         """The pilot bandwidth of each column, fixed ones included."""
         d, size = len(self._fixed), self._effective_size
@@ -80,9 +87,7 @@ class DensityProblem(BandwidthProblem):
 
     def _admissible(self, bandwidth: Floats) -> Floats:
         """A kernel under half the rounding step would show the rounding as spikes."""
-        steps = np.array(
-            [rounding_step(self._sorted_values(i)) for i in range(len(self.names))]
-        )
+        steps = self.rounding
         for index in np.flatnonzero(bandwidth < steps / 2):
             warn(
                 f"Column {self.names[index]!r} is rounded to steps of about "

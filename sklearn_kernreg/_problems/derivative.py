@@ -19,6 +19,10 @@ class DerivativeProblem(RegressionProblem):
     """Fitting a local cubic: to the responses, or if ``k`` is given, to quotients."""
 
     task = "derivative"
+    _at_lower_bound = (
+        "the curve has almost no noise, or finer detail than the quotients can follow. "
+        "If x spans orders of magnitude, take its logarithm."
+    )
 
     def __init__(
         self,
@@ -59,7 +63,9 @@ class DerivativeProblem(RegressionProblem):
             gaps = np.diff(x)[:: len(x) // 4096 + 1]
             bulk = np.ptp(quantiles(x, None, [_TRIM, 1 - _TRIM]))
             step = max(np.median(gaps), rounding_step(x))
-            low = min(max(0.005 * bulk, step), span / 4)
+            # The second bound is the lower one only where x has long tails.
+            finest = min(0.005 * bulk, 0.02 * 1.349 * self.scales[0])
+            low = min(max(finest, step), span / 4)
         return np.array([low or span / 4]), np.array([span / 2])
 
     @property

@@ -17,6 +17,8 @@ from .._criteria.sample import Sample
 from .._typing import CONTINUOUS, Floats, Mask
 from .base import BandwidthProblem
 
+_MOST_RESPONSES = 10
+
 
 class DistributionProblem(BandwidthProblem):
     """Each smoothed response has a bandwidth too, and follows X as one more column."""
@@ -91,6 +93,13 @@ class DistributionProblem(BandwidthProblem):
         return bandwidth
 
     def _build_loss(self) -> Loss:
+        if len(self._responses) > _MOST_RESPONSES:
+            raise ValueError(
+                f"The joint distribution function of {len(self._responses)} responses "
+                "is almost always 0, so cross-validation takes at most "
+                f"{_MOST_RESPONSES}. Fit one model a response, or use "
+                "bandwidth='normal_reference'."
+            )
         columns = np.arange(len(self._sample.kinds)) < self._n_columns
         shared = (
             self._sample.of_columns(columns),

@@ -1,5 +1,6 @@
 """Bagged cross-validation."""
 
+import copy
 from typing import Any, Literal
 
 import numpy as np
@@ -122,7 +123,6 @@ class BaggedCV(BandwidthStrategy):
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Search the subsamples, and aggregate."""
-        self._selector_for(problem)._check_task(problem)
         rng = check_random_state(self.random_state)
         size = self._settle_size(problem, rng)
         count = self.n_subsamples
@@ -141,6 +141,17 @@ class BaggedCV(BandwidthStrategy):
             problem, bandwidths, size, self.aggregate_
         )
         return chosen
+
+    def _check_task(self, problem: BandwidthProblem) -> None:
+        self._selector_for(problem)._check_task(problem)
+
+    def _check_size(self, problem: BandwidthProblem) -> None:
+        # The columns are judged here, and a subsample's rows by its own search.
+        few = copy.copy(problem)
+        few._sample = problem._sample.take(
+            np.arange(min(problem.n_samples, _LEAST_ROWS))
+        )
+        self._selector_for(problem)._check_size(few)
 
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         self._record(problem, [], problem.n_samples)

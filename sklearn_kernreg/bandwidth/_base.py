@@ -63,8 +63,7 @@ class BandwidthStrategy(Stored, ABC):
 
     def fit(self: Self, problem: BandwidthProblem) -> Self:
         """Run `select`, check its answer, and store it as ``bandwidth_``."""
-        self._check_parameters()
-        self._check_task(problem)
+        self._check(problem)
         with fresh_fit(self):
             if problem.names:
                 chosen = self.select(problem)
@@ -79,6 +78,15 @@ class BandwidthStrategy(Stored, ABC):
             self.bandwidth_ = problem._admissible(checked)
             self.columns_ = list(problem.names)
         return self
+
+    def _check(self, problem: BandwidthProblem) -> None:
+        """Everything that can be refused before any work."""
+        self._check_parameters()
+        self._check_task(problem)
+        self._check_size(problem)
+
+    def _check_size(self, problem: BandwidthProblem) -> None:
+        """Raise ValueError if the search would take hours."""
 
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         """Set the diagnostics when y or every column is constant."""

@@ -12,6 +12,7 @@ from .._criteria.dependence import automatic_block_lengths
 from .._parameters import (
     check_block_length,
     check_count,
+    check_flag,
     check_restart,
     is_option,
     reject,
@@ -22,6 +23,7 @@ from .._reporting import warn
 from .._state import public
 from .._typing import Floats
 from ._base import BandwidthStrategy
+from ._limits import check_size
 from ._valleys import Valley, find_valley
 
 Pilot = Literal["plugin", "normal"] | ArrayLike
@@ -58,6 +60,7 @@ def or_bootstrap(strategy: Any, problem: DensityProblem, valley: Valley) -> Floa
 class _Bootstrap(BandwidthStrategy):
     tasks = ("density",)
     pilot: Pilot
+    check_size: bool
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Minimise the bootstrap's mean integrated squared error."""
@@ -65,13 +68,19 @@ class _Bootstrap(BandwidthStrategy):
         self.pilot_ = problem.pilot(self.pilot)
         valley = find_valley(problem, self._mise(problem))
         keep_valley(self, valley)
-        if not valley.found:
+        # Rounded values are the usual cause, and have a warning of their own.
+        if not valley.found and (valley.bandwidth >= problem.rounding / 2).all():
             warn(
                 f"{self!r} found no minimum of its criterion, so the bandwidth is the "
                 f"better end of its range: {valley.bandwidth}. Check the pilot.",
                 ConvergenceWarning,
             )
         return valley.bandwidth
+
+    def _check_size(self, problem: BandwidthProblem) -> None:
+        check_flag("check_size", self.check_size)
+        if self.check_size:
+            check_size(self, problem, can_bag=not self.uses_row_order)
 
     @abstractmethod
     def _mise(self, problem: DensityProblem) -> Criterion: ...
@@ -94,6 +103,8 @@ class SmoothedBootstrap(_Bootstrap):
     pilot : {"plugin", "normal"}, float or list of float, default="plugin"
         ``"plugin"`` estimates the best pilot in two stages. ``"normal"`` takes the one
         that suits a normal density, and oversmooths several modes.
+    check_size : bool, default=True
+        Whether to refuse several columns on which the search could take hours.
 
     Attributes
     ----------
@@ -122,8 +133,9 @@ class SmoothedBootstrap(_Bootstrap):
     array([0.3])
     """
 
-    def __init__(self, pilot: Pilot = "plugin") -> None:
+    def __init__(self, pilot: Pilot = "plugin", check_size: bool = True) -> None:
         self.pilot = pilot
+        self.check_size = check_size
 
     def _mise(self, problem: DensityProblem) -> Criterion:
         return problem.criteria.iid_mise(self.pilot_)
@@ -141,6 +153,8 @@ class StationaryBootstrap(_Bootstrap):
         One over the mean length of a run. ``"auto"`` is Politis and White's rule.
     pilot : {"plugin", "normal"}, float or list of float, default="plugin"
         As for `SmoothedBootstrap`.
+    check_size : bool, default=True
+        Whether to refuse several columns on which the search could take hours.
 
     Attributes
     ----------
@@ -167,9 +181,11 @@ class StationaryBootstrap(_Bootstrap):
         self,
         restart_probability: float | Literal["auto"] = 0.05,
         pilot: Pilot = "plugin",
+        check_size: bool = True,
     ) -> None:
         self.restart_probability = restart_probability
         self.pilot = pilot
+        self.check_size = check_size
 
     @property
     def uses_row_order(self) -> bool:
@@ -202,6 +218,8 @@ class MovingBlocksBootstrap(_Bootstrap):
         White's rule.
     pilot : {"plugin", "normal"}, float or list of float, default="plugin"
         As for `SmoothedBootstrap`.
+    check_size : bool, default=True
+        Whether to refuse several columns on which the search could take hours.
 
     Attributes
     ----------
@@ -225,10 +243,14 @@ class MovingBlocksBootstrap(_Bootstrap):
     """
 
     def __init__(
-        self, block_length: int | Literal["auto"] = 20, pilot: Pilot = "plugin"
+        self,
+        block_length: int | Literal["auto"] = 20,
+        pilot: Pilot = "plugin",
+        check_size: bool = True,
     ) -> None:
         self.block_length = block_length
         self.pilot = pilot
+        self.check_size = check_size
 
     @property
     def uses_row_order(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.threads import serial_blas
-from .._parameters import check_count, is_integer, is_number, reject
+from .._parameters import check_count, check_flag, is_integer, is_number, reject
 from .._problems.base import BandwidthProblem
 from .._problems.density import DensityProblem
 from .._reporting import progress, warn
@@ -15,16 +15,14 @@ from .._typing import Floats, Mask
 from ._base import BandwidthStrategy
 from ._bootstrap import or_bootstrap
 from ._descent import descend_from_starts
+from ._limits import check_size
 from ._scan import scan
 from ._valleys import find_valley
 
-_LOWER_BOUND_MEANS = {
-    False: "predictions follow the nearest rows. That is right if y has almost no "
-    "noise. If neighbouring rows share their errors, as in a time series, use "
-    "CrossValidation(gap=...).",
-    True: "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y "
-    "takes few values, use y_smoothing=None or 'ordered'.",
-}
+_RESPONSE_AT_LOWER_BOUND = (
+    "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y takes "
+    "few values, use y_smoothing=None or 'ordered'."
+)
 
 
 @public("sklearn_kernreg.bandwidth")
@@ -48,6 +46,8 @@ class CrossValidation(BandwidthStrategy):
         The number of starting points. A number runs each to its end on all the rows.
         ``"auto"`` tries several, on a subsample if the table is large, and finishes
         only the promising ones. The scan, and a density, need no starts.
+    check_size : bool, default=True
+        Whether to refuse a table on which the search could take hours.
 
     Attributes
     ----------
@@ -86,11 +86,16 @@ class CrossValidation(BandwidthStrategy):
     """
 
     def __init__(
-        self, gap: int = 0, trim: float = 0.0, n_starts: int | Literal["auto"] = "auto"
+        self,
+        gap: int = 0,
+        trim: float = 0.0,
+        n_starts: int | Literal["auto"] = "auto",
+        check_size: bool = True,
     ) -> None:
         self.gap = gap
         self.trim = trim
         self.n_starts = n_starts
+        self.check_size = check_size
 
     @property
     def uses_row_order(self) -> bool:
@@ -128,6 +133,11 @@ class CrossValidation(BandwidthStrategy):
         self.loss_, self.curve_, self.n_evaluations_ = np.nan, None, 0
         self.at_lower_bound_, self.fell_back_ = np.zeros(0, dtype=bool), False
 
+    def _check_size(self, problem: BandwidthProblem) -> None:
+        check_flag("check_size", self.check_size)
+        if self.check_size:
+            check_size(self, problem, can_bag=not self.uses_row_order)
+
     def _check_parameters(self) -> None:
         check_count("gap", self.gap, 0)
         check_count("n_starts", self.n_starts, 1, ["auto"])
@@ -136,7 +146,8 @@ class CrossValidation(BandwidthStrategy):
 
 
 def _warn_of_lower_bounds(problem: BandwidthProblem, lowest: Mask) -> None:
-    for of_response, meaning in _LOWER_BOUND_MEANS.items():
+    meanings = {False: problem._at_lower_bound, True: _RESPONSE_AT_LOWER_BOUND}
+    for of_response, meaning in meanings.items():
         found = np.flatnonzero(lowest & (problem.of_response == of_response))
         if len(found):
             warn(

@@ -149,20 +149,27 @@ class _Landscape:
         bandwidth = self._bandwidth(place.astype(np.float32).astype(np.float64))
         loss, gradient = self._evaluate(bandwidth, True, rough=tolerance >= _TIGHT)
         loss += NOTHING
-        return _Visit(loss, place.copy(), gradient * self._log_slope(bandwidth) / loss)
+        slope = _rounded(
+            gradient * self._log_slope(bandwidth) / loss, np.sqrt(tolerance) / 1e3
+        )
+        return _Visit(
+            float(np.exp(_rounded(np.log(loss), tolerance / 100))), place.copy(), slope
+        )
 
     def _point(self, visit: _Visit) -> _Point:
         out = visit.place <= self._smoothest + 1e-9
         bandwidth = np.where(
             out, self.problem.smoothed_out, self._bandwidth(visit.place)
         )
-        return _Point(visit.loss - NOTHING, bandwidth)
+        return _Point(max(visit.loss - NOTHING, 0.0), bandwidth)
 
     def _evaluate(
         self, bandwidth: Floats, gradient: bool, rough: bool
     ) -> tuple[float, Floats]:
         self.n_evaluations += 1
         self._bar.update()
+        # On few rows single precision saves little, and its noise can mislead.
+        rough = rough and self.problem.n_samples >= _SCREENING_ROWS
         return self.problem._evaluate(bandwidth, gradient, rough)
 
     def _place(self, bandwidth: Floats) -> Floats:
@@ -237,6 +244,10 @@ def _screen(whole: _Landscape, part: _Landscape) -> _Point:
             best = min(best, whole.finish([rival]), key=_LOSS)
         best = whole.hop(best)
     return best
+
+
+def _rounded(values: Floats, step: float) -> Floats:
+    return np.asarray(np.round(values / step) * step)
 
 
 def _near(first: _Visit, second: _Visit) -> bool:
