@@ -26,15 +26,24 @@ CURVES = {
 
 
 def measure(model, queries, truth, seed, method="robust"):
-    """Pointwise coverage and width, the band's, and coverage at the middle query."""
+    """Pointwise coverage and width, the band's, coverage at the middle query, and
+    the percentage of infinite intervals, which the widths leave out."""
     count = 999 if method in ("robust", "plugin") else N_RESAMPLES
     point, band = (
         model.confidence_interval(queries, 0.95, method, simultaneous, count, seed)
         for simultaneous in (False, True)
     )
     inside, held = (100 * ((b.low <= truth) & (truth <= b.high)) for b in (point, band))
-    widths = [np.mean(b.high - b.low) for b in (point, band)]
-    return inside.mean(), widths[0], held.min(), widths[1], inside[len(inside) // 2]
+    finite = np.isfinite(point.high)
+    widths = [np.mean((b.high - b.low)[finite]) for b in (point, band)]
+    return (
+        inside.mean(),
+        widths[0],
+        held.min(),
+        widths[1],
+        inside[len(inside) // 2],
+        100 * np.mean(~finite),
+    )
 
 
 def curve_sample(case, n, seed):
@@ -86,11 +95,14 @@ def run(sample, case, n):
     means = {}
     for method in found[0]:
         values = np.array([one[method] for one in found])
-        point, width, band, band_width, middle = means[method] = values.mean(axis=0)
+        point, width, band, band_width, middle, infinite = means[method] = values.mean(
+            axis=0
+        )
         errors = values[:, [0, 2]].std(axis=0) / np.sqrt(N_SAMPLES)
         print(
             f"  {case:13}{n:5} {method:9}{point:5.1f} ({errors[0]:.1f}) {width:.3f} / "
-            f"{band:.1f} ({errors[1]:.1f}) {band_width:.3f}; middle point {middle:.0f}",
+            f"{band:.1f} ({errors[1]:.1f}) {band_width:.3f}; middle {middle:.0f}, "
+            f"infinite {infinite:.2f}",
             flush=True,
         )
     return means
@@ -114,9 +126,13 @@ def main_cases():
 
 
 def stress_cases():
-    """The sine with one thing changed, few rows, a constant, and a narrow spike."""
+    """The sine with one thing changed, a constant, and a narrow spike."""
     for case in ("skewed", "rounded", "edges", "constant", "spike"):
         run(curve_sample, case, 500)
+
+
+def few_rows():
+    """n = 100."""
     for case in ("sine", "ripple"):
         run(curve_sample, case, 100)
 
@@ -135,4 +151,4 @@ def derivative():
 
 
 if __name__ == "__main__":
-    main(main_cases, stress_cases, table, derivative)
+    main(main_cases, stress_cases, few_rows, table, derivative)

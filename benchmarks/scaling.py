@@ -51,7 +51,7 @@ def fit_and_predict(name, table, n):
 
 
 def growth():
-    """100,000 and 1,000,000 rows; queries are every row, or 1,000 of the mixed table."""
+    """100,000 and 1,000,000 rows; queries are every row, or 1,000 of a table."""
     ratios = []
     for table in (False, True):
         for name in list(MODELS)[: 5 if table else 6]:

@@ -2,27 +2,26 @@
 The density of a time series
 ============================
 
-Neighbouring values of a series are alike, so it holds less information than its length
-suggests. A strategy that knows this smooths more, and gives a wider, honest band.
+Yearly sunspot numbers cannot be negative, and neighbouring years are alike. The series
+therefore holds less information than its length suggests. A strategy that knows this
+gives a wider, more honest band.
 """
 
-import numpy as np
+import matplotlib.pyplot as plt
+import statsmodels.datasets
 
 from sklearn_kernreg import BootstrapKDE
 from sklearn_kernreg.bandwidth import SmoothedBootstrap, StationaryBootstrap
-from sklearn_kernreg.datasets import make_series, true_density
+from sklearn_kernreg.plotting import DensityDisplay
 
-X = make_series("ar1", 1000, phi=0.9, random_state=0)
-grid = np.linspace(-2.5, 2.5, 51)[:, None]
-truth = true_density("ar1", grid)
+spots = statsmodels.datasets.sunspots.load_pandas().data
+X = spots[["SUNACTIVITY"]].set_axis(["sunspot number"], axis=1)
 
-for strategy in (SmoothedBootstrap(), StationaryBootstrap()):
-    model = BootstrapKDE(bandwidth=strategy).fit(X)
-    print(f"{strategy}: bandwidth {model.bandwidth_[0]:.3f}")
-    for method in ("bootstrap", "subsampling"):
-        _, low, high = model.confidence_interval(
-            grid, method=method, simultaneous=True, random_state=0
-        )
-        held = np.mean((low <= truth) & (truth <= high))
-        width = np.mean(high - low)
-        print(f"  {method} band: {width:.3f} wide, holds {held:.0%} of the true curve")
+axes = plt.subplots(1, 2, figsize=(10, 3.8), sharey=True, layout="constrained")[1]
+for ax, strategy in zip(
+    axes, (SmoothedBootstrap(), StationaryBootstrap()), strict=True
+):
+    model = BootstrapKDE(bandwidth=strategy, bounds=(0, None)).fit(X)
+    DensityDisplay.from_estimator(model, X, simultaneous=True, ax=ax)
+    ax.set_title(f"{strategy}: bandwidth {model.bandwidth_[0]:.1f}")
+plt.show()

@@ -2,26 +2,28 @@
 A rate of change
 ================
 
-Estimate the slope of a curve from noisy, unevenly spaced points, three ways.
+Weekly carbon dioxide at Mauna Loa. Dates go in as they are, and the slope comes out per
+day: the air gains in winter, and loses it faster in summer. Neighbouring weeks share
+their weather, so cross-validation leaves a gap. The band ignores that, and is if
+anything too narrow.
 """
 
-import numpy as np
+import matplotlib.pyplot as plt
+import statsmodels.datasets
 
-from sklearn_kernreg import DerivativeQuotientRegressor, LocalPolynomialRegressor
-from sklearn_kernreg.datasets import make_curve, true_curve
+from sklearn_kernreg import DerivativeQuotientRegressor
+from sklearn_kernreg.bandwidth import CrossValidation
+from sklearn_kernreg.plotting import SmoothDisplay
 
-X, y = make_curve("doppler", 700, random_state=0)
-grid = np.linspace(0.3, 0.95, 200)[:, None]
-truth = true_curve("doppler", grid, slope=True)
+air = statsmodels.datasets.co2.load_pandas().data.loc["1995":"1998", "co2"].dropna()
+X, y = air.index.to_frame(name="date"), air.rename("CO2 (ppm)")
 
-direct = DerivativeQuotientRegressor().fit(X, y)
-published = DerivativeQuotientRegressor(method="transform").fit(X, y)
-cubic = LocalPolynomialRegressor(direct.bandwidth_, degree=3).fit(X, y)
-print(f"k = {direct.k_}, noise sd = {direct.noise_variance_**0.5:.2f}")
-print(f"The true slope runs from {truth.min():.0f} to {truth.max():.0f}. Mean errors:")
-for name, slope in [
-    ("direct", direct.predict(grid)),
-    ("transform", published.predict(grid)),
-    ("local cubic", cubic.predict_gradient(grid)[:, 0]),
-]:
-    print(f"  {name:12}{np.abs(slope - truth).mean():.2f}")
+model = DerivativeQuotientRegressor(CrossValidation(gap=2)).fit(X, y)
+print(f"bandwidth {model.bandwidth_[0]:.0f} days, k = {model.k_}")
+
+top, bottom = plt.subplots(2, figsize=(8, 5.5), sharex=True, layout="constrained")[1]
+SmoothDisplay.from_estimator(model, X, y, n_points=500, ax=bottom)
+SmoothDisplay.from_estimator(model.set_params(order=0), X, y, n_points=500, ax=top)
+bottom.set_ylabel("ppm a day")
+top.set_xlabel("")
+plt.show()

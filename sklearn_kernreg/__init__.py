@@ -1,6 +1,6 @@
 """Kernel smoothing for scikit-learn, with bandwidths that choose themselves."""
 
-from . import bandwidth, datasets, metrics, resampling
+from . import bandwidth, datasets, metrics, plotting, resampling
 from ._bagged_search import BaggedCVSearch
 from ._bootstrap_kde import BootstrapKDE
 from ._derivative import DerivativeQuotientRegressor
@@ -22,5 +22,6 @@ __all__ = [
     "bandwidth",
     "datasets",
     "metrics",
+    "plotting",
     "resampling",
 ]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MetaEstimatorMixin, clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
@@ -17,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._base import KernelEstimator
 from ._nadaraya_watson import NadarayaWatsonRegressor
 from ._parameters import check_flag, check_verbose, reject
-from ._pipelines import last_step, weight_keyword
+from ._pipelines import last_step, through_steps, weight_keyword
 from ._state import Stored, fresh_fit, public
 from .bandwidth import BaggedCV, BandwidthStrategy
 from .bandwidth._bagged import Aggregate, SubsampleSize
@@ -206,7 +205,9 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             bound = getattr(last_step(self.best_estimator_)[1], name)
             call = inspect.signature(bound).bind(*args, **kwargs)
             if "X" in call.arguments:
-                call.arguments["X"] = self._transform(call.arguments["X"])
+                call.arguments["X"] = through_steps(
+                    self.best_estimator_, call.arguments["X"]
+                )
             return bound(*call.args, **call.kwargs)
 
         forward.__name__, forward.__doc__ = name, method.__doc__
@@ -251,14 +252,6 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             if not name.startswith(("_", "set_", "get_", "fit"))
             and callable(getattr(cls, name))
         ]
-
-    def _transform(self, X: Any) -> Any:
-        model = self.best_estimator_
-        while isinstance(model, Pipeline):
-            for _, step in model.steps[:-1]:
-                X = X if step in (None, "passthrough") else step.transform(X)
-            model = model.steps[-1][1]
-        return X
 
     def _record(self, model: Any, final: KernelEstimator) -> None:
         self.selector_ = selector = final.selector_

@@ -112,7 +112,7 @@ default="from_dtype"
                 f"{count}. Select some, reduce them (with PCA, say), or use degree=0."
             )
         if is_option(self.ridge, ["auto"]):
-            return int(self.degree), local_fit.AUTO_RIDGE
+            return int(self.degree), local_fit.AUTO_RIDGE * (self.degree > 0)
         if not (is_number(self.ridge) and 0 <= float(self.ridge) < np.inf):
             reject("ridge", "'auto' or a number of at least 0", self.ridge)
-        return int(self.degree), float(self.ridge)
+        return int(self.degree), float(self.ridge) * (self.degree > 0)

@@ -9,7 +9,8 @@ from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from ._base import KernelEstimator
 from ._criteria.sample import Sample
-from ._engine.line import should_bin
+from ._engine import lattice
+from ._engine.line import can_bin, should_bin
 from ._engine.local_fit import LocalModel
 from ._engine.polynomials import Smoother, local_smoother
 from ._engine.profiles import PROFILES
@@ -18,7 +19,7 @@ from ._intervals.methods import choose_method, curve_interval, read_request
 from ._parameters import check_option
 from ._problems.regression import RegressionProblem
 from ._state import fresh_fit
-from ._typing import CONTINUOUS, Floats, Mask
+from ._typing import CONTINUOUS, Floats, Kinds, Mask
 from .bandwidth._specification import read_fixed
 
 Kernel = Literal["gaussian", "epanechnikov", "biweight"]
@@ -56,8 +57,7 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             self._settle_bandwidth(
                 sample, partial(RegressionProblem, model=self._model)
             )
-            binned = should_bin(self.algorithm, self._kinds[self._active], len(self._y))
-            self.algorithm_ = "binned" if binned else "exact"
+            self.algorithm_ = "binned" if self._should_bin() else "exact"
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -101,6 +101,12 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             (len(queries), active.sum(), len(scale)),
         )
         return gradient[:, :, 0] if self._y_is_vector else gradient
+
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """R^2 of the prediction, averaged over the responses."""
+        return float(super().score(X, y, sample_weight))
 
     def confidence_interval(
         self,
@@ -185,6 +191,26 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         fit *= scale
         fit += mean
         return fit
+
+    def _check_algorithm(self, kinds: Kinds) -> None:
+        if self._model != LocalModel() or not lattice.suits_lattice(kinds):
+            super()._check_algorithm(kinds)
+
+    def _should_bin(self) -> bool:
+        kinds, n = self._kinds[self._active], len(self._y)
+        if can_bin(kinds) or self._model != LocalModel():
+            return should_bin(self.algorithm, kinds, n)
+        if self.algorithm == "exact" or (
+            self.algorithm == "auto" and n < lattice.LEAST_ROWS
+        ):
+            return False
+        points, bandwidth = (
+            self._sample.of_columns(self._active).points,
+            self.bandwidth_[self._active],
+        )
+        return (
+            lattice.lattice_box(kinds, bandwidth, points, self._y.shape[1]) is not None
+        )
 
     def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
         return 0, 0.0

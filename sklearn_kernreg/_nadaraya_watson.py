@@ -38,8 +38,9 @@ class NadarayaWatsonRegressor(LocalRegressor):
         The ordered columns, likewise. By default these are ordered categoricals.
     algorithm : {"auto", "exact", "binned"}, default="auto"
         ``"exact"`` sums over rows. ``"binned"`` takes time linear in the rows, but
-        needs a single continuous column. ``"auto"`` bins where it can and it pays,
-        and stays within 1e-3 of y's spread of the exact answer at every query.
+        needs a single continuous column or, with the Gaussian kernel, one or two beside
+        a few categorical ones. ``"auto"`` bins where it can and it pays, and
+        stays within 1e-3 of y's spread of the exact answer at every query.
     n_jobs : int, default=None
         The number of threads; -1 uses every core. Results do not depend on it.
     verbose : int, default=0

@@ -19,3 +19,12 @@ def weight_keyword(estimator: Any) -> str:
     """The argument of ``fit`` by which weights reach an estimator or a pipeline."""
     routed = get_config()["enable_metadata_routing"]
     return ("" if routed else last_step(estimator)[0]) + "sample_weight"
+
+
+def through_steps(model: Any, X: Any) -> Any:
+    """X after every step of a fitted pipeline but the last."""
+    while isinstance(model, Pipeline):
+        for _, step in model.steps[:-1]:
+            X = X if step in (None, "passthrough") else step.transform(X)
+        model = model.steps[-1][1]
+    return X

@@ -174,9 +174,13 @@ def test_declaring_overrides_what_text_looks_like():
     assert_allclose(model.fit(table, y).predict(table), EXPECTED)
 
 
-def test_doubtful_levels_warn():
+@pytest.mark.parametrize("label", ["G1 ", "g\u200b1", "<b>g1</b>", "\x1b[31mg1\x1b[0m"])
+def test_doubtful_levels_warn(label):
     with pytest.warns(UserWarning, match="'group'.*case or spaces"):
-        NadarayaWatsonRegressor(BANDWIDTH).fit(spoil("group", ["G1 "]), y)
+        NadarayaWatsonRegressor(BANDWIDTH).fit(spoil("group", [label]), y)
+
+
+def test_text_declared_ordered_warns():
     declared = NadarayaWatsonRegressor(BANDWIDTH, ordered_features=["group", "grade"])
     with pytest.warns(UserWarning, match="'group'.*alphabetical"):
         declared.fit(X, y)

@@ -98,7 +98,7 @@ def test_what_is_not_fixed_is_cross_validated(bandwidth):
         ({"bandwidth": NormalReference(np.nan)}, "scale must be"),
         ({"kernel": "box"}, "kernel must be"),
         ({"algorithm": "fft"}, "algorithm must be"),
-        ({"algorithm": "binned"}, "single, continuous column"),
+        ({"algorithm": "binned", "kernel": "biweight"}, "single, continuous column"),
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"verbose": "yes"}, "verbose must be"),
         ({"categorical_features": "group"}, "categorical_features must be"),

@@ -165,3 +165,43 @@ def test_no_array_of_rows_by_rows():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(X) ** 2  # One byte a pair.
+
+
+@pytest.mark.parametrize(
+    "columns", [["a", "b"], ["group", "a"], ["a", "group", "b", "grade"]], ids=str
+)
+@pytest.mark.parametrize("shape", ["normal", "outlier", "rounded", "offset"])
+def test_the_lattice_agrees_with_exact_sums(shape, columns):
+    X, y = mixed(8000)
+    X = X.assign(a=hard_column(shape, 8000)[0][:, 0])[columns]
+    bandwidth = {
+        name: {"a": 0.15, "b": 0.2, "group": 0.0, "grade": 0.1}[name]
+        for name in columns
+    }
+    Y, weights = np.column_stack([y, np.exp(y)]), np.linspace(1, 5, 8000)
+    binned, exact = (
+        NadarayaWatsonRegressor(bandwidth, algorithm=a).fit(X, Y, weights)
+        for a in ("binned", "exact")
+    )
+    assert binned.algorithm_ == "binned"
+    queries = X[-1500:].assign(
+        a=X.a[-1500:] + np.random.default_rng(0).standard_cauchy(1500) / 3
+    )
+    served = ~np.isnan(binned._engine[0]._means(binned._read_queries(queries))[:, 0])
+    assert 0.7 < served.mean() < 1
+    error = np.abs(binned.predict(queries) - exact.predict(queries)) / Y.std(axis=0)
+    assert error.max() < 1e-4
+    assert_array_equal(
+        binned.predict_gradient(queries[:9]), exact.predict_gradient(queries[:9])
+    )
+
+
+def test_auto_uses_the_lattice_on_many_rows_if_it_fits():
+    X, y = mixed(30_000)
+    for width, expected in [(0.2, "binned"), (0.002, "exact")]:
+        model = NadarayaWatsonRegressor([width, 0.1, width, 0.1]).fit(X, y)
+        assert model.algorithm_ == expected
+    queries = X[:3].assign(group="new")
+    with pytest.warns(UserWarning, match="not seen"):
+        found = NadarayaWatsonRegressor([0.2, 0.1, 0.2, 0.1]).fit(X, y).predict(queries)
+    assert_allclose(found, formulas.mean(X[:3], X, y, [0.2, 1, 0.2, 0.1]))

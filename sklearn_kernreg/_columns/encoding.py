@@ -1,5 +1,6 @@
 """One column's values as the numbers that the engine takes."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from .._typing import CONTINUOUS, ORDERED, Column, Floats, Indices
 from .contents import contents
 
 _DAY = np.timedelta64(1, "D")
+# Colour codes, HTML tags, Markdown stars, and characters that do not print.
+_UNSEEN = re.compile(
+    r"\x1b\[[\d;]*m|</?[a-z]+/?>|\*\*|[\s\x00-\x1f\u200b-\u200f\ufeff]"
+)
 _IMPUTE = (
     "Drop those rows, or put an imputer such as SimpleImputer first in a pipeline."
 )
@@ -50,8 +55,8 @@ def factorize(values: pd.Series) -> tuple[Indices, list[Any]]:
 
 
 def spelling(level: Any) -> Any:
-    """What is left of a label without its case and spaces."""
-    return "".join(level.split()).casefold() if isinstance(level, str) else level
+    """What is left of a label without its case, its spaces and any markup."""
+    return _UNSEEN.sub("", level).casefold() if isinstance(level, str) else level
 
 
 def as_dates(values: pd.Series) -> np.ndarray:

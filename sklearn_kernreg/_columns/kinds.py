@@ -159,8 +159,8 @@ def _check_levels(column: Column, n_rows: int, declared: bool) -> None:
         first = seen.setdefault(spelling(level), level)
         if first is not level and not declared:
             warn(
-                f"Column {name!r} has levels that differ only by case or spaces, such "
-                f"as {first!r} and {level!r}. They are kept apart: clean the column, "
-                "or list it in categorical_features if that is meant."
+                f"Column {name!r} has levels that differ only by markup, case or "
+                f"spaces, such as {first!r} and {level!r}. They are kept apart: "
+                "clean the column, or list it in categorical_features."
             )
             return

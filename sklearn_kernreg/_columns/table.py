@@ -15,24 +15,33 @@ from .kinds import describe_columns
 
 def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.Series]:
     """X as one named series a column, after scikit-learn's checks of its shape."""
-    if isinstance(X, pd.DataFrame):
-        if X.columns.has_duplicates:
-            repeated = X.columns[X.columns.duplicated()].unique().tolist()
-            raise ValueError(f"X has more than one column named {repeated}.")
-        series = [values for _, values in X.items()]
-    elif nw.dependencies.is_into_dataframe(X):
-        series = list(
-            map(_to_pandas, nw.from_native(X, eager_only=True).iter_columns())
-        )
-    else:
-        X = _to_array(estimator, X)
-        series = [pd.Series(x, name=i, copy=False) for i, x in enumerate(X.T)]
+    X = _to_table(estimator, X)
+    series = _series_of(X)
     if not series or not len(series[0]):
         raise ValueError(
             f"X needs at least one row and one column; got shape {X.shape}."
         )
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     return series
+
+
+def to_frame(X: Any) -> pd.DataFrame:
+    """Any table as a pandas one, with rows numbered from 0."""
+    X = _to_table(None, X)
+    return pd.DataFrame(
+        {s.name: s.reset_index(drop=True).infer_objects() for s in _series_of(X)}
+    )
+
+
+def _series_of(X: Any) -> list[pd.Series]:
+    if isinstance(X, np.ndarray):
+        return [pd.Series(x, name=i, copy=False) for i, x in enumerate(X.T)]
+    if not isinstance(X, pd.DataFrame):
+        return list(map(_to_pandas, nw.from_native(X, eager_only=True).iter_columns()))
+    if X.columns.has_duplicates:
+        repeated = X.columns[X.columns.duplicated()].unique().tolist()
+        raise ValueError(f"X has more than one column named {repeated}.")
+    return [values for _, values in X.items()]
 
 
 def isolate_column(series: list[pd.Series], position: int) -> list[pd.Series]:
@@ -148,7 +157,10 @@ def _unmask(values: Any) -> Any:
     return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values
 
 
-def _to_array(estimator: BaseEstimator, X: Any) -> np.ndarray:
+def _to_table(estimator: BaseEstimator | None, X: Any) -> Any:
+    """A data frame as it is, and anything else as a two-dimensional array."""
+    if isinstance(X, pd.DataFrame) or nw.dependencies.is_into_dataframe(X):
+        return X
     array: np.ndarray = check_array(
         _unmask(X), dtype=None, ensure_all_finite=False, estimator=estimator
     )

@@ -8,7 +8,8 @@ import numpy as np
 from .._typing import CONTINUOUS, Floats, Indices, Kinds
 from .frames import Frames, LeafTargets
 from .grid import TRUSTED_ERROR
-from .line import Line
+from .lattice import LatticeSmoother
+from .line import Line, can_bin
 from .local_fit import LineFit, LocalModel, log_row_weight
 from .profiles import Shape
 from .queries import QueryTiles, index_rows, map_queries
@@ -114,7 +115,7 @@ class BinnedPolynomials(Polynomials):
         return LineFit(sums, self._model, log_factor - self._log_row, stretch, 1e-14)
 
 
-Smoother = Polynomials | ExactSmoother | BinnedSmoother
+Smoother = Polynomials | ExactSmoother | BinnedSmoother | LatticeSmoother
 
 
 def local_smoother(
@@ -128,6 +129,8 @@ def local_smoother(
 ) -> Smoother:
     """The engine for any degree."""
     table = kinds, bandwidth, points, y, weights
+    if binned and not can_bin(kinds):
+        return LatticeSmoother(*table)
     if model.degree and (kinds == CONTINUOUS).any():
         return (BinnedPolynomials if binned else ExactPolynomials)(*table, model)
     return (BinnedSmoother if binned else ExactSmoother)(*table, model.profile)

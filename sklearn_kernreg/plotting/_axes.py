@@ -1,0 +1,85 @@
+"""Drawing that the displays share. This is the only module that imports matplotlib."""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+
+
+def pyplot() -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib, which comes with the 'plot' extra. From the clone, "
+            "run: pip install '.[plot]'"
+        ) from error
+    return plt
+
+
+def axes_or_new(ax: Any) -> Any:
+    return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def draw_points(ax: Any, x: np.ndarray, y: Floats, label: str) -> Any:
+    """Grey dots, smaller and fainter the more there are."""
+    crowd = max(len(x) / 150, 1.0)
+    style = {"s": 14 / crowd**0.4, "alpha": 0.7 / crowd**0.25, "linewidths": 0}
+    return ax.scatter(
+        x, y, color="0.4", label=label, zorder=1, rasterized=True, **style
+    )
+
+
+def draw_band(ax: Any, x: np.ndarray, low: Floats, high: Floats, **style: Any) -> Any:
+    """A band, or bars for categories. Infinite ends run to the edge of the axes."""
+    bottom, top = ax.get_ylim()
+    ends = np.clip([low, high], bottom - (top - bottom), top + (top - bottom))
+    if x.dtype.kind == "U":
+        band = ax.vlines(x, *ends, linewidth=12, zorder=2, **style)
+    else:
+        band = ax.fill_between(x, *ends, linewidth=0, zorder=2, **style)
+    ax.set_ylim(bottom, top)
+    return band
+
+
+def draw_line(ax: Any, x: np.ndarray, y: Floats, **style: Any) -> Any:
+    if x.dtype.kind == "U":
+        style = {"marker": "o", "linestyle": "", **style}
+        ax.margins(x=0.15)
+    return ax.plot(x, y, zorder=3, **style)[0]
+
+
+def draw_legend(ax: Any) -> None:
+    ax.legend(fontsize="small", framealpha=0.6, edgecolor="none", handlelength=1.2)
+
+
+def frame_values(ax: Any, whole: Floats, bulk: list[Floats]) -> None:
+    """Show all of ``whole``, and each of ``bulk`` but for its wildest values."""
+    ends = [whole.min(), whole.max()]
+    for values in bulk:
+        if len(finite := values[np.isfinite(values)]):
+            low, high = np.quantile(finite, [0.05, 0.95])
+            ends += [
+                max(finite.min(), low - (high - low) / 2),
+                min(finite.max(), high + (high - low) / 2),
+            ]
+    margin = 0.05 * np.ptp(ends) or 0.5
+    # The extra room above is for the legend.
+    ax.set_ylim(min(ends) - margin, max(ends) + 3 * margin)
+
+
+def label_axes(ax: Any, x: np.ndarray, x_label: str, y_label: str) -> None:
+    ax.set(xlabel=x_label, ylabel=y_label)
+    if x.dtype.kind == "M":
+        from matplotlib import dates
+
+        locator = dates.AutoDateLocator(maxticks=8)
+        ax.xaxis.set(
+            major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator)
+        )
+
+
+def band_label(confidence_level: float, simultaneous: bool) -> str:
+    kind = "simultaneous" if simultaneous else "pointwise"
+    return f"{100 * confidence_level:g}% {kind} band"

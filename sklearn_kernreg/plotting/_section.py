@@ -1,0 +1,190 @@
+"""A cut through a table: one feature varies, and the others stay at typical values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import KernelEstimator
+from .._columns.contents import contents
+from .._columns.encoding import as_dates
+from .._columns.kinds import position_of
+from .._columns.table import to_frame
+from .._parameters import check_count, reject
+from .._pipelines import last_step, through_steps
+from .._typing import CONTINUOUS, Floats, Indices, Mask
+from ._axes import pyplot
+
+# More dots than this only hide each other, so a random selection is drawn.
+_MOST_POINTS = 3000
+
+
+def unwrap(estimator: Any) -> Any:
+    """The fitted estimator or pipeline inside any searches around it."""
+    check_is_fitted(estimator)
+    while hasattr(estimator, "best_estimator_"):
+        estimator = estimator.best_estimator_
+    return estimator
+
+
+def final_estimator(estimator: Any, *classes: type) -> Any:
+    """The estimator of this package at the end of any pipelines and searches."""
+    pyplot()
+    final = unwrap(last_step(unwrap(estimator))[1])
+    final = final_estimator(final) if last_step(final)[0] else final
+    if not isinstance(final, classes or KernelEstimator):
+        names = (
+            " or ".join(cls.__name__ for cls in classes)
+            or "estimator of sklearn_kernreg"
+        )
+        names = names.replace("LocalRegressor", "kernel regressor")
+        reject(
+            "estimator", f"a fitted {names}, or a pipeline or search around one", final
+        )
+    return final
+
+
+def final_rows(estimator: Any, X: Any) -> Any:
+    """X as it reaches `final_estimator`."""
+    model = unwrap(estimator)
+    while last_step(model)[0]:
+        X, model = through_steps(model, X), unwrap(last_step(model)[1])
+    return X
+
+
+class Section:
+    """``x`` is the feature's grid as it is drawn, and `queries` the rows along it."""
+
+    def __init__(self, estimator: Any, X: Any, feature: Any, n_points: int) -> None:
+        check_count("n_points", n_points, 2)
+        self._model, self.table = unwrap(estimator), to_frame(X)
+        self._as_array = not hasattr(X, "columns")
+        names = self.table.columns.tolist()
+        self.is_direct = isinstance(self._model, KernelEstimator)
+        if self.is_direct:
+            self._numeric = [kind == CONTINUOUS for kind in self._model._kinds]
+        else:
+            self._numeric = [
+                contents(v) in ("number", "date", "duration")
+                for _, v in self.table.items()
+            ]
+        default = getattr(self._model, "_position", int(np.argmax(self._numeric)))
+        self.position = (
+            default if feature is None else position_of(feature, names, "feature")
+        )
+        self.name = names[self.position]
+        self.label = self.name if isinstance(self.name, str) else f"x{self.name}"
+        self.is_numeric, values = (
+            self._numeric[self.position],
+            self.table[self.name].dropna(),
+        )
+        if self.is_numeric:
+            # A few far rows must not squeeze the rest into a corner.
+            tail = 0.001 * (len(values) > _MOST_POINTS)
+            values = (
+                values.astype(float)
+                if contents(values) in ("number", "boolean")
+                else values.infer_objects()
+            )
+            values = pd.to_datetime(values) if contents(values) == "date" else values
+            self.ends = values.quantile(tail), values.quantile(1 - tail)
+            self.stretch(0.0, n_points)
+        else:
+            self._grid = values.drop_duplicates().sort_values().reset_index(drop=True)
+        if contents(values) == "duration":
+            self.label += " (days)"
+
+    def stretch(self, margin: float, n_points: int) -> None:
+        """Lay the grid, beyond the data by ``margin`` times their range."""
+        low, high = self.ends
+        self._grid = pd.Series(
+            low + (high - low) * np.linspace(-margin, 1 + margin, n_points)
+        )
+
+    def keep(self, points: Mask) -> None:
+        """Drop the rest of the grid."""
+        self._grid = self._grid[points].reset_index(drop=True)
+
+    @property
+    def x(self) -> np.ndarray:
+        return self._drawn(self._grid)
+
+    def queries(self, held: dict[Any, Any] | None = None) -> Any:
+        """The grid's rows as the final estimator takes them. ``held`` sets columns."""
+        typical = {}
+        for (name, values), numeric in zip(
+            self.table.items(), self._numeric, strict=True
+        ):
+            present = values.dropna()
+            if numeric and name != self.name and len(present):
+                typical[name] = present.sort_values().iloc[len(present) // 2]
+            elif name != self.name:
+                typical[name] = present.mode().iloc[0] if len(present) else np.nan
+        rows = pd.DataFrame({**typical, **(held or {})}, index=self._grid.index)
+        rows = rows.astype(self.table.dtypes[rows.columns])
+        rows.insert(self.position, self.name, self._grid)
+        return final_rows(self._model, rows.to_numpy() if self._as_array else rows)
+
+    def moved_column(self) -> tuple[int, Floats]:
+        """Which of the final estimator's columns the feature moves, and how fast.
+
+        Slopes and densities are multiplied by that, to be in the feature's own units.
+        """
+        if self.is_direct:
+            return self.position, np.ones(len(self._grid))
+        rows = to_frame(self.queries())
+        moved = np.flatnonzero(rows.nunique() > 1)
+        if len(moved) != 1:
+            raise ValueError(
+                f"The pipeline turns {self.label} into {len(moved)} varying columns, "
+                "so a slope or a density in its own units cannot be drawn."
+            )
+        after, before = (_as_numbers(v) for v in (rows.iloc[:, moved[0]], self._grid))
+        return int(moved[0]), np.gradient(after, before)
+
+    def observed(self, among: Any = True) -> tuple[Indices, np.ndarray]:
+        """Some rows of ``among`` that lie along the grid, and their x as drawn."""
+        values = self.table[self.name]
+        rows = np.flatnonzero(values.notna() & among)
+        if len(rows) > _MOST_POINTS:
+            rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
+        x, grid = self._drawn(values.iloc[rows]), self.x
+        if not self.is_numeric:
+            return rows, x
+        slack = (grid[-1] - grid[0]) / 1000
+        shown = (x >= grid[0] - slack) & (x <= grid[-1] + slack)
+        return rows[shown], x[shown]
+
+    def _drawn(self, values: pd.Series) -> np.ndarray:
+        if not self.is_numeric:
+            return np.array([str(value) for value in values])
+        return as_dates(values) if contents(values) == "date" else _as_numbers(values)
+
+
+def read_response(y: Any, n_rows: int) -> tuple[Floats | None, str]:
+    """One response as numbers, and its name."""
+    if y is None:
+        return None, "y"
+    values = np.asarray(y, dtype=np.float64)
+    if values.size != n_rows:
+        reject(
+            "The shape of y", f"({n_rows},): a plot shows one response", values.shape
+        )
+    return values.ravel(), str(getattr(y, "name", None) or "y")
+
+
+def one_response(values: np.ndarray, *shape: int) -> Floats:
+    """An estimator's answer in the shape that it has for a single response."""
+    if values.size != np.prod(shape) or values.dtype.kind not in "iuf":
+        raise ValueError("A plot shows an estimator of one numeric response.")
+    return values.reshape(shape).astype(np.float64)
+
+
+def _as_numbers(values: pd.Series) -> Floats:
+    held, day = contents(values), np.timedelta64(1, "D")
+    if held == "date":
+        return np.asarray((as_dates(values) - np.datetime64(0, "s")) / day)
+    return np.asarray(
+        values.to_numpy() / day if held == "duration" else values, dtype=float
+    )
