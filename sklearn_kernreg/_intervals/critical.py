@@ -28,7 +28,7 @@ def critical_value(
     """
     tail = (1 - confidence_level) / 2
     if maxima is not None:
-        tail = min(tail, ndtr(-np.quantile(maxima, confidence_level)))
+        tail = min(tail, ndtr(-_quantile(maxima, confidence_level)))
     return np.asarray(-stdtrit(np.minimum(freedom, 1e15), max(tail, 1e-15)))
 
 
@@ -44,7 +44,7 @@ class ReplicateSummary:
         mean = errors.mean(axis=1)
         if not self._simultaneous:
             tails = [(1 + self._level) / 2, (1 - self._level) / 2]
-            return np.column_stack([mean, *np.quantile(errors, tails, axis=1)])
+            return np.column_stack([mean, *_quantile(errors, tails)])
         deviation = errors.std(axis=1)
         kept = ~ignored & (deviation > 0)
         self._maxima.append(
@@ -68,3 +68,11 @@ class ReplicateSummary:
 def largest_deviations(errors: Floats, deviation: Floats) -> Floats:
     """Each replicate's largest standardised error, over the queries."""
     return np.asarray((np.abs(errors) / deviation[:, None]).max(axis=0, initial=0.0))
+
+
+def _quantile(replicates: Floats, levels: float | list[float]) -> Floats:
+    """The ``(B + 1) p``-th of B replicates, which a new one exceeds with chance 1 - p.
+
+    NumPy's default would make a 95% interval from 199 replicates a 94% one.
+    """
+    return np.asarray(np.quantile(replicates, levels, axis=-1, method="weibull"))

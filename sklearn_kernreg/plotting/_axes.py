@@ -74,7 +74,7 @@ def label_axes(ax: Any, x: np.ndarray, x_label: str, y_label: str) -> None:
     if x.dtype.kind == "M":
         from matplotlib import dates
 
-        locator = dates.AutoDateLocator(maxticks=8)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set(
             major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator)
         )
