@@ -66,17 +66,19 @@ def prediction():
     """10,000 queries on 1,000,000 rows, one thread, against np.exp of 10^10 values."""
     table = make_mixed_table(size(10**6), random_state=0)
     bandwidth = fit(table).bandwidth_
-    (ours, floor), (predicted, _) = race(
+    (exact, default, everywhere, floor), (expected, found, *_) = race(
+        lambda: fit(table, bandwidth, algorithm="exact").predict(QUERIES),
         lambda: fit(table, bandwidth).predict(QUERIES),
+        lambda: fit(table, bandwidth).predict(table[0]),
         lambda: exponentiate(size(10**10)),
         repeats=3,
     )
-    small = fit(make_mixed_table(size(15_000), random_state=0), "cv").predict(QUERIES)
-    print(f"  {ours:.2f} s, indexing included, against {floor:.2f} s")
-    print(
-        f"  squared error {error(predicted):.4f}; from 15,000 rows {error(small):.4f}"
-    )
-    verdict("ratio", ours / floor, most=1)
+    print(f"  exact {exact:.2f} s, default {default:.2f} s, np.exp {floor:.2f} s")
+    print(f"  the default at every training row: {everywhere:.2f} s")
+    print(f"  they differ by {np.abs(found - expected).max() / table[1].std():.0e} sd")
+    print(f"  squared error against the true curve {error(found):.4f}")
+    verdict("exact over np.exp", exact / floor, most=1)
+    verdict("default over np.exp", default / floor, most=1)
 
 
 if __name__ == "__main__":

@@ -119,7 +119,7 @@ class KernelEstimator(Stored):
         )
         response = self._learn_response(y, len(series[0]), kept)
         self._columns, points = table.learn_table(
-            [values.iloc[kept] for values in series],
+            series if isinstance(kept, slice) else [s.iloc[kept] for s in series],
             self.categorical_features,
             self.ordered_features,
         )

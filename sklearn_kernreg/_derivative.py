@@ -171,7 +171,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         return (
             self._curve(x)
             if self.order == 0
-            else np.interp(x, *self._table(self.order))
+            else derivatives.look_up(x, *self._table(self.order))
         )
 
     def score(
@@ -233,7 +233,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         sample, h = self._sample.of_columns(self._active), self.bandwidth_[self._active]
         if self._method == "transform":
             h = self._cubic_bandwidth(sample)
-        estimate = np.interp(queries[:, 0], *self._table(1))
+        estimate = derivatives.look_up(queries[:, 0], *self._table(1))
         band_of = partial(robust_band, degree=5, widening=1.05, slope=True)
         h = np.minimum(h, self._x[-1] - self._x[0])
         _, low, high = curve_interval(

@@ -243,3 +243,11 @@ def test_bimodal_rss_is_for_derivatives():
         ValueError, match="BimodalRSS chooses bandwidths for derivative"
     ):
         NadarayaWatsonRegressor(BimodalRSS()).fit(X, y)
+
+
+def test_many_queries_get_the_same_answers_as_few():
+    model, many = (
+        DerivativeQuotientRegressor().fit(X, y),
+        np.linspace(-1, 2, 9001)[:, None],
+    )
+    assert_allclose(model.predict(many)[::100], model.predict(many[::100]), atol=1e-12)

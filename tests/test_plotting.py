@@ -42,6 +42,7 @@ def test_a_table_is_cut_at_its_medians_and_modes():
         }
     )
     assert_allclose(shown.line_.get_ydata(), model.predict(cut))
+    assert shown.band_ in ax.collections
     assert_allclose(shown.band, model.confidence_interval(cut)[1:])
     assert_allclose(shown.x[[0, -1]], [TABLE.b.min(), TABLE.b.max()])
     assert (shown.ax_, shown.figure_, shown.line_.get_color()) == (ax, ax.figure, "red")
@@ -78,6 +79,7 @@ def test_pipelines_and_searches_are_drawn_in_the_original_units(
         shown = display.from_estimator(model.fit(X, y), X, y)
         if display is DensityDisplay:
             expected = plain.pdf(shown.x[:, None])
+            assert len(shown.rug_.get_segments()) == len(X)
         else:
             expected = getattr(display.from_estimator(plain, X, y), attribute)
         assert_allclose(getattr(shown, attribute), expected, rtol=1e-3, atol=1e-3)

@@ -97,6 +97,7 @@ def test_the_scan_keeps_its_curve():
     selector = NadarayaWatsonRegressor().fit(X, y).selector_
     bandwidths, losses = selector.curve_.T
     assert (np.diff(bandwidths) > 0).all()
+    assert selector.n_evaluations_ == len(bandwidths)
     assert bandwidths[losses.argmin()] == selector.bandwidth_[0]
     assert_allclose(
         losses[::5], [formulas.loss(X, y, [h]) for h in bandwidths[::5]], rtol=1e-6

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._engine.sorting import is_sorted
+from .._engine.threads import chunks
 from .._typing import CONTINUOUS, Floats, Indices, Kinds, Mask
 
 
@@ -83,15 +84,19 @@ def effective_size(weights: Floats) -> float:
 
 def mean_and_deviation(x: Floats, weights: Floats | None) -> tuple[float, float]:
     """The weighted mean and standard deviation, whatever the units."""
-    low, span = x.min(), np.ptp(x)
+    span = np.ptp(x)
     if span == 0:
-        return float(low), 0.0
-    unit = x - low
-    unit /= span
-    mean = np.average(unit, weights=weights)
-    unit -= mean
-    variance = np.average(np.square(unit, out=unit), weights=weights)
-    return float(low + span * mean), float(span * np.sqrt(variance))
+        return float(x[0]), 0.0
+    # Moments about a typical value cancel little, and chunks stay in the cache.
+    pivot, sums = np.median(x[:: len(x) // 64 + 1]), np.zeros(3)
+    for rows in chunks(len(x), 2**15):
+        unit = (x[rows] - pivot) / span
+        weighted = unit if weights is None else unit * weights[rows]
+        total = len(unit) if weights is None else weights[rows].sum()
+        sums += total, weighted.sum(), np.einsum("i,i->", weighted, unit)
+    mean, square = sums[1:] / sums[0]
+    variance = max(square - mean**2, 1e-16 * square)
+    return float(pivot + span * mean), float(span * np.sqrt(variance))
 
 
 def quantiles(x: Floats, weights: Floats | None, levels: list[float]) -> Floats:

@@ -38,7 +38,6 @@ class Density:
         # Between two bounds, a kernel three times as wide is already flat to 1e-19.
         self._bandwidth = np.minimum(bandwidth, 3 * (self._high - self._low))
         self._total = float(weights.sum())
-        self._box = points.min(axis=0), points.max(axis=0)
         self._targets = np.empty((len(points), 0)) if targets is None else targets
         smoother = BinnedSmoother if binned else ExactSmoother
         kinds = np.full(len(bandwidth), CONTINUOUS)
@@ -128,6 +127,10 @@ class Density:
                 for sign, shift in self._mirrors(column)
             )
         )
+
+    @cached_property
+    def _box(self) -> tuple[Floats, Floats]:
+        return self._points.min(axis=0), self._points.max(axis=0)
 
     @cached_property
     def _mixture(self) -> tuple[NormalSupport, Indices, Floats]:

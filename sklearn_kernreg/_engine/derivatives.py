@@ -9,6 +9,7 @@ from .line import Line
 from .local_fit import AUTO_RIDGE, LineFit, LocalModel
 from .polynomials import BinnedPolynomials, ExactPolynomials
 from .profiles import GAUSSIAN, Shape
+from .threads import chunks
 
 Ends = tuple[float, float]
 
@@ -108,9 +109,23 @@ def largest_curvature(x: Floats, y: Floats, bandwidth: float, where: Floats) -> 
     return float(2 * np.abs(fit.coefficients[2]).max() / line.unit**2)
 
 
+def look_up(x: Floats, knots: Floats, values: Floats) -> Floats:
+    """``np.interp``, without its search if all knots but the last are evenly spaced."""
+    steps = np.diff(knots)
+    if len(x) < len(knots) or len(steps) < 2 or np.ptp(steps[:-1]) > 1e-6 * steps[0]:
+        return np.interp(x, knots, values)
+    found, slopes = np.empty(len(x)), np.diff(values) / steps
+    step = (knots[-2] - knots[0]) / (len(steps) - 1)
+    for part in chunks(len(x), 2**14):
+        inside = x[part].clip(knots[0], knots[-1])
+        left = ((inside - knots[0]) / step).astype(np.intp).clip(max=len(steps) - 1)
+        found[part] = values[left] + (inside - knots[left]) * slopes[left]
+    return found
+
+
 def integral(knots: Floats, slopes: Floats, x: Floats) -> Floats:
     """The integral from the first knot of ``np.interp(x, knots, slopes)``."""
     areas = np.append(0, np.cumsum(np.diff(knots) * (slopes[1:] + slopes[:-1]) / 2))
     left = (np.searchsorted(knots, x, side="right") - 1).clip(min=0)
-    mean_slope = (slopes[left] + np.interp(x, knots, slopes)) / 2
+    mean_slope = (slopes[left] + look_up(x, knots, slopes)) / 2
     return np.asarray(areas[left] + (x - knots[left]) * mean_slope)

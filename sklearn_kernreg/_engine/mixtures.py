@@ -244,17 +244,21 @@ def _horner(coefficients: Floats, u: Floats) -> tuple[Floats, Floats]:
 def _solve(coefficients: Floats, levels: Floats) -> Floats:
     """Where increasing polynomials reach the levels in [-1, 1]: bracketed Newton."""
     roots, pending = np.empty(len(levels)), np.arange(len(levels))
-    u = np.zeros(len(levels))
-    low, high = u - 1, u + 1
+    # Start where the chord between the ends reaches the level.
+    even, odd = coefficients[::2].sum(axis=0), coefficients[1::2].sum(axis=0)
+    u = np.clip((levels - even) / np.maximum(odd, 1e-300), -1, 1)
+    low, high = np.full(len(u), -1.0), np.full(len(u), 1.0)
     for _ in range(60):
         value, slope = _horner(coefficients, u)
         value -= levels
         low, high = np.where(value < 0, u, low), np.where(value < 0, high, u)
         with np.errstate(all="ignore"):
             step = u - value / slope
-        step = np.where((low <= step) & (step <= high), step, (low + high) / 2)
+        newton = (low <= step) & (step <= high)
+        step = np.where(newton, step, (low + high) / 2)
         roots[pending] = step
-        moving = np.flatnonzero(np.abs(step - u) > 1e-9)
+        # The error after a Newton step is about the step's square.
+        moving = np.flatnonzero(np.abs(step - u) > np.where(newton, 1e-6, 1e-11))
         if not len(moving):
             break
         # Dropping the finished ones at once keeps each root free of its companions.

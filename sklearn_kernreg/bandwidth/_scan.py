@@ -51,19 +51,22 @@ def scan(problem: BandwidthProblem, bar: tqdm) -> tuple[Found, Floats]:
                 loss, bounds=ends, method="bounded", options={"xatol": precision}
             )
     loss(np.inf)
-    limit = min(losses.values()) * (1 + problem._slack)
     if problem._slack:
+        limit = min(losses.values()) * (1 + problem._slack)
         _approach_limit(loss, losses, limit, places[-1])
 
     curve = np.array(sorted(losses.items()))
     curve[:, 0] = np.minimum(lowest * np.exp(curve[:, 0]), ceiling)
-    best = int(curve[:, 1].argmin())
-    level = curve[:, 1] <= curve[best, 1] * (1 + TIE) + NOTHING
-    if problem._slack:
-        level |= curve[:, 1] <= limit
-    if level[0] or level[-1] or problem._slack:
-        best = int(np.flatnonzero(level)[-1])
+    best = _choose(curve[:, 1], problem._slack)
     return Found(curve[best, :1].copy(), float(curve[best, 1]), len(curve)), curve
+
+
+def _choose(losses: Floats, slack: float) -> int:
+    """The lowest loss, or the smoothest fit among those that are as good."""
+    level = losses <= losses.min() * (1 + max(TIE, slack)) + NOTHING
+    if level[0] or level[-1] or slack:
+        return int(np.flatnonzero(level)[-1])
+    return int(losses.argmin())
 
 
 def _approach_limit(
