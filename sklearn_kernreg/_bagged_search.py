@@ -172,16 +172,20 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         return self
 
     @available_if(_offers("predict"))
-    def predict(self, X: Any, **params: Any) -> Any:
+    def predict(self, X: Any, *args: Any, **params: Any) -> Any:
         """Call the fitted estimator's ``predict``."""
+        if args:
+            return self._forward("predict", X, *args, **params)
         check_is_fitted(self, "best_estimator_")
         return self.best_estimator_.predict(X, **params)
 
     @available_if(_offers("score"))
-    def score(self, X: Any, y: ArrayLike | None = None, **params: Any) -> float:
+    def score(
+        self, X: Any, y: ArrayLike | None = None, *args: Any, **params: Any
+    ) -> float:
         """Call the fitted estimator's ``score``."""
         check_is_fitted(self, "best_estimator_")
-        return float(self.best_estimator_.score(X, y, **params))
+        return float(self.best_estimator_.score(X, y, *args, **params))
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Route the metadata of ``fit``, ``predict`` and ``score`` to the estimator."""
@@ -201,14 +205,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         method = getattr(last_step(self._estimator)[1], name)
 
         def forward(*args: Any, **kwargs: Any) -> Any:
-            check_is_fitted(self, "best_estimator_")
-            bound = getattr(last_step(self.best_estimator_)[1], name)
-            call = inspect.signature(bound).bind(*args, **kwargs)
-            if "X" in call.arguments:
-                call.arguments["X"] = through_steps(
-                    self.best_estimator_, call.arguments["X"]
-                )
-            return bound(*call.args, **call.kwargs)
+            return self._forward(name, *args, **kwargs)
 
         forward.__name__, forward.__doc__ = name, method.__doc__
         return forward
@@ -240,6 +237,17 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
     @property
     def _estimator(self) -> Any:
         return vars(self).get("best_estimator_", self._template)
+
+    def _forward(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
+        """Call a method of the final estimator, with X taken through any pipeline."""
+        check_is_fitted(self, "best_estimator_")
+        bound = getattr(last_step(self.best_estimator_)[1], name)
+        call = inspect.signature(bound).bind(*args, **kwargs)
+        if "X" in call.arguments:
+            call.arguments["X"] = through_steps(
+                self.best_estimator_, call.arguments["X"]
+            )
+        return bound(*call.args, **call.kwargs)
 
     def _own_methods(self) -> list[str]:
         """The final estimator's public methods, beyond those of any estimator."""

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from . import _parameters as check
 from ._base import Algorithm, KernelEstimator
 from ._columns.bounds import read_bounds
-from ._columns.table import decode_table, require_continuous
+from ._columns.table import decode_table, read_weights, require_continuous
 from ._criteria.dependence import automatic_block_lengths
 from ._criteria.sample import Sample
 from ._engine.density import Density
@@ -141,9 +141,19 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
         """
         return self._log_density(self._read_queries(X))
 
-    def score(self, X: Any, y: None = None) -> float:
-        """The total log-likelihood of the rows of X. ``y`` is ignored."""
-        return float(self.score_samples(X).sum())
+    def score(
+        self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """The total log-likelihood of the rows of X. ``y`` is ignored.
+
+        Weights are scaled to average one over the rows that have any.
+        """
+        logs = self.score_samples(X)
+        weights = read_weights(sample_weight, len(logs))
+        if weights is None:
+            return float(logs.sum())
+        kept = weights > 0
+        return float(np.average(logs[kept], weights=weights[kept]) * kept.sum())
 
     def pdf(self, X: Any) -> Floats:
         """The density, of shape (n_queries,)."""

@@ -144,7 +144,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         with fresh_fit(self):
             given, _ = self._read_training_rows(X, y, None)
             require_continuous(self._columns, self)
-            self._check_distinct(given.points[:, self._position])
+            self._check_column(given.points[:, self._position])
             self._method = self.method
             if self.method == "direct":
                 self._fit_direct(given)
@@ -265,11 +265,17 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         if not (check.is_integer(self.order) and 0 <= self.order <= 2):
             check.reject("order", "0, 1 or 2", self.order)
 
-    def _check_distinct(self, x: Floats) -> None:
+    def _check_column(self, x: Floats) -> None:
         if not ((x > x.min()) & (x < x.max())).any():
             raise ValueError(
                 f"Column {self._columns[self._position]['name']!r} has fewer than 3 "
                 f"distinct values (n_samples={len(x)}), too few for a derivative."
+            )
+        if not 1e-100 < (span := np.ptp(x)) < 1e100:
+            raise ValueError(
+                f"Column {self._columns[self._position]['name']!r} spans {span:.3g}. "
+                "Outside 1e-100 to 1e100, its derivatives do not fit in floating "
+                "point; rescale it."
             )
 
     def _split_columns(self, X: Any, reset: bool) -> list[pd.Series]:

@@ -27,6 +27,7 @@ from ._engine.response_kernels import ResponseKernel
 from ._intervals.base import ConfidenceInterval
 from ._location import cross_fit, locate
 from ._problems.distribution import DistributionProblem
+from ._reporting import warn
 from ._state import fresh_fit, public
 from ._typing import Floats, Indices
 from .bandwidth._specification import Specification, read_specification
@@ -317,7 +318,8 @@ default="from_dtype"
 
         F is inverted at ``p +- z sqrt(p (1 - p) sum_j w_j(x)^2)``. That ignores
         smoothing bias, and any error in ``location``. Where too few rows are near for
-        those levels to lie within (0, 1), a continuous response's bound is infinite.
+        those levels to lie within (0, 1), the bound is infinite, or for a discrete
+        response its least or greatest value, with a warning.
 
         Parameters
         ----------
@@ -350,9 +352,9 @@ default="from_dtype"
         n_claims = n * len(p) * len(self._levels) if simultaneous else 1
         z = -ndtri((1 - confidence_level) / 2 / n_claims)
         margin = z * np.sqrt(np.outer(squared, p * (1 - p)))
-        found = self._quantiles(
-            queries, np.hstack([p + s * margin for s in (0, -1, 1)])
-        )
+        asked = np.hstack([p + s * margin for s in (0, -1, 1)])
+        found = self._quantiles(queries, asked)
+        self._open_ends(found, asked)
         parts = np.split(self._in_units(X, found), 3, axis=1)
         return ConfidenceInterval(
             *(part if levels.ndim else part[:, 0] for part in parts)
@@ -465,6 +467,20 @@ default="from_dtype"
         return np.stack(
             [_monotone(part, levels) for part in np.hsplit(found, k)], axis=-1
         )
+
+    def _open_ends(self, found: Floats, levels: Floats) -> None:
+        """Where a bound's level is outside [0, 1], the data set it no limit."""
+        below, above = levels < 0, levels > 1
+        if not (count := np.count_nonzero((below | above).any(axis=1))):
+            return
+        warn(
+            f"{count} of {len(found)} queries have almost no data near them, so their "
+            "intervals are open at one end or both."
+        )
+        for k, (y, labels) in enumerate(zip(self._y.T, self._levels, strict=True)):
+            if self._smoothing[k] != "continuous":
+                ends = (0, len(labels) - 1) if labels else (y.min(), y.max())
+                found[below, k], found[above, k] = ends
 
     def _in_units(self, X: Any, values: Floats, one_level: bool = False) -> np.ndarray:
         """From the engine's (queries, q, responses) to what the user sees."""

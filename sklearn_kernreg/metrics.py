@@ -93,8 +93,21 @@ def interval_coverage(
     return _average(inside.mean(axis=(1, 2)), sample_weight)
 
 
+class _Scorer:
+    @staticmethod
+    def _predict(estimator: Any, X: Any, levels: ArrayLike) -> Any:
+        # The predict of scikit-learn's searches passes no arguments on.
+        while hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        return estimator.predict(X, quantiles=levels)
+
+    def _accept_sample_weight(self) -> bool:
+        """scikit-learn asks this of each scorer in a dictionary of them."""
+        return True
+
+
 @dataclass(frozen=True)
-class CRPSScorer:
+class CRPSScorer(_Scorer):
     """Minus `crps`, on ``n_levels`` even levels: ``scoring=CRPSScorer()``."""
 
     n_levels: int = 100
@@ -109,12 +122,12 @@ class CRPSScorer:
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
     ) -> float:
-        predicted = estimator.predict(X, quantiles=_midpoints(self.n_levels))
+        predicted = self._predict(estimator, X, _midpoints(self.n_levels))
         return -crps(y, predicted, sample_weight=sample_weight)
 
 
 @dataclass(frozen=True)
-class PinballScorer:
+class PinballScorer(_Scorer):
     """Minus the pinball loss, averaged over the levels ``quantiles``."""
 
     quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -130,12 +143,12 @@ class PinballScorer:
         sample_weight: ArrayLike | None = None,
     ) -> float:
         levels = read_levels("quantiles", self.quantiles).ravel()
-        pair = _read(y, estimator.predict(X, quantiles=levels), "The prediction")
+        pair = _read(y, self._predict(estimator, X, levels), "The prediction")
         return -_average(_pinball(*pair, levels).mean(axis=1), sample_weight)
 
 
 @dataclass(frozen=True)
-class CoverageScorer:
+class CoverageScorer(_Scorer):
     """Minus the gap between ``confidence_level`` and its intervals' real coverage.
 
     Wide intervals can cover well and say little, so report it beside `CRPSScorer`.
@@ -154,7 +167,7 @@ class CoverageScorer:
         sample_weight: ArrayLike | None = None,
     ) -> float:
         level = self.confidence_level
-        ends = estimator.predict(X, quantiles=[(1 - level) / 2, (1 + level) / 2])
+        ends = self._predict(estimator, X, [(1 - level) / 2, (1 + level) / 2])
         return -abs(interval_coverage(y, ends, sample_weight=sample_weight) - level)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pandas.api.types import infer_dtype
 from sklearn.utils import check_random_state
 
 from ._parameters import (
@@ -26,6 +27,9 @@ __all__ = [
     "moving_blocks_bootstrap",
     "stationary_bootstrap",
 ]
+
+# What pandas calls the contents of its nullable numeric columns, as Python objects.
+_NUMBERS = ("integer", "floating", "mixed-integer-float")
 
 
 def iid_bootstrap(
@@ -190,11 +194,13 @@ def _repeat(
     check_count("n_resamples", n_resamples, 1)
     check_seed(random_state)
     noise, rng = np.asarray(bandwidth), check_random_state(random_state)
-    fits = noise.dtype.kind in "iuf" and noise.shape in ((), rows.shape[1:])
+    fits = noise.dtype.kind in "iuf" and noise.shape in ((), rows.shape[1:] or (1,))
     if not fits or not ((noise >= 0) & (noise < np.inf)).all():
         reject("bandwidth", "a finite number of at least 0, or one a column", bandwidth)
     if not noise.any():
         return (rows[draw(rng)] for _ in range(n_resamples))
+    if rows.dtype == object and infer_dtype(rows.ravel()) in _NUMBERS:
+        rows = rows.astype(np.float64)
     if rows.dtype.kind not in "iuf":
         raise ValueError(
             f"A bandwidth adds noise, so X must be numbers; got {rows.dtype}."

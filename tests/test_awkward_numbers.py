@@ -130,6 +130,7 @@ def test_a_response_that_is_mostly_zero(name):
 
 
 @FEW_ROWS
+@pytest.mark.filterwarnings("ignore:.*almost no data")  # No noise, so one-row windows.
 @pytest.mark.parametrize("name", WITH_RESPONSE)
 def test_collinear_and_constant_columns_and_responses(name):
     t = np.linspace(0, 1, 60)

@@ -251,3 +251,16 @@ def test_many_queries_get_the_same_answers_as_few():
         np.linspace(-1, 2, 9001)[:, None],
     )
     assert_allclose(model.predict(many)[::100], model.predict(many[::100]), atol=1e-12)
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1e90])
+def test_a_slopes_interval_follows_extreme_units(unit):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(120, 1))
+    y = np.sin(6 * X[:, 0]) + 0.2 * rng.normal(size=120)
+    plain = DerivativeQuotientRegressor(0.1).fit(X, y).confidence_interval([[0.5]])
+    model = DerivativeQuotientRegressor(0.1 * unit).fit(X * unit, y)
+    found = np.array(model.confidence_interval([[0.5 * unit]])) * unit
+    assert_allclose(found, plain, rtol=1e-6)
+    with pytest.raises(ValueError, match="do not fit in floating point"):
+        model.fit(X * unit**2, y)

@@ -203,3 +203,16 @@ class TestMetrics:
         search = GridSearchCV(pipeline, grid, scoring=scorer, cv=3).fit(X, y)
         assert search.best_index_ == 1
         assert pickle.loads(pickle.dumps(search)).score(X, y) <= 0
+
+
+@pytest.mark.parametrize(
+    ("smoothing", "ends"),
+    [(None, (0, 10)), ("ordered", (0, 10)), ("continuous", (-np.inf, np.inf))],
+)
+def test_a_quantiles_interval_is_open_far_from_the_data(smoothing, ends):
+    x = np.linspace(0, 1, 100)
+    model = KernelCDFRegressor(0.02, y_smoothing=smoothing)
+    model.fit(x[:, None], np.round(10 * x))
+    with pytest.warns(UserWarning, match="2 of 2 queries have almost no data"):
+        _, low, high = model.confidence_interval([[-50], [50]])
+    assert_array_equal([low, high], np.transpose([ends, ends]))

@@ -9,9 +9,11 @@ import polars as pl
 import pytest
 from matplotlib.dates import ConciseDateFormatter
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from sklearn_kernreg import BaggedCVSearch
 from sklearn_kernreg.plotting import (
@@ -172,3 +174,65 @@ def test_misuse(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\[plot\]"):
         SmoothDisplay.from_estimator(model, X)
+
+
+def test_a_derivative_is_drawn_along_its_own_column():
+    both = np.column_stack([np.random.default_rng(0).normal(size=len(X)), X])
+    bare = make("derivative", order=1, feature=1).fit(both, y)
+    piped = make_pipeline(StandardScaler(), clone(bare)).fit(both, y)
+    first, second = (SmoothDisplay.from_estimator(m, both) for m in (bare, piped))
+    assert first.x_label == second.x_label == "x1"
+    assert_allclose(second.curve, first.curve, atol=0.01)
+    for model in (bare, piped):
+        with pytest.raises(ValueError, match="column that the derivative was fitted"):
+            SmoothDisplay.from_estimator(model, both, feature=0)
+
+
+def test_a_second_derivative_is_not_drawn_through_a_bend():
+    model = make_pipeline(FunctionTransformer(np.exp), make("derivative", order=2))
+    with pytest.raises(ValueError, match="bends x0"):
+        SmoothDisplay.from_estimator(model.fit(X, y), X)
+
+
+def test_a_pipeline_is_asked_only_about_the_codes_that_it_saw():
+    table = pd.DataFrame({"x": X[:, 0], "code": np.arange(len(X)) % 3 * 5})
+    encode = make_column_transformer(
+        (OneHotEncoder(sparse_output=False), ["code"]), remainder="passthrough"
+    )
+    model = make_pipeline(encode, make("mean")).fit(table, y + table.code)
+    display = SmoothDisplay.from_estimator(model, table, feature="code")
+    assert_array_equal(display.x, [0, 5, 10])
+    assert_allclose(np.diff(display.curve), 5, atol=0.5)
+
+
+@pytest.mark.parametrize("dtype", [object, "category", "string"])
+def test_the_missing_level_is_drawn_and_can_be_the_mode(dtype):
+    absent = np.arange(len(X)) % 3 > 0
+    group = pd.Series(np.where(absent, None, "a"), dtype=dtype)
+    table, response = pd.DataFrame({"x": X[:, 0], "g": group}), y + 10 * absent
+    model = make("quantile").fit(table, response)
+    assert SmoothDisplay.from_estimator(model, table).curve.min() > 8
+    display = SmoothDisplay.from_estimator(model, table, response, feature="g")
+    assert display.x.tolist() == ["a", "missing"]
+    assert len(display.data[0]) == len(X)
+    panels = QuantileDisplay.from_estimator(model, table, response, by="g")
+    assert panels.titles == ["g = a", "g = missing"]
+
+
+def test_a_constant_column_is_passed_over_and_mixed_levels_are_drawn():
+    table = pd.DataFrame({"one": 1.0, "x": X[:, 0], "g": [1, "a"] * (len(X) // 2)})
+    model = make("mean").fit(table, y)
+    assert SmoothDisplay.from_estimator(model, table).x_label == "x"
+    levels = SmoothDisplay.from_estimator(model, table, feature="g").x
+    assert levels.tolist() == ["1", "a"]
+
+
+def test_what_cannot_be_drawn_is_named():
+    model = make("mean").fit(TABLE, RESPONSE)
+    with pytest.raises(ValueError, match="y holds labels"):
+        SmoothDisplay.from_estimator(model, TABLE, ["low"] * len(TABLE))
+    with pytest.raises(ValueError, match="estimator is expecting"):
+        SmoothDisplay.from_estimator(model, TABLE.iloc[:, 1:])
+    search = make("search").set_params(refit=False).fit(X, y)
+    with pytest.raises(ValueError, match="refit=True"):
+        BandwidthDisplay.from_estimator(search)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -65,3 +66,16 @@ def test_block_subsamples():
 def test_bad_arguments_fail_before_the_first_draw(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_noise_is_added_to_nullable_numbers_and_to_a_vector():
+    frame = pd.DataFrame({"a": [0.5, 1.5, 4.0], "b": [1, 2, 3]})
+    for given, plain, h in [
+        (frame.convert_dtypes(), frame.to_numpy(), [0.1, 0.2]),
+        (frame.a, frame.a, [0.1]),
+    ]:
+        found = next(resampling.iid_bootstrap(given, bandwidth=h, random_state=0))
+        same = next(
+            resampling.iid_bootstrap(plain, bandwidth=np.squeeze(h), random_state=0)
+        )
+        assert_array_equal(found, same)

@@ -87,7 +87,8 @@ class Quotients:
 def noise_variance(x: Floats, y: Floats) -> float:
     """Hall, Kay and Titterington's (1990) estimate, from sorted rows."""
     step = np.diff(y[order_ignoring_ties(x)])
-    return float(np.mean((0.809 * step[:-1] + 0.309 * step[1:]) ** 2))
+    with np.errstate(over="ignore"):  # Beyond 1e154, infinity is the nearest float.
+        return float(np.mean((0.809 * step[:-1] + 0.309 * step[1:]) ** 2))
 
 
 def best_k(n: int, curvature: float, variance: float) -> int:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._columns.kinds import position_of
@@ -19,7 +20,14 @@ from ._axes import (
     label_axes,
     pyplot,
 )
-from ._section import Section, final_estimator, one_response, read_response
+from ._section import (
+    Section,
+    distinct,
+    final_estimator,
+    level_label,
+    one_response,
+    read_response,
+)
 
 _MOST_PANELS = 12
 
@@ -132,11 +140,14 @@ class QuantileDisplay:
         titles = None
         if by is not None:
             column = table.iloc[:, position_of(by, table.columns.tolist(), "by")]
-            values = column.dropna().drop_duplicates().sort_values()
+            values = distinct(column)
             if len(values) > _MOST_PANELS or column.name == section.name:
                 reject("by", f"another column, with at most {_MOST_PANELS} values", by)
-            panels = [({column.name: value}, column.isin([value])) for value in values]
-            titles = [f"{by} = {value}" for value in values]
+            panels = [
+                ({column.name: v}, column.isna() if pd.isna(v) else column.isin([v]))
+                for v in values
+            ]
+            titles = [f"{by} = {level_label(value)}" for value in values]
         shape = len(section.x), len(levels)
         curves = [
             one_response(final.predict(section.queries(held), levels), *shape)

@@ -23,6 +23,8 @@ _MOST_POINTS = 3000
 def unwrap(estimator: Any) -> Any:
     """The fitted estimator or pipeline inside any searches around it."""
     check_is_fitted(estimator)
+    if getattr(estimator, "refit", True) is False:
+        raise ValueError("A plot needs the search's fitted estimator: use refit=True.")
     while hasattr(estimator, "best_estimator_"):
         estimator = estimator.best_estimator_
     return estimator
@@ -62,6 +64,12 @@ class Section:
         self._as_array = not hasattr(X, "columns")
         names = self.table.columns.tolist()
         self.is_direct = isinstance(self._model, KernelEstimator)
+        expected = getattr(self._model, "n_features_in_", len(names))
+        if len(names) != expected:
+            raise ValueError(
+                f"X has {len(names)} features, but the estimator is expecting "
+                f"{expected} features as input."
+            )
         if self.is_direct:
             self._numeric = [kind == CONTINUOUS for kind in self._model._kinds]
         else:
@@ -69,9 +77,10 @@ class Section:
                 contents(v) in ("number", "date", "duration")
                 for _, v in self.table.items()
             ]
-        default = getattr(self._model, "_position", int(np.argmax(self._numeric)))
         self.position = (
-            default if feature is None else position_of(feature, names, "feature")
+            self._first_feature()
+            if feature is None
+            else position_of(feature, names, "feature")
         )
         self.name = names[self.position]
         self.label = self.name if isinstance(self.name, str) else f"x{self.name}"
@@ -90,10 +99,29 @@ class Section:
             values = pd.to_datetime(values) if contents(values) == "date" else values
             self.ends = values.quantile(tail), values.quantile(1 - tail)
             self.stretch(0.0, n_points)
+            if not self.is_direct and contents(values) == "number":
+                self._keep_to_codes(values.to_numpy())
         else:
-            self._grid = values.drop_duplicates().sort_values().reset_index(drop=True)
+            self._grid = distinct(self.table[self.name])
         if contents(values) == "duration":
             self.label += " (days)"
+
+    def _first_feature(self) -> int:
+        """The first continuous column that varies."""
+        columns = zip(self.table.items(), self._numeric, strict=True)
+        varying = (
+            position
+            for position, ((_, values), numeric) in enumerate(columns)
+            if numeric and values.min() != values.max()
+        )
+        return next(varying, int(np.argmax(self._numeric)))
+
+    def _keep_to_codes(self, values: Floats) -> None:
+        """A pipeline may take whole numbers for categories, with nothing in between."""
+        if (values == np.round(values)).all():
+            seen = np.unique(values)
+            nearest = np.searchsorted(seen, self._grid).clip(max=len(seen) - 1)
+            self._grid = pd.Series(seen[np.unique(nearest)])
 
     def stretch(self, margin: float, n_points: int) -> None:
         """Lay the grid, beyond the data by ``margin`` times their range."""
@@ -120,7 +148,8 @@ class Section:
             if numeric and name != self.name and len(present):
                 typical[name] = present.sort_values().iloc[len(present) // 2]
             elif name != self.name:
-                typical[name] = present.mode().iloc[0] if len(present) else np.nan
+                codes = values.factorize(use_na_sentinel=False)[0]
+                typical[name] = values.iloc[np.argmax(np.bincount(codes)[codes])]
         rows = pd.DataFrame({**typical, **(held or {})}, index=self._grid.index)
         rows = rows.astype(self.table.dtypes[rows.columns])
         rows.insert(self.position, self.name, self._grid)
@@ -143,10 +172,14 @@ class Section:
         after, before = (_as_numbers(v) for v in (rows.iloc[:, moved[0]], self._grid))
         return int(moved[0]), np.gradient(after, before)
 
+    def moves(self, column: int) -> bool:
+        """Whether the feature changes this column of the final estimator."""
+        return bool(to_frame(self.queries()).iloc[:, column].nunique() > 1)
+
     def observed(self, among: Any = True) -> tuple[Indices, np.ndarray]:
         """Some rows of ``among`` that lie along the grid, and their x as drawn."""
         values = self.table[self.name]
-        rows = np.flatnonzero(values.notna() & among)
+        rows = np.flatnonzero((values.notna() | (not self.is_numeric)) & among)
         if len(rows) > _MOST_POINTS:
             rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
         x, grid = self._drawn(values.iloc[rows]), self.x
@@ -158,15 +191,31 @@ class Section:
 
     def _drawn(self, values: pd.Series) -> np.ndarray:
         if not self.is_numeric:
-            return np.array([str(value) for value in values])
+            return np.array([level_label(value) for value in values])
         return as_dates(values) if contents(values) == "date" else _as_numbers(values)
+
+
+def distinct(values: pd.Series) -> pd.Series:
+    """A category's levels in order, with the missing one last."""
+    levels = values[~pd.Series(values.factorize()[0]).duplicated().to_numpy()]
+    try:
+        return levels.sort_values().reset_index(drop=True)
+    except TypeError:  # Numbers among text.
+        return levels.iloc[np.argsort(levels.map(str))].reset_index(drop=True)
+
+
+def level_label(value: Any) -> str:
+    return "missing" if pd.isna(value) else str(value)
 
 
 def read_response(y: Any, n_rows: int) -> tuple[Floats | None, str]:
     """One response as numbers, and its name."""
     if y is None:
         return None, "y"
-    values = np.asarray(y, dtype=np.float64)
+    try:
+        values = np.asarray(y, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError("A plot shows a numeric y, but y holds labels.") from error
     if values.size != n_rows:
         reject(
             "The shape of y", f"({n_rows},): a plot shows one response", values.shape

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._columns.table import to_frame
 from .._derivative import DerivativeQuotientRegressor
 from .._kernel_cdf import KernelCDFRegressor
 from .._local_regressor import LocalRegressor
+from .._parameters import reject
 from .._reporting import holding_warnings
 from .._state import public
 from .._typing import CONTINUOUS, Floats
@@ -100,7 +102,8 @@ class SmoothDisplay:
         y : array-like of shape (n_samples,), default=None
             Their responses. At most 3,000 rows are drawn, and none beside a derivative.
         feature : str or int, default=None
-            The column to vary; by default the first continuous one.
+            The column to vary; by default the first continuous one, or the one that a
+            `DerivativeQuotientRegressor` was fitted on.
         derivative : bool, default=False
             Whether to show ``predict_gradient``, which has no band, for the curve.
         confidence_level : float or None, default=0.95
@@ -124,11 +127,20 @@ class SmoothDisplay:
             else [LocalRegressor, DerivativeQuotientRegressor, KernelCDFRegressor]
         )
         final = final_estimator(estimator, *kinds)
-        section = Section(estimator, X, feature, n_points)
+        section = (
+            _along_own_column(estimator, final._position, X, feature, n_points)
+            if isinstance(final, DerivativeQuotientRegressor)
+            else Section(estimator, X, feature, n_points)
+        )
         response, name = read_response(y, len(section.table))
         queries, n = section.queries(), len(section.x)
         order = 1 if derivative else getattr(final, "order", 0)
         column, rate = section.moved_column() if order else (0, np.ones(n))
+        if order == 2 and not np.allclose(rate, rate[0], rtol=1e-6, atol=0):
+            raise ValueError(
+                f"The pipeline bends {section.label}, so a second derivative in its "
+                "own units cannot be drawn. Plot the last step, with transformed X."
+            )
         if derivative:
             if final._kinds[column] != CONTINUOUS:
                 raise ValueError(f"{section.label} is categorical, so it has no slope.")
@@ -182,3 +194,14 @@ class SmoothDisplay:
         label_axes(ax, self.x, self.x_label, self.y_label)
         draw_legend(ax)
         return self
+
+
+def _along_own_column(
+    estimator: Any, column: int, X: Any, feature: Any, n_points: int
+) -> Section:
+    """The cut along the feature that becomes a one-column estimator's ``column``."""
+    for candidate in range(to_frame(X).shape[1]) if feature is None else [feature]:
+        section = Section(estimator, X, candidate, n_points)
+        if section.moves(column):
+            return section
+    reject("feature", "the column that the derivative was fitted on", feature)
