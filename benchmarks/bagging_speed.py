@@ -55,7 +55,7 @@ def two_workers():
     table = make_mixed_table(size(10**6), random_state=0)
     (cold,), _ = race(lambda: fit(table, n_jobs=2), repeats=1)
     (one, two), models = race(
-        lambda: fit(table, n_jobs=1), lambda: fit(table, n_jobs=2)
+        lambda: fit(table, n_jobs=1), lambda: fit(table, n_jobs=2), repeats=11
     )
     same = np.array_equal(*(model.bandwidth_ for model in models))
     print(f"  {one:.2f} s and {two:.2f} s ({cold:.2f} s cold); same answer: {same}")

@@ -51,6 +51,7 @@ def against_statsmodels():
     (slow,), (peer,) = race(
         lambda: KernelReg(y, X.to_numpy(float), "cccuo", "ll"), repeats=1
     )
+    # Its line also runs through the categories' codes, so it is a different model.
     loss = np.ravel(peer.cv_loo(peer.bw, peer.est["ll"]))[0]
     print(f"  ours {fast:.3f} s, loss {model.selector_.loss_:.4f}")
     print(f"  statsmodels {slow:.1f} s, loss {loss:.4f}")
