@@ -101,6 +101,7 @@ def test_dates(name, unit, zone):
 
 
 @TABLES
+@pytest.mark.filterwarnings("ignore:.*almost no data")
 def test_an_unseen_level_warns_once_in_every_method(name):
     model, queries = (
         make(name).fit(X, y),
@@ -111,7 +112,7 @@ def test_an_unseen_level_warns_once_in_every_method(name):
             UserWarning, match="'group'.*'new'.*Did 'G1 ' mean 'g1'"
         ) as caught:
             assert not np.isnan(getattr(model, method)(queries)).any()
-        assert len(caught) == 1
+        assert sum("'group'" in str(w.message) for w in caught) == 1
 
 
 @EVERY

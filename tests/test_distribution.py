@@ -193,7 +193,8 @@ def test_confidence_interval_inverts_the_distribution():
         margin = stats.norm.isf(tail) * np.sqrt(0.24 * squares)
         for ends, sign in zip(band, (0, -1, 1), strict=True):
             assert_allclose(model.predict_cdf(queries, ends), 0.4 + sign * margin)
-    far = model.confidence_interval([[1e3]], quantiles=[0.3, 0.5])
+    with pytest.warns(UserWarning, match="almost no data"):
+        far = model.confidence_interval([[1e3]], quantiles=[0.3, 0.5])
     assert_array_equal([far.low, far.high], [[[-np.inf] * 2], [[np.inf] * 2]])
 
 

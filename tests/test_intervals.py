@@ -51,6 +51,7 @@ def plain_robust(x, y, queries, h, wide, degree, multiple, coefficient=0):
         for f in (1, 0.7)
     )
     t = stats.t.ppf(stats.norm.cdf(multiple), 18 / 35 / (V**2).sum(axis=1))
+    t *= 1.05 if coefficient else 1
     half, gap = t * np.sqrt(variance * (L**2).sum(axis=1)), (fine - L) @ y
     chance = np.sqrt(variance * (fine**2 - L**2).sum(axis=1))
     below, above = (4 * np.maximum(sign * gap - chance, 0) for sign in (-1, 1))

@@ -31,6 +31,9 @@ _MOST_VARIANCE = 100.0
 # more than a standard error, the interval is stretched that way by this many times the
 # excess. Both were set by simulation on a narrow spike.
 _FINER, _STRETCH = 0.7, 4.0
+# Noise that looks like detail also draws the search to a narrower bandwidth, which
+# follows it. A slope suffers most; in simulations it needs this much more room.
+_SLOPE_ALLOWANCE = 1.05
 
 
 @dataclass
@@ -66,6 +69,7 @@ def robust_band(
         fit(corrected.scaled(_FINER), False),
     )
     multiple = critical_value(request.confidence_level, freedom, main.maxima)
+    multiple = multiple * (_SLOPE_ALLOWANCE if slope else 1.0)
     centre, half = main.means, multiple * np.sqrt(variance * main.variance)
 
     gap = np.where(fine.empty, 0.0, fine.means - centre)
