@@ -151,7 +151,7 @@ class Section:
                 codes = values.factorize(use_na_sentinel=False)[0]
                 typical[name] = values.iloc[np.argmax(np.bincount(codes)[codes])]
         rows = pd.DataFrame({**typical, **(held or {})}, index=self._grid.index)
-        rows = rows.astype(self.table.dtypes[rows.columns])
+        rows = rows.astype({name: self.table[name].dtype for name in rows})
         rows.insert(self.position, self.name, self._grid)
         return final_rows(self._model, rows.to_numpy() if self._as_array else rows)
 
