@@ -12,6 +12,7 @@ from ._columns import table
 from ._criteria.copies import canonical
 from ._criteria.sample import Sample, tidy
 from ._engine.line import can_bin
+from ._engine.threads import serial_blas
 from ._parameters import check_n_jobs, check_option, check_verbose
 from ._problems.base import BandwidthProblem
 from ._reporting import collect
@@ -78,7 +79,8 @@ class KernelEstimator(Stored):
     def _engine(self) -> Any:
         # Threads that race here only build equal engines twice.
         if "engine" not in self._cache:
-            self._cache["engine"] = self._build_engine()
+            with serial_blas():
+                self._cache["engine"] = self._build_engine()
         return self._cache["engine"]
 
     def _build_engine(self) -> Any:

@@ -18,7 +18,7 @@ from ._criteria.sample import Sample
 from ._engine.density import Density
 from ._engine.line import should_bin
 from ._engine.sorting import is_sorted
-from ._engine.threads import chunks
+from ._engine.threads import chunks, serial_blas
 from ._intervals import density as intervals
 from ._intervals.base import ConfidenceInterval
 from ._intervals.methods import read_request
@@ -261,7 +261,8 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
         """Store the rows as they came, for subsampling, unless copies were merged."""
         if self.algorithm_ == "binned":
             # The search has sorted the rows, which is most of the engine's work.
-            self._cache["engine"] = self._build_engine()
+            with serial_blas():
+                self._cache["engine"] = self._build_engine()
         if len(given) == len(self._points):
             self._points, self._weights = given.points, given.row_weights
         in_order = self.selector_ is not None and self.selector_.uses_row_order

@@ -18,6 +18,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from threadpoolctl import threadpool_limits
 
 from sklearn_kernreg import bandwidth as bw
 from sklearn_kernreg._state import FORMAT
@@ -105,6 +106,15 @@ def test_stored_attributes_change_only_with_the_format(models):
             (model.selector_, stored[name][0].selector_),
         ]:
             assert new.__getstate__().keys() == old.__getstate__().keys(), name
+
+
+def test_answers_do_not_depend_on_the_blas_threads(models):
+    found = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            copies = pickle.loads(pickle.dumps(models))
+            found.append({name: answers(*pair) for name, pair in copies.items()})
+    np.testing.assert_equal(*found)
 
 
 def test_only_public_classes_are_named(models):
