@@ -1,4 +1,4 @@
-"""Reaching the last step of what may be a pipeline."""
+"""Reaching the last step of what may be a pipeline or a search."""
 
 from typing import Any
 
@@ -13,6 +13,13 @@ def last_step(estimator: Any) -> tuple[str, Any]:
         name, estimator = estimator.steps[-1]
         prefix += f"{name}__"
     return prefix, estimator
+
+
+def inside_searches(estimator: Any) -> Any:
+    """The fitted estimator or pipeline inside any searches around it."""
+    while hasattr(estimator, "best_estimator_"):
+        estimator = estimator.best_estimator_
+    return estimator
 
 
 def weight_keyword(estimator: Any) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._columns.table import check_response, read_numbers, read_weights
 from ._parameters import check_confidence_level, check_count, read_levels
+from ._pipelines import inside_searches
 from ._typing import Floats
 
 __all__ = ["CRPSScorer", "CoverageScorer", "PinballScorer", "crps", "interval_coverage"]
@@ -97,9 +98,7 @@ class _Scorer:
     @staticmethod
     def _predict(estimator: Any, X: Any, levels: ArrayLike) -> Any:
         # The predict of scikit-learn's searches passes no arguments on.
-        while hasattr(estimator, "best_estimator_"):
-            estimator = estimator.best_estimator_
-        return estimator.predict(X, quantiles=levels)
+        return inside_searches(estimator).predict(X, quantiles=levels)
 
     def _accept_sample_weight(self) -> bool:
         """scikit-learn asks this of each scorer in a dictionary of them."""

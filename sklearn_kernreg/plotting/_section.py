@@ -12,7 +12,7 @@ from .._columns.encoding import as_dates
 from .._columns.kinds import position_of
 from .._columns.table import to_frame
 from .._parameters import check_count, reject
-from .._pipelines import last_step, through_steps
+from .._pipelines import inside_searches, last_step, through_steps
 from .._typing import CONTINUOUS, Floats, Indices, Mask
 from ._axes import pyplot
 
@@ -25,9 +25,7 @@ def unwrap(estimator: Any) -> Any:
     check_is_fitted(estimator)
     if getattr(estimator, "refit", True) is False:
         raise ValueError("A plot needs the search's fitted estimator: use refit=True.")
-    while hasattr(estimator, "best_estimator_"):
-        estimator = estimator.best_estimator_
-    return estimator
+    return inside_searches(estimator)
 
 
 def final_estimator(estimator: Any, *classes: type) -> Any:
