@@ -36,7 +36,12 @@ class Stored(BaseEstimator):
                 f"version of sklearn_kernreg reads formats up to {FORMAT}. Upgrade "
                 "sklearn_kernreg to load it."
             )
+        for number in range(stored, FORMAT):
+            self._migrate(state, number)
         super().__setstate__(state)
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        """Change ``state``, in place, from format ``number`` to the next."""
 
 
 @contextmanager

@@ -50,6 +50,8 @@ def every_answer(model, X):
         "score_samples": (),
         "cdf": (),
     }
+    if getattr(model, "y_smoothing", "") is None:
+        del calls["predict_pdf"]
     return {
         name: np.asarray(getattr(model, name)(X, *arguments))
         for name, arguments in calls.items()

@@ -1,0 +1,149 @@
+"""Stored models: this version's in a fresh process, and those of every format."""
+
+import pickle
+import pickletools
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from threadpoolctl import threadpool_limits
+
+from sklearn_kernreg import _state as storage
+from sklearn_kernreg import bandwidth as bw
+
+from ..estimators import ESTIMATORS, make
+from . import frozen
+from .frozen import answers
+
+FORMAT = storage.FORMAT
+FORMATS = range(1, FORMAT + 1)
+PUBLIC = {"sklearn_kernreg", "sklearn_kernreg.bandwidth"}
+
+
+def stored_models(number):
+    return frozen.load(f"format_{number}") | frozen.load(f"format_{number}_strategies")
+
+
+def run_python(code, *arguments):
+    command = [sys.executable, "-c", code, *arguments]
+    subprocess.run(command, cwd=Path(__file__).parents[2], check=True)
+
+
+@pytest.fixture(scope="module")
+def models():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*rare level")
+        return frozen.estimators() | frozen.strategies()
+
+
+@pytest.mark.parametrize("number", FORMATS)
+def test_frozen_models_open_whole(number):
+    stored = stored_models(number)
+    assert set(ESTIMATORS) <= set(stored)
+    for name, (model, queries, expected) in stored.items():
+        found = answers(model, queries)
+        # An interval's values may improve, so only its form is held.
+        if expected.pop("interval", None) is not None:
+            estimate, low, high = found["interval"]
+            assert ((low <= estimate) & (estimate <= high)).all(), name
+        for method, values in expected.items():
+            assert_allclose(
+                found[method], values, rtol=1e-6, err_msg=f"{name}: {method}"
+            )
+        assert len(model.summary()) == len(model.bandwidth_)
+        assert clone(model).get_params().keys() == model.get_params().keys()
+        assert repr(clone(model.selector_)) == repr(model.selector_)
+
+
+def test_every_strategy_is_frozen():
+    used = {type(m.selector_).__name__ for m, *_ in stored_models(FORMAT).values()}
+    assert used == set(bw.__all__) - {"BandwidthProblem", "BandwidthStrategy"}
+
+
+@pytest.mark.parametrize("number", FORMATS)
+def test_frozen_problems_open_whole(number):
+    current = frozen.problems()
+    for name, (problem, expected) in frozen.load(f"format_{number}_problems").items():
+        assert problem.__getstate__().keys() >= current[name].__getstate__().keys()
+        found = frozen.problem_answers(problem)
+        assert_allclose(found, expected, rtol=1e-6, err_msg=name)
+
+
+def test_a_problem_opens_before_the_package_is_imported():
+    path = frozen.FROZEN / "format_1_problems.pickle"
+    run_python("import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))", path)
+
+
+@pytest.mark.parametrize("number", FORMATS)
+def test_opened_models_have_the_attributes_of_new_ones(models, number):
+    """So a change to what is stored fails here until it has a migration."""
+    for name, (old, *_) in stored_models(number).items():
+        new = models[name][0]
+        for pair in [(new, old), (new.selector_, old.selector_)]:
+            first, second = (each.__getstate__().keys() for each in pair)
+            assert first == second, name
+
+
+def test_each_migration_runs_once_and_in_order(monkeypatch):
+    model, steps = make("mean"), []
+    state = model.__getstate__()
+    monkeypatch.setattr(storage, "FORMAT", FORMAT + 2)
+    monkeypatch.setattr(
+        type(model), "_migrate", lambda self, state, number: steps.append(number)
+    )
+    model.__setstate__(state)
+    assert steps == [FORMAT, FORMAT + 1]
+
+
+def test_answers_do_not_depend_on_the_blas_threads(models):
+    found = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            copies = pickle.loads(pickle.dumps(models))
+            found.append({name: answers(*pair) for name, pair in copies.items()})
+    np.testing.assert_equal(*found)
+
+
+def test_only_public_modules_are_named(models):
+    texts = {
+        text
+        for _, text, _ in pickletools.genops(pickle.dumps(models))
+        if isinstance(text, str)
+    }
+    assert {text for text in texts if text.startswith("sklearn_kernreg")} == PUBLIC
+
+
+def test_a_newer_format_is_refused(models):
+    for model, _ in models.values():
+        for stored in (model, model.selector_):
+            state = {**stored.__getstate__(), "_format": FORMAT + 1}
+            with pytest.raises(ValueError, match=rf"format {FORMAT + 1}.*Upgrade"):
+                clone(stored).__setstate__(state)
+
+
+LOAD = """
+import pickle, sys, joblib
+folder = sys.argv[1]
+with open(f"{folder}/models.pickle", "rb") as file:
+    copies = [pickle.load(file)]
+copies += [joblib.load(f"{folder}/models.joblib", mode) for mode in (None, "r")]
+from tests.release.frozen import answers
+found = [{name: answers(*pair) for name, pair in models.items()} for models in copies]
+joblib.dump(found, f"{folder}/answers.joblib")
+"""
+
+
+def test_in_a_fresh_process(models, tmp_path):
+    (tmp_path / "models.pickle").write_bytes(pickle.dumps(models))
+    joblib.dump(models, tmp_path / "models.joblib")
+    run_python(LOAD, tmp_path)
+    for found in joblib.load(tmp_path / "answers.joblib"):
+        for name, pair in models.items():
+            for method, expected in answers(*pair).items():
+                assert_array_equal(found[name][method], expected, f"{name}: {method}")
