@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklearn_kernreg import NadarayaWatsonRegressor
-from sklearn_kernreg._intervals.textbook import draw_multipliers
+from sklearn_kernreg._regression.textbook_intervals import draw_multipliers
 from sklearn_kernreg.datasets import make_curve, make_mixed_table, true_curve
 
 from .harness import main, peak_bytes, race, size, verdict

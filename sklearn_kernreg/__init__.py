@@ -2,12 +2,15 @@
 
 from . import bandwidth, datasets, metrics, plotting, resampling
 from ._bagged_search import BaggedCVSearch
-from ._bootstrap_kde import BootstrapKDE
-from ._derivative import DerivativeQuotientRegressor
-from ._intervals.base import ConfidenceInterval
-from ._kernel_cdf import KernelCDFRegressor
-from ._local_polynomial import LocalPolynomialRegressor
-from ._nadaraya_watson import NadarayaWatsonRegressor
+from ._density.estimator import BootstrapKDE
+from ._derivative.estimator import DerivativeQuotientRegressor
+from ._distribution.estimator import KernelCDFRegressor
+from ._intervals.request import ConfidenceInterval
+from ._regression.local_polynomial import LocalPolynomialRegressor
+from ._regression.nadaraya_watson import NadarayaWatsonRegressor
+from ._support.migrations import keep_old_module_names as _keep_old_module_names
+
+_keep_old_module_names()
 
 __version__ = "0.1.0"
 

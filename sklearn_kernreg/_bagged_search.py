@@ -13,14 +13,14 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import KernelEstimator
-from ._nadaraya_watson import NadarayaWatsonRegressor
-from ._parameters import check_flag, check_verbose, reject
-from ._pipelines import last_step, through_steps, weight_keyword
-from ._state import Stored, fresh_fit, public
+from ._estimator.base import KernelEstimator
+from ._regression.nadaraya_watson import NadarayaWatsonRegressor
+from ._selection.bagging import Aggregate, SubsampleSize
+from ._selection.specification import Bagged
+from ._support.parameters import check_flag, check_verbose, reject
+from ._support.pipelines import last_step, through_steps, weight_keyword
+from ._support.storage import Stored, fresh_fit, public
 from .bandwidth import BaggedCV, BandwidthStrategy
-from .bandwidth._bagged import Aggregate, SubsampleSize
-from .bandwidth._specification import Bagged
 
 
 def _offers(method: str) -> Callable[["BaggedCVSearch"], bool]:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import signal, stats
 from sklearn.utils import check_random_state
 
-from ._parameters import check_count, check_option, is_number, reject
-from ._typing import Floats
+from ._support.parameters import check_count, check_option, is_number, reject
+from ._support.types import Floats
 
 __all__ = [
     "make_curve",

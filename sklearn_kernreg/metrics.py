@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._columns.table import check_response, read_numbers, read_weights
-from ._parameters import check_confidence_level, check_count, read_levels
-from ._pipelines import inside_searches
-from ._typing import Floats
+from ._support.parameters import check_confidence_level, check_count, read_levels
+from ._support.pipelines import inside_searches
+from ._support.types import Floats
+from ._table.reading import check_response, read_numbers, read_weights
 
 __all__ = ["CRPSScorer", "CoverageScorer", "PinballScorer", "crps", "interval_coverage"]
 

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from pandas.api.types import infer_dtype
 from sklearn.utils import check_random_state
 
-from ._parameters import (
+from ._support.parameters import (
     check_block_length,
     check_count,
     check_restart,
     check_seed,
     reject,
 )
-from ._typing import Indices
+from ._support.types import Indices
 
 __all__ = [
     "block_subsamples",

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
 from sklearn_kernreg import bandwidth as bw
-from sklearn_kernreg._engine.kernel import ProductKernel
+from sklearn_kernreg._kernel_sums.exact.product_kernel import ProductKernel
 
 from .estimators import (
     ESTIMATORS,
@@ -263,7 +263,7 @@ class TestLimits:
             make(name).fit(X, X[:, 0])
 
     def test_a_limit_can_be_lifted(self, monkeypatch):
-        monkeypatch.setattr("sklearn_kernreg.bandwidth._limits.MOST_ROWS", 10)
+        monkeypatch.setattr("sklearn_kernreg._selection.automatic.MOST_ROWS", 10)
         with pytest.raises(ValueError, match="check_size=False"):
             make("mean").fit(*curve(50))
         assert (

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 from sklearn_kernreg import NadarayaWatsonRegressor
-from sklearn_kernreg._reporting import warn
+from sklearn_kernreg._selection.aggregation import amse_size
+from sklearn_kernreg._support.reporting import warn
 from sklearn_kernreg.bandwidth import BaggedCV, BandwidthStrategy, CrossValidation
-from sklearn_kernreg.bandwidth._aggregation import amse_size
 from sklearn_kernreg.datasets import make_mixed_table
 
 from . import formulas

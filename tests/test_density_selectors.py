@@ -17,7 +17,7 @@ from sklearn_kernreg import (
     NadarayaWatsonRegressor,
     resampling,
 )
-from sklearn_kernreg._criteria import dependence
+from sklearn_kernreg._density import dependence
 from sklearn_kernreg.bandwidth import (
     BaggedCV,
     CrossValidation,

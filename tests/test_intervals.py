@@ -17,7 +17,7 @@ from sklearn_kernreg import (
     NadarayaWatsonRegressor,
 )
 from sklearn_kernreg._intervals import robust
-from sklearn_kernreg._intervals.textbook import draw_multipliers
+from sklearn_kernreg._regression.textbook_intervals import draw_multipliers
 from sklearn_kernreg.datasets import make_curve, true_curve
 
 from . import formulas

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kernreg import NadarayaWatsonRegressor
-from sklearn_kernreg._engine.sorting import lexical_order
+from sklearn_kernreg._rows.sorting import lexical_order
 
 from . import formulas
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from .._parameters import check_count
-from .._typing import Floats, Mask
+from .._support.parameters import check_count
+from .._support.types import Floats, Mask
 
 
 def check_resamples(n_resamples: int, confidence_level: float) -> None:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._criteria.sample import Sample
-from .._engine.equivalent import LinearSmoother
-from .._engine.line import should_bin
-from .._engine.local_fit import LocalModel
-from .._engine.pairs import LeaveOutSums
-from .._engine.polynomials import local_smoother
-from .._reporting import collect
-from .._typing import CONTINUOUS, Floats, Indices, Mask
+from .._kernel_sums.binned.column_smoother import should_bin
+from .._kernel_sums.exact.between_rows import LeaveOutSums
+from .._kernel_sums.exact.response_weights import LinearSmoother
+from .._kernel_sums.local_fit import LocalModel
+from .._kernel_sums.smoothing import local_smoother
+from .._rows.sample import Sample
+from .._support.reporting import collect
+from .._support.types import CONTINUOUS, Floats, Indices, Mask
 
 # A window with less weight than this share of one row holds no data.
 _LEAST_ROWS = 0.01

@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._criteria.sample import Sample, tidy
-from .._engine.equivalent import EquivalentKernel
-from .._engine.line import can_bin
-from .._engine.local_fit import LocalModel
-from .._engine.sorting import order_ignoring_ties, run_starts
-from .._reporting import collect
-from .._typing import Floats, Indices
+from .._kernel_sums.binned.column_smoother import can_bin
+from .._kernel_sums.exact.response_weights import EquivalentKernel
+from .._kernel_sums.local_fit import LocalModel
+from .._rows.sample import Sample, tidy
+from .._rows.sorting import order_ignoring_ties, run_starts
+from .._support.reporting import collect
+from .._support.types import Floats, Indices
 from .critical import critical_value
 from .curve import Band, Curve, Request
-from .gaussian import LinearSums, linear_sums
+from .linear_estimates import LinearSums, linear_sums
 
 # Neighbouring residuals share responses, which leaves them this many degrees each.
 _NEIGHBOUR_FREEDOM = 18 / 35

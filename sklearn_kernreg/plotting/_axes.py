@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
+from .._support.types import Floats
 
 
 def pyplot() -> Any:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._problems.base import BandwidthProblem
-from .._state import public
-from .._typing import Floats
+from .._selection.problem import BandwidthProblem
+from .._support.storage import public
+from .._support.types import Floats
 from ..bandwidth import BaggedCV, BandwidthStrategy, CrossValidation
 from ._axes import axes_or_new, draw_legend
 from ._section import final_estimator, final_rows

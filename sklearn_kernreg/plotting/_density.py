@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._bootstrap_kde import BootstrapKDE
-from .._state import public
-from .._typing import Floats
+from .._density.estimator import BootstrapKDE
+from .._support.storage import public
+from .._support.types import Floats
 from ._axes import (
     axes_or_new,
     band_label,

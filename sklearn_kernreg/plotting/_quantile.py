@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._columns.kinds import position_of
-from .._kernel_cdf import KernelCDFRegressor
-from .._parameters import read_levels, reject
-from .._state import public
-from .._typing import Floats
+from .._distribution.estimator import KernelCDFRegressor
+from .._support.parameters import read_levels, reject
+from .._support.storage import public
+from .._support.types import Floats
+from .._table.columns import position_of
 from ._axes import (
     draw_band,
     draw_legend,

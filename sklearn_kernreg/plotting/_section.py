@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import KernelEstimator
-from .._columns.contents import contents
-from .._columns.encoding import as_dates
-from .._columns.kinds import position_of
-from .._columns.table import to_frame
-from .._parameters import check_count, reject
-from .._pipelines import inside_searches, last_step, through_steps
-from .._typing import CONTINUOUS, Floats, Indices, Mask
+from .._estimator.base import KernelEstimator
+from .._support.parameters import check_count, reject
+from .._support.pipelines import inside_searches, last_step, through_steps
+from .._support.types import CONTINUOUS, Floats, Indices, Mask
+from .._table.columns import position_of
+from .._table.contents import contents
+from .._table.encoding import as_dates
+from .._table.reading import to_frame
 from ._axes import pyplot
 
 # More dots than this only hide each other, so a random selection is drawn.

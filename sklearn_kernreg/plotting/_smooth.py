@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._columns.table import to_frame
-from .._derivative import DerivativeQuotientRegressor
-from .._kernel_cdf import KernelCDFRegressor
-from .._local_regressor import LocalRegressor
-from .._parameters import reject
-from .._reporting import holding_warnings
-from .._state import public
-from .._typing import CONTINUOUS, Floats
+from .._derivative.estimator import DerivativeQuotientRegressor
+from .._distribution.estimator import KernelCDFRegressor
+from .._regression.base import LocalRegressor
+from .._support.parameters import reject
+from .._support.reporting import holding_warnings
+from .._support.storage import public
+from .._support.types import CONTINUOUS, Floats
+from .._table.reading import to_frame
 from ._axes import (
     axes_or_new,
     band_label,

@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
-from sklearn_kernreg import _state as storage
 from sklearn_kernreg import bandwidth as bw
+from sklearn_kernreg._support import storage
 
 from ..estimators import ESTIMATORS, make
 from . import frozen

@@ -1,1 +1,0 @@
-"""What the strategies minimise: arrays in, a value and its gradient out."""

@@ -1,0 +1,270 @@
+"""Density bandwidths that minimise a smoothed bootstrap's MISE, in closed form."""
+
+from abc import abstractmethod
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+
+from .._selection.automatic import check_size
+from .._selection.problem import BandwidthProblem
+from .._selection.strategy import BandwidthStrategy
+from .._support.parameters import (
+    check_block_length,
+    check_count,
+    check_flag,
+    check_restart,
+    is_option,
+    reject,
+)
+from .._support.reporting import warn
+from .._support.storage import public
+from .._support.types import Floats
+from .criteria import Criterion
+from .dependence import automatic_block_lengths
+from .problem import DensityProblem
+from .search import Valley, find_valley
+
+Pilot = Literal["plugin", "normal"] | ArrayLike
+
+
+def check_pilot(pilot: Any) -> None:
+    if is_option(pilot, ["plugin", "normal"]):
+        return
+    values = np.asarray(pilot)
+    if values.dtype.kind not in "iuf" or not ((values > 0) & (values < np.inf)).all():
+        reject("pilot", "'plugin', 'normal' or a positive number", pilot)
+
+
+def keep_valley(strategy: Any, valley: Valley) -> None:
+    """Store a search's diagnostics."""
+    strategy.loss_, strategy.curve_ = valley.loss, valley.curve
+    strategy.fell_back_ = not valley.found
+
+
+def or_bootstrap(strategy: Any, problem: DensityProblem, valley: Valley) -> Floats:
+    """The valley's bandwidths, or with a warning the smoothed bootstrap's."""
+    keep_valley(strategy, valley)
+    if valley.found:
+        return valley.bandwidth
+    strategy.loss_ = np.nan
+    warn(
+        f"{strategy!r} found no minimum of its criterion, as happens with tied or "
+        "rounded values or few rows, so the bandwidth is that of SmoothedBootstrap().",
+        ConvergenceWarning,
+    )
+    return SmoothedBootstrap().select(problem)
+
+
+class _Bootstrap(BandwidthStrategy):
+    tasks = ("density",)
+    pilot: Pilot
+    check_size: bool
+
+    def select(self, problem: BandwidthProblem) -> Floats:
+        """Minimise the bootstrap's mean integrated squared error."""
+        assert isinstance(problem, DensityProblem)
+        self.pilot_ = problem.pilot(self.pilot)
+        valley = find_valley(problem, self._mise(problem))
+        keep_valley(self, valley)
+        # Rounded values are the usual cause, and have a warning of their own.
+        if not valley.found and (valley.bandwidth >= problem.rounding / 2).all():
+            warn(
+                f"{self!r} found no minimum of its criterion, so the bandwidth is the "
+                f"better end of its range: {valley.bandwidth}. Check the pilot.",
+                ConvergenceWarning,
+            )
+        return valley.bandwidth
+
+    def _check_size(self, problem: BandwidthProblem) -> None:
+        check_flag("check_size", self.check_size)
+        if self.check_size:
+            check_size(self, problem, can_bag=not self.uses_row_order)
+
+    @abstractmethod
+    def _mise(self, problem: DensityProblem) -> Criterion: ...
+
+    def _check_parameters(self) -> None:
+        check_pilot(self.pilot)
+
+
+@public("sklearn_kernreg.bandwidth")
+class SmoothedBootstrap(_Bootstrap):
+    """The density bandwidth that is best for resamples of independent rows.
+
+    A resample draws rows and adds normal noise of standard deviation ``pilot``, so its
+    true density is known. The mean integrated squared error (MISE) against that has a
+    closed form, which is minimised; nothing is drawn. The short name is
+    ``"smoothed_bootstrap"``.
+
+    Parameters
+    ----------
+    pilot : {"plugin", "normal"}, float or list of float, default="plugin"
+        ``"plugin"`` estimates the best pilot in two stages. ``"normal"`` takes the one
+        that suits a normal density, and oversmooths several modes.
+    check_size : bool, default=True
+        Whether to refuse several columns on which the search could take hours.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_chosen,)
+        The chosen bandwidths.
+    pilot_ : ndarray of shape (n_features,)
+        The pilot bandwidths.
+    loss_ : float
+        The bootstrap MISE at ``bandwidth_``.
+    curve_ : ndarray of shape (n_points, 2) or None
+        For one column, bandwidths and their bootstrap MISE.
+    fell_back_ : bool
+        Whether there was no minimum, so that an end of the range was used.
+
+    References
+    ----------
+    Cao (1993), Journal of Multivariate Analysis 45.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg import BootstrapKDE
+    >>> from sklearn_kernreg.bandwidth import SmoothedBootstrap
+    >>> from sklearn_kernreg.datasets import make_series
+    >>> X = make_series("ar1", 500, phi=0, random_state=0)
+    >>> BootstrapKDE(SmoothedBootstrap(pilot="normal")).fit(X).bandwidth_.round(1)
+    array([0.3])
+    """
+
+    def __init__(self, pilot: Pilot = "plugin", check_size: bool = True) -> None:
+        self.pilot = pilot
+        self.check_size = check_size
+
+    def _mise(self, problem: DensityProblem) -> Criterion:
+        return problem.criteria.iid_mise(self.pilot_)
+
+
+@public("sklearn_kernreg.bandwidth")
+class StationaryBootstrap(_Bootstrap):
+    """`SmoothedBootstrap` for a time series, resampled in runs of random length.
+
+    The short name is ``"stationary_bootstrap"``.
+
+    Parameters
+    ----------
+    restart_probability : float or "auto", default=0.05
+        One over the mean length of a run. ``"auto"`` is Politis and White's rule.
+    pilot : {"plugin", "normal"}, float or list of float, default="plugin"
+        As for `SmoothedBootstrap`.
+    check_size : bool, default=True
+        Whether to refuse several columns on which the search could take hours.
+
+    Attributes
+    ----------
+    restart_probability_ : float
+        The probability that was used.
+    bandwidth_, pilot_, loss_, curve_, fell_back_
+        As for `SmoothedBootstrap`.
+
+    References
+    ----------
+    Barbeito and Cao (2016), Computational Statistics and Data Analysis 104.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg import BootstrapKDE
+    >>> from sklearn_kernreg.bandwidth import StationaryBootstrap
+    >>> from sklearn_kernreg.datasets import make_series
+    >>> X = make_series("ar1", 500, phi=0.6, random_state=0)
+    >>> BootstrapKDE(StationaryBootstrap()).fit(X).selector_.curve_.shape
+    (100, 2)
+    """
+
+    def __init__(
+        self,
+        restart_probability: float | Literal["auto"] = 0.05,
+        pilot: Pilot = "plugin",
+        check_size: bool = True,
+    ) -> None:
+        self.restart_probability = restart_probability
+        self.pilot = pilot
+        self.check_size = check_size
+
+    @property
+    def uses_row_order(self) -> bool:
+        """True."""
+        return True
+
+    def _mise(self, problem: DensityProblem) -> Criterion:
+        restart = self.restart_probability
+        if isinstance(restart, str):
+            self.restart_probability_ = 1 / automatic_block_lengths(problem.points)[0]
+        else:
+            self.restart_probability_ = float(restart)
+        return problem.criteria.stationary_mise(self.pilot_, self.restart_probability_)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_restart(self.restart_probability, ["auto"])
+
+
+@public("sklearn_kernreg.bandwidth")
+class MovingBlocksBootstrap(_Bootstrap):
+    """`SmoothedBootstrap` for a time series, resampled in runs of one length.
+
+    The short name is ``"moving_blocks_bootstrap"``.
+
+    Parameters
+    ----------
+    block_length : int or "auto", default=20
+        The rows in a run, which need not divide the series. ``"auto"`` is Politis and
+        White's rule.
+    pilot : {"plugin", "normal"}, float or list of float, default="plugin"
+        As for `SmoothedBootstrap`.
+    check_size : bool, default=True
+        Whether to refuse several columns on which the search could take hours.
+
+    Attributes
+    ----------
+    block_length_ : int
+        The length that was used.
+    bandwidth_, pilot_, loss_, curve_, fell_back_
+        As for `SmoothedBootstrap`.
+
+    References
+    ----------
+    Barbeito and Cao (2017), on the smoothed moving blocks bootstrap.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg import BootstrapKDE
+    >>> from sklearn_kernreg.bandwidth import MovingBlocksBootstrap
+    >>> from sklearn_kernreg.datasets import make_series
+    >>> X = make_series("ar1", 500, phi=0.6, random_state=0)
+    >>> BootstrapKDE(MovingBlocksBootstrap("auto")).fit(X).selector_.block_length_ > 1
+    True
+    """
+
+    def __init__(
+        self,
+        block_length: int | Literal["auto"] = 20,
+        pilot: Pilot = "plugin",
+        check_size: bool = True,
+    ) -> None:
+        self.block_length = block_length
+        self.pilot = pilot
+        self.check_size = check_size
+
+    @property
+    def uses_row_order(self) -> bool:
+        """True."""
+        return True
+
+    def _mise(self, problem: DensityProblem) -> Criterion:
+        if isinstance(self.block_length, str):
+            self.block_length_ = automatic_block_lengths(problem.points)[1]
+        else:
+            self.block_length_ = int(self.block_length)
+        check_block_length(self.block_length_, problem.n_samples)
+        return problem.criteria.moving_blocks_mise(self.pilot_, self.block_length_)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_count("block_length", self.block_length, 1, ["auto"])

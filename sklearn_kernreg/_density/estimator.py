@@ -1,0 +1,310 @@
+"""Kernel density estimation, for independent rows and for time series."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import DensityMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimator.base import Algorithm, KernelEstimator
+from .._intervals.request import ConfidenceInterval
+from .._kernel_sums.binned.column_smoother import should_bin
+from .._regression.intervals import read_request
+from .._rows.sample import Sample
+from .._rows.sorting import is_sorted
+from .._selection.specification import Specification
+from .._support import parameters as check
+from .._support.reporting import warn
+from .._support.storage import fresh_fit, public
+from .._support.threads import chunks, serial_blas
+from .._support.types import Floats, Indices, Mask
+from .._table.bounds import read_bounds
+from .._table.reading import decode_table, read_weights, require_continuous
+from . import intervals
+from .bootstrap_strategies import MovingBlocksBootstrap, StationaryBootstrap
+from .dependence import automatic_block_lengths
+from .prediction import Density
+from .problem import DensityProblem
+
+
+@public("sklearn_kernreg")
+class BootstrapKDE(DensityMixin, KernelEstimator):
+    """A Gaussian kernel density estimate whose bandwidths choose themselves.
+
+    It stands in for scikit-learn's ``KernelDensity``, with one bandwidth a column.
+    Columns are numbers, dates or durations; the last two count in days.
+
+    Parameters
+    ----------
+    bandwidth : str, strategy, number, list or dict, default="auto"
+        ``"auto"`` is `bandwidth.SmoothedBootstrap`, bagged on a large table of several
+        columns. For a time series, use `bandwidth.StationaryBootstrap` or
+        `bandwidth.MovingBlocksBootstrap`. Other forms are as for
+        `NadarayaWatsonRegressor`.
+    bounds : pair, list of pairs or dict, default=None
+        Known limits ``(low, high)``, with None for an open end: for every column, one
+        pair a column, or by column name. Mass is reflected at them, so none lies
+        outside and there is no dip at the edge.
+    algorithm : {"auto", "exact", "binned"}, default="auto"
+        How the density is evaluated. ``"binned"`` needs a single column. ``"auto"``
+        keeps the log density within 1e-2 of the exact one, however far out.
+    n_jobs : int, default=None
+        The number of workers; -1 uses every core. Results do not depend on it.
+    verbose : int, default=0
+        If positive, show the progress of anything long.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_features,)
+        The kernel's standard deviation in each column.
+    selector_ : BandwidthStrategy or None
+        The fitted strategy, or None if nothing was left to choose.
+    algorithm_ : {"exact", "binned"}
+        How the density is evaluated.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg import BootstrapKDE
+    >>> from sklearn_kernreg.datasets import make_series
+    >>> X = make_series("exponential", 2000, random_state=0)
+    >>> model = BootstrapKDE("stationary_bootstrap", bounds=(0, None)).fit(X)
+    >>> model.cdf([[-1.0], [0.7], [20.0]]).round(1)
+    array([0. , 0.5, 1. ])
+    """
+
+    categorical_features = ordered_features = "from_dtype"
+
+    def __init__(
+        self,
+        bandwidth: Specification = "auto",
+        *,
+        bounds: Any = None,
+        algorithm: Algorithm = "auto",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.bounds = bounds
+        self.algorithm = algorithm
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
+    ) -> "BootstrapKDE":
+        """Choose the bandwidths, and keep the rows.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The rows, in order of time if they are a series.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only the ratios matter. Strategies for a series do not take weights.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        with fresh_fit(self):
+            given, _ = self._read_training_rows(X, y, sample_weight)
+            require_continuous(self._columns, self)
+            self._bounds = read_bounds(self.bounds, self._columns, given.points)
+            self._settle_bandwidth(given, DensityProblem)
+            if np.isinf(self.bandwidth_).any():
+                check.reject("A density's bandwidth", "finite", self.bandwidth)
+            binned = should_bin(self.algorithm, self._kinds, len(self._points))
+            self.algorithm_ = "binned" if binned and given.varies.all() else "exact"
+            self._keep_time_order(given)
+        return self
+
+    def score_samples(self, X: Any) -> Floats:
+        """The log density, which is minus infinity outside the bounds.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
+        return self._log_density(self._read_queries(X))
+
+    def score(
+        self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """The total log-likelihood of the rows of X. ``y`` is ignored.
+
+        Weights are scaled to average one over the rows that have any.
+        """
+        logs = self.score_samples(X)
+        weights = read_weights(sample_weight, len(logs))
+        if weights is None:
+            return float(logs.sum())
+        kept = weights > 0
+        return float(np.average(logs[kept], weights=weights[kept]) * kept.sum())
+
+    def pdf(self, X: Any) -> Floats:
+        """The density, of shape (n_queries,)."""
+        return np.exp(self.score_samples(X))
+
+    def cdf(self, X: Any) -> Floats:
+        """The probability that no column exceeds the query's, of shape (n_queries,)."""
+        queries = self._read_queries(X)
+        return self._collect(
+            self._engine.cdf(queries, self.n_jobs), (len(queries),)
+        ).clip(0, 1)
+
+    def sample(
+        self, n_samples: int = 1, random_state: Any = None
+    ) -> Floats | pd.DataFrame:
+        """Draw independent rows from the density.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of rows.
+        random_state : int, RandomState or None, default=None
+            The seed.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            A data frame if any column holds dates or durations.
+        """
+        check_is_fitted(self)
+        check.check_count("n_samples", n_samples, 1)
+        check.check_seed(random_state)
+        drawn = self._engine.sample(n_samples, check_random_state(random_state))
+        return decode_table(drawn, self._columns)
+
+    def confidence_interval(
+        self,
+        X: Any,
+        confidence_level: float = 0.95,
+        method: Literal["bootstrap", "subsampling"] = "bootstrap",
+        simultaneous: bool = False,
+        n_resamples: int = 999,
+        random_state: Any = None,
+    ) -> ConfidenceInterval:
+        """A range for the true density, built around a bias-corrected estimate.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        confidence_level : float, default=0.95
+            The nominal coverage.
+        method : {"bootstrap", "subsampling"}, default="bootstrap"
+            ``"bootstrap"`` resamples as the fitted strategy does: in blocks if it is
+            one for a series, and otherwise as independent rows. ``"subsampling"``
+            compares runs of ``sqrt(n)`` consecutive rows, whatever the strategy.
+        simultaneous : bool, default=False
+            Whether the band should hold at all the queries at once.
+        n_resamples : int, default=999
+            The number of resamples, or the most runs to use.
+        random_state : int, RandomState or None, default=None
+            The seed.
+
+        Returns
+        -------
+        ConfidenceInterval
+            ``(estimate, low, high)``, each of shape (n_queries,). ``estimate`` is
+            `pdf`, and ``0 <= low <= estimate <= high``.
+        """
+        check.check_option("method", method, ["bootstrap", "subsampling"])
+        queries = self._read_queries(X)
+        request = read_request(
+            self,
+            queries,
+            confidence_level,
+            simultaneous,
+            n_resamples,
+            random_state,
+            True,
+        )
+        plan, n = self._plan(method, n_resamples), len(self._points)
+        if n < 2 * plan.run:
+            raise ValueError(
+                f"An interval from runs of about {plan.run:.0f} rows needs at least "
+                f"twice as many; got n_samples={n}. Use shorter blocks."
+            )
+        weights = self._sample.weights
+        low, high = intervals.DensityBand(
+            self._density, self.bandwidth_, weights, plan, request
+        ).bounds()
+        log_density = self._log_density(queries)
+        estimate = np.exp(log_density)
+        high[np.isinf(log_density)] = 0.0
+        return ConfidenceInterval(
+            estimate, np.minimum(low, estimate), np.maximum(high, estimate)
+        )
+
+    def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
+        return np.empty((n_rows, 0))[kept]
+
+    def _columns_that_count(self, sample: Sample) -> Mask:
+        return np.ones(len(sample.kinds), dtype=bool)
+
+    def _keep_time_order(self, given: Sample) -> None:
+        """Store the rows as they came, for subsampling, unless copies were merged."""
+        if self.algorithm_ == "binned":
+            # The search has sorted the rows, which is most of the engine's work.
+            with serial_blas():
+                self._cache["engine"] = self._build_engine()
+        if len(given) == len(self._points):
+            self._points, self._weights = given.points, given.row_weights
+        in_order = self.selector_ is not None and self.selector_.uses_row_order
+        if in_order and self._is_sorted():
+            warn(
+                f"The rows are sorted, but {self.selector_!r} reads their order as "
+                "time. Pass them in the order observed, or use SmoothedBootstrap()."
+            )
+
+    def _is_sorted(self) -> bool:
+        columns = [x for x in self._points.T if x[0] != x[-1]]
+        return len(self._points) > 5 and any(
+            is_sorted(x) or is_sorted(x[::-1]) for x in columns
+        )
+
+    def _plan(self, method: str, count: int) -> intervals.Plan:
+        selector, n = self.selector_, len(self._points)
+        if method == "subsampling":
+            return intervals.subsampling_plan(count, n, shuffle=self._is_sorted())
+        if isinstance(selector, MovingBlocksBootstrap):
+            return intervals.moving_blocks_plan(count, selector.block_length_)
+        if isinstance(selector, StationaryBootstrap):
+            return intervals.stationary_plan(count, selector.restart_probability_)
+        if selector is not None and selector.uses_row_order:
+            length = min(automatic_block_lengths(self._points)[0], n / 4)
+            return intervals.stationary_plan(count, 1 / max(length, 1))
+        return intervals.iid_plan(count)
+
+    def _log_density(self, queries: Floats) -> Floats:
+        batches = (
+            (part, self._engine.at(queries[part], self.n_jobs)[:, 0])
+            for part in chunks(
+                len(queries), 2**20 if self.algorithm_ == "binned" else 2**14
+            )
+        )
+        return self._collect(batches, (len(queries),))
+
+    def _density(self, bandwidth: Floats, targets: Floats | None) -> Density:
+        binned = self.algorithm_ == "binned"
+        return Density(
+            self._points, self._sample.weights, bandwidth, self._bounds, binned, targets
+        )
+
+    def _build_engine(self) -> Density:
+        return self._density(self.bandwidth_, None)

@@ -1,0 +1,153 @@
+"""Confidence intervals for a density.
+
+At the best bandwidth an estimate's bias is half its standard error, so an interval
+around it under-covers. ``2 f_h - f_{h sqrt 2}`` has a bias of higher order, and its
+variance comes from resampling. That variance is nearly proportional to the density,
+so the interval is every ``f`` with ``(estimate - f)^2 <= z^2 kappa f``, as in Wilson's
+interval for a proportion. It is never negative, and never of zero width.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import numpy as np
+from tqdm import tqdm
+
+from .. import resampling
+from .._intervals.critical import critical_value, largest_deviations
+from .._intervals.curve import Request
+from .._support.reporting import progress
+from .._support.threads import chunks
+from .._support.types import Floats, Indices
+from .prediction import Density
+
+_MOST_FLOATS = 2**22
+
+
+@dataclass
+class Plan:
+    """``draw(rows, random_state=)`` gives ``count`` resamples of row numbers.
+
+    They come in runs of ``run`` rows on average, and hold ``share`` of all the rows.
+    """
+
+    draw: Callable[..., Iterator[np.ndarray]]
+    count: int
+    run: float = 1.0
+    share: float = 1.0
+
+
+def iid_plan(count: int) -> Plan:
+    return Plan(partial(resampling.iid_bootstrap, n_resamples=count), count)
+
+
+def stationary_plan(count: int, restart: float) -> Plan:
+    draw = partial(
+        resampling.stationary_bootstrap, n_resamples=count, restart_probability=restart
+    )
+    # Geometric runs share rows as fixed ones of nearly twice the length would.
+    return Plan(draw, count, 2 / restart - 1)
+
+
+def moving_blocks_plan(count: int, length: int) -> Plan:
+    draw = partial(
+        resampling.moving_blocks_bootstrap, n_resamples=count, block_length=length
+    )
+    return Plan(draw, count, length)
+
+
+def subsampling_plan(count: int, n_rows: int, shuffle: bool) -> Plan:
+    """At most ``count`` evenly spaced runs of sqrt(n) rows."""
+    length = round(np.sqrt(n_rows))
+    step = -(-(n_rows - length + 1) // count)
+
+    def draw(rows: Indices, random_state: int) -> Iterator[np.ndarray]:
+        if shuffle:
+            rows = np.random.default_rng(random_state).permutation(rows)
+        return resampling.block_subsamples(rows, length, step=step)
+
+    return Plan(draw, (n_rows - length) // step + 1, length, length / n_rows)
+
+
+@dataclass
+class DensityBand:
+    """``build(bandwidth, targets)`` makes the density of the fitted rows."""
+
+    build: Callable[[Floats, Floats | None], Density]
+    bandwidth: Floats
+    weights: Floats
+    plan: Plan
+    request: Request
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        n, plan, request = len(self.weights), self.plan, self.request
+        queries = request.queries
+        # Densities count in units of one row's typical contribution to the variance.
+        log_unit = self._log_unit()
+        centre, kappa = np.empty((2, len(queries)))
+        maxima = np.zeros(plan.count)
+        parts = chunks(len(queries), max(_MOST_FLOATS // plan.count, 1))
+        with progress(
+            request.verbose, "Resampling", len(parts) * plan.count, "resamples"
+        ) as bar:
+            for part in parts:
+                plain, centre[part] = self._estimates(queries[part], None, log_unit)[
+                    :, :, 0
+                ]
+                deviations = np.hstack(
+                    list(self._replicates(queries[part], log_unit, bar))
+                )
+                deviations -= deviations.mean(axis=1, keepdims=True)
+                deviations *= np.sqrt(plan.share / (1 - plan.run / n))
+                # One row's worth of each keeps the ratio sane where there are no rows.
+                variance = np.mean(deviations**2, axis=1) + 1
+                kappa[part] = variance / (plain + 1)
+                largest = largest_deviations(deviations, np.sqrt(variance))
+                np.maximum(maxima, largest, out=maxima)
+        freedom = min(
+            1.5 * (n / plan.run - 1), 1.5 * plan.count if plan.share < 1 else np.inf
+        )
+        z = critical_value(
+            request.confidence_level, freedom, maxima if request.simultaneous else None
+        )
+        centre, half = centre.clip(min=0), z**2 * kappa / 2
+        high = centre + half + np.sqrt(half * (2 * centre + half))
+        return centre**2 / high * np.exp(log_unit), high * np.exp(log_unit)
+
+    def _log_unit(self) -> float:
+        """The log of ``integral K^2 / (n prod h)`` for the corrected kernel K."""
+        d = len(self.bandwidth)
+        roughness = (4 * 2 ** (-d / 2) - 4 * 3 ** (-d / 2) + 4 ** (-d / 2)) / (
+            2 * np.pi
+        ) ** (d / 2)
+        squares = (self.weights**2).sum() / self.weights.sum() ** 2
+        return float(np.log(roughness * squares) - np.log(self.bandwidth).sum())
+
+    def _replicates(
+        self, queries: Floats, log_unit: float, bar: tqdm
+    ) -> Iterator[Floats]:
+        """Corrected estimates on the resamples, which are extra target columns."""
+        n = len(self.weights)
+        resamples = self.plan.draw(np.arange(n), random_state=self.request.seed)
+        while batch := list(islice(resamples, max(_MOST_FLOATS // n, 1))):
+            counts = np.array(
+                [np.bincount(rows, minlength=n) for rows in batch], float
+            ).T
+            counts *= self.weights.sum() / (self.weights @ counts)
+            yield self._estimates(queries, counts, log_unit)[1]
+            bar.update(len(batch))
+
+    def _estimates(
+        self, queries: Floats, counts: Floats | None, log_unit: float
+    ) -> Floats:
+        """The plain and the corrected estimate: (2, queries, columns of counts)."""
+        estimates = []
+        for factor in (1, np.sqrt(2)):
+            found = self.build(factor * self.bandwidth, counts).at(
+                queries, self.request.n_jobs
+            )
+            density = np.exp(found[:, :1] - log_unit)
+            estimates.append(density if counts is None else density * found[:, 1:])
+        return np.array([estimates[0], 2 * estimates[0] - estimates[1]])

@@ -1,0 +1,1 @@
+"""The derivative of y by one column, from difference quotients."""

@@ -1,0 +1,1 @@
+"""The distribution and the quantiles of y given X."""

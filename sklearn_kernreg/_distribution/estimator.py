@@ -1,0 +1,511 @@
+"""Conditional distribution and quantile functions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimator.base import Algorithm, Features, KernelEstimator
+from .._intervals.request import ConfidenceInterval
+from .._kernel_sums.binned.column_smoother import should_bin
+from .._kernel_sums.binned.node_mixtures import LEAST_ROWS
+from .._rows.sample import Sample
+from .._selection.specification import Specification, read_specification
+from .._support import parameters as check
+from .._support.reporting import warn
+from .._support.storage import fresh_fit, public
+from .._support.types import Floats, Indices
+from .._table import responses
+from .._table.reading import read_weights
+from . import parameters as spec
+from .location import cross_fit, locate
+from .loss import Response
+from .prediction import ConditionalDistributions
+from .problem import DistributionProblem
+from .response_kernels import ResponseKernel
+
+Smoothing = Literal["continuous", "ordered", "unordered"] | None
+
+# An unsmoothed response with more distinct values than this is too wide for the grid.
+_MOST_BINNED_STEPS = 20_000
+
+
+@public("sklearn_kernreg")
+class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
+    """Every quantile, probability and interval of y given X, from one fit.
+
+    It estimates ``F(t | x) = sum_j w_j(x) C(t, y_j)``, with the weights of
+    `NadarayaWatsonRegressor`. ``C`` is a step at ``y_j``, or a smoothed one. Quantiles
+    invert ``F``, so they never cross.
+
+    With several responses ``C`` is a product: probabilities, densities and samples
+    are joint, quantiles are marginal, and results in y's units gain a last axis of
+    length ``n_outputs``.
+
+    Parameters
+    ----------
+    bandwidth : str, strategy, number, list or dict, default="auto"
+        As for `NadarayaWatsonRegressor`. A strategy chooses y's bandwidth too.
+    quantile : float or list of float, default=0.5
+        The level or levels that `predict` gives unless it is told otherwise.
+    y_smoothing : {"continuous", "ordered", "unordered", None} or list, \
+default="continuous"
+        A normal kernel for numbers, a categorical one for labels, or no smoothing,
+        whose quantiles are always observed values. A list has one entry a response.
+    y_bandwidth : float or list, default=None
+        The normal kernel's standard deviation, or the categorical kernel's lambda.
+        None chooses it.
+    criterion : {"sum", "integral", "density"}, default="sum"
+        What cross-validation minimises: the squared error of F at the observed
+        responses, the same integrated over all thresholds (the CRPS), or the
+        integrated squared error of the density, which suits `predict_pdf`.
+    location : regressor, default=None
+        If given, the distribution is that of this regressor's five-fold out-of-sample
+        residuals, added to its prediction. It receives X as you pass it.
+    categorical_features, ordered_features : "from_dtype", list or None, \
+default="from_dtype"
+        The unordered and the ordered columns, as names, positions or a mask.
+    algorithm : {"auto", "exact", "binned"}, default="auto"
+        How predictions are computed. Binning needs one continuous column and one
+        response. The search is always exact, and bagged on a large table.
+    n_jobs : int, default=None
+        The number of workers; -1 uses every core. Results do not depend on it.
+    verbose : int, default=0
+        If positive, show the progress of the search and of long predictions.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_features,)
+        The bandwidths of X's columns.
+    y_bandwidth_ : float or ndarray of shape (n_outputs,)
+        The responses' bandwidths; 0 for one that is not smoothed.
+    y_levels_ : list
+        The labels in the order that F counts them, or an empty list for numbers. With
+        several responses, one such list each.
+    location_ : regressor or None
+        ``location``, fitted on all the rows.
+    selector_ : BandwidthStrategy or None
+        The fitted strategy, or None if nothing was left to choose.
+    algorithm_ : {"exact", "binned"}
+        How predictions are computed.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    References
+    ----------
+    Li, Lin and Racine, "Optimal bandwidth selection for nonparametric conditional
+    distribution and quantile functions". We divide their categorical response kernel
+    by its sum, so that F ends at 1.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg import KernelCDFRegressor
+    >>> from sklearn_kernreg.datasets import make_curve
+    >>> X, y = make_curve("line", 900, random_state=0)
+    >>> model = KernelCDFRegressor().fit(X, y)
+    >>> model.predict([[0.5]], quantiles=[0.2, 0.5, 0.8]).round(1)
+    array([[0.9, 1. , 1.1]])
+    >>> model.predict_cdf([[0.5]], 1.3).round(1)
+    array([1.])
+    """
+
+    __metadata_request__predict: ClassVar[dict[str, bool]] = {"quantiles": True}
+
+    def __init__(
+        self,
+        bandwidth: Specification = "auto",
+        *,
+        quantile: ArrayLike = 0.5,
+        y_smoothing: Smoothing | Sequence[Smoothing] = "continuous",
+        y_bandwidth: float | Sequence[float | None] | np.ndarray | None = None,
+        criterion: Literal["sum", "integral", "density"] = "sum",
+        location: Any = None,
+        categorical_features: Features = "from_dtype",
+        ordered_features: Features = "from_dtype",
+        algorithm: Algorithm = "auto",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.quantile = quantile
+        self.y_smoothing = y_smoothing
+        self.y_bandwidth = y_bandwidth
+        self.criterion = criterion
+        self.location = location
+        self.categorical_features = categorical_features
+        self.ordered_features = ordered_features
+        self.algorithm = algorithm
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "KernelCDFRegressor":
+        """Choose the bandwidths, and keep the rows for prediction.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The training rows.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Numbers, or labels if ``y_smoothing`` allows them.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only the ratios matter. A weight of zero drops the row.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        with fresh_fit(self):
+            sample, kept = self._read_training_rows(X, y, sample_weight)
+            self._check_responses()
+            sample = self._fit_location(X, kept, sample)
+            fixed = spec.read_y_bandwidth(self.y_bandwidth, self._responses, sample.y)
+            smoothed = [smoothing is not None for smoothing in self._smoothing]
+            pose = partial(
+                DistributionProblem, responses=self._responses, criterion=self.criterion
+            )
+            fixed[smoothed] = self._settle_bandwidth(sample, pose, fixed[smoothed])
+            self.y_bandwidth_ = float(fixed[0]) if self._y_is_vector else fixed
+            self.y_levels_ = self._levels[0] if self._y_is_vector else self._levels
+            self.algorithm_ = "binned" if self._can_use_grid() else "exact"
+        return self
+
+    def predict(self, X: Any, quantiles: ArrayLike | None = None) -> np.ndarray:
+        """Predict quantiles: the least ``t`` at which ``F(t | x)`` reaches each level.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        quantiles : float or list of float, default=None
+            Levels in [0, 1]; None for ``quantile``. A normal kernel has no ends, so
+            with one, 0 and 1 give infinities.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,) for one level, (n_queries, n_levels) for a list
+        """
+        levels = self._read_levels(quantiles)
+        found = self._quantiles(self._read_queries(X), levels.reshape(1, -1))
+        return self._in_units(X, found, levels.ndim == 0)
+
+    def predict_interval(self, X: Any, confidence_level: float = 0.9) -> np.ndarray:
+        """The central interval that holds a new response with the given probability.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        confidence_level : float, default=0.9
+            That probability.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, 2)
+        """
+        check.check_confidence_level(confidence_level)
+        return self.predict(X, [(1 - confidence_level) / 2, (1 + confidence_level) / 2])
+
+    def predict_cdf(self, X: Any, y: ArrayLike) -> Floats:
+        """The probability that each row's response is at most its own threshold.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        y : scalar or array-like of shape (n_queries[, n_outputs])
+            One threshold for all the rows, or one each.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
+        return self._evaluate("cdf", X, y, grid=False)[:, 0].clip(0, 1)
+
+    def predict_cdf_grid(self, X: Any, thresholds: ArrayLike) -> Floats:
+        """The distribution function of every row at every threshold.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        thresholds : array-like of shape (n_thresholds[, n_outputs])
+            In any order.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_thresholds)
+        """
+        return self._evaluate("cdf", X, thresholds, grid=True).clip(0, 1)
+
+    def predict_pdf(self, X: Any, y: ArrayLike) -> Floats:
+        """The density at each row's own response, or the probability of its label.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        y : scalar or array-like of shape (n_queries[, n_outputs])
+            One response for all the rows, or one each.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
+        check_is_fitted(self)
+        if None in self._smoothing:
+            raise ValueError(
+                "With y_smoothing=None the distribution is a step function, which has "
+                "no density. Use predict_cdf, or fit with y_smoothing='continuous' "
+                "(for labels, 'ordered' or 'unordered')."
+            )
+        return self._evaluate("pdf", X, y, grid=False)[:, 0].clip(min=0)
+
+    def sample_y(
+        self, X: Any, n_samples: int = 1, random_state: Any = None
+    ) -> np.ndarray:
+        """Draw responses from each row's distribution.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        n_samples : int, default=1
+            The number of draws a row.
+        random_state : int, RandomState or None, default=None
+            The seed.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_samples)
+        """
+        check.check_count("n_samples", n_samples, 1)
+        check.check_seed(random_state)
+        queries, rng = self._read_queries(X), check_random_state(random_state)
+        chance = rng.uniform(1e-15, 1, size=(len(queries), n_samples))
+        if len(self._levels) == 1:
+            return self._in_units(X, self._quantiles(queries, chance))
+        batches = self._engine.draw_rows(queries, chance, self.n_jobs)
+        drawn = self._y[self._collect(batches, chance.shape).astype(np.intp)]
+        for k, kernel in enumerate(self._kernels):
+            drawn[..., k] = kernel.perturb(drawn[..., k], rng)
+        return self._in_units(X, drawn)
+
+    def confidence_interval(
+        self,
+        X: Any,
+        confidence_level: float = 0.95,
+        method: Literal["inversion"] = "inversion",
+        simultaneous: bool = False,
+        n_resamples: int = 999,
+        random_state: Any = None,
+        *,
+        quantiles: ArrayLike | None = None,
+    ) -> ConfidenceInterval:
+        """How well a quantile is known. For a new response, see `predict_interval`.
+
+        F is inverted at ``p +- z sqrt(p (1 - p) sum_j w_j(x)^2)``. That ignores
+        smoothing bias, and any error in ``location``. Where too few rows are near for
+        those levels to lie within (0, 1), the bound is infinite, or for a discrete
+        response its least or greatest value, with a warning.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        confidence_level : float, default=0.95
+            The nominal coverage.
+        method : {"inversion"}, default="inversion"
+            The method above.
+        simultaneous : bool, default=False
+            Whether to hold for all queries and levels at once, by Bonferroni's bound.
+        n_resamples, random_state
+            Not used, since this method draws nothing.
+        quantiles : float or list of float, default=None
+            As for `predict`.
+
+        Returns
+        -------
+        ConfidenceInterval
+            ``(estimate, low, high)``, each shaped as by `predict`.
+        """
+        check.check_confidence_level(confidence_level)
+        check.check_option("method", method, ["inversion"])
+        check.check_flag("simultaneous", simultaneous)
+        levels, queries = self._read_levels(quantiles), self._read_queries(X)
+        p, n = levels.ravel(), len(queries)
+        squared = self._collect(
+            self._engine.squared_weights(queries, self.n_jobs), (n,)
+        )
+        n_claims = n * len(p) * len(self._levels) if simultaneous else 1
+        z = -ndtri((1 - confidence_level) / 2 / n_claims)
+        margin = z * np.sqrt(np.outer(squared, p * (1 - p)))
+        asked = np.hstack([p + s * margin for s in (0, -1, 1)])
+        found = self._quantiles(queries, asked)
+        self._open_ends(found, asked)
+        parts = np.split(self._in_units(X, found), 3, axis=1)
+        return ConfidenceInterval(
+            *(part if levels.ndim else part[:, 0] for part in parts)
+        )
+
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """R^2 of the predicted median, or the share it gets right if y holds labels.
+
+        To judge the whole distribution, use :mod:`sklearn_kernreg.metrics`.
+        """
+        median = self.predict(X, 0.5)
+        if median.dtype.kind in "iuf":
+            return float(r2_score(y, median, sample_weight=sample_weight))
+        right = (median == np.asarray(y).reshape(median.shape)).reshape(len(median), -1)
+        weights = read_weights(sample_weight, len(right))
+        return float(np.average(right.mean(axis=1), weights=weights))
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check.read_levels("quantile", self.quantile)
+        check.check_option("criterion", self.criterion, ["sum", "integral", "density"])
+        methods = [hasattr(self.location, name) for name in ("fit", "predict")]
+        if self.location is not None and (
+            not all(methods) or isinstance(self.location, type)
+        ):
+            check.reject("location", "None or a regressor instance", self.location)
+
+    def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
+        series, self._y_is_vector = responses.split_responses(self, y, n_rows)
+        self._smoothing = spec.read_smoothing(self.y_smoothing, len(series))
+        learnt = map(
+            responses.learn_response, (s.iloc[kept] for s in series), self._smoothing
+        )
+        numbers, levels = zip(*learnt, strict=True)
+        self._levels = list(levels)
+        return np.column_stack(numbers)
+
+    def _check_responses(self) -> None:
+        if self.criterion == "density":
+            spec.check_density_criterion(self._responses)
+        if self.location is not None and any(self._levels):
+            raise ValueError(
+                "location needs a numeric y, with y_smoothing='continuous' or None."
+            )
+        if self.algorithm == "binned" and len(self._levels) > 1:
+            raise ValueError(
+                "algorithm='binned' takes one response. Use algorithm='auto'."
+            )
+
+    def _fit_location(self, X: Any, kept: Indices | slice, sample: Sample) -> Sample:
+        """Set ``location_``, and give the sample with residuals for responses."""
+        self.location_ = None
+        if self.location is None:
+            return sample
+        strategy = read_specification(self.bandwidth, self._columns, others_open=True)[
+            1
+        ]
+        in_order = strategy is not None and strategy.uses_row_order
+        rows = np.arange(len(sample)) if isinstance(kept, slice) else kept
+        self.location_, predicted = cross_fit(
+            self.location, X, rows, sample, in_order, self.verbose
+        )
+        return replace(sample, y=sample.y - predicted)
+
+    def _can_use_grid(self) -> bool:
+        if len(self._levels) > 1 or len(self._y) < LEAST_ROWS:
+            return False
+        if self._smoothing[0] is None and len(np.unique(self._y)) > _MOST_BINNED_STEPS:
+            return False
+        return should_bin(self.algorithm, self._kinds[self._active], len(self._y))
+
+    def _chosen_parameters(self) -> dict[str, Any]:
+        return {**super()._chosen_parameters(), "y_bandwidth": self.y_bandwidth_}
+
+    @property
+    def _responses(self) -> list[Response]:
+        return list(map(Response, self._smoothing, map(len, self._levels)))
+
+    @property
+    def _kernels(self) -> list[ResponseKernel]:
+        return list(map(Response.kernel, self._responses, np.ravel(self.y_bandwidth_)))
+
+    def _build_engine(self) -> ConditionalDistributions:
+        sample = self._sample.of_columns(self._active)
+        return ConditionalDistributions(
+            sample.kinds,
+            self.bandwidth_[self._active],
+            sample.points,
+            sample.y,
+            sample.weights,
+            self._kernels,
+            self.algorithm_ == "binned",
+        )
+
+    def _read_levels(self, quantiles: ArrayLike | None) -> Floats:
+        if quantiles is None:
+            return check.read_levels("quantile", self.quantile)
+        return check.read_levels("quantiles", quantiles)
+
+    def _quantiles(self, queries: Floats, levels: Floats) -> Floats:
+        """Shape (queries, q, responses), for levels of shape (queries or 1, q)."""
+        each = np.broadcast_to(levels, (len(queries), levels.shape[1]))
+        k, batches = (
+            len(self._levels),
+            self._engine.quantiles(queries, each, self.n_jobs),
+        )
+        found = self._collect(batches, (len(queries), k * levels.shape[1]))
+        return np.stack(
+            [_monotone(part, levels) for part in np.hsplit(found, k)], axis=-1
+        )
+
+    def _open_ends(self, found: Floats, levels: Floats) -> None:
+        """Where a bound's level is outside [0, 1], the data set it no limit."""
+        below, above = levels < 0, levels > 1
+        if not (count := np.count_nonzero((below | above).any(axis=1))):
+            return
+        warn(
+            f"{count} of {len(found)} queries have almost no data near them, so their "
+            "intervals are open at one end or both."
+        )
+        for k, (y, labels) in enumerate(zip(self._y.T, self._levels, strict=True)):
+            if self._smoothing[k] != "continuous":
+                ends = (0, len(labels) - 1) if labels else (y.min(), y.max())
+                found[below, k], found[above, k] = ends
+
+    def _in_units(self, X: Any, values: Floats, one_level: bool = False) -> np.ndarray:
+        """From the engine's (queries, q, responses) to what the user sees."""
+        if self.location_ is not None:
+            values += locate(self.location_, X)[:, None]
+        result = responses.decode(values[:, 0] if one_level else values, self._levels)
+        return result[..., 0] if self._y_is_vector else result
+
+    def _evaluate(self, name: str, X: Any, y: ArrayLike, grid: bool) -> Floats:
+        queries = self._read_queries(X)
+        label, n_rows = ("thresholds", None) if grid else ("y", len(queries))
+        given = responses.read_thresholds(
+            y, self._levels, label, n_rows, self._y_is_vector
+        )
+        t = given[None] if grid else given[:, None]
+        if self.location_ is not None:
+            t = t - locate(self.location_, X)[:, None]
+        batches = self._engine.evaluate(name, queries, t, self.n_jobs)
+        values = self._collect(batches, (len(queries), t.shape[1]))
+        return _monotone(values, given.T) if grid and len(given.T) == 1 else values
+
+
+def _monotone(values: Floats, arguments: Floats) -> Floats:
+    """Remove rounding errors that let a function fall as its argument rises."""
+    order = np.argsort(arguments, axis=1)
+    rising = np.maximum.accumulate(np.take_along_axis(values, order, axis=1), axis=1)
+    np.put_along_axis(values, order, rising, axis=1)
+    return values

@@ -1,0 +1,74 @@
+"""The thresholds at which a distribution function is scored, and their weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._rows.sample import quantiles
+from .._rows.sorting import lexical_order, run_starts
+from .._support.types import Floats, Indices
+
+# Up to this many distinct responses, each is a threshold and nothing is approximated.
+_MOST_EXACT = 64
+_N_THRESHOLDS = 32
+
+
+@dataclass
+class Thresholds:
+    """``values`` (m, responses). ``own`` is each row's threshold, if it has one."""
+
+    values: Floats
+    weights: Floats
+    own: Indices | None = None
+
+
+def sum_thresholds(y: Floats, weights: Floats) -> Thresholds:
+    """Observed responses that stand for all of them, with weights adding up to 1."""
+    order = lexical_order(list(y.T))
+    starts = run_starts(y[order])
+    shares = np.add.reduceat(weights[order], starts) / weights.sum()
+    if len(starts) <= _MOST_EXACT:
+        own = np.empty(len(y), dtype=np.intp)
+        own[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(y)))
+        return Thresholds(y[order[starts]], shares, own)
+    count = _N_THRESHOLDS if y.shape[1] == 1 and len(y) > 300 else _MOST_EXACT
+    # The shift keeps a level off the edge between two rows, where rounding decides.
+    levels = (np.arange(count) + 0.5 + 1e-6) / count
+    picked, times = np.unique(
+        np.searchsorted(shares.cumsum(), levels), return_counts=True
+    )
+    return Thresholds(y[order[starts[picked]]], times / count)
+
+
+def integral_thresholds(y: Floats, smooth: list[bool]) -> Thresholds:
+    """A midpoint rule over the responses' range; ``smooth`` marks normal kernels."""
+    alone = y.shape[1] == 1
+    edges = [
+        _edges(column, s, s and alone) for column, s in zip(y.T, smooth, strict=True)
+    ]
+    sizes = [len(edge) - 1 for edge in edges]
+    if alone or np.prod(sizes, dtype=float) <= 2 * _MOST_EXACT:
+        cells, stands_for = np.indices(sizes).reshape(len(sizes), -1), 1.0
+    else:
+        # A Latin hypercube of the product grid's cells.
+        rng, count = np.random.default_rng(0), 2 * _MOST_EXACT
+        cells = np.array([rng.permutation(count) * size // count for size in sizes])
+        stands_for = float(np.prod(sizes, dtype=float)) / count
+    low = np.column_stack([edge[i] for edge, i in zip(edges, cells, strict=True)])
+    high = np.column_stack([edge[i + 1] for edge, i in zip(edges, cells, strict=True)])
+    return Thresholds((low + high) / 2, (high - low).prod(axis=1) * stands_for)
+
+
+def _edges(y: Floats, smooth: bool, tails: bool) -> Floats:
+    """Cells that are narrow where rows are dense, and nowhere very wide."""
+    values = np.unique(y)
+    if len(values) == 1:
+        return values + np.array([0.0, 1.0])
+    if not smooth and len(values) <= _MOST_EXACT:
+        return values
+    inner = quantiles(y, None, np.linspace(0, 1, 33)[1:-1].tolist())
+    edges = [inner, np.linspace(values[0], values[-1], 20)]
+    if tails:
+        beyond = (values[-1] - values[0]) * np.array([0.02, 0.06, 0.15, 0.4, 1.0])
+        edges += [values[0] - beyond, values[-1] + beyond]
+    return np.unique(np.concatenate(edges))

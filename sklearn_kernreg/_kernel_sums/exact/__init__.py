@@ -1,0 +1,1 @@
+"""Kernel sums that visit the rows."""

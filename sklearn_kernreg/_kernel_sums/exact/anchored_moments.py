@@ -1,0 +1,164 @@
+"""Local polynomials on exact tiles.
+
+Moments about each query are found from moments about a nearby *anchor*, which are plain
+kernel sums of monomials and so cost one matrix product a tile. Moving them to the query
+cancels digits, so anchors are closer together the higher the degree.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import comb
+
+from ..._rows.sorting import lexical_order, run_starts
+from ..._support.types import CONTINUOUS, Floats, Indices, Kinds
+from ..local_fit import LocalFit, LocalModel, log_row_weight
+from .leaves import Leaves
+
+# A query is at most this many bandwidths beyond the rows; by then its fit is a mean.
+_FARTHEST = 1e3
+
+
+def natural_units(x: Floats, bandwidth: Floats) -> Floats:
+    """The spread of each column within a window: its bandwidth or its own deviation."""
+    low, span = x.min(axis=0), np.ptp(x, axis=0)
+    span = np.where(span > 0, span, 1.0)
+    deviation = span * np.maximum(((x - low) / span).std(axis=0), 1e-9)
+    return np.clip(bandwidth, 1e-30 * span, deviation)
+
+
+def monomials(exponents: Indices, offsets: Floats) -> Floats:
+    """Shape (p, ...) from ``offsets`` (columns, ...). Each extends an earlier one."""
+    terms = np.empty((len(exponents), *offsets.shape[1:]))
+    terms[0], known = 1.0, exponents.tolist()
+    for out, powers in zip(terms[1:], exponents[1:].tolist(), strict=True):
+        column = next(index for index, power in enumerate(powers) if power)
+        powers[column] -= 1
+        np.multiply(terms[known.index(powers)], offsets[column], out=out)
+    return terms
+
+
+class Frames:
+    """The monomials of ``model`` in the continuous columns of weighted rows.
+
+    Anchors are spaced so that at most ``lost_digits`` are cancelled.
+    """
+
+    def __init__(
+        self,
+        model: LocalModel,
+        kinds: Kinds,
+        bandwidth: Floats,
+        points: Floats,
+        weights: Floats,
+        lost_digits: float,
+    ) -> None:
+        self._ridge, self._numeric = model.ridge, np.flatnonzero(kinds == CONTINUOUS)
+        x = points[:, self._numeric]
+        self._low, self._high = x.min(axis=0), x.max(axis=0)
+        self._origin = np.sort(x[:: len(x) // 64 + 1], axis=0)[min(len(x), 64) // 4]
+        self.unit = natural_units(x, bandwidth[self._numeric])
+        self._width = np.clip(
+            bandwidth[self._numeric],
+            self.unit,
+            1e9 * np.maximum(self._high - self._low, self.unit),
+        )
+        self._spacing = 2 * 10 ** (lost_digits / (2 * model.degree)) * self.unit
+        self._exponents = model.exponents(len(self._numeric))
+        self._pairs = np.triu_indices(len(self._exponents))
+        self._log_row = log_row_weight(weights)
+        higher, lower = self._exponents[:, None], self._exponents[None]
+        self._binomials = comb(higher, lower).prod(axis=2)
+        # Which monomial is the quotient of two, where there is one.
+        place = {
+            tuple(powers): index
+            for index, powers in enumerate(self._exponents.tolist())
+        }
+        quotients = (higher - lower).clip(min=0).tolist()
+        self._quotient = np.array([[place[tuple(q)] for q in row] for row in quotients])
+
+    def groups(self, queries: Floats) -> Iterator[tuple[Floats, Indices]]:
+        """Each anchor, and the queries nearest to it."""
+        inside = queries[:, self._numeric].clip(self._low, self._high)
+        steps = np.round((inside - self._origin) / self._spacing)
+        order = lexical_order(list(steps.T))
+        for members in np.split(order, run_starts(steps[order])[1:]):
+            anchor = self._origin + steps[members[0]] * self._spacing
+            yield anchor.clip(self._low, self._high), members
+
+    def targets(
+        self, anchor: Floats, points: Floats, y: Floats, weights: Floats
+    ) -> Floats:
+        """Weights times the products of two monomials, then times monomials and y."""
+        terms = self._monomials(self._offsets(anchor, points))
+        weighted = terms * weights
+        by_y = (weighted[:, None] * y.T).reshape(-1, len(y))
+        return np.vstack([weighted[self._pairs[0]] * terms[self._pairs[1]], by_y]).T
+
+    def fit(
+        self, anchor: Floats, queries: Floats, sums: Floats, log_factor: Floats
+    ) -> "FrameFit":
+        """The fits at queries whose kernel sums of `targets` are ``sums``."""
+        p, (first, second) = len(self._exponents), self._pairs
+        gram = np.empty((len(sums), p, p))
+        gram[:, first, second] = gram[:, second, first] = sums[:, : len(first)]
+        moments = sums[:, len(first) :].reshape(len(sums), p, -1)
+        near = queries.copy()
+        margin = _FARTHEST * self._width
+        near[:, self._numeric] = near[:, self._numeric].clip(
+            self._low - margin, self._high + margin
+        )
+        offsets = self._offsets(anchor, near)
+        move = self._binomials * self._monomials(-offsets).T[:, self._quotient]
+        noise = 1e-14 * self._monomials(2 * offsets) ** 2
+        fit = LocalFit(
+            np.ascontiguousarray(
+                (move @ gram @ move.transpose(0, 2, 1)).transpose(1, 2, 0)
+            ),
+            (move @ moments).transpose(1, 2, 0),
+            self._ridge,
+            log_factor - self._log_row,
+            noise=noise,
+        )
+        return FrameFit(fit, move, self._pairs)
+
+    def _offsets(self, anchor: Floats, points: Floats) -> Floats:
+        return (points[:, self._numeric] - anchor).T / self.unit[:, None]
+
+    def _monomials(self, offsets: Floats) -> Floats:
+        return monomials(self._exponents, offsets)
+
+
+class FrameFit:
+    def __init__(self, fit: LocalFit, move: Floats, pairs: tuple[Indices, ...]) -> None:
+        self._fit, self._move, self._pairs = fit, move, pairs
+        self.coefficients = fit.coefficients
+
+    def adjoint(self, error: Floats) -> Floats:
+        """Derivatives of ``sum_k error_k intercept_k`` by the sums, (m, targets)."""
+        by_gram, by_moments = (
+            part.transpose(2, 0, 1) for part in self._fit.adjoint(error)
+        )
+        back, (first, second) = self._move.transpose(0, 2, 1), self._pairs
+        by_gram = back @ by_gram @ self._move
+        folded = by_gram[:, first, second] + by_gram[:, second, first] * (
+            first != second
+        )
+        return np.hstack([folded, (back @ by_moments).reshape(len(back), -1)])
+
+
+class LeafTargets:
+    """`Frames.targets`, computed only for the leaves that a batch asks for."""
+
+    def __init__(
+        self, frames: Frames, anchor: Floats, leaves: Leaves, y: Floats
+    ) -> None:
+        self._frames, self._anchor, self._leaves, self._y = frames, anchor, leaves, y
+        self.shape = (len(y), self[slice(1)].shape[1])
+
+    def __getitem__(self, rows: slice) -> Floats:
+        leaves = self._leaves
+        y = self._y[leaves.order[rows]]
+        return self._frames.targets(
+            self._anchor, leaves.points[rows], y, leaves.weights[rows]
+        )

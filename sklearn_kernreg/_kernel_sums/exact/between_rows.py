@@ -1,0 +1,251 @@
+"""Exact leave-out sums between the rows themselves, each pair computed once."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._support.threads import map_in_order
+from ..._support.types import Floats, Indices, Kinds
+from ..profiles import GAUSSIAN, Profile
+from .at_queries import QueryTiles, index_rows, map_queries
+from .leaves import Leaves
+from .product_kernel import ProductKernel
+
+_LEAF_SIZE = 320
+# By bytes a float: the share of a row's weight that may be skipped; the log weight
+# that counts as zero, well above the slow denormals; and the total below which a
+# row is isolated, and needs sums on a scale of its own.
+_TOLERANCE = {4: 1e-4, 8: 1e-11}
+_LOG_FLOOR = {4: -60.0, 8: -600.0}
+_ISOLATED = {4: np.exp(-40.0), 8: np.exp(-100.0)}
+# Weights across levels vanish with lambda but their derivative does not, so tiles
+# are never skipped on the strength of a smaller lambda than exp(-3).
+_LARGEST_SKIPPING_RATE = 3.0
+# Tiles are kept between the sums and the gradient, up to this many bytes.
+_KEPT_BYTES = 12 * 2**20
+# Work is dealt into a fixed number of lanes so that rounding is the same for any
+# number of threads.
+_LANES = 8
+_LEAST_TILES_FOR_THREADS = 64
+
+
+class LeaveOutSums:
+    """``sum_j K_ij T_j`` over rows ``j`` more than ``gap`` positions from row ``i``.
+
+    Call `sums`, then `gradient` if it is wanted. Each row's kernel values share a
+    factor, the same in both, which adding ``log_factor`` to their logs undoes. It is 1
+    but for isolated rows. A gap of -1 leaves nothing out.
+    """
+
+    def __init__(
+        self,
+        kinds: Kinds,
+        bandwidth: Floats,
+        points: Floats,
+        weights: Floats,
+        gap: int = 0,
+        dtype: Any = np.float64,
+        n_jobs: int | None = None,
+        profile: Profile = GAUSSIAN,
+    ) -> None:
+        self._table = (kinds, bandwidth, points, weights, profile)
+        self._gap, self._n_jobs = gap, n_jobs
+        self._kernel = kernel = ProductKernel(kinds, bandwidth, points, dtype, profile)
+        self._bytes = kernel.dtype.itemsize
+        n_leaves = -(-len(points) // _LEAF_SIZE)
+        self._size = -(-len(points) // n_leaves)
+        rate = np.minimum(kernel.rate, _LARGEST_SKIPPING_RATE)
+        self._leaves = leaves = Leaves(kernel, points, weights, self._size, rate)
+        basis, probes = kernel.basis(leaves.points), kernel.probe(leaves.points)
+        self._bases = [basis[:, rows] for rows in leaves.slices]
+        # Only the leaves that hold far-flung values need their slower arithmetic.
+        uneven = kernel.continuous[probes.direct].any()
+        self._probes = [
+            kernel.probe(leaves.points[rows]) if uneven else probes.take(rows)
+            for rows in leaves.slices
+        ]
+        self._may_underflow = self._farthest() < _LOG_FLOOR[self._bytes]
+        self._near_in_time = self._neighbours_in_time() if gap > 0 else None
+        n_slots = min(
+            n_leaves * (n_leaves + 1) // 2, _KEPT_BYTES // (self._size**2 * self._bytes)
+        )
+        self._store = np.empty((n_slots, self._size**2), kernel.dtype)
+        self._slots: dict[tuple[int, int], int] = {}
+
+    def sums(self, targets: Floats) -> Floats:
+        """The sums, of shape (n, c). The first target must be the rows' weights."""
+        leaves = self._leaves
+        ordered = targets[leaves.order].astype(self._kernel.dtype, copy=False)
+        # Each leaf's own tile shows how much weight its rows have at least, and so
+        # how far away the other leaves still matter.
+        diagonal = [(leaf, [leaf]) for leaf in range(len(leaves.slices))]
+        total = self._add_tiles(diagonal, ordered)
+        self._strips = self._plan_strips(total[:, 0])
+        total += self._add_tiles(self._strips, ordered)
+
+        sums = np.empty_like(total)
+        sums[leaves.order] = total
+        lonely = (sums[:, 0] < _ISOLATED[self._bytes]) & (self._gap >= 0)
+        self._isolated = np.flatnonzero(lonely)
+        self.log_factor = np.zeros(len(sums))
+        for batch, part in self._map_isolated(
+            targets,
+            lambda tiles, t, _: np.column_stack([tiles.log_factor, tiles.sums(t)]),
+        ):
+            rows = self._isolated[batch]
+            self.log_factor[rows], sums[rows] = part[:, 0], part[:, 1:]
+        return sums
+
+    def gradient(self, left: Floats, right: Floats) -> Floats:
+        """``sum_ij (left_i . right_j) dK_ij / d log bandwidth``, one entry a column."""
+        order, dtype = self._leaves.order, self._kernel.dtype
+        crowded = left.copy()
+        crowded[self._isolated] = 0.0
+        # One tile serves (i, j) and (j, i), so it takes both products at once.
+        forward = np.hstack([crowded, right])[order].astype(dtype, copy=False)
+        backward = np.vstack([right.T, crowded.T]).astype(dtype).take(order, axis=1)
+        strips = [(leaf, [leaf, *others]) for leaf, others in self._strips]
+        gradient = self._over_lanes(
+            lambda lane: self._lane_gradient(lane, forward, backward), strips
+        )
+        alone = left[self._isolated]
+        for _, part in self._map_isolated(
+            right, lambda tiles, r, batch: tiles.gradient(alone[batch], r)
+        ):
+            gradient += part
+        return gradient
+
+    def _plan_strips(self, own_weight: Floats) -> list[tuple[int, list[int]]]:
+        """For each leaf, the later leaves that matter to it or it to them."""
+        leaves = self._leaves
+        if len(leaves.slices) == 1:
+            return [(0, [])]
+        least = np.minimum.reduceat(own_weight, leaves.starts)
+        needed = leaves.matter(
+            leaves.log_bound(leaves.low, leaves.high),
+            np.log(np.maximum(least, _ISOLATED[self._bytes])),
+            _TOLERANCE[self._bytes],
+        )
+        needed = np.triu(needed | needed.T, k=1)
+        return [(leaf, np.flatnonzero(row).tolist()) for leaf, row in enumerate(needed)]
+
+    def _add_tiles(
+        self, strips: list[tuple[int, list[int]]], targets: Floats
+    ) -> Floats:
+        for leaf, others in strips:
+            for other in others[: len(self._store) - len(self._slots)]:
+                self._slots[leaf, other] = len(self._slots)
+        return self._over_lanes(lambda lane: self._lane_sums(lane, targets), strips)
+
+    def _over_lanes(
+        self, function: Callable[[Any], Floats], strips: list[tuple[int, list[int]]]
+    ) -> Floats:
+        if sum(len(others) for _, others in strips) < _LEAST_TILES_FOR_THREADS:
+            return function(strips)
+        lanes = [strips[lane::_LANES] for lane in range(_LANES)]
+        return np.asarray(sum(map_in_order(function, lanes, self._n_jobs)))
+
+    def _lane_sums(
+        self, strips: list[tuple[int, list[int]]], targets: Floats
+    ) -> Floats:
+        slices = self._leaves.slices
+        sums = np.zeros(targets.shape)
+        scratch = np.empty(self._size**2, targets.dtype)
+        for leaf, others in strips:
+            for other in others:
+                tile = self._buffer(leaf, other, scratch)
+                self._fill(tile, leaf, other)
+                sums[slices[leaf]] += tile @ targets[slices[other]]
+                if other != leaf:
+                    sums[slices[other]] += tile.T @ targets[slices[leaf]]
+        return sums
+
+    def _lane_gradient(
+        self, strips: list[tuple[int, list[int]]], forward: Floats, backward: Floats
+    ) -> Floats:
+        kernel, leaves = self._kernel, self._leaves
+        gradient = np.zeros(len(kernel.rate))
+        scratch, product = np.empty((2, self._size**2), kernel.dtype)
+        for leaf, others in strips:
+            probes = self._probes[leaf]
+            moments, direct = (
+                np.zeros(probes.coefficients.shape),
+                np.zeros_like(gradient),
+            )
+            for other in others:
+                tile = self._buffer(leaf, other, scratch)
+                if (leaf, other) not in self._slots:
+                    self._fill(tile, leaf, other)
+                first, rows = forward[leaves.slices[leaf]], leaves.slices[other]
+                weighted = np.matmul(
+                    first / 2 if other == leaf else first,
+                    backward[:, rows],
+                    out=product[: tile.size].reshape(tile.shape),
+                )
+                weighted *= tile
+                parts = kernel.distance_sums(
+                    probes, leaves.points[rows], self._bases[other], weighted
+                )
+                moments += parts[0]
+                direct += parts[1]
+            gradient += kernel.finish_distance_sums(probes, moments, direct)
+        return gradient
+
+    def _buffer(self, leaf: int, other: int, scratch: Floats) -> Floats:
+        slot = self._slots.get((leaf, other))
+        flat = scratch if slot is None else self._store[slot]
+        height, width = self._bases[leaf].shape[1], self._bases[other].shape[1]
+        return flat[: height * width].reshape(height, width)
+
+    def _fill(self, tile: Floats, leaf: int, other: int) -> None:
+        leaves = self._leaves
+        rows = leaves.slices[other]
+        self._kernel.log_tile(
+            self._probes[leaf], leaves.points[rows], self._bases[other], out=tile
+        )
+        if self._may_underflow[leaf, other]:
+            floor = tile.dtype.type(_LOG_FLOOR[self._bytes])
+            np.exp(tile.clip(floor, 0.0, out=tile), out=tile)
+            # An exact zero, or a huge distance would bring the floor into the gradient.
+            tile -= np.exp(np.full(1, floor))[0]
+        else:
+            np.exp(tile, out=tile)
+        if self._near_in_time is not None and self._near_in_time[leaf, other]:
+            apart = leaves.order[leaves.slices[leaf], None] - leaves.order[rows]
+            tile[np.abs(apart) <= self._gap] = 0.0
+        elif other == leaf and self._gap == 0:
+            np.fill_diagonal(tile, 0.0)
+
+    def _farthest(self) -> Floats:
+        """The least that ``log K`` can be between two leaves."""
+        low, high = self._leaves.low, self._leaves.high
+        least = np.zeros((len(low), len(low)))
+        for column, rate in enumerate(self._kernel.rate):
+            span = high[:, column, None] - low[:, column]
+            distance = self._kernel.distance(column, np.maximum(span, span.T))
+            least -= rate * self._kernel.cost(column, distance)
+        return least
+
+    def _neighbours_in_time(self) -> np.ndarray:
+        """Whether two leaves can hold rows within ``gap`` positions of each other."""
+        first = np.minimum.reduceat(self._leaves.order, self._leaves.starts)
+        last = np.maximum.reduceat(self._leaves.order, self._leaves.starts)
+        reaches = first[:, None] - self._gap <= last
+        return reaches & reaches.T
+
+    def _map_isolated(
+        self, targets: Floats, function: Callable[[QueryTiles, Floats, Indices], Floats]
+    ) -> Iterator[tuple[Indices, Floats]]:
+        if not len(self._isolated):
+            return iter(())
+        leaves = index_rows(*self._table)
+        ordered = targets[leaves.order]
+        return map_queries(
+            lambda tiles, batch: function(tiles, ordered, batch),
+            leaves,
+            self._table[2][self._isolated],
+            self._n_jobs,
+            own=self._isolated,
+            gap=self._gap,
+        )

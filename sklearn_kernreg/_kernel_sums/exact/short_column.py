@@ -1,0 +1,45 @@
+"""Leave-out sums on one short continuous column, whose distances are worth keeping.
+
+Bagging searches many such columns, where arranging leaves would cost several times
+as much as the sums themselves.
+"""
+
+import numpy as np
+
+from ..._support.types import Floats
+from .product_kernel import FARTHEST
+
+MOST_ROWS = 300
+
+
+class SingleTile:
+    """`LeaveOutSums` for at most `MOST_ROWS` values, at a bandwidth set by `at`."""
+
+    def __init__(self, x: Floats, gap: int) -> None:
+        self._span = float(np.ptp(x)) or 1.0
+        position = np.arange(len(x))
+        self._left_out = np.flatnonzero(np.abs(position[:, None] - position) <= gap)
+        self._distance = ((x[:, None] - x) / self._span) ** 2
+        self._distance.flat[self._left_out] = np.inf
+        # Each row's nearest neighbour gets weight 1, so no row can underflow.
+        self._distance -= self._distance.min(axis=1, keepdims=True)
+        self._distance.flat[self._left_out] = 0.0
+
+    def at(self, bandwidth: float) -> "_Weights":
+        precision = (self._span / max(bandwidth, self._span / FARTHEST)) ** 2
+        tile = self._distance * (-precision / 2)
+        np.exp(tile.clip(-600.0, 0.0, out=tile), out=tile)
+        tile.ravel()[self._left_out] = 0.0
+        return _Weights(tile, self._distance, precision)
+
+
+class _Weights:
+    def __init__(self, tile: Floats, distance: Floats, precision: float) -> None:
+        self._tile, self._distance, self._precision = tile, distance, precision
+
+    def sums(self, targets: Floats) -> Floats:
+        return self._tile @ targets
+
+    def gradient(self, left: Floats, right: Floats) -> Floats:
+        moved = (self._tile * self._distance) @ right
+        return np.array([self._precision * (left * moved).sum()])

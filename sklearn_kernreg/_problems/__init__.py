@@ -1,1 +1,0 @@
-"""What an estimator hands to a bandwidth strategy."""

@@ -1,0 +1,1 @@
+"""The mean of y given X: Nadaraya-Watson and local polynomials."""

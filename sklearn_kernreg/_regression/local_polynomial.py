@@ -1,0 +1,118 @@
+"""Local polynomial regression."""
+
+from typing import Literal
+
+import numpy as np
+
+from .._estimator.base import Algorithm, Features
+from .._kernel_sums import local_fit
+from .._rows.sample import Sample
+from .._selection.specification import Specification
+from .._support.parameters import is_integer, is_number, is_option, reject
+from .._support.storage import public
+from .._support.types import CONTINUOUS
+from .base import Kernel, LocalRegressor
+
+# The work for a pair of rows grows with the square of the number of slopes.
+_MOST_SLOPES = 50
+
+
+@public("sklearn_kernreg")
+class LocalPolynomialRegressor(LocalRegressor):
+    """Kernel regression that fits a line or a curve around each query.
+
+    It is weighted least squares in the continuous columns, with the weights of
+    `NadarayaWatsonRegressor`, which is its degree 0. Categorical columns enter only the
+    weights. A local line cures that estimator's bias at edges and where rows thin out.
+
+    Parameters
+    ----------
+    bandwidth : str, strategy, number, list or dict, default="auto"
+        As for `NadarayaWatsonRegressor`.
+    degree : int, default=1
+        0 to 3 for one continuous column, and 0 or 1 for more.
+    ridge : float or "auto", default="auto"
+        Shrinks the slopes where a window holds few rows, and far from the data leaves
+        the nearest rows' mean. 0 is the textbook fit, which can be wild there.
+    kernel : {"gaussian", "epanechnikov", "biweight"}, default="gaussian"
+        As for `NadarayaWatsonRegressor`.
+    categorical_features, ordered_features : "from_dtype", list or None, \
+default="from_dtype"
+        The unordered and the ordered columns, as names, positions or a mask.
+    algorithm : {"auto", "exact", "binned"}, default="auto"
+        As for `NadarayaWatsonRegressor`.
+    n_jobs : int, default=None
+        The number of workers; -1 uses every core. Results do not depend on it.
+    verbose : int, default=0
+        If positive, show the progress of the search and of long predictions.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_features,)
+        As for `NadarayaWatsonRegressor`, except that above degree 0 a continuous column
+        with ``inf`` is not removed: the fit is one polynomial along its whole range.
+    selector_ : BandwidthStrategy or None
+        The fitted strategy, or None if nothing was left to choose.
+    algorithm_ : {"exact", "binned"}
+        How predictions are computed.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    References
+    ----------
+    Fan and Gijbels (1996), Local Polynomial Modelling and Its Applications.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg import LocalPolynomialRegressor
+    >>> from sklearn_kernreg.datasets import make_curve
+    >>> model = LocalPolynomialRegressor().fit(*make_curve("line", 500, random_state=0))
+    >>> model.predict([[0.0], [1.0]]).round(1) + 0
+    array([0., 2.])
+    >>> model.predict_gradient([[0.5]]).round(1)
+    array([[2.]])
+    """
+
+    def __init__(
+        self,
+        bandwidth: Specification = "auto",
+        *,
+        degree: int = 1,
+        ridge: float | Literal["auto"] = "auto",
+        kernel: Kernel = "gaussian",
+        categorical_features: Features = "from_dtype",
+        ordered_features: Features = "from_dtype",
+        algorithm: Algorithm = "auto",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.degree = degree
+        self.ridge = ridge
+        self.kernel = kernel
+        self.categorical_features = categorical_features
+        self.ordered_features = ordered_features
+        self.algorithm = algorithm
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
+        if not (is_integer(self.degree) and 0 <= self.degree <= 3):
+            reject("degree", "0, 1, 2 or 3", self.degree)
+        count = np.count_nonzero(sample.varies & (sample.kinds == CONTINUOUS))
+        if self.degree > 1 and count > 1:
+            reject(
+                "degree", f"0 or 1, since X has {count} continuous columns", self.degree
+            )
+        if self.degree and count > _MOST_SLOPES:
+            raise ValueError(
+                f"A local line takes at most {_MOST_SLOPES} continuous columns; got "
+                f"{count}. Select some, reduce them (with PCA, say), or use degree=0."
+            )
+        if is_option(self.ridge, ["auto"]):
+            return int(self.degree), local_fit.AUTO_RIDGE * (self.degree > 0)
+        if not (is_number(self.ridge) and 0 <= float(self.ridge) < np.inf):
+            reject("ridge", "'auto' or a number of at least 0", self.ridge)
+        return int(self.degree), float(self.ridge) * (self.degree > 0)

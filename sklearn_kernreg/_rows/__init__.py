@@ -1,0 +1,1 @@
+"""Rows as numbers: the kinds of column, sorting, and simple statistics."""

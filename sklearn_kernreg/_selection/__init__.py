@@ -1,0 +1,1 @@
+"""Choosing bandwidths: the protocol, the searches, and the general strategies."""

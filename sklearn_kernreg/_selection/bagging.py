@@ -1,0 +1,244 @@
+"""Bagged cross-validation."""
+
+import copy
+from typing import Any, Literal
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .._derivative.bimodal import BimodalRSS
+from .._derivative.problem import DerivativeProblem
+from .._support.parameters import (
+    check_count,
+    check_n_jobs,
+    check_option,
+    check_seed,
+    is_integer,
+    is_number,
+    is_option,
+    reject,
+)
+from .._support.reporting import warn
+from .._support.storage import public
+from .._support.types import Floats
+from .aggregation import aggregate, amse_size, settle_rule
+from .cross_validation import CrossValidation
+from .problem import BandwidthProblem
+from .strategy import BandwidthStrategy
+from .subsamples import Outcome, report, search_subsamples
+
+SubsampleSize = int | float | Literal["auto", "amse"]
+Aggregate = Literal["auto", "mean", "median"]
+
+_LEAST_ROWS = 20
+# The automatic size on the exact path stops here, at a pair cost of 1.
+_MOST_ROWS = 2000
+
+
+def default_selector(problem: BandwidthProblem) -> BandwidthStrategy:
+    correlated = isinstance(problem, DerivativeProblem) and problem.correlated
+    return BimodalRSS() if correlated else CrossValidation()
+
+
+@public("sklearn_kernreg.bandwidth")
+class BaggedCV(BandwidthStrategy):
+    """Bandwidths chosen on many subsamples, aggregated, and rescaled to all the rows.
+
+    The result is steadier than one cross-validation, and its cost hardly grows with
+    the table. From subsamples of ``r`` out of ``n`` rows, drawn without replacement,
+    a continuous bandwidth is multiplied by ``(r/n)^(1/(4+q))`` and a lambda by
+    ``(r/n)^(2/(4+q))``, where ``q`` continuous columns matter. A column that most
+    subsamples smooth out stays out. The short name is ``"bagged_cv"``.
+
+    Parameters
+    ----------
+    selector : BandwidthStrategy, default=None
+        What to run on each subsample; None for `CrossValidation` (for difference
+        quotients, `BimodalRSS`). It must not depend on the order of the rows.
+    n_subsamples : int, default=25
+        How many subsamples to draw.
+    subsample_size : int, float, "auto" or "amse", default="auto"
+        A number of rows, or a fraction of them. ``"auto"`` is ``n ** 0.8``, but at
+        most about 2,000 where the search is quadratic in the rows. ``"amse"``
+        minimises the bandwidth's estimated mean squared error, at the cost of two
+        more rounds of pilot subsamples.
+    aggregate : {"auto", "mean", "median"}, default="auto"
+        ``"auto"`` takes the mean of a single bandwidth with no wild values, and
+        otherwise the median, which one huge bandwidth cannot spoil.
+    n_jobs : int, default=None
+        The number of joblib workers; None for the estimator's ``n_jobs``.
+    random_state : int, RandomState or None, default=None
+        Seeds the subsamples. The result is the same for any ``n_jobs`` or backend.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_chosen,)
+        The chosen bandwidths.
+    columns_ : list of str or int
+        The columns that they belong to.
+    bandwidth_se_ : ndarray of shape (n_chosen,)
+        Their standard errors, without bias; NaN for a column that was smoothed out.
+    subsample_size_ : int
+        The rows in each subsample.
+    aggregate_ : {"mean", "median"}
+        The rule that was used.
+    cv_results_ : dict of ndarray
+        One entry a subsample, ready for ``pandas.DataFrame``: ``bandwidth_<column>``
+        before rescaling, the selector's ``loss``, ``fit_time`` in seconds, and any
+        ``error``.
+
+    References
+    ----------
+    Barreiro-Ures, Cao and Francisco-Fernández (2021), "Bagging cross-validated
+    bandwidth selection in nonparametric regression estimation with applications to
+    large-sized samples". They treat one column, and estimate the constants of
+    ``"amse"`` from fitted curves rather than from pilot bandwidths.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg import NadarayaWatsonRegressor
+    >>> from sklearn_kernreg.bandwidth import BaggedCV
+    >>> from sklearn_kernreg.datasets import make_curve
+    >>> X, y = make_curve("sine", 500, random_state=0)
+    >>> model = NadarayaWatsonRegressor(BaggedCV(random_state=0)).fit(X, y)
+    >>> model.selector_.subsample_size_
+    144
+    """
+
+    def __init__(
+        self,
+        selector: BandwidthStrategy | None = None,
+        n_subsamples: int = 25,
+        subsample_size: SubsampleSize = "auto",
+        aggregate: Aggregate = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.selector = selector
+        self.n_subsamples = n_subsamples
+        self.subsample_size = subsample_size
+        self.aggregate = aggregate
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def select(self, problem: BandwidthProblem) -> Floats:
+        """Search the subsamples, and aggregate."""
+        rng = check_random_state(self.random_state)
+        size = self._settle_size(problem, rng)
+        count = self.n_subsamples
+        if size == problem.n_samples:
+            warn(
+                f"Each subsample would hold all {size} rows, so the search runs once, "
+                "without bagging."
+            )
+            count = 1
+        outcomes = self._search(problem, size, count, rng)
+        report(outcomes, problem)
+        self._record(problem, outcomes, size)
+        bandwidths = np.array([outcome.bandwidth for outcome in outcomes])
+        self.aggregate_ = settle_rule(bandwidths, self.aggregate)
+        chosen, self.bandwidth_se_ = aggregate(
+            problem, bandwidths, size, self.aggregate_
+        )
+        return chosen
+
+    def _check_task(self, problem: BandwidthProblem) -> None:
+        self._selector_for(problem)._check_task(problem)
+
+    def _check_size(self, problem: BandwidthProblem) -> None:
+        # The columns are judged here, and a subsample's rows by its own search.
+        few = copy.copy(problem)
+        few._sample = problem._sample.take(
+            np.arange(min(problem.n_samples, _LEAST_ROWS))
+        )
+        self._selector_for(problem)._check_size(few)
+
+    def _select_nothing(self, problem: BandwidthProblem) -> None:
+        self._record(problem, [], problem.n_samples)
+        self.bandwidth_se_ = np.empty(0)
+
+    def _selector_for(self, problem: BandwidthProblem) -> BandwidthStrategy:
+        return default_selector(problem) if self.selector is None else self.selector
+
+    def _search(
+        self,
+        problem: BandwidthProblem,
+        size: int,
+        count: int,
+        rng: np.random.RandomState,
+    ) -> list[Outcome]:
+        seeds = rng.randint(np.iinfo(np.int32).max, size=count)
+        n_jobs = problem.n_jobs if self.n_jobs is None else self.n_jobs
+        return search_subsamples(
+            self._selector_for(problem), problem, size, seeds, n_jobs
+        )
+
+    def _record(
+        self, problem: BandwidthProblem, outcomes: list[Outcome], size: int
+    ) -> None:
+        self.subsample_size_ = size
+        self.cv_results_ = {
+            **{
+                f"bandwidth_{name}": np.array([o.bandwidth[index] for o in outcomes])
+                for index, name in enumerate(problem.names)
+            },
+            "loss": np.array([outcome.loss for outcome in outcomes]),
+            "fit_time": np.array([outcome.seconds for outcome in outcomes]),
+            "error": np.array([outcome.error for outcome in outcomes], dtype=str),
+        }
+
+    def _settle_size(
+        self, problem: BandwidthProblem, rng: np.random.RandomState
+    ) -> int:
+        n, size = problem.n_samples, self.subsample_size
+        if not isinstance(size, str):
+            count = int(size) if is_integer(size) else round(size * n)
+            if not 2 <= count <= n:
+                raise ValueError(
+                    f"subsample_size={size!r} asks for {count} rows, but a subsample "
+                    f"needs between 2 and all of the n_samples={n} (counted after "
+                    "dropping zero weights and merging copied rows)."
+                )
+            return count
+        cost = problem._pair_cost
+        most = (
+            min(n, max(round(_MOST_ROWS / np.sqrt(cost)), _LEAST_ROWS)) if cost else n
+        )
+        automatic = min(max(round(n**0.8), _LEAST_ROWS), most)
+        if size == "auto":
+            return automatic
+        best, count = None, max(self.n_subsamples, 10)
+        if automatic >= 2 * _LEAST_ROWS:
+            pilots = {
+                rows: np.array(
+                    [o.bandwidth for o in self._search(problem, rows, count, rng)]
+                )
+                for rows in (max(automatic // 3, _LEAST_ROWS), automatic)
+            }
+            best = amse_size(problem, pilots, self.n_subsamples, min(most, n // 2))
+        if best is None:
+            warn(
+                "subsample_size='amse' needs 100 rows and a continuous column that "
+                f"matters, so the automatic size of {automatic} is used."
+            )
+        return best or automatic
+
+    def _check_parameters(self) -> None:
+        selector = CrossValidation() if self.selector is None else self.selector
+        if not isinstance(selector, BandwidthStrategy):
+            reject("selector", "None or a strategy instance", self.selector)
+        selector._check_parameters()
+        if selector.uses_row_order:
+            raise ValueError(
+                f"BaggedCV cannot run {self.selector!r}, which reads the order of the "
+                "rows as time: random subsamples destroy that order. Use it directly."
+            )
+        check_count("n_subsamples", self.n_subsamples, 1)
+        size: Any = self.subsample_size
+        valid = size >= 2 if is_integer(size) else is_number(size) and 0 < size <= 1
+        if not valid and not is_option(size, ["auto", "amse"]):
+            allowed = "an integer of at least 2, a fraction in (0, 1], 'auto' or 'amse'"
+            reject("subsample_size", allowed, size)
+        check_option("aggregate", self.aggregate, ["auto", "mean", "median"])
+        check_n_jobs(self.n_jobs)
+        check_seed(self.random_state)

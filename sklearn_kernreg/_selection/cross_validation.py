@@ -1,0 +1,157 @@
+"""Least-squares cross-validation."""
+
+from typing import Literal
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._density.bootstrap_strategies import or_bootstrap
+from .._density.problem import DensityProblem
+from .._density.search import find_valley
+from .._support.parameters import check_count, check_flag, is_integer, is_number, reject
+from .._support.reporting import progress, warn
+from .._support.storage import public
+from .._support.threads import serial_blas
+from .._support.types import Floats, Mask
+from .automatic import check_size
+from .descent import descend_from_starts
+from .problem import BandwidthProblem
+from .scan import scan
+from .strategy import BandwidthStrategy
+
+_RESPONSE_AT_LOWER_BOUND = (
+    "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y takes "
+    "few values, use y_smoothing=None or 'ordered'."
+)
+
+
+@public("sklearn_kernreg.bandwidth")
+class CrossValidation(BandwidthStrategy):
+    """The bandwidths that best predict each row from the others.
+
+    A single continuous bandwidth is scanned on a logarithmic grid and then refined.
+    Otherwise L-BFGS-B follows the loss's analytic gradient from several starts.
+    Nothing is random from one run to the next. The short name is ``"cv"``.
+
+    Parameters
+    ----------
+    gap : int, default=0
+        Also leave out this many rows on either side of each row, in the order given.
+        Use it for a series whose errors are correlated, which plain leave-one-out
+        would follow too closely. It cannot be combined with sample weights.
+    trim : float, default=0.0
+        The share of rows in each tail of each continuous column that is not scored,
+        below 0.5. They still help to predict the others. Not for densities.
+    n_starts : int or "auto", default="auto"
+        The number of starting points. A number runs each to its end on all the rows.
+        ``"auto"`` tries several, on a subsample if the table is large, and finishes
+        only the promising ones. The scan, and a density, need no starts.
+    check_size : bool, default=True
+        Whether to refuse a table on which the search could take hours.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_chosen,)
+        The chosen bandwidths.
+    columns_ : list of str or int
+        The columns that they belong to.
+    loss_ : float
+        The loss there: for regression, the leave-out mean squared error.
+    curve_ : ndarray of shape (n_points, 2) or None
+        After a scan, each bandwidth tried and its loss, in increasing order.
+    n_evaluations_ : int
+        How often the loss was computed.
+    at_lower_bound_ : ndarray of bool, shape (n_chosen,)
+        The continuous columns whose search ended on its lower bound, with a warning.
+    fell_back_ : bool
+        Whether a density's criterion had no minimum, so that `SmoothedBootstrap` was
+        used.
+
+    References
+    ----------
+    Racine and Li (2004), Journal of Econometrics 119, for mixed columns. Hart and
+    Vieu (1990), Annals of Statistics 18, for the gap.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kernreg import NadarayaWatsonRegressor
+    >>> from sklearn_kernreg.bandwidth import CrossValidation
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(size=(300, 1))
+    >>> y = np.sin(6 * X[:, 0]) + rng.normal(scale=0.3, size=300)
+    >>> model = NadarayaWatsonRegressor(bandwidth=CrossValidation(trim=0.05))
+    >>> round(model.fit(X, y).selector_.loss_, 1)
+    0.1
+    """
+
+    def __init__(
+        self,
+        gap: int = 0,
+        trim: float = 0.0,
+        n_starts: int | Literal["auto"] = "auto",
+        check_size: bool = True,
+    ) -> None:
+        self.gap = gap
+        self.trim = trim
+        self.n_starts = n_starts
+        self.check_size = check_size
+
+    @property
+    def uses_row_order(self) -> bool:
+        """True with a gap."""
+        return is_integer(self.gap) and bool(self.gap > 0)
+
+    def select(self, problem: BandwidthProblem) -> Floats:
+        """Minimise the problem's loss."""
+        problem = problem.leaving_out(self.gap, self.trim)
+        if isinstance(problem, DensityProblem):
+            return self._select_for_density(problem)
+        self.curve_, self.fell_back_ = None, False
+        bar = progress(problem.verbose, "Cross-validation", None, "evaluations")
+        with bar, serial_blas():
+            if problem.continuous.tolist() == [True]:
+                found, curve = scan(problem, bar)
+                curve[:, 1] = [problem._loss.report(loss)[0] for loss in curve[:, 1]]
+                self.curve_ = curve
+            else:
+                found = descend_from_starts(problem, self.n_starts, bar)
+        self.loss_ = problem._loss.report(found.loss)[0]
+        self.n_evaluations_ = found.n_evaluations
+        lowest = found.bandwidth <= problem.bounds[0] * (1 + 1e-3)
+        self.at_lower_bound_ = problem.continuous & lowest
+        _warn_of_lower_bounds(problem, self.at_lower_bound_)
+        return found.bandwidth
+
+    def _select_for_density(self, problem: DensityProblem) -> Floats:
+        valley = find_valley(problem, problem._build_loss())
+        self.n_evaluations_ = valley.n_evaluations
+        self.at_lower_bound_ = valley.bandwidth <= problem.search_range[0] * (1 + 1e-6)
+        return or_bootstrap(self, problem, valley)
+
+    def _select_nothing(self, problem: BandwidthProblem) -> None:
+        self.loss_, self.curve_, self.n_evaluations_ = np.nan, None, 0
+        self.at_lower_bound_, self.fell_back_ = np.zeros(0, dtype=bool), False
+
+    def _check_size(self, problem: BandwidthProblem) -> None:
+        check_flag("check_size", self.check_size)
+        if self.check_size:
+            check_size(self, problem, can_bag=not self.uses_row_order)
+
+    def _check_parameters(self) -> None:
+        check_count("gap", self.gap, 0)
+        check_count("n_starts", self.n_starts, 1, ["auto"])
+        if not (is_number(self.trim) and 0 <= self.trim < 0.5):
+            reject("trim", "a share of at least 0 and below 0.5", self.trim)
+
+
+def _warn_of_lower_bounds(problem: BandwidthProblem, lowest: Mask) -> None:
+    meanings = {False: problem._at_lower_bound, True: _RESPONSE_AT_LOWER_BOUND}
+    for of_response, meaning in meanings.items():
+        found = np.flatnonzero(lowest & (problem.of_response == of_response))
+        if len(found):
+            warn(
+                "Cross-validation ended on the lower bound of the bandwidth for "
+                f"{[problem.names[index] for index in found]}, so {meaning}",
+                ConvergenceWarning,
+            )

@@ -1,0 +1,36 @@
+"""What a search needs from a cross-validation loss."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+from .._support.types import Floats
+
+# Below this, residuals drown in single-precision rounding.
+LEAST_ROUGH_LOSS = 1e-6
+
+
+class Loss(ABC):
+    """A loss as a function of one bandwidth a column.
+
+    Values are positive and free of y's units; `report` gives what the user sees.
+    """
+
+    unit: float = 1.0
+
+    @abstractmethod
+    def __call__(
+        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+    ) -> tuple[float, Floats | None]:
+        """The loss and, if asked, its derivatives by the log bandwidths.
+
+        ``rough`` allows single precision, which is good to about 1e-6.
+        """
+
+    def report(self, value: float) -> tuple[float, float]:
+        """The loss as it is defined for users, and its derivative by ``value``."""
+        return value * self.unit, self.unit
+
+    @cached_property
+    def floor(self) -> float:
+        """A loss that no bandwidth is likely to improve on by more than noise."""
+        return 0.0

@@ -1,0 +1,48 @@
+"""The rule of thumb."""
+
+import numpy as np
+
+from .._support.parameters import is_number, reject
+from .._support.storage import public
+from .._support.types import Floats
+from .problem import BandwidthProblem
+from .strategy import BandwidthStrategy
+
+
+@public("sklearn_kernreg.bandwidth")
+class NormalReference(BandwidthStrategy):
+    """Bandwidths from each column's spread alone, with no search.
+
+    With ``q`` continuous columns, each gets ``1.06 min(sd, IQR / 1.349) n^(-1/(4+q))``
+    and each categorical column gets the lambda ``n^(-2/(4+q))``. With sample weights,
+    ``n`` is Kish's effective number of rows.
+
+    The rule is instant but never looks at y: it oversmooths a wiggly curve and keeps
+    irrelevant columns. Its short name is ``"normal_reference"``.
+
+    Parameters
+    ----------
+    scale : float, default=1.0
+        Multiplies every bandwidth. Lambdas stop at 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kernreg import NadarayaWatsonRegressor
+    >>> from sklearn_kernreg.bandwidth import NormalReference
+    >>> X = np.arange(32.0).reshape(-1, 1)
+    >>> model = NadarayaWatsonRegressor(bandwidth=NormalReference(scale=0.5))
+    >>> model.fit(X, np.sin(X[:, 0])).bandwidth_.round(2)
+    array([2.49])
+    """
+
+    def __init__(self, scale: float = 1.0) -> None:
+        self.scale = scale
+
+    def select(self, problem: BandwidthProblem) -> Floats:
+        """Apply the rule."""
+        return np.minimum(self.scale * problem.normal_reference(), problem.smoothed_out)
+
+    def _check_parameters(self) -> None:
+        if not (is_number(self.scale) and 0 < self.scale < np.inf):
+            reject("scale", "a positive, finite number", self.scale)

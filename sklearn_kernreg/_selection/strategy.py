@@ -1,0 +1,116 @@
+"""The strategy protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.storage import Stored, fresh_fit, public
+from .problem import BandwidthProblem
+
+Self = TypeVar("Self", bound="BandwidthStrategy")
+
+
+@public("sklearn_kernreg.bandwidth")
+class BandwidthStrategy(Stored, ABC):
+    """Base class of the objects that ``bandwidth=`` accepts.
+
+    A subclass stores its parameters in ``__init__``, as any scikit-learn estimator
+    does, and overrides `select`. The estimator fits a clone, and keeps it as
+    ``selector_``.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_chosen,)
+        The bandwidths that the strategy chose. The estimator's ``bandwidth_`` also
+        has those that were fixed.
+    columns_ : list of str or int
+        The columns that they belong to.
+    tasks : tuple of str or None
+        The values of `BandwidthProblem.task` that the class suits; None for all.
+
+    Examples
+    --------
+    >>> from sklearn_kernreg.bandwidth import BandwidthStrategy
+    >>> class BestMultiple(BandwidthStrategy):
+    ...     def __init__(self, factors=(0.25, 0.5, 1.0)):
+    ...         self.factors = factors
+    ...
+    ...     def select(self, problem):
+    ...         start = problem.normal_reference()
+    ...         return min((f * start for f in self.factors), key=problem.loss)
+    """
+
+    tasks: ClassVar[tuple[str, ...] | None] = None
+
+    @property
+    def uses_row_order(self) -> bool:
+        """Whether the order of the rows is read as time.
+
+        If not, the problem's rows come sorted and with copies merged. If so they
+        come as given, and sample weights are refused.
+        """
+        return False
+
+    @abstractmethod
+    def select(self, problem: BandwidthProblem) -> ArrayLike:
+        """Return one bandwidth for each of ``problem.names``.
+
+        Diagnostics may be stored as attributes whose names end in an underscore.
+        """
+
+    def fit(self: Self, problem: BandwidthProblem) -> Self:
+        """Run `select`, check its answer, and store it as ``bandwidth_``."""
+        self._check(problem)
+        with fresh_fit(self):
+            if problem.names:
+                chosen = self.select(problem)
+            else:
+                chosen = np.empty(0)
+                self._select_nothing(problem)
+            try:
+                checked = problem._complete(chosen)[problem._free]
+            except ValueError as error:
+                name = type(self).__name__
+                raise ValueError(f"{name}.select gave a bad answer. {error}") from None
+            self.bandwidth_ = problem._admissible(checked)
+            self.columns_ = list(problem.names)
+        return self
+
+    def _check(self, problem: BandwidthProblem) -> None:
+        """Everything that can be refused before any work."""
+        self._check_parameters()
+        self._check_task(problem)
+        self._check_size(problem)
+
+    def _check_size(self, problem: BandwidthProblem) -> None:
+        """Raise ValueError if the search would take hours."""
+
+    def _select_nothing(self, problem: BandwidthProblem) -> None:
+        """Set the diagnostics when y or every column is constant."""
+
+    def _check_parameters(self) -> None:
+        """Raise ValueError for a bad parameter."""
+
+    def _check_task(self, problem: BandwidthProblem) -> None:
+        if self.tasks is None or problem.task in self.tasks:
+            return
+        suited = [
+            strategy.__name__
+            for strategy in _descendants(BandwidthStrategy)
+            if strategy.__module__ == "sklearn_kernreg.bandwidth"
+            and problem.task in (strategy.tasks or [problem.task])
+        ]
+        raise ValueError(
+            f"{type(self).__name__} chooses bandwidths for {' or '.join(self.tasks)}, "
+            f"not for {problem.task}. Use one of: {', '.join(sorted(suited))}."
+        )
+
+
+def _descendants(cls: type) -> Iterator[type[BandwidthStrategy]]:
+    children: list[type[BandwidthStrategy]] = cls.__subclasses__()
+    for child in children:
+        yield child
+        yield from _descendants(child)

@@ -1,0 +1,120 @@
+"""Running a strategy on many subsamples, through joblib."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import FitFailedWarning
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._support.reporting import holding_warnings, progress, warn
+from .._support.threads import serial_blas
+from .._support.types import Floats, Indices
+from .problem import BandwidthProblem
+from .strategy import BandwidthStrategy
+
+# With more levels than this, it is no news that a subsample lacks some.
+_MOST_LEVELS_EXPECTED = 20
+
+
+@dataclass
+class Outcome:
+    """One subsample's search. A bandwidth is NaN where it has nothing to say."""
+
+    bandwidth: Floats
+    levels: Indices
+    loss: float = np.nan
+    seconds: float = 0.0
+    error: str = ""
+    warnings: list[Warning] = field(default_factory=list)
+
+
+def search_subsamples(
+    selector: BandwidthStrategy,
+    problem: BandwidthProblem,
+    size: int,
+    seeds: Indices,
+    n_jobs: int | None,
+) -> list[Outcome]:
+    """One outcome a seed. Subsamples are drawn here, so a worker gets only its own."""
+
+    def tasks() -> Iterator[object]:
+        for seed in seeds:
+            part = problem._draw(size, np.random.default_rng(seed))
+            part.n_jobs, part.verbose, part._thorough = 1, 0, False
+            yield delayed(_search)(_seeded(selector, int(seed)), part)
+
+    outcomes = []
+    bar = progress(problem.verbose, f"Bagging {size} rows", len(seeds), "subsamples")
+    with bar, serial_blas():
+        for outcome in Parallel(n_jobs, return_as="generator", batch_size=1)(tasks()):
+            outcomes.append(outcome)
+            bar.update()
+    if all(outcome.error for outcome in outcomes):
+        raise ValueError(
+            f"{selector!r} failed on all {len(outcomes)} subsamples of {size} rows. "
+            f"The first error was {outcomes[0].error}"
+        )
+    return outcomes
+
+
+def report(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
+    """Warn once for each thing that went wrong in the subsamples."""
+    total = len(outcomes)
+    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+        warn(
+            f"The search failed on {len(errors)} of {total} subsamples, which were "
+            f"left out. The first error was {errors[0]}",
+            FitFailedWarning,
+        )
+    levels = problem._count_levels()
+    short = np.sum(
+        [
+            np.isnan(outcome.bandwidth)
+            | ((outcome.levels < levels) & (levels <= _MOST_LEVELS_EXPECTED))
+            for outcome in outcomes
+            if not outcome.error
+        ],
+        axis=0,
+    )
+    if short.any():
+        counts = {problem.names[i]: int(short[i]) for i in np.flatnonzero(short)}
+        warn(
+            f"Some of the {total} subsamples lack a rare level of a column, or any "
+            f"variation in it or in y; how many, by column: {counts}. A subsample "
+            "without variation has no say. A larger subsample_size would help."
+        )
+    # What troubles only a few subsamples does not reach the aggregate.
+    troubled = [outcome.warnings[0] for outcome in outcomes if outcome.warnings]
+    if 2 * len(troubled) > total:
+        warn(
+            f"In {len(troubled)} of {total} subsamples: {troubled[0]}",
+            type(troubled[0]),
+        )
+
+
+def _seeded(selector: BandwidthStrategy, seed: int) -> BandwidthStrategy:
+    copy: BandwidthStrategy = clone(selector)
+    for name, value in selector.get_params().items():
+        if name.split("__")[-1] == "random_state" and value is None:
+            copy.set_params(**{name: seed})
+    return copy
+
+
+def _search(selector: BandwidthStrategy, part: BandwidthProblem) -> Outcome:
+    start = time.perf_counter()
+    outcome = Outcome(np.full(len(part.names), np.nan), part._count_levels())
+    informative = part._informative
+    if informative.any():
+        try:
+            with holding_warnings() as outcome.warnings:
+                selector.fit(part)
+        except Exception as error:
+            outcome.error = f"{type(error).__name__}: {error}"
+        else:
+            outcome.bandwidth[informative] = selector.bandwidth_[informative]
+            outcome.loss = getattr(selector, "loss_", np.nan)
+    outcome.seconds = time.perf_counter() - start
+    return outcome

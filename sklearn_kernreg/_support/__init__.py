@@ -1,0 +1,1 @@
+"""Parameter checks, progress and warnings, threads, pickling and pipelines."""

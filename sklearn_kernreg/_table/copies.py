@@ -1,0 +1,124 @@
+"""Telling copied rows from ties, and merging the copies.
+
+A row duplicated by a join or by upsampling predicts its twin perfectly, so
+leave-one-out would shrink the bandwidth to nothing. Ties, such as ages in years, are
+independent observations and must stay apart.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._rows.sample import Sample, tidy
+from .._rows.sorting import lexical_order, run_starts
+from .._support.types import CONTINUOUS, Floats, Indices
+
+# Rows are copies when they agree beyond chance by this share of the most they could.
+_LEAST_EXCESS = 0.9
+# More identical rows than this may be a common outcome rather than one observation.
+_CROWD = 10
+
+
+def canonical(sample: Sample) -> Sample:
+    """The rows sorted, with any copies merged into weighted rows.
+
+    The order depends on neither the units nor the order of the rows given, so neither
+    do subsamples and rounding errors.
+    """
+    continuous = sample.kinds == CONTINUOUS
+    columns = list(sample.points.T)
+    keys = [
+        *(x for x, numeric in zip(columns, continuous, strict=True) if numeric),
+        *sample.y.T,
+        *(x for x, numeric in zip(columns, continuous, strict=True) if not numeric),
+    ]
+    if sample.row_weights is not None:
+        keys.append(sample.row_weights)
+    if len(keys) == 1:
+        sample = replace(sample, points=np.sort(sample.points, axis=0))
+    else:
+        sample = sample.take(lexical_order(keys))
+
+    differs = np.zeros(len(sample) - 1, dtype=bool)
+    for values in (*sample.points.T, *sample.y.T):
+        differs |= values[1:] != values[:-1]
+        if differs.all():
+            return sample
+    starts = np.flatnonzero(np.append(True, differs))
+    distinct, counts = sample.take(starts), np.diff(starts, append=len(sample))
+    if not _are_copies(distinct, counts):
+        return sample
+    return replace(distinct, row_weights=tidy(np.add.reduceat(sample.weights, starts)))
+
+
+def _are_copies(distinct: Sample, counts: Indices) -> bool:
+    """Whether equal X implies equal y, or the reverse, far beyond chance."""
+    if not distinct.y.size:
+        return _are_copies_without_y(distinct, counts)
+    x_group, y_group = group_rows(distinct.points), group_rows(distinct.y)
+    if _are_common_outcomes(distinct, counts, int(x_group.max()) + 1):
+        return False
+    return _implies(x_group, y_group, counts) or _implies(y_group, x_group, counts)
+
+
+def _are_copies_without_y(distinct: Sample, counts: Indices) -> bool:
+    """Whether most rows repeat although their values are not rounded.
+
+    Neighbouring gaps between unrounded values typically differ threefold. Where
+    rounding has made most rows tie, gaps are one or two steps.
+    """
+    repeated = counts[counts > 1]
+    if 2 * repeated.sum() < counts.sum() or len(repeated) < _CROWD:
+        return False
+    gaps = (np.diff(np.unique(x)) for x in distinct.points.T)
+    return any(
+        len(gap) >= _CROWD and np.median(np.abs(np.diff(np.log(gap)))) > np.log(2.05)
+        for gap in gaps
+    )
+
+
+def _are_common_outcomes(distinct: Sample, counts: Indices, n_points: int) -> bool:
+    """Whether rows repeat because X takes few values and nearly settles y.
+
+    New rows will then land on the same values, so predicting a twin is no cheat.
+    """
+    repeated = counts[counts > 1]
+    typical = np.median(repeated)
+    if typical > max(_CROWD, counts.sum() / 50):
+        return True
+    continuous = distinct.kinds == CONTINUOUS
+    if typical <= _CROWD and (continuous & distinct.varies).any():
+        return False
+    log_lattice = 0.0
+    for x, numeric in zip(distinct.points.T, continuous, strict=True):
+        values = np.unique(x)
+        if numeric and len(values) > 1:
+            log_lattice += np.log(np.ptp(values) / np.diff(values).min() + 1)
+        else:
+            log_lattice += np.log(len(values))
+    return bool(np.log(4.5 * n_points) >= log_lattice)
+
+
+def _implies(first: Indices, second: Indices, counts: Indices) -> bool:
+    """Whether rows that share a ``first`` group nearly always share a ``second``."""
+
+    def pairs(size: Floats | Indices) -> Floats:
+        return size * (size - 1.0)
+
+    chance = pairs(np.bincount(second, counts)).sum() / pairs(counts.sum())
+    tied, agreeing = (
+        pairs(np.bincount(first, counts)),
+        np.bincount(first, pairs(counts)),
+    )
+    # Every group has one vote, so that one huge tie cannot hide copies elsewhere.
+    agreement = np.mean(agreeing[tied > 0] / tied[tied > 0])
+    return bool(chance < 1 and agreement - chance >= _LEAST_EXCESS * (1 - chance))
+
+
+def group_rows(rows: Floats) -> Indices:
+    """Number the distinct rows."""
+    order = lexical_order(list(rows.T))
+    starts = run_starts(rows[order])
+    group = np.empty(len(rows), dtype=np.intp)
+    group[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(rows)))
+    return group

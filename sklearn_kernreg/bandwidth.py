@@ -1,0 +1,29 @@
+"""Strategies that choose bandwidths, and the protocol for writing your own."""
+
+from ._density.bootstrap_strategies import (
+    MovingBlocksBootstrap,
+    SmoothedBootstrap,
+    StationaryBootstrap,
+)
+from ._density.one_column_strategies import ModifiedCV, PenalizedCV, PlugIn
+from ._derivative.bimodal import BimodalRSS
+from ._selection.bagging import BaggedCV
+from ._selection.cross_validation import CrossValidation
+from ._selection.normal_reference import NormalReference
+from ._selection.problem import BandwidthProblem
+from ._selection.strategy import BandwidthStrategy
+
+__all__ = [
+    "BaggedCV",
+    "BandwidthProblem",
+    "BandwidthStrategy",
+    "BimodalRSS",
+    "CrossValidation",
+    "ModifiedCV",
+    "MovingBlocksBootstrap",
+    "NormalReference",
+    "PenalizedCV",
+    "PlugIn",
+    "SmoothedBootstrap",
+    "StationaryBootstrap",
+]
