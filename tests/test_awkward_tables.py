@@ -1,6 +1,7 @@
 """Awkward tables and files, through every estimator that they can reach."""
 
 import io
+import itertools
 import re
 import warnings
 
@@ -191,6 +192,15 @@ class TestFiles:
     )
     clean = data[["invest", "value", "firm"]].assign(when=when)
     text = clean.to_csv(index=False)
+    FIRST_DATE = {  # noqa: RUF012
+        "%d/%m/%Y": "01/01/1935",
+        "%m/%d/%y": "01/01/35",
+        "%d.%m.%Y": "01.01.1935",
+        "%d %b %Y": "01 Jan 1935",
+        "%B %d, %Y": "January 01, 1935",
+        "%Y%m%d": "19350101",
+        "%Y-%m-%dT%H:%M:%SZ": "1935-01-01T00:00:00Z",
+    }
     FORMS = {  # noqa: RUF012
         "clean": text,
         "byte-order mark": "\ufeff" + text,
@@ -212,38 +222,63 @@ class TestFiles:
         "a saved index": clean.to_csv(),
         **{
             spelling: frame.to_csv(index=False, date_format=spelling)
-            for frame in [clean]
-            for spelling in (
-                "%d/%m/%Y",
-                "%m/%d/%y",
-                "%d.%m.%Y",
-                "%d %b %Y",
-                "%B %d, %Y",
-                "%Y%m%d",
-                "%Y-%m-%dT%H:%M:%SZ",
-            )
+            for frame, spelling in itertools.product([clean], FIRST_DATE)
         },
     }
+    # Whatever is done about the dates. Every other form gives the clean table's model.
+    REFUSED = {  # noqa: RUF012
+        "empty rows": "y has 2 missing",
+        "semicolons": "'invest;value;firm;when' .*separated by ';'",
+        "semicolons and decimal commas": "'invest;value;firm;when' .*separated by ';'",
+        "quoted decimal commas": "^y .*numbers.*'317,6'",
+        "thousands": "'value' is text.*numbers.*'3,078.5'",
+        "a repeated header": "^y .*numbers.*'invest'",
+    }
+    DOUBTED = {  # noqa: RUF012
+        "stray spaces": "'firm' .*case or spaces.*'Chrysler ' and 'Chrysler'",
+        "mixed case": "'firm' .*case or spaces.*'CHRYSLER' and 'Chrysler'",
+        "a saved index": "'Unnamed: 0' looks like row numbers",
+    }
 
-    @pytest.mark.parametrize("dates", ["left as read", "dropped"])
-    @pytest.mark.parametrize("form", FORMS)
-    def test_the_same_model_or_a_named_cause(self, form, dates):
+    def predictions(self, form, dates):
         table = pd.read_csv(io.BytesIO(self.FORMS[form].encode()))
         response = table.pop("invest") if "invest" in table else self.clean.invest
-        unwanted = [c for c in table if c.strip() == "when" and dates == "dropped"]
-        table, clean = (
-            table.drop(columns=unwanted),
-            self.clean.drop(columns=["invest", *["when"] * len(unwanted)]),
-        )
+        for name in table.filter(regex="^ ?when$"):
+            if dates == "dropped":
+                del table[name]
+            elif dates == "parsed":
+                table[name] = pd.to_datetime(
+                    table[name].astype(str).str.strip(),
+                    format=form if form in self.FIRST_DATE else "%Y-%m-%d",
+                    errors="coerce",
+                )
         model = make("mean", bandwidth="normal_reference")
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            try:
-                found = model.fit(table, response).predict(table)
-            except (ValueError, UserWarning) as problem:
-                found = str(problem)
-        if isinstance(found, str):
-            causes = "numbers|dates|missing|case or spaces|separat|row numbers"
-            assert re.search(rf"^(Column '[^']+'|y) .*({causes})", found), found
+        return model.fit(table, response).predict(table)
+
+    @pytest.mark.parametrize("dates", ["left as read", "parsed", "dropped"])
+    @pytest.mark.parametrize("form", FORMS)
+    def test_the_same_model_or_a_named_cause(self, form, dates):
+        if form in self.REFUSED:
+            with pytest.raises(ValueError, match=self.REFUSED[form]):
+                self.predictions(form, dates)
+        elif (form, dates) == ("%Y%m%d", "left as read"):
+            with pytest.warns(UserWarning, match="'when' looks like dates.*19350101"):
+                assert np.isfinite(self.predictions(form, dates)).all()
+        elif dates == "left as read":
+            first = re.escape(self.FIRST_DATE.get(form, "1935-01-01"))
+            with warnings.catch_warnings():
+                if form in self.DOUBTED:
+                    # Whether this comes before the refusal is not promised.
+                    warnings.filterwarnings("ignore", f".*{self.DOUBTED[form]}")
+                with pytest.raises(
+                    ValueError, match=f"when' is text.*dates.*'{first}'"
+                ):
+                    self.predictions(form, dates)
+        elif form in self.DOUBTED:
+            with pytest.warns(UserWarning, match=self.DOUBTED[form]):
+                assert np.isfinite(self.predictions(form, dates)).all()
         else:
-            assert_allclose(found, model.fit(clean, self.clean.invest).predict(clean))
+            clean = self.clean[["value", "firm", *["when"] * (dates == "parsed")]]
+            model = make("mean", bandwidth="normal_reference")
+            expected = model.fit(clean, self.clean.invest).predict(clean)
+            assert_allclose(self.predictions(form, dates), expected)

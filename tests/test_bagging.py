@@ -1,5 +1,6 @@
 """The BaggedCV strategy, and the rule that makes "auto" use it."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -102,11 +103,34 @@ def test_amse_recovers_the_size_from_exact_pilots():
     assert amse[found - 500] < 1.02 * amse.min()
 
 
+@pytest.mark.parametrize("bias", [0.02, 0.4])
+def test_amse_settles_on_the_size_with_the_least_error(bias):
+    n, variance, count = 20_000, 0.002, 50
+    signs = itertools.cycle([-1, 1])
+
+    class KnownError(BandwidthStrategy):
+        def select(self, problem):
+            p = problem.n_samples
+            mean = (0.1 + bias * p**-0.4) * p**-0.2
+            return [mean + next(signs) * np.sqrt(variance * p**-0.6)]
+
+    def amse(r):
+        return bias**2 * r**-0.8 + variance * r**-0.2 * (1 / count + (r / n) ** 2)
+
+    result = bag(
+        *curve(n), selector=KnownError(), subsample_size="amse", n_subsamples=count
+    )
+    # Relative errors stand in for absolute ones, which shifts the minimum a little.
+    enough = 1.02 * amse(np.arange(2.0, n)).min()
+    assert amse(result.subsample_size_) < enough
+    # Neither the automatic size nor the largest one allowed would pass.
+    assert min(amse(n**0.8), amse(n / 2)) > enough
+
+
 @pytest.mark.parametrize("table", [curve, mixed])
 def test_amse_gives_a_sound_bandwidth(table):
     X, y = table(600)
     result = bag(X, y, subsample_size="amse", n_subsamples=10)
-    assert 55 <= result.subsample_size_ <= 300
     full = NadarayaWatsonRegressor().fit(X, y).selector_.loss_
     assert formulas.loss(X, y, result.bandwidth_) < 1.1 * full
 

@@ -196,14 +196,29 @@ def test_thinning_the_lags_hardly_moves_the_bandwidth(strategy, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "bandwidth", ["auto", "cv", "stationary_bootstrap", "moving_blocks_bootstrap"]
+    ("bandwidth", "strategy"),
+    [
+        ("auto", SmoothedBootstrap),
+        ("cv", CrossValidation),
+        ("stationary_bootstrap", StationaryBootstrap),
+        ("moving_blocks_bootstrap", MovingBlocksBootstrap),
+    ],
 )
-def test_several_columns_get_near_the_normal_optimum(bandwidth):
+def test_several_columns_get_near_the_normal_optimum(bandwidth, strategy):
     X = np.random.default_rng(0).normal(size=(600, 2)) * [1, 1e4]
-    ratio = BootstrapKDE(bandwidth).fit(X).bandwidth_ / [1, 1e4] / 600 ** (-1 / 6)
-    assert_allclose(ratio, 1, atol=0.35)
-    pinned = BootstrapKDE({0: 0.3}).fit(X).bandwidth_
-    assert_allclose(pinned, [0.3, 1e4 * 600 ** (-1 / 6)], rtol=0.2)
+    model = BootstrapKDE(bandwidth).fit(X)
+    assert type(model.selector_) is strategy
+    assert_allclose(model.bandwidth_ / [1, 1e4] / 600 ** (-1 / 6), 1, atol=0.35)
+
+
+@pytest.mark.parametrize("pinned", [0, 1])
+def test_a_pinned_column_is_kept_and_the_other_is_searched(pinned):
+    scales, free = np.array([1, 1e4]), 1 - pinned
+    X = np.random.default_rng(0).normal(size=(600, 2)) * scales
+    model = BootstrapKDE({pinned: 0.3 * scales[pinned]}).fit(X)
+    assert model.bandwidth_[pinned] == 0.3 * scales[pinned]
+    assert model.selector_.columns_ == [free]
+    assert_allclose(model.bandwidth_[free], scales[free] * 600 ** (-1 / 6), rtol=0.2)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -165,6 +165,16 @@ def test_a_bad_call_says_what_to_do(method, argument, message):
         getattr(model, method)(X, argument)
 
 
+def plain_pinball(model, levels):
+    error, levels = y[:, None] - model.predict(X, quantiles=levels), np.array(levels)
+    return np.maximum(levels * error, (levels - 1) * error).mean()
+
+
+def plain_coverage(model):
+    low, high = model.predict(X, quantiles=[0.05, 0.95]).T
+    return np.mean((low <= y) & (y <= high))
+
+
 class TestMetrics:
     def test_crps_of_a_normal_distribution(self):
         z, weights = np.array([-1.5, 0.2, 2.0]), [1, 2, 3]
@@ -194,15 +204,27 @@ class TestMetrics:
                 call()
 
     @pytest.mark.parametrize(
-        "scorer",
-        [metrics.CRPSScorer(), metrics.PinballScorer(), metrics.CoverageScorer()],
+        ("scorer", "plain_loss"),
+        [
+            (
+                metrics.CRPSScorer(),
+                lambda model: 2 * plain_pinball(model, np.arange(0.005, 1, 0.01)),
+            ),
+            (
+                metrics.PinballScorer(),
+                lambda model: plain_pinball(model, [0.05, 0.25, 0.5, 0.75, 0.95]),
+            ),
+            (metrics.CoverageScorer(), lambda model: abs(plain_coverage(model) - 0.9)),
+        ],
+        ids=["crps", "pinball", "coverage"],
     )
-    def test_scorers_in_a_grid_search(self, scorer):
+    def test_scorers_in_a_grid_search(self, scorer, plain_loss):
         pipeline = make_pipeline(StandardScaler(), KernelCDFRegressor(0.1))
         grid = {"kernelcdfregressor__y_bandwidth": [5.0, 0.1]}
         search = GridSearchCV(pipeline, grid, scoring=scorer, cv=3).fit(X, y)
         assert search.best_index_ == 1
-        assert pickle.loads(pickle.dumps(search)).score(X, y) <= 0
+        score = pickle.loads(pickle.dumps(search)).score(X, y)
+        assert_allclose(score, -plain_loss(search.best_estimator_))
 
 
 @pytest.mark.parametrize(

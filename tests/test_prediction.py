@@ -183,17 +183,29 @@ def test_the_lattice_agrees_with_exact_sums(shape, columns):
         NadarayaWatsonRegressor(bandwidth, algorithm=a).fit(X, Y, weights)
         for a in ("binned", "exact")
     )
-    assert binned.algorithm_ == "binned"
+    assert (binned.algorithm_, exact.algorithm_) == ("binned", "exact")
     queries = X[-1500:].assign(
         a=X.a[-1500:] + np.random.default_rng(0).standard_cauchy(1500) / 3
     )
-    served = ~np.isnan(binned._engine[0]._means(binned._read_queries(queries))[:, 0])
-    assert 0.7 < served.mean() < 1
     error = np.abs(binned.predict(queries) - exact.predict(queries)) / Y.std(axis=0)
     assert error.max() < 1e-4
-    assert_array_equal(
-        binned.predict_gradient(queries[:9]), exact.predict_gradient(queries[:9])
-    )
+    # A query that the lattice hands back to the exact sums differs only by rounding.
+    served = error.max(axis=1) > 1e-11
+    assert 0.7 < served.mean() < 1
+    # The lattice holds no slopes, so the exact model would be no independent check.
+    near, h = queries[served][:9], list(bandwidth.values())
+    w = formulas.row_weights(near, X, h, weights)
+    for position, name in enumerate(X.select_dtypes("number")):
+        tilted = w * (X[name].to_numpy() - near[[name]].to_numpy())
+        covariance = tilted @ Y - tilted.sum(axis=1, keepdims=True) * (w @ Y)
+        assert_allclose(
+            binned.predict_gradient(near)[:, position]
+            * bandwidth[name]
+            / Y.std(axis=0),
+            covariance / bandwidth[name] / Y.std(axis=0),
+            rtol=0,
+            atol=1e-9,
+        )
 
 
 def test_auto_uses_the_lattice_on_many_rows_if_it_fits():

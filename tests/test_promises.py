@@ -90,6 +90,9 @@ def test_no_nonsense_anywhere_and_rows_are_independent(name, table, stretch):
     st.floats(-2, 1),
 )
 def test_fast_equals_exact(name, n, seed, skew, scale, log_bandwidth):
+    if name == "quantile":
+        # Its grid serves only queries with some 1,500 rows within the kernel's reach.
+        n += 20_000
     rng = np.random.default_rng(seed)
     z = rng.normal(size=n)
     X, y = np.exp(skew * z)[:, None] * scale, np.sin(2 * z) + rng.normal(size=n) / 3
@@ -100,8 +103,12 @@ def test_fast_equals_exact(name, n, seed, skew, scale, log_bandwidth):
     fast, exact = (
         make(name, algorithm=a, **fixed).fit(X, y) for a in ("binned", "exact")
     )
+    assert (fast.algorithm_, exact.algorithm_) == ("binned", "exact")
     method = "score_samples" if name == "density" else "predict"
     found, expected = (getattr(model, method)(queries) for model in (fast, exact))
+    if name == "quantile":
+        # Had the grid handed every query back, the two would agree to the bit.
+        assert (found != expected).any()
     assert_allclose(
         found, expected, atol=1e-3 * (1 if name == "density" else y.std()), rtol=1e-6
     )
