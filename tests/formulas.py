@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, softmax, xlogy
 from scipy.stats import norm
+from scipy.stats import t as student
 
 
 def log_kernel(queries, rows, bandwidth, kernel="gaussian"):
@@ -150,3 +151,29 @@ def local_fit(
         size = np.linalg.norm(A, axis=0)
         fits.append(np.linalg.lstsq(A / size, b, rcond=None)[0] / size)
     return np.array(fits)
+
+
+def intercept_weights(queries, x, h, degree, coefficient=0):
+    rows = []
+    for query in np.ravel(queries):
+        design = np.vander(x - query, degree + 1, increasing=True)
+        root = np.exp(-(((x - query) / h) ** 2) / 4)
+        rows.append(np.linalg.pinv(root[:, None] * design)[coefficient] * root)
+    return np.array(rows)
+
+
+def plain_robust(x, y, queries, h, wide, degree, multiple, coefficient=0):
+    a = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
+    r2 = (a * y[:-2] + (1 - a) * y[2:] - y[1:-1]) ** 2 / (1 + a**2 + (1 - a) ** 2)
+    V = intercept_weights(queries, x, 3 * h, 0)
+    variance = V @ np.concatenate([r2[:1], r2, r2[-1:]])
+    L, fine = (
+        intercept_weights(queries, x, f * wide * h, degree, coefficient)
+        for f in (1, 0.7)
+    )
+    t = student.ppf(norm.cdf(multiple), 18 / 35 / (V**2).sum(axis=1))
+    t *= 1.05 if coefficient else 1
+    half, gap = t * np.sqrt(variance * (L**2).sum(axis=1)), (fine - L) @ y
+    chance = np.sqrt(variance * (fine**2 - L**2).sum(axis=1))
+    below, above = (4 * np.maximum(sign * gap - chance, 0) for sign in (-1, 1))
+    return L @ y, L @ y - half - below, L @ y + half + above

@@ -88,3 +88,9 @@ def problem_of(
     """The problem that an estimator puts to a strategy."""
     model = cls(KeepProblem(gap > 0), **parameters)
     return model.fit(X, y, weights).selector_.problem_.leaving_out(gap, trim)
+
+
+def chosen(X, y, bandwidth="auto", weights=None, **parameters):
+    return (
+        NadarayaWatsonRegressor(bandwidth, **parameters).fit(X, y, weights).bandwidth_
+    )
