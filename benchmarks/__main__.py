@@ -6,7 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-PATTERNS = {"speed": ["*_speed.py", "scaling.py"], "studies": ["*_study.py"]}
+PATTERNS = {
+    "speed": ["*_speed.py", "scaling.py", "against_release.py"],
+    "studies": ["*_study.py"],
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("group", choices=PATTERNS)

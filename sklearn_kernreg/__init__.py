@@ -8,9 +8,10 @@ from ._distribution.estimator import KernelCDFRegressor
 from ._intervals.request import ConfidenceInterval
 from ._regression.local_polynomial import LocalPolynomialRegressor
 from ._regression.nadaraya_watson import NadarayaWatsonRegressor
-from ._support.migrations import keep_old_module_names as _keep_old_module_names
+from ._support.old_modules import keep_old_names as _keep_old_names
+from ._support.storage import _unpickle as _unpickle
 
-_keep_old_module_names()
+_keep_old_names()
 
 __version__ = "0.1.0"
 

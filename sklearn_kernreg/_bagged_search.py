@@ -1,5 +1,7 @@
 """Bagged cross-validation as a scikit-learn search."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable
 from copy import deepcopy
@@ -15,16 +17,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._estimator.base import KernelEstimator
 from ._regression.nadaraya_watson import NadarayaWatsonRegressor
-from ._selection.bagging import Aggregate, SubsampleSize
-from ._selection.specification import Bagged
+from ._selection.bagging import Aggregate, BaggedCV, SubsampleSize
+from ._selection.specification import Choice
+from ._selection.strategy import BandwidthStrategy
 from ._support.parameters import check_flag, check_verbose, reject
 from ._support.pipelines import last_step, through_steps, weight_keyword
-from ._support.storage import Stored, fresh_fit, public
-from .bandwidth import BaggedCV, BandwidthStrategy
+from ._support.reporting import warn
+from ._support.storage import Stored, fresh_fit
 
 
-def _offers(method: str) -> Callable[["BaggedCVSearch"], bool]:
-    def check(search: "BaggedCVSearch") -> bool:
+def _offers(method: str) -> Callable[[BaggedCVSearch], bool]:
+    def check(search: BaggedCVSearch) -> bool:
         if not search.refit:
             raise AttributeError(
                 f"{method} needs refit=True. With refit=False, fit an estimator "
@@ -35,7 +38,6 @@ def _offers(method: str) -> Callable[["BaggedCVSearch"], bool]:
     return check
 
 
-@public("sklearn_kernreg")
 class BaggedCVSearch(MetaEstimatorMixin, Stored):
     """Choose an estimator's bandwidths by bagged cross-validation, and fit it.
 
@@ -130,7 +132,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         y: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
         **params: Any,
-    ) -> "BaggedCVSearch":
+    ) -> BaggedCVSearch:
         """Choose the bandwidths, and fit the estimator with them.
 
         Parameters
@@ -154,20 +156,14 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         prefix, final = last_step(model)
         if sample_weight is not None:
             params[weight_keyword(model)] = sample_weight
-        bagging = BaggedCV(
-            **{name: getattr(self, name) for name in BaggedCV().get_params()}
-        )
         verbose = final.verbose
-        final.set_params(
-            bandwidth=Bagged(final.bandwidth, bagging), verbose=self.verbose or verbose
-        )
+        final.set_params(verbose=self.verbose or verbose)
         with fresh_fit(self):
-            final = last_step(model.fit(X, y, **params))[1]
+            with final._revising_choice(self._bag):
+                model.fit(X, y, **params)
             chosen = final._chosen_parameters()
             final.set_params(**chosen, verbose=verbose)
-            self.best_params_ = {
-                prefix + name: deepcopy(chosen[name]) for name in chosen
-            }
+            self.best_params_ = {prefix + k: deepcopy(v) for k, v in chosen.items()}
             self._record(model, final)
         return self
 
@@ -211,22 +207,16 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         return forward
 
     def __dir__(self) -> list[str]:
-        return sorted(
-            {
-                *super().__dir__(),
-                *filter(lambda n: hasattr(self, n), self._own_methods()),
-            }
-        )
+        offered = (name for name in self._own_methods() if hasattr(self, name))
+        return sorted({*super().__dir__(), *offered})
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         final = last_step(self._template)[1]
         if isinstance(final, KernelEstimator):
             inner = deepcopy(get_tags(final))
-            tags.estimator_type, tags.target_tags = (
-                inner.estimator_type,
-                inner.target_tags,
-            )
+            tags.estimator_type = inner.estimator_type
+            tags.target_tags = inner.target_tags
             tags.regressor_tags = inner.regressor_tags
         return tags
 
@@ -260,6 +250,21 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             if not name.startswith(("_", "set_", "get_", "fit"))
             and callable(getattr(cls, name))
         ]
+
+    def _bag(self, choice: Choice, others_open: bool) -> Choice:
+        """The estimator's own choice of bandwidths, with what is open to be bagged."""
+        fixed, own = choice
+        if not (others_open or np.isnan(fixed).any()):
+            warn(
+                f"The estimator's bandwidth={last_step(self._template)[1].bandwidth!r} "
+                "fixes every column, which leaves nothing to search, so it is ignored."
+            )
+            fixed[:] = np.nan
+        shared = {name: getattr(self, name) for name in BaggedCV().get_params()}
+        bagging = clone(BaggedCV(**shared))
+        if bagging.selector is None:
+            bagging.selector = own.selector if isinstance(own, BaggedCV) else own
+        return fixed, bagging
 
     def _record(self, model: Any, final: KernelEstimator) -> None:
         self.selector_ = selector = final.selector_

@@ -11,6 +11,7 @@ from ._selection.bagging import BaggedCV
 from ._selection.cross_validation import CrossValidation
 from ._selection.normal_reference import NormalReference
 from ._selection.problem import BandwidthProblem
+from ._selection.result import SearchResult
 from ._selection.strategy import BandwidthStrategy
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "NormalReference",
     "PenalizedCV",
     "PlugIn",
+    "SearchResult",
     "SmoothedBootstrap",
     "StationaryBootstrap",
 ]

@@ -1,5 +1,7 @@
 """Simulation models whose true curves and densities are known."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

@@ -4,6 +4,9 @@ The scorers call ``predict(X, quantiles=...)``, so they suit `KernelCDFRegressor
 any pipeline or search around it. As in scikit-learn, greater is better.
 """
 
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,11 +97,23 @@ def interval_coverage(
     return _average(inside.mean(axis=(1, 2)), sample_weight)
 
 
-class _Scorer:
-    @staticmethod
-    def _predict(estimator: Any, X: Any, levels: ArrayLike) -> Any:
+class _Scorer(ABC):
+    def __call__(
+        self,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
         # The predict of scikit-learn's searches passes no arguments on.
-        return inside_searches(estimator).predict(X, quantiles=levels)
+        predicted = inside_searches(estimator).predict(X, quantiles=self._levels())
+        return -self._loss(y, predicted, sample_weight)
+
+    @abstractmethod
+    def _levels(self) -> Floats: ...
+
+    @abstractmethod
+    def _loss(self, y: ArrayLike, predicted: Any, weights: Any) -> float: ...
 
     def _accept_sample_weight(self) -> bool:
         """scikit-learn asks this of each scorer in a dictionary of them."""
@@ -114,15 +129,11 @@ class CRPSScorer(_Scorer):
     def __post_init__(self) -> None:
         check_count("n_levels", self.n_levels, 1)
 
-    def __call__(
-        self,
-        estimator: Any,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-    ) -> float:
-        predicted = self._predict(estimator, X, _midpoints(self.n_levels))
-        return -crps(y, predicted, sample_weight=sample_weight)
+    def _levels(self) -> Floats:
+        return _midpoints(self.n_levels)
+
+    def _loss(self, y: ArrayLike, predicted: Any, weights: Any) -> float:
+        return crps(y, predicted, sample_weight=weights)
 
 
 @dataclass(frozen=True)
@@ -134,16 +145,12 @@ class PinballScorer(_Scorer):
     def __post_init__(self) -> None:
         read_levels("quantiles", self.quantiles)
 
-    def __call__(
-        self,
-        estimator: Any,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-    ) -> float:
-        levels = read_levels("quantiles", self.quantiles).ravel()
-        pair = _read(y, self._predict(estimator, X, levels), "The prediction")
-        return -_average(_pinball(*pair, levels).mean(axis=1), sample_weight)
+    def _levels(self) -> Floats:
+        return read_levels("quantiles", self.quantiles).ravel()
+
+    def _loss(self, y: ArrayLike, predicted: Any, weights: Any) -> float:
+        pair = _read(y, predicted, "The prediction")
+        return _average(_pinball(*pair, self._levels()).mean(axis=1), weights)
 
 
 @dataclass(frozen=True)
@@ -158,16 +165,12 @@ class CoverageScorer(_Scorer):
     def __post_init__(self) -> None:
         check_confidence_level(self.confidence_level)
 
-    def __call__(
-        self,
-        estimator: Any,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-    ) -> float:
-        level = self.confidence_level
-        ends = self._predict(estimator, X, [(1 - level) / 2, (1 + level) / 2])
-        return -abs(interval_coverage(y, ends, sample_weight=sample_weight) - level)
+    def _levels(self) -> Floats:
+        return (1 + np.array([-1, 1]) * self.confidence_level) / 2
+
+    def _loss(self, y: ArrayLike, predicted: Any, weights: Any) -> float:
+        coverage = interval_coverage(y, predicted, sample_weight=weights)
+        return abs(coverage - self.confidence_level)
 
 
 def _midpoints(count: int) -> Floats:

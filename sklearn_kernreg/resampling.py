@@ -4,6 +4,8 @@ Each function gives an iterator of arrays, resampled along the first axis. To ge
 numbers instead, pass ``np.arange(n)``.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,13 +14,7 @@ from numpy.typing import ArrayLike
 from pandas.api.types import infer_dtype
 from sklearn.utils import check_random_state
 
-from ._support.parameters import (
-    check_block_length,
-    check_count,
-    check_restart,
-    check_seed,
-    reject,
-)
+from ._support import parameters as check
 from ._support.types import Indices
 
 __all__ = [
@@ -99,7 +95,7 @@ def moving_blocks_bootstrap(
     """
     rows = _read(X)
     n = len(rows)
-    check_block_length(block_length, n)
+    check.check_block_length(block_length, n)
 
     def draw(rng: np.random.RandomState) -> Indices:
         starts = rng.randint(n - block_length + 1, size=-(-n // block_length))
@@ -137,7 +133,7 @@ def stationary_bootstrap(
     """
     rows = _read(X)
     n = len(rows)
-    check_restart(restart_probability)
+    check.check_restart(restart_probability)
 
     def draw(rng: np.random.RandomState) -> Indices:
         run = np.append(0, np.cumsum(rng.uniform(size=n - 1) < restart_probability))
@@ -171,8 +167,8 @@ def block_subsamples(
     [array([10, 20]), array([20, 30])]
     """
     rows = _read(X)
-    check_block_length(block_length, len(rows))
-    check_count("step", step, 1)
+    check.check_block_length(block_length, len(rows))
+    check.check_count("step", step, 1)
     starts = range(0, len(rows) - block_length + 1, step)
     return (rows[start : start + block_length].copy() for start in starts)
 
@@ -180,7 +176,7 @@ def block_subsamples(
 def _read(X: ArrayLike) -> np.ndarray:
     rows = np.asarray(X)
     if rows.ndim == 0 or not len(rows):
-        reject("X", "an array with at least one row", X)
+        check.reject("X", "an array with at least one row", X)
     return rows
 
 
@@ -191,12 +187,14 @@ def _repeat(
     bandwidth: ArrayLike,
     random_state: Any,
 ) -> Iterator[np.ndarray]:
-    check_count("n_resamples", n_resamples, 1)
-    check_seed(random_state)
+    check.check_count("n_resamples", n_resamples, 1)
+    check.check_seed(random_state)
     noise, rng = np.asarray(bandwidth), check_random_state(random_state)
     fits = noise.dtype.kind in "iuf" and noise.shape in ((), rows.shape[1:] or (1,))
     if not fits or not ((noise >= 0) & (noise < np.inf)).all():
-        reject("bandwidth", "a finite number of at least 0, or one a column", bandwidth)
+        check.reject(
+            "bandwidth", "a finite number of at least 0, or one a column", bandwidth
+        )
     if not noise.any():
         return (rows[draw(rng)] for _ in range(n_resamples))
     if rows.dtype == object and infer_dtype(rows.ravel()) in _NUMBERS:

@@ -1,6 +1,8 @@
-"""Imports only point down, and each outside library stays in its own layer."""
+"""The package has the shape that ``doc/architecture.rst`` describes."""
 
 import ast
+import inspect
+import re
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -9,32 +11,38 @@ from pathlib import Path
 import pytest
 
 import sklearn_kernreg
+from sklearn_kernreg import bandwidth
+
+from .release.test_signatures import public_objects
 
 ROOT = Path(sklearn_kernreg.__file__).parent
-# From the bottom up. A module may import only from earlier lines.
-LAYERS = [
-    "_support",
-    "_rows resampling datasets",
-    "_kernel_sums",
-    "_table",
-    "_selection _intervals metrics",
-    "_estimator",
-    "_regression _distribution _density",
-    "_derivative",
-    "bandwidth",
-    "_bagged_search",
-    "plotting",
-    "__init__",
-]
-# Modules that still reach up or across.
-TANGLED = {"mixtures", "bagging", "cross_validation", "specification", "prediction"}
-HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer.split()}
 MODULES = sorted(path.relative_to(ROOT) for path in ROOT.rglob("*.py"))
+METHODS = {"_regression", "_distribution", "_density", "_derivative"}
+PUBLIC_CLASSES = {name: cls for name, cls in public_objects() if inspect.isclass(cls)}
+
+
+def documented_heights():
+    """Each part's height in the manual's tree, where a blank line ends a layer."""
+    page = (Path(__file__).parents[1] / "doc" / "architecture.rst").read_text("utf-8")
+    tree = re.search(r"sklearn_kernreg/\n(.*?)\n\n\S", page, re.DOTALL)[1]
+    return {
+        name: height
+        for height, layer in enumerate(reversed(tree.split("\n\n")))
+        for name in re.findall(r"^ {6}(\w+)", layer, re.MULTILINE)
+    }
+
+
+def part_of(path):
+    return path.parts[0].removesuffix(".py")
+
+
+def nodes(path):
+    return ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8")))
 
 
 def imports(path):
     package = ".".join(["sklearn_kernreg", *path.parts[:-1]])
-    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -42,20 +50,46 @@ def imports(path):
             yield from (f"{module}.{alias.name}".split(".") for alias in node.names)
 
 
+def test_the_manual_lists_every_part():
+    assert set(documented_heights()) == set(map(part_of, MODULES))
+
+
 @pytest.mark.parametrize("path", MODULES, ids=str)
 def test_imports_point_down(path):
-    own = path.parts[0].removesuffix(".py")
+    own, height = part_of(path), documented_heights()
     for top, *rest in imports(path):
-        if top == "sklearn_kernreg" and path.stem not in TANGLED | {
-            "intervals",
-            "estimator",
-        }:
-            assert rest[0] == own or HEIGHT[rest[0]] < HEIGHT[own], rest
         assert top != "matplotlib" or own == "plotting"
-        assert top not in ("pandas", "narwhals", "sklearn") or own not in (
-            "_rows",
-            "_kernel_sums",
-        )
+        if own in ("_rows", "_kernel_sums"):
+            assert top not in ("pandas", "narwhals", "sklearn")
+        if top != "sklearn_kernreg" or rest[0] == own:
+            continue
+        assert height[rest[0]] < height[own], rest
+        if rest[0] == "_kernel_sums":
+            assert len(rest) == 2, f"{rest} goes round the front"
+            assert not inspect.ismodule(getattr(sklearn_kernreg._kernel_sums, rest[1]))
+        if own in METHODS and rest[0] in METHODS:
+            assert rest[1] in ("estimator", "problem"), rest
+
+
+@pytest.mark.parametrize("path", MODULES, ids=str)
+def test_only_the_protocol_knows_a_problems_inside(path):
+    if path.name in ("problem.py", "strategy.py"):
+        return
+    for node in nodes(path):
+        if isinstance(node, ast.Attribute | ast.Call):
+            code = ast.unparse(node)
+            assert not re.match(r"(problem|part)\._|isinstance\(problem", code)
+            if used := re.fullmatch(r"problem\.(\w+)", code):
+                documented = f"    {used[1]} : " in bandwidth.BandwidthProblem.__doc__
+                assert documented or hasattr(bandwidth.BandwidthProblem, used[1])
+
+
+@pytest.mark.parametrize("name", PUBLIC_CLASSES)
+def test_a_public_class_shows_its_source_and_a_short_signature(name):
+    cls = PUBLIC_CLASSES[name]
+    assert f"class {cls.__name__}" in inspect.getsource(cls)
+    for member in [cls, *filter(inspect.isfunction, vars(cls).values())]:
+        assert len(str(inspect.signature(member))) <= 8 * 80
 
 
 def test_matplotlib_is_not_needed_to_import_the_package():

@@ -1,95 +1,52 @@
 """Density bandwidths that minimise a smoothed bootstrap's MISE, in closed form."""
 
-from abc import abstractmethod
-from typing import Any, Literal
+from __future__ import annotations
 
-import numpy as np
-from numpy.typing import ArrayLike
+from abc import abstractmethod
+from typing import Literal
+
 from sklearn.exceptions import ConvergenceWarning
 
-from .._selection.automatic import check_size
+from .._selection.cross_validation import keep_result
+from .._selection.limits import LimitedStrategy
 from .._selection.problem import BandwidthProblem
-from .._selection.strategy import BandwidthStrategy
-from .._support.parameters import (
-    check_block_length,
-    check_count,
-    check_flag,
-    check_restart,
-    is_option,
-    reject,
-)
+from .._selection.strategy import short_name
+from .._support.parameters import check_block_length, check_count, check_restart
 from .._support.reporting import warn
-from .._support.storage import public
 from .._support.types import Floats
-from .criteria import Criterion
+from .criteria import Criterion, DensityCriteria
 from .dependence import automatic_block_lengths
-from .problem import DensityProblem
-from .search import Valley, find_valley
-
-Pilot = Literal["plugin", "normal"] | ArrayLike
+from .pilots import Pilot, check_pilot, pilot_bandwidths
+from .search import find_minimum, rounding_steps
 
 
-def check_pilot(pilot: Any) -> None:
-    if is_option(pilot, ["plugin", "normal"]):
-        return
-    values = np.asarray(pilot)
-    if values.dtype.kind not in "iuf" or not ((values > 0) & (values < np.inf)).all():
-        reject("pilot", "'plugin', 'normal' or a positive number", pilot)
-
-
-def keep_valley(strategy: Any, valley: Valley) -> None:
-    """Store a search's diagnostics."""
-    strategy.loss_, strategy.curve_ = valley.loss, valley.curve
-    strategy.fell_back_ = not valley.found
-
-
-def or_bootstrap(strategy: Any, problem: DensityProblem, valley: Valley) -> Floats:
-    """The valley's bandwidths, or with a warning the smoothed bootstrap's."""
-    keep_valley(strategy, valley)
-    if valley.found:
-        return valley.bandwidth
-    strategy.loss_ = np.nan
-    warn(
-        f"{strategy!r} found no minimum of its criterion, as happens with tied or "
-        "rounded values or few rows, so the bandwidth is that of SmoothedBootstrap().",
-        ConvergenceWarning,
-    )
-    return SmoothedBootstrap().select(problem)
-
-
-class _Bootstrap(BandwidthStrategy):
+class _Bootstrap(LimitedStrategy):
     tasks = ("density",)
     pilot: Pilot
-    check_size: bool
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Minimise the bootstrap's mean integrated squared error."""
-        assert isinstance(problem, DensityProblem)
-        self.pilot_ = problem.pilot(self.pilot)
-        valley = find_valley(problem, self._mise(problem))
-        keep_valley(self, valley)
+        criteria = DensityCriteria.of(problem)
+        self.pilot_ = pilot_bandwidths(criteria, self.pilot)
+        found = find_minimum(problem, self._mise(criteria))
+        keep_result(self, found)
         # Rounded values are the usual cause, and have a warning of their own.
-        if not valley.found and (valley.bandwidth >= problem.rounding / 2).all():
+        if not found.success and all(found.bandwidth >= rounding_steps(problem) / 2):
             warn(
                 f"{self!r} found no minimum of its criterion, so the bandwidth is the "
-                f"better end of its range: {valley.bandwidth}. Check the pilot.",
+                f"better end of its range: {found.bandwidth}. Check the pilot.",
                 ConvergenceWarning,
             )
-        return valley.bandwidth
-
-    def _check_size(self, problem: BandwidthProblem) -> None:
-        check_flag("check_size", self.check_size)
-        if self.check_size:
-            check_size(self, problem, can_bag=not self.uses_row_order)
+        return found.bandwidth
 
     @abstractmethod
-    def _mise(self, problem: DensityProblem) -> Criterion: ...
+    def _mise(self, criteria: DensityCriteria) -> Criterion: ...
 
     def _check_parameters(self) -> None:
         check_pilot(self.pilot)
 
 
-@public("sklearn_kernreg.bandwidth")
+@short_name("smoothed_bootstrap")
 class SmoothedBootstrap(_Bootstrap):
     """The density bandwidth that is best for resamples of independent rows.
 
@@ -137,11 +94,11 @@ class SmoothedBootstrap(_Bootstrap):
         self.pilot = pilot
         self.check_size = check_size
 
-    def _mise(self, problem: DensityProblem) -> Criterion:
-        return problem.criteria.iid_mise(self.pilot_)
+    def _mise(self, criteria: DensityCriteria) -> Criterion:
+        return criteria.iid_mise(self.pilot_)
 
 
-@public("sklearn_kernreg.bandwidth")
+@short_name("stationary_bootstrap")
 class StationaryBootstrap(_Bootstrap):
     """`SmoothedBootstrap` for a time series, resampled in runs of random length.
 
@@ -177,6 +134,8 @@ class StationaryBootstrap(_Bootstrap):
     (100, 2)
     """
 
+    uses_row_order = True
+
     def __init__(
         self,
         restart_probability: float | Literal["auto"] = 0.05,
@@ -187,25 +146,20 @@ class StationaryBootstrap(_Bootstrap):
         self.pilot = pilot
         self.check_size = check_size
 
-    @property
-    def uses_row_order(self) -> bool:
-        """True."""
-        return True
-
-    def _mise(self, problem: DensityProblem) -> Criterion:
+    def _mise(self, criteria: DensityCriteria) -> Criterion:
         restart = self.restart_probability
         if isinstance(restart, str):
-            self.restart_probability_ = 1 / automatic_block_lengths(problem.points)[0]
+            self.restart_probability_ = 1 / automatic_block_lengths(criteria.points)[0]
         else:
             self.restart_probability_ = float(restart)
-        return problem.criteria.stationary_mise(self.pilot_, self.restart_probability_)
+        return criteria.stationary_mise(self.pilot_, self.restart_probability_)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_restart(self.restart_probability, ["auto"])
 
 
-@public("sklearn_kernreg.bandwidth")
+@short_name("moving_blocks_bootstrap")
 class MovingBlocksBootstrap(_Bootstrap):
     """`SmoothedBootstrap` for a time series, resampled in runs of one length.
 
@@ -242,6 +196,8 @@ class MovingBlocksBootstrap(_Bootstrap):
     True
     """
 
+    uses_row_order = True
+
     def __init__(
         self,
         block_length: int | Literal["auto"] = 20,
@@ -252,18 +208,13 @@ class MovingBlocksBootstrap(_Bootstrap):
         self.pilot = pilot
         self.check_size = check_size
 
-    @property
-    def uses_row_order(self) -> bool:
-        """True."""
-        return True
-
-    def _mise(self, problem: DensityProblem) -> Criterion:
+    def _mise(self, criteria: DensityCriteria) -> Criterion:
         if isinstance(self.block_length, str):
-            self.block_length_ = automatic_block_lengths(problem.points)[1]
+            self.block_length_ = automatic_block_lengths(criteria.points)[1]
         else:
             self.block_length_ = int(self.block_length)
-        check_block_length(self.block_length_, problem.n_samples)
-        return problem.criteria.moving_blocks_mise(self.pilot_, self.block_length_)
+        check_block_length(self.block_length_, len(criteria.points))
+        return criteria.moving_blocks_mise(self.pilot_, self.block_length_)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

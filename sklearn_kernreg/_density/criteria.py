@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._kernel_sums.pair_totals import Pairs, listed_pairs, product_pairs
-from .._rows.sample import Sample, effective_size
+from .._kernel_sums import Pairs, listed_pairs, product_pairs
+from .._rows.statistics import effective_size
 from .._selection.loss import Loss
+from .._selection.problem import BandwidthProblem
 from .._support.types import Floats, Indices
 from .dependence import lagged_pairs
 
@@ -37,24 +38,22 @@ class Criterion(Loss):
     """A sum of terms. Unlike other losses, it may be negative."""
 
     def __init__(self, terms: list[Term], units: Floats) -> None:
-        self._terms, self._units, self.constant = terms, units, 0.0
+        self._terms, self.units, self.constant = terms, units, 0.0
         self.unit = float(np.exp(-np.log(units).sum().clip(-700, 700)))
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
-    ) -> tuple[float, Floats | None]:
+    ) -> tuple[float, Floats]:
         if not gradient:
-            return float(self.along(bandwidth[None])[0]), None
+            return float(self.along(bandwidth[None])[0]), np.empty(0)
         value, slope = 0.0, np.zeros(len(bandwidth))
         for term in self._terms:
             scale, height = self._shape(term, bandwidth)
-            total, by_scale = (
-                (1.0, 0.0) if term.pairs is None else term.pairs.with_gradient(scale)
-            )
+            pairs = term.pairs
+            total, by_scale = pairs.with_gradient(scale) if pairs else (1.0, 0.0)
             value += float(height * total)
-            slope += (
-                height * (by_scale - total) * term.multiple * (bandwidth / scale) ** 2
-            )
+            share = term.multiple * (bandwidth / scale) ** 2
+            slope += height * (by_scale - total) * share
         return float(value) + self.constant, slope
 
     def along(self, bandwidths: Floats) -> Floats:
@@ -62,29 +61,34 @@ class Criterion(Loss):
         values = np.full(len(bandwidths), self.constant)
         for term in self._terms:
             scales, heights = self._shape(term, bandwidths)
-            values += heights * (
-                1 if term.pairs is None else term.pairs.sums(scales, term.order)
-            )
+            sums = 1 if term.pairs is None else term.pairs.sums(scales, term.order)
+            values += heights * sums
         return values
 
     def _shape(self, term: Term, bandwidth: Floats) -> tuple[Floats, Floats]:
         scale = np.hypot(np.sqrt(term.multiple) * bandwidth, term.base)
-        return scale, term.coefficient * (self._units / scale / _ROOT_TWO_PI).prod(
-            axis=-1
-        )
+        heights = self.units / scale / _ROOT_TWO_PI
+        return scale, term.coefficient * heights.prod(axis=-1)
 
 
 class DensityCriteria:
     """The criteria of one sample. Those with a gap or blocks take rows as time."""
 
-    def __init__(self, sample: Sample, units: Floats, n_jobs: int | None) -> None:
-        self._points, self.units, self._n_jobs = sample.points, units, n_jobs
-        n, weights = len(sample), sample.row_weights
-        self._shares = (
-            np.broadcast_to(1 / n, n) if weights is None else weights / weights.sum()
-        )
+    def __init__(
+        self, points: Floats, weights: Floats | None, units: Floats, n_jobs: int | None
+    ) -> None:
+        self.points, self.weights = points, weights
+        self.units, self._n_jobs, n = units, n_jobs, len(points)
+        even = np.broadcast_to(1 / n, n)
+        self._shares = even if weights is None else weights / weights.sum()
         self.size = n if weights is None else effective_size(weights)
         self._finest = units[0] * n**-0.2
+
+    @classmethod
+    def of(cls, problem: BandwidthProblem) -> "DensityCriteria":
+        units = problem.fixed
+        units[np.isnan(units)] = problem.scales
+        return cls(problem.X, problem.sample_weight, units, problem.n_jobs)
 
     def cross_validation(self, gap: int) -> Criterion:
         return self._criterion([Term(1, self._all, 2), *self._far(-2, gap, 1)])
@@ -100,7 +104,7 @@ class DensityCriteria:
         return self._mise(pilot, [(1 - 1 / self.size, self._all)], self._all)
 
     def stationary_mise(self, pilot: Floats, restart: float) -> Criterion:
-        n = len(self._points)
+        n = len(self.points)
         lag = np.arange(1, n if restart < 1 else 1)
         if restart < 1:
             lag = lag[: int(np.log(1e-12) / np.log1p(-restart))]
@@ -109,29 +113,25 @@ class DensityCriteria:
         parts = [(1 - 1 / n - joined.sum(), self._all)]
         if len(lag):
             runs = lagged_pairs(
-                self._points, joined, lambda _, t: joined[t - 1] / n, True
+                self.points, joined, lambda _, t: joined[t - 1] / n, True
             )
             parts.append((1.0, listed_pairs(*runs, self._finest)))
         return self._mise(pilot, parts, self._all)
 
     def moving_blocks_mise(self, pilot: Floats, length: int) -> Criterion:
-        n = len(self._points)
+        n = len(self.points)
         n_blocks, rest = divmod(n, length)
         n_starts = n - length + 1
 
         def covers(first: Indices, lag: Indices | int, size: int) -> Floats:
             """The chance that a block's first ``size`` rows include both of a pair."""
-            starts = np.minimum(first, n_starts - 1) - np.maximum(
-                first + lag - size + 1, 0
-            )
-            return np.maximum(starts + 1, 0) / n_starts
+            earliest = np.maximum(first + lag - size + 1, 0)
+            latest = np.minimum(first, n_starts - 1)
+            return np.maximum(latest - earliest + 1, 0) / n_starts
 
         def together(first: Indices, lag: Indices) -> Floats:
-            return (
-                2
-                * (n_blocks * covers(first, lag, length) + covers(first, lag, rest))
-                / n**2
-            )
+            blocks = n_blocks * covers(first, lag, length) + covers(first, lag, rest)
+            return 2 * blocks / n**2
 
         vectors = [
             self._shares,
@@ -141,9 +141,7 @@ class DensityCriteria:
         across = np.outer(share, share) - np.diag(share) / n
         parts = [(1.0, self._products(vectors, across))]
         if length > 1:
-            within = lagged_pairs(
-                self._points, np.arange(length - 1.0, 0, -1), together
-            )
+            within = lagged_pairs(self.points, np.arange(length - 1.0, 0, -1), together)
             parts.append((1.0, listed_pairs(*within, self._finest)))
         one_sided = np.outer([1, 0, 0], share)
         return self._mise(
@@ -152,26 +150,11 @@ class DensityCriteria:
 
     def roughness(self, k: int, scale: float, diagonal: bool) -> float:
         """The integral of the squared k-th derivative of one column's density."""
-        pairs = (
-            [Term(1, self._all, 1, order=2 * k)]
-            if diagonal
-            else self._far(1, 0, 1, 2 * k)
-        )
+        pairs = [Term(1, self._all, 1, order=2 * k)]
+        if not diagonal:
+            pairs = self._far(1, 0, 1, 2 * k)
         value = self._criterion(pairs)(np.array([scale]))[0]
         return float((-1) ** k * value * (self.units[0] / scale) ** (2 * k))
-
-    def plug_in_pilot(self) -> float:
-        """The pilot for one column, by Wand and Jones's (1995) two stages."""
-        roughness = 945 / (64 * np.sqrt(np.pi))
-        for k, kernel_at_zero in ((4, 105), (3, 15)):
-            ratio = 2 * kernel_at_zero / (_ROOT_TWO_PI * self.size * roughness)
-            roughness = self.roughness(
-                k, self.units[0] * ratio ** (1 / (2 * k + 3)), True
-            )
-        return float(
-            self.units[0]
-            * (3 / (8 * np.sqrt(np.pi) * self.size * roughness)) ** (1 / 7)
-        )
 
     @cached_property
     def _all(self) -> Pairs:
@@ -179,13 +162,13 @@ class DensityCriteria:
         return self._products([self._shares], np.ones((1, 1)))
 
     def _products(self, vectors: list[Floats], form: Floats) -> Pairs:
-        return product_pairs(self._points, vectors, form, self._finest, self._n_jobs)
+        return product_pairs(self.points, vectors, form, self._finest, self._n_jobs)
 
     def _far(
         self, coefficient: float, gap: int, multiple: float, order: int = 0
     ) -> list[Term]:
         """``coefficient`` times the mean over pairs more than ``gap`` rows apart."""
-        n = len(self._points)
+        n = len(self.points)
         coefficient /= (n - gap) * (n - gap - 1) / n**2 if gap else 1 - 1 / self.size
         # He_r(0) is 1, -1, 3, -15, ...
         at_zero = np.prod(-np.arange(1.0, order, 2))
@@ -195,16 +178,10 @@ class DensityCriteria:
         ]
         if gap:
             near = lagged_pairs(
-                self._points, np.ones(gap), lambda i, _: np.full(len(i), 2 / n**2)
+                self.points, np.ones(gap), lambda i, _: np.full(len(i), 2 / n**2)
             )
-            terms.append(
-                Term(
-                    -coefficient,
-                    listed_pairs(*near, self._finest),
-                    multiple,
-                    order=order,
-                )
-            )
+            pairs = listed_pairs(*near, self._finest)
+            terms.append(Term(-coefficient, pairs, multiple, order=order))
         return terms
 
     def _mise(

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from .._rows.sample import mean_and_deviation
 from .._rows.sorting import expand_ranges
+from .._rows.statistics import mean_and_deviation
 from .._support.types import Floats, Indices
 
 # More pairs than this (or values, on several columns) are thinned.
@@ -27,9 +27,8 @@ def automatic_block_lengths(points: Floats) -> tuple[float, int]:
     n = len(points)
     length = max(_politis_white(x) for x in points.T)
     cap = np.ceil(min(3 * np.sqrt(n), n / 3))
-    return float(np.clip(length, 1, cap)), round(
-        np.clip(1.5 ** (1 / 3) * length, 1, cap)
-    )
+    run, block = np.clip([length, 1.5 ** (1 / 3) * length], 1, cap)
+    return float(run), round(block)
 
 
 def _politis_white(x: Floats) -> float:

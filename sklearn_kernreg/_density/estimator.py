@@ -1,5 +1,7 @@
 """Kernel density estimation, for independent rows and for time series."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np
@@ -10,27 +12,23 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import Algorithm, KernelEstimator
-from .._intervals.request import ConfidenceInterval
-from .._kernel_sums.binned.column_smoother import should_bin
-from .._regression.intervals import read_request
+from .._intervals.request import ConfidenceInterval, around, read_request
+from .._kernel_sums import should_bin
 from .._rows.sample import Sample
 from .._rows.sorting import is_sorted
 from .._selection.specification import Specification
 from .._support import parameters as check
 from .._support.reporting import warn
-from .._support.storage import fresh_fit, public
-from .._support.threads import chunks, serial_blas
+from .._support.storage import fresh_fit
+from .._support.threads import chunks
 from .._support.types import Floats, Indices, Mask
 from .._table.bounds import read_bounds
 from .._table.reading import decode_table, read_weights, require_continuous
 from . import intervals
-from .bootstrap_strategies import MovingBlocksBootstrap, StationaryBootstrap
-from .dependence import automatic_block_lengths
 from .prediction import Density
 from .problem import DensityProblem
 
 
-@public("sklearn_kernreg")
 class BootstrapKDE(DensityMixin, KernelEstimator):
     """A Gaussian kernel density estimate whose bandwidths choose themselves.
 
@@ -98,7 +96,7 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
 
     def fit(
         self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
-    ) -> "BootstrapKDE":
+    ) -> BootstrapKDE:
         """Choose the bandwidths, and keep the rows.
 
         Parameters
@@ -119,11 +117,11 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
             given, _ = self._read_training_rows(X, y, sample_weight)
             require_continuous(self._columns, self)
             self._bounds = read_bounds(self.bounds, self._columns, given.points)
-            self._settle_bandwidth(given, DensityProblem)
+            self._keep_rows(self._choose_bandwidth(given, DensityProblem)[0])
             if np.isinf(self.bandwidth_).any():
                 check.reject("A density's bandwidth", "finite", self.bandwidth)
-            binned = should_bin(self.algorithm, self._kinds, len(self._points))
-            self.algorithm_ = "binned" if binned and given.varies.all() else "exact"
+            binned = should_bin(self.algorithm, self._active_part()[0])
+            self.algorithm_ = "binned" if binned else "exact"
             self._keep_time_order(given)
         return self
 
@@ -162,9 +160,8 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
     def cdf(self, X: Any) -> Floats:
         """The probability that no column exceeds the query's, of shape (n_queries,)."""
         queries = self._read_queries(X)
-        return self._collect(
-            self._engine.cdf(queries, self.n_jobs), (len(queries),)
-        ).clip(0, 1)
+        batches = self._cached(self._density).cdf(queries, self.n_jobs)
+        return self._collect(batches, (len(queries),)).clip(0, 1)
 
     def sample(
         self, n_samples: int = 1, random_state: Any = None
@@ -186,7 +183,9 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
         check_is_fitted(self)
         check.check_count("n_samples", n_samples, 1)
         check.check_seed(random_state)
-        drawn = self._engine.sample(n_samples, check_random_state(random_state))
+        drawn = self._cached(self._density).sample(
+            n_samples, check_random_state(random_state)
+        )
         return decode_table(drawn, self._columns)
 
     def confidence_interval(
@@ -225,31 +224,25 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
         """
         check.check_option("method", method, ["bootstrap", "subsampling"])
         queries = self._read_queries(X)
-        request = read_request(
-            self,
-            queries,
-            confidence_level,
-            simultaneous,
-            n_resamples,
-            random_state,
-            True,
-        )
-        plan, n = self._plan(method, n_resamples), len(self._points)
+        asked = confidence_level, simultaneous, n_resamples, random_state
+        request = read_request(self, queries, *asked, bootstrap=True)
+        n = len(self._points)
+        if method == "subsampling":
+            plan = intervals.subsampling_plan(n_resamples, n, shuffle=self._is_sorted())
+        else:
+            plan = intervals.bootstrap_plan(self.selector_, self._points, n_resamples)
         if n < 2 * plan.run:
             raise ValueError(
                 f"An interval from runs of about {plan.run:.0f} rows needs at least "
                 f"twice as many; got n_samples={n}. Use shorter blocks."
             )
-        weights = self._sample.weights
-        low, high = intervals.DensityBand(
-            self._density, self.bandwidth_, weights, plan, request
-        ).bounds()
+        weights = self._active_part()[0].weights
+        fit = self._density, self.bandwidth_, weights
+        low, high = intervals.DensityBand(*fit, plan, request).bounds()
         log_density = self._log_density(queries)
         estimate = np.exp(log_density)
         high[np.isinf(log_density)] = 0.0
-        return ConfidenceInterval(
-            estimate, np.minimum(low, estimate), np.maximum(high, estimate)
-        )
+        return around(estimate, low, high)
 
     def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
         return np.empty((n_rows, 0))[kept]
@@ -260,9 +253,8 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
     def _keep_time_order(self, given: Sample) -> None:
         """Store the rows as they came, for subsampling, unless copies were merged."""
         if self.algorithm_ == "binned":
-            # The search has sorted the rows, which is most of the engine's work.
-            with serial_blas():
-                self._cache["engine"] = self._build_engine()
+            # The search has sorted the rows, which is most of the work of binning them.
+            self._cached(self._density)
         if len(given) == len(self._points):
             self._points, self._weights = given.points, given.row_weights
         in_order = self.selector_ is not None and self.selector_.uses_row_order
@@ -278,33 +270,15 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
             is_sorted(x) or is_sorted(x[::-1]) for x in columns
         )
 
-    def _plan(self, method: str, count: int) -> intervals.Plan:
-        selector, n = self.selector_, len(self._points)
-        if method == "subsampling":
-            return intervals.subsampling_plan(count, n, shuffle=self._is_sorted())
-        if isinstance(selector, MovingBlocksBootstrap):
-            return intervals.moving_blocks_plan(count, selector.block_length_)
-        if isinstance(selector, StationaryBootstrap):
-            return intervals.stationary_plan(count, selector.restart_probability_)
-        if selector is not None and selector.uses_row_order:
-            length = min(automatic_block_lengths(self._points)[0], n / 4)
-            return intervals.stationary_plan(count, 1 / max(length, 1))
-        return intervals.iid_plan(count)
-
     def _log_density(self, queries: Floats) -> Floats:
-        batches = (
-            (part, self._engine.at(queries[part], self.n_jobs)[:, 0])
-            for part in chunks(
-                len(queries), 2**20 if self.algorithm_ == "binned" else 2**14
-            )
-        )
+        density = self._cached(self._density)
+        parts = chunks(len(queries), 2**20 if self.algorithm_ == "binned" else 2**14)
+        batches = ((p, density.at(queries[p], self.n_jobs)[:, 0]) for p in parts)
         return self._collect(batches, (len(queries),))
 
-    def _density(self, bandwidth: Floats, targets: Floats | None) -> Density:
+    def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Density:
+        """At ``factor`` times the bandwidth, with any ``targets`` to be averaged."""
+        sample, bandwidth = self._active_part()
+        sample = sample if targets is None else sample.with_y(targets)
         binned = self.algorithm_ == "binned"
-        return Density(
-            self._points, self._sample.weights, bandwidth, self._bounds, binned, targets
-        )
-
-    def _build_engine(self) -> Density:
-        return self._density(self.bandwidth_, None)
+        return Density(sample, factor * bandwidth, self._bounds, binned)

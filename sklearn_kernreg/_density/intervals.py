@@ -11,16 +11,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from .. import resampling
 from .._intervals.critical import critical_value, largest_deviations
-from .._intervals.curve import Request
+from .._intervals.request import Request
 from .._support.reporting import progress
 from .._support.threads import chunks
 from .._support.types import Floats, Indices
+from .dependence import automatic_block_lengths
 from .prediction import Density
 
 _MOST_FLOATS = 2**22
@@ -39,23 +41,18 @@ class Plan:
     share: float = 1.0
 
 
-def iid_plan(count: int) -> Plan:
-    return Plan(partial(resampling.iid_bootstrap, n_resamples=count), count)
-
-
-def stationary_plan(count: int, restart: float) -> Plan:
-    draw = partial(
-        resampling.stationary_bootstrap, n_resamples=count, restart_probability=restart
-    )
+def bootstrap_plan(selector: Any, points: Floats, count: int) -> Plan:
+    """Runs of rows if the fitted strategy is one for a series, and else single rows."""
+    if selector is None or not selector.uses_row_order:
+        return Plan(partial(resampling.iid_bootstrap, n_resamples=count), count)
+    if length := getattr(selector, "block_length_", 0):
+        draw = partial(resampling.moving_blocks_bootstrap, block_length=length)
+        return Plan(partial(draw, n_resamples=count), count, length)
+    if not (restart := getattr(selector, "restart_probability_", 0)):
+        restart = 1 / max(min(automatic_block_lengths(points)[0], len(points) / 4), 1)
+    draw = partial(resampling.stationary_bootstrap, restart_probability=restart)
     # Geometric runs share rows as fixed ones of nearly twice the length would.
-    return Plan(draw, count, 2 / restart - 1)
-
-
-def moving_blocks_plan(count: int, length: int) -> Plan:
-    draw = partial(
-        resampling.moving_blocks_bootstrap, n_resamples=count, block_length=length
-    )
-    return Plan(draw, count, length)
+    return Plan(partial(draw, n_resamples=count), count, 2 / restart - 1)
 
 
 def subsampling_plan(count: int, n_rows: int, shuffle: bool) -> Plan:
@@ -73,9 +70,9 @@ def subsampling_plan(count: int, n_rows: int, shuffle: bool) -> Plan:
 
 @dataclass
 class DensityBand:
-    """``build(bandwidth, targets)`` makes the density of the fitted rows."""
+    """``build(factor, targets)`` makes the density at a multiple of the bandwidth."""
 
-    build: Callable[[Floats, Floats | None], Density]
+    build: Callable[[float, Floats | None], Density]
     bandwidth: Floats
     weights: Floats
     plan: Plan
@@ -89,16 +86,12 @@ class DensityBand:
         centre, kappa = np.empty((2, len(queries)))
         maxima = np.zeros(plan.count)
         parts = chunks(len(queries), max(_MOST_FLOATS // plan.count, 1))
-        with progress(
-            request.verbose, "Resampling", len(parts) * plan.count, "resamples"
-        ) as bar:
+        total = len(parts) * plan.count
+        with progress(request.verbose, "Resampling", total, "resamples") as bar:
             for part in parts:
-                plain, centre[part] = self._estimates(queries[part], None, log_unit)[
-                    :, :, 0
-                ]
-                deviations = np.hstack(
-                    list(self._replicates(queries[part], log_unit, bar))
-                )
+                near = queries[part]
+                plain, centre[part] = self._estimates(near, None, log_unit)[:, :, 0]
+                deviations = np.hstack(list(self._replicates(near, log_unit, bar)))
                 deviations -= deviations.mean(axis=1, keepdims=True)
                 deviations *= np.sqrt(plan.share / (1 - plan.run / n))
                 # One row's worth of each keeps the ratio sane where there are no rows.
@@ -106,12 +99,9 @@ class DensityBand:
                 kappa[part] = variance / (plain + 1)
                 largest = largest_deviations(deviations, np.sqrt(variance))
                 np.maximum(maxima, largest, out=maxima)
-        freedom = min(
-            1.5 * (n / plan.run - 1), 1.5 * plan.count if plan.share < 1 else np.inf
-        )
-        z = critical_value(
-            request.confidence_level, freedom, maxima if request.simultaneous else None
-        )
+        freedom = 1.5 * min(n / plan.run - 1, plan.count if plan.share < 1 else np.inf)
+        drawn = maxima if request.simultaneous else None
+        z = critical_value(request.confidence_level, freedom, drawn)
         centre, half = centre.clip(min=0), z**2 * kappa / 2
         high = centre + half + np.sqrt(half * (2 * centre + half))
         return centre**2 / high * np.exp(log_unit), high * np.exp(log_unit)
@@ -119,9 +109,8 @@ class DensityBand:
     def _log_unit(self) -> float:
         """The log of ``integral K^2 / (n prod h)`` for the corrected kernel K."""
         d = len(self.bandwidth)
-        roughness = (4 * 2 ** (-d / 2) - 4 * 3 ** (-d / 2) + 4 ** (-d / 2)) / (
-            2 * np.pi
-        ) ** (d / 2)
+        roughness = 4 * 2 ** (-d / 2) - 4 * 3 ** (-d / 2) + 4 ** (-d / 2)
+        roughness /= (2 * np.pi) ** (d / 2)
         squares = (self.weights**2).sum() / self.weights.sum() ** 2
         return float(np.log(roughness * squares) - np.log(self.bandwidth).sum())
 
@@ -132,9 +121,7 @@ class DensityBand:
         n = len(self.weights)
         resamples = self.plan.draw(np.arange(n), random_state=self.request.seed)
         while batch := list(islice(resamples, max(_MOST_FLOATS // n, 1))):
-            counts = np.array(
-                [np.bincount(rows, minlength=n) for rows in batch], float
-            ).T
+            counts = np.array([np.bincount(r, minlength=n) for r in batch], float).T
             counts *= self.weights.sum() / (self.weights @ counts)
             yield self._estimates(queries, counts, log_unit)[1]
             bar.update(len(batch))
@@ -145,9 +132,7 @@ class DensityBand:
         """The plain and the corrected estimate: (2, queries, columns of counts)."""
         estimates = []
         for factor in (1, np.sqrt(2)):
-            found = self.build(factor * self.bandwidth, counts).at(
-                queries, self.request.n_jobs
-            )
+            found = self.build(factor, counts).at(queries, self.request.n_jobs)
             density = np.exp(found[:, :1] - log_unit)
             estimates.append(density if counts is None else density * found[:, 1:])
         return np.array([estimates[0], 2 * estimates[0] - estimates[1]])

@@ -1,18 +1,21 @@
 """Selectors for the density of a single column."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 
 import numpy as np
 
+from .._selection.cross_validation import or_bootstrap
 from .._selection.problem import BandwidthProblem
-from .._selection.strategy import BandwidthStrategy
+from .._selection.result import SearchResult
+from .._selection.strategy import BandwidthStrategy, short_name
 from .._support.parameters import check_count, is_integer
-from .._support.storage import public
 from .._support.types import Floats
-from .bootstrap_strategies import Pilot, check_pilot, or_bootstrap
+from .criteria import DensityCriteria
 from .dependence import autocorrelations
-from .problem import DensityProblem
-from .search import Valley, find_valley
+from .pilots import Pilot, check_pilot, pilot_bandwidths
+from .search import find_minimum, search_range
 
 
 class _OneColumn(BandwidthStrategy):
@@ -20,15 +23,14 @@ class _OneColumn(BandwidthStrategy):
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Choose the bandwidth, or warn and fall back on `SmoothedBootstrap`."""
-        assert isinstance(problem, DensityProblem)
         return or_bootstrap(self, problem, self._search(problem))
 
     @abstractmethod
-    def _search(self, problem: DensityProblem) -> Valley: ...
+    def _search(self, problem: BandwidthProblem) -> SearchResult: ...
 
     def _check_task(self, problem: BandwidthProblem) -> None:
         super()._check_task(problem)
-        if (count := len(problem._fixed)) > 1:
+        if (count := len(problem.fixed)) > 1:
             raise ValueError(
                 f"{type(self).__name__} is for a density of one column, but X has "
                 f"{count}. Use CrossValidation, SmoothedBootstrap, StationaryBootstrap "
@@ -36,7 +38,7 @@ class _OneColumn(BandwidthStrategy):
             )
 
 
-@public("sklearn_kernreg.bandwidth")
+@short_name("penalized_cv")
 class PenalizedCV(_OneColumn):
     """Cross-validation for a series' density, widened by its autocorrelation.
 
@@ -77,29 +79,23 @@ class PenalizedCV(_OneColumn):
     True
     """
 
+    uses_row_order = True
+
     def __init__(self, gap: int = 5) -> None:
         self.gap = gap
 
-    @property
-    def uses_row_order(self) -> bool:
-        """True."""
-        return True
-
-    def _search(self, problem: DensityProblem) -> Valley:
-        problem._check_gap(self.gap)
-        valley = find_valley(problem, problem.criteria.cross_validation(self.gap))
-        rho = autocorrelations(problem.points[:, 0], 1)[1]
-        self.factor_ = float(
-            1 + (0.8 * np.exp(7.9 * rho) - 1) * problem.n_samples**-0.3 / 100
-        )
-        valley.bandwidth *= self.factor_
-        return valley
+    def _search(self, problem: BandwidthProblem) -> SearchResult:
+        found = problem.leaving_out(self.gap).minimize()
+        rho = autocorrelations(problem.values(0), 1)[1]
+        penalty = (0.8 * np.exp(7.9 * rho) - 1) * problem.n_samples**-0.3 / 100
+        self.factor_ = float(1 + penalty)
+        return found._replace(bandwidth=found.bandwidth * self.factor_)
 
     def _check_parameters(self) -> None:
         check_count("gap", self.gap, 0)
 
 
-@public("sklearn_kernreg.bandwidth")
+@short_name("modified_cv")
 class ModifiedCV(_OneColumn):
     """Stute's modified cross-validation, which scores with the kernel ``K + K''/2``.
 
@@ -139,16 +135,16 @@ class ModifiedCV(_OneColumn):
         """True with a gap."""
         return is_integer(self.gap) and bool(self.gap > 0)
 
-    def _search(self, problem: DensityProblem) -> Valley:
-        problem._check_gap(self.gap)
-        criterion = problem.criteria.modified_cross_validation(self.gap)
-        return find_valley(problem, criterion, first=True)
+    def _search(self, problem: BandwidthProblem) -> SearchResult:
+        criteria = DensityCriteria.of(problem.leaving_out(self.gap))
+        criterion = criteria.modified_cross_validation(self.gap)
+        return find_minimum(problem, criterion, first=True)
 
     def _check_parameters(self) -> None:
         check_count("gap", self.gap, 0)
 
 
-@public("sklearn_kernreg.bandwidth")
+@short_name("plug_in")
 class PlugIn(_OneColumn):
     """The two-term asymptotic bandwidth, with the density's roughness estimated.
 
@@ -187,11 +183,10 @@ class PlugIn(_OneColumn):
     def __init__(self, pilot: Pilot = "plugin") -> None:
         self.pilot = pilot
 
-    def _search(self, problem: DensityProblem) -> Valley:
-        self.pilot_ = problem.pilot(self.pilot) * (
-            2 if isinstance(self.pilot, str) else 1
-        )
-        criteria, pilot = problem.criteria, self.pilot_[0]
+    def _search(self, problem: BandwidthProblem) -> SearchResult:
+        criteria, factor = DensityCriteria.of(problem), 1 + isinstance(self.pilot, str)
+        self.pilot_ = factor * pilot_bandwidths(criteria, self.pilot)
+        pilot = self.pilot_[0]
         second, third = (
             2 * criteria.roughness(k, pilot, False)
             - criteria.roughness(k, pilot * 2**0.5, False)
@@ -202,13 +197,14 @@ class PlugIn(_OneColumn):
         if second > 0:
             h = (variance / second) ** 0.2
             h += 3 * third * h**3 / (20 * second)
-        low, high = (end[0] / unit for end in problem.search_range)
+        low, high = (end[0] / unit for end in search_range(problem))
         found = 0 < h <= high
         ends = (h / 5, 2 * h) if found else (low, high)
         grid = np.append(np.geomspace(ends[0], ends[1], 100), h or low)
         values = (variance / grid + second * grid**4 / 4 - third * grid**6 / 8) / unit
         curve = np.column_stack([grid * unit, values])[:-1]
-        return Valley(np.array([h * unit]), float(values[-1]), bool(found), curve, 0)
+        bandwidth, loss = np.array([h * unit]), float(values[-1])
+        return SearchResult(bandwidth, loss, curve, 0, np.array([False]), bool(found))
 
     def _check_parameters(self) -> None:
         check_pilot(self.pilot)

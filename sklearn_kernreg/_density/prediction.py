@@ -1,57 +1,48 @@
 """A kernel density estimate, reflected at any bounds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from math import prod
+from typing import cast
 
 import numpy as np
+from scipy.special import ndtr
 
-from .._distribution.response_kernels import NormalKernel
-from .._kernel_sums.exact.smoothers import BinnedSmoother, ExactSmoother
-from .._kernel_sums.mixtures import Mixtures, NormalSupport
-from .._rows.sorting import is_sorted, lexical_order
+from .._kernel_sums import LocalModel, Means, Mixtures, NormalSupport, smoother
+from .._rows.sample import Sample
+from .._rows.sorting import in_order, lexical_order
 from .._support.reporting import collect
 from .._support.threads import chunks, map_in_order
-from .._support.types import CONTINUOUS, Floats, Indices
+from .._support.types import Batches, Floats, Indices
 
 # An image whose share of a density is below exp(-30) is left out.
 _NEGLIGIBLE = 30.0
 
 
 class Density:
-    """``bounds`` has shape (d, 2). Extra ``targets`` (n, k) are averaged by `at`."""
+    """``bounds`` has shape (d, 2). If the sample has any y, `at` averages them."""
 
     def __init__(
-        self,
-        points: Floats,
-        weights: Floats,
-        bandwidth: Floats,
-        bounds: Floats,
-        binned: bool,
-        targets: Floats | None = None,
+        self, sample: Sample, bandwidth: Floats, bounds: Floats, binned: bool
     ) -> None:
-        if points.shape[1] == 1 and targets is None:
-            points, weights = _sorted(points, weights)
-        self._points, self._weights, self._bounds = points, weights, bounds
+        if sample.kinds.is_line and not sample.y.size:
+            sample = _sorted(sample)
+        self._points, self._weights = sample.points, sample.weights
         self._low, self._high = bounds.T
         # Between two bounds, a kernel three times as wide is already flat to 1e-19.
         self._bandwidth = np.minimum(bandwidth, 3 * (self._high - self._low))
-        self._total = float(weights.sum())
-        self._targets = np.empty((len(points), 0)) if targets is None else targets
-        smoother = BinnedSmoother if binned else ExactSmoother
-        kinds = np.full(len(bandwidth), CONTINUOUS)
-        self._smoother = smoother(
-            kinds, self._bandwidth, points, self._targets, weights
+        self._total, self._width = float(self._weights.sum()), 1 + sample.y.shape[1]
+        self._sums = cast(
+            Means, smoother(sample, self._bandwidth, LocalModel(), binned)
         )
 
     def at(self, queries: Floats, n_jobs: int | None) -> Floats:
-        """The log density, then the targets' kernel-weighted means: (m, 1 + k)."""
-        result = np.zeros((len(queries), 1 + self._targets.shape[1]))
+        """The log density, then the kernel-weighted means of y: (m, 1 + k)."""
+        result = np.zeros((len(queries), self._width))
         result[:, 0] = -np.inf
-        inside = np.flatnonzero(
-            ((self._low <= queries) & (queries <= self._high)).all(1)
-        )
+        inside = ((self._low <= queries) & (queries <= self._high)).all(axis=1)
         queries = queries[inside]
         found = self._unreflected(queries, n_jobs)
         mirrors = product(*map(self._mirrors, range(len(self._low))))
@@ -60,25 +51,20 @@ class Density:
             sign, shift = np.transpose(mirror)
             images = sign * queries + shift
             gap = (images - images.clip(*self._box)) / self._bandwidth
-            most = np.log(self._total) - 0.5 * (gap.clip(-1e100, 1e100) ** 2).sum(
-                axis=1
-            )
+            squares = (gap.clip(-1e100, 1e100) ** 2).sum(axis=1)
+            most = np.log(self._total) - 0.5 * squares
             near = np.flatnonzero(most > found[:, 0] - _NEGLIGIBLE)
             old, new = found[near], self._unreflected(images[near], n_jobs)
             total = np.logaddexp(old[:, :1], new[:, :1])
-            means = sum(
-                np.exp(part[:, :1] - total) * part[:, 1:] for part in (old, new)
-            )
+            means = np.exp(old[:, :1] - total) * old[:, 1:]
+            means += np.exp(new[:, :1] - total) * new[:, 1:]
             found[near] = np.hstack([total, means])
-        found[:, 0] -= (
-            np.log(self._total) + np.log(self._bandwidth * np.sqrt(2 * np.pi)).sum()
-        )
+        log_volume = np.log(self._bandwidth * np.sqrt(2 * np.pi)).sum()
+        found[:, 0] -= np.log(self._total) + log_volume
         result[inside] = found
         return result
 
-    def cdf(
-        self, queries: Floats, n_jobs: int | None
-    ) -> Iterator[tuple[slice, Floats]]:
+    def cdf(self, queries: Floats, n_jobs: int | None) -> Batches:
         """Batches of the probability that every column is at most the query's."""
         queries = queries.clip(self._low, self._high)
         if queries.shape[1] == 1:
@@ -93,40 +79,36 @@ class Density:
         rows = rng.choice(len(self._points), count, p=self._weights / self._total)
         drawn = self._points[rows]
         drawn += self._bandwidth * rng.standard_normal(drawn.shape)
-        for x, (low, high) in zip(drawn.T, self._bounds, strict=True):
+        for x, low, high in zip(drawn.T, self._low, self._high, strict=True):
             if np.isfinite(high - low):
                 x[:] = low + (x - low) % (2 * (high - low))
             x[:] = np.where(x > high, 2 * high - x, np.where(x < low, 2 * low - x, x))
         return drawn.clip(self._low, self._high)
 
     def _unreflected(self, queries: Floats, n_jobs: int | None) -> Floats:
-        batches = self._smoother.log_totals(queries, n_jobs) if len(queries) else ()
-        return collect(batches, (len(queries), 1 + self._targets.shape[1]))
+        batches = self._sums.log_totals(queries, n_jobs)
+        return collect(batches, (len(queries), self._width))
 
     def _mirrors(self, column: int) -> list[tuple[float, float]]:
         """The maps ``x -> sign x + shift`` from a point to its images, itself first."""
-        low, high = self._bounds[column]
+        low, high = self._low[column], self._high[column]
         if not np.isfinite(high - low):
-            return [
-                (1.0, 0.0),
-                *((-1.0, 2 * end) for end in (low, high) if np.isfinite(end)),
-            ]
+            ends = [end for end in (low, high) if np.isfinite(end)]
+            return [(1.0, 0.0)] + [(-1.0, 2 * end) for end in ends]
         period = 2 * (high - low)
         count = int(9 * self._bandwidth[column] / period + 0.5) + 1
         turns = sorted(range(-count, count + 1), key=abs)
-        return [(1.0, k * period) for k in turns] + [
-            (-1.0, 2 * low + k * period) for k in turns
-        ]
+        shifted = [(1.0, k * period) for k in turns]
+        return shifted + [(-1.0, 2 * low + shift) for _, shift in shifted]
 
     def _fold(self, column: int, x: Floats, cdf: Callable[[Floats], Floats]) -> Floats:
         """The mass that a distribution function, reflected, has from the bound to x."""
         start = self._low[column : column + 1].reshape(*[1] * x.ndim)
-        return np.asarray(
-            sum(
-                sign * (cdf(sign * x + shift) - cdf(sign * start + shift))
-                for sign, shift in self._mirrors(column)
-            )
+        masses = (
+            sign * (cdf(sign * x + shift) - cdf(sign * start + shift))
+            for sign, shift in self._mirrors(column)
         )
+        return np.asarray(sum(masses))
 
     @cached_property
     def _box(self) -> tuple[Floats, Floats]:
@@ -150,13 +132,10 @@ class Density:
 
     def _joint_cdf(self, queries: Floats) -> Floats:
         def factor(column: int, rows: slice) -> Floats:
-            kernel, x = (
-                NormalKernel(self._bandwidth[column]),
-                self._points[rows, column],
-            )
-            return self._fold(
-                column, queries[:, column, None], lambda t: kernel.cdf(t, x)
-            )
+            x, h = self._points[rows, column], self._bandwidth[column]
+            at = queries[:, column, None]
+            with np.errstate(over="ignore"):
+                return self._fold(column, at, lambda t: ndtr((t - x) / h))
 
         sums = np.zeros(len(queries))
         for rows in chunks(len(self._points), 1024):
@@ -165,9 +144,9 @@ class Density:
         return sums / self._total
 
 
-def _sorted(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _sorted(sample: Sample) -> Sample:
     """One column in order, so that answers do not depend on how its rows are kept."""
-    if weights.strides == (0,):
-        return points if is_sorted(points[:, 0]) else np.sort(points, axis=0), weights
-    order = lexical_order([points[:, 0], weights])
-    return points[order], weights[order]
+    x = sample.points[:, 0]
+    if sample.row_weights is None:
+        return replace(sample, points=in_order(x)[:, None])
+    return sample.take(lexical_order([x, sample.row_weights]))

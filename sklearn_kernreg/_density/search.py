@@ -1,104 +1,86 @@
-"""The search for a density's bandwidths, which must lie inside their range.
+"""Minimising a density's criterion, whose answer must lie inside its range.
 
 With tied values a criterion can fall without limit as h shrinks, so only a minimum
 away from the lower end counts as an answer.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.optimize import Bounds, minimize, minimize_scalar
 
+from .._rows.kinds import LINE, Kinds
+from .._rows.sorting import in_order
+from .._rows.statistics import effective_size, rounding_step
+from .._selection.descent import CURVATURE, POLISHED, Landscape
+from .._selection.problem import BandwidthProblem
+from .._selection.result import SearchResult, in_units
+from .._selection.scan import Scan, even_grid
 from .._support.reporting import progress
 from .._support.threads import serial_blas
 from .._support.types import Floats
 from .criteria import Criterion
-from .problem import DensityProblem
-
-_N_POINTS = 100
 
 
-@dataclass
-class Valley:
-    """If nothing was ``found``, ``bandwidth`` is the better end of the range."""
-
-    bandwidth: Floats
-    loss: float
-    found: bool
-    curve: Floats | None
-    n_evaluations: int
+def search_range(problem: BandwidthProblem) -> tuple[Floats, Floats]:
+    """Well below a normal density's best bandwidth, and above any density's."""
+    factor = _size(problem) ** -problem.rates()
+    return 0.1 * problem.scales * factor, 4 * problem.deviations * factor
 
 
-def find_valley(
-    problem: DensityProblem, criterion: Criterion, first: bool = False
-) -> Valley:
+def rounding_steps(problem: BandwidthProblem) -> Floats:
+    """Each column's rounding step, or 0 if most of its values are distinct."""
+    columns = map(problem.values, range(len(problem.names)))
+    return np.array([rounding_step(in_order(x)) for x in columns])
+
+
+def find_minimum(
+    problem: BandwidthProblem, criterion: Criterion, first: bool = False
+) -> SearchResult:
     """The lowest local minimum, or on one column the ``first`` if that is asked."""
     with serial_blas():
-        if problem.points.shape[1] > 1:
-            return _descend(problem, criterion)
-        (low,), (high,) = problem.search_range
-        valley = _scan(criterion, np.geomspace(low, high, _N_POINTS), first)
-        if valley.found or valley.bandwidth[0] > low:
-            return valley
-        # Clusters far narrower than the distance between them need a finer bandwidth.
-        lowest = max(problem.bounds[0][0], 1e-4 * low)
-        finer = _scan(
-            criterion, np.geomspace(min(lowest, low), high, 2 * _N_POINTS), first
-        )
-        return finer if finer.found else valley
+        if len(problem.fixed) > 1:
+            found = _descend(problem, criterion)
+        else:
+            found = _scan(problem, criterion, first)
+    return in_units(found, lambda loss: criterion.report(loss)[0])
 
 
-def _scan(criterion: Criterion, grid: Floats, first: bool) -> Valley:
-    values = criterion.along(grid[:, None])
-    dips = (
-        np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
-    )
-    step, count = np.log(grid[1] / grid[0]), len(grid)
-    candidates = []
-    for centre in grid[dips[:1] if first else dips]:
-        end = minimize_scalar(
-            lambda u, centre=centre: criterion(np.array([centre * np.exp(u)]))[0],
-            bounds=(-step, step),
-            method="bounded",
-            options={"xatol": 1e-6},
-        )
-        candidates.append((end.fun, centre * np.exp(end.x)))
-        count += end.nfev
-    loss, best = min(candidates or [(values[end], grid[end]) for end in (0, -1)])
-    curve = np.column_stack([grid, values * criterion.unit])
-    return Valley(
-        np.array([best]), float(loss * criterion.unit), bool(candidates), curve, count
-    )
+def _scan(problem: BandwidthProblem, criterion: Criterion, first: bool) -> SearchResult:
+    (low,), (high,) = search_range(problem)
+
+    def scan_from(lowest: float, count: int) -> SearchResult:
+        scan = Scan(lambda bandwidths: criterion.along(bandwidths[:, None]), lowest)
+        return scan.dip(even_grid(lowest, high, count), 1e-6, first)
+
+    found = scan_from(low, 100)
+    if found.success or not found.at_lower_bound[0]:
+        return found
+    # Clusters far narrower than the distance between them need a finer bandwidth.
+    finer = scan_from(np.clip(problem.bounds[0][0], 1e-4 * low, low), 200)
+    return finer if finer.success else found
 
 
-def _descend(problem: DensityProblem, criterion: Criterion) -> Valley:
-    start, (low, high) = problem.normal_reference(), problem.search_range
-    full = problem._complete(start)
-    # The estimate's variance at the start, in which unit the curvature is near 1.
-    height = (
-        problem.criteria.units / full / np.sqrt(4 * np.pi)
-    ).prod() / problem.criteria.size
+def _descend(problem: BandwidthProblem, criterion: Criterion) -> SearchResult:
+    start, (low, high) = problem.normal_reference(), search_range(problem)
+    full, free = problem.fixed, np.isnan(problem.fixed)
+    full[free] = start
+    # In units of the estimate's variance at the start, the curvature is about 3.
+    variance = (criterion.units / full / np.sqrt(4 * np.pi)).prod() / _size(problem)
+    scale = CURVATURE / (3 * variance)
 
     with progress(problem.verbose, "Bandwidth search", None, "evaluations") as bar:
 
-        def objective(place: Floats) -> tuple[float, Floats]:
-            value, slope = criterion(
-                problem._complete(start * np.exp(place)), gradient=True
-            )
-            assert slope is not None
+        def height(bandwidth: Floats, gradient: bool, _: bool) -> tuple[float, Floats]:
             bar.update()
-            return value / height, slope[problem._free] / height
+            full[free] = bandwidth
+            value, slope = criterion(full, gradient=True)
+            return scale * value, scale * slope[free]
 
-        end = minimize(
-            objective,
-            np.zeros(len(start)),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(np.log(low / start), np.log(high / start)),
-            options={"ftol": 1e-13, "gtol": 1e-5, "maxfun": 100},
-        )
-    bandwidth = start * np.exp(end.x)
-    found = bool((bandwidth > low * (1 + 1e-6)).all())
-    return Valley(
-        bandwidth, float(end.fun * height * criterion.unit), found, None, end.nfev
-    )
+        kinds = Kinds(LINE * len(start))
+        landscape = Landscape(height, kinds, problem.deviations, low, high, high)
+        (best,) = landscape.descend([start], POLISHED)
+    found = landscape.result(best.bandwidth, best.height / scale)
+    return found._replace(success=not found.at_lower_bound.any())
+
+
+def _size(problem: BandwidthProblem) -> float:
+    weights = problem.sample_weight
+    return problem.n_samples if weights is None else effective_size(weights)

@@ -1,17 +1,24 @@
 """A bandwidth for responses whose neighbouring errors are correlated."""
 
+from __future__ import annotations
+
 import numpy as np
 
+from .._kernel_sums import ColumnPolynomials
+from .._rows.kinds import LINE
+from .._rows.sample import Sample
 from .._selection.problem import BandwidthProblem
-from .._selection.strategy import BandwidthStrategy
-from .._support.storage import public
-from .._support.threads import serial_blas
+from .._selection.scan import Scan, even_grid
+from .._selection.strategy import BandwidthStrategy, short_name
+from .._support.threads import chunks, serial_blas
 from .._support.types import Floats
-from .bimodal_loss import TO_GAUSSIAN, bimodal_rss
-from .problem import DerivativeProblem
+from .slope_table import CUBIC
+
+# The Gaussian bandwidth that smooths a cubic as much as a bimodal one of 1.
+_TO_GAUSSIAN = 1.01431
 
 
-@public("sklearn_kernreg.bandwidth")
+@short_name("bimodal_rss")
 class BimodalRSS(BandwidthStrategy):
     """The bandwidth for smoothing difference quotients, whose errors are correlated.
 
@@ -49,14 +56,27 @@ class BimodalRSS(BandwidthStrategy):
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Try each candidate."""
-        assert isinstance(problem, DerivativeProblem)
+        rows = Sample(LINE, problem.X, problem.y, problem.sample_weight).standardised()[
+            0
+        ]
+        # Rows that need no boundary correction are scored, or else the middle half.
+        n, span = problem.n_samples, problem.settings["quotient_span"]
+        margin = min(max(round(span * (n + 2)) - 1, 0), n // 4)
         (low,), (high,) = problem.bounds
-        grid = np.geomspace(low, high, 35)
+        scan = Scan(
+            lambda hs: [_residual(rows, margin, h) for h in hs], _TO_GAUSSIAN * low
+        )
         with serial_blas():
-            losses = [
-                bimodal_rss(problem._sample, problem.central_rows, h) for h in grid
-            ]
-        self.curve_ = np.column_stack([TO_GAUSSIAN * grid, losses])
-        best = self.curve_[np.argmin(losses)]
-        self.loss_ = float(best[1])
-        return best[:1].copy()
+            found = scan.lowest(even_grid(low, high, 35), precision=None)
+        self.loss_, self.curve_ = found.loss, found.curve
+        return found.bandwidth
+
+
+def _residual(rows: Sample, margin: int, bandwidth: float) -> float:
+    """The mean squared residual of all but ``margin`` rows at either end."""
+    # The kernel t^2 exp(-t^2) is t^2 times a Gaussian of deviation 1 / sqrt(2).
+    h = np.array([bandwidth / _TO_GAUSSIAN / np.sqrt(2)])
+    cubic, scored = ColumnPolynomials(rows, h, CUBIC), slice(margin, len(rows) - margin)
+    x, y = rows.points[scored, 0], rows.y[scored, 0]
+    fitted = [cubic.hollow_means(x[part])[0] for part in chunks(len(x), 2**14)]
+    return float(np.mean((np.concatenate(fitted) - y) ** 2))

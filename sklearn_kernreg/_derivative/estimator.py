@@ -1,6 +1,9 @@
 """Derivatives from weighted difference quotients."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -13,27 +16,26 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import column_or_1d
 
 from .._estimator.base import Algorithm, KernelEstimator
-from .._intervals.request import ConfidenceInterval
+from .._intervals.curve import Curve, curve_interval
+from .._intervals.request import ConfidenceInterval, around, read_request
 from .._intervals.robust import robust_band
-from .._kernel_sums.binned.column_smoother import should_bin
-from .._regression.intervals import curve_interval, read_request
-from .._rows.sample import Sample, robust_scale
-from .._rows.sorting import is_sorted, lexical_order
-from .._selection.cross_validation import CrossValidation
+from .._kernel_sums import should_bin
+from .._rows.noise import noise_variance
+from .._rows.sample import Sample
 from .._selection.specification import Specification
 from .._support import parameters as check
-from .._support.reporting import holding_warnings, warn
-from .._support.storage import fresh_fit, public
-from .._support.types import CONTINUOUS, Floats, Indices, Mask
-from .._table.columns import position_of
-from .._table.copies import canonical
+from .._support.reporting import warn
+from .._support.storage import fresh_fit
+from .._support.types import Floats, Indices, Mask
+from .._table.description import position_of
 from .._table.reading import isolate_column, require_continuous
-from . import slope_table as derivatives
-from .problem import DerivativeProblem
-from .quotients import Points, Quotients, best_k, noise_variance
+from . import direct, transform
+from .problem import cubic_bandwidth
+from .slope_table import CUBIC, integral, look_up
+
+_METHODS = {"direct": direct, "transform": transform}
 
 
-@public("sklearn_kernreg")
 class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     """The rate of change of noisy, unevenly spaced measurements.
 
@@ -126,7 +128,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: ArrayLike) -> "DerivativeQuotientRegressor":
+    def fit(self, X: Any, y: ArrayLike) -> DerivativeQuotientRegressor:
         """Form the quotients, and choose how much to smooth them.
 
         Parameters
@@ -145,13 +147,15 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             given, _ = self._read_training_rows(X, y, None)
             require_continuous(self._columns, self)
             self._check_column(given.points[:, self._position])
-            self._method = self.method
-            if self.method == "direct":
-                self._fit_direct(given)
-            else:
-                self._fit_transform(given)
-            self._active = np.arange(len(self._columns)) == self._position
-            self.noise_variance_ = noise_variance(self._x, self._y[:, 0])
+            self._method, column = self.method, given.of_columns(self._own_column)
+            fitted = _METHODS[self.method].fit(column, self.k, self._choose)
+            self._keep_rows(self._widened(fitted.rows))
+            self._stored, self._active = fitted.stored, self._own_column
+            self.k_, self.quotients_ = fitted.k, fitted.quotients
+            self.quotient_positions_ = fitted.positions
+            self.noise_variance_ = noise_variance(self._x, self._y)
+            binned = should_bin(self.algorithm, fitted.rows)
+            self.algorithm_ = "binned" if binned else "exact"
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -168,11 +172,9 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         """
         self._check_order()
         x = self._read_queries(X)[:, 0]
-        return (
-            self._curve(x)
-            if self.order == 0
-            else derivatives.look_up(x, *self._table(self.order))
-        )
+        if self.order == 0:
+            return self._curve(x)
+        return look_up(x, *self._cached(self._table, self.order))
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -221,33 +223,16 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         if self.order != 1:
             check.reject("order", "1 for a confidence interval", self.order)
         queries = self._read_queries(X)
-        request = read_request(
-            self,
-            queries,
-            confidence_level,
-            simultaneous,
-            n_resamples,
-            random_state,
-            False,
-        )
-        sample, h = self._sample.of_columns(self._active), self.bandwidth_[self._active]
-        if self._method == "transform":
-            h = self._cubic_bandwidth(sample)
-        estimate = derivatives.look_up(queries[:, 0], *self._table(1))
+        asked = confidence_level, simultaneous, n_resamples, random_state
+        request = read_request(self, queries, *asked)
+        rows, bandwidth = self._active_part()
+        if self._method == "transform":  # Its own bandwidth is not in x's units.
+            bandwidth = cubic_bandwidth(rows)
+        curve = Curve(rows, np.minimum(bandwidth, np.ptp(self._x)), CUBIC)
+        estimate = look_up(queries[:, 0], *self._cached(self._table, 1))
         band_of = partial(robust_band, degree=5, widening=1.05, slope=True)
-        h = np.minimum(h, self._x[-1] - self._x[0])
-        _, low, high = curve_interval(
-            band_of,
-            sample,
-            h,
-            derivatives.CUBIC,
-            request,
-            estimate[:, None],
-            centred=False,
-        )
-        return ConfidenceInterval(
-            estimate, np.minimum(low[:, 0], estimate), np.maximum(high[:, 0], estimate)
-        )
+        _, low, high = curve_interval(band_of, curve, request, estimate[:, None], False)
+        return around(estimate, low[:, 0], high[:, 0])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -258,7 +243,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         self._check_order()
-        check.check_option("method", self.method, ["direct", "transform"])
+        check.check_option("method", self.method, _METHODS)
         check.check_count("k", self.k, 1, ["auto"])
 
     def _check_order(self) -> None:
@@ -266,28 +251,26 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             check.reject("order", "0, 1 or 2", self.order)
 
     def _check_column(self, x: Floats) -> None:
+        name = self._columns[self._position]["name"]
         if not ((x > x.min()) & (x < x.max())).any():
             raise ValueError(
-                f"Column {self._columns[self._position]['name']!r} has fewer than 3 "
-                f"distinct values (n_samples={len(x)}), too few for a derivative."
+                f"Column {name!r} has fewer than 3 distinct values "
+                f"(n_samples={len(x)}), too few for a derivative."
             )
         if not 1e-100 < (span := np.ptp(x)) < 1e100:
             raise ValueError(
-                f"Column {self._columns[self._position]['name']!r} spans {span:.3g}. "
-                "Outside 1e-100 to 1e100, its derivatives do not fit in floating "
-                "point; rescale it."
+                f"Column {name!r} spans {span:.3g}. Outside 1e-100 to 1e100, its "
+                "derivatives do not fit in floating point; rescale it."
             )
 
     def _split_columns(self, X: Any, reset: bool) -> list[pd.Series]:
         series = super()._split_columns(X, reset)
         if reset:
             names = [values.name for values in series]
-            self._position = (
-                0
-                if self.feature is None
-                else position_of(self.feature, names, "feature")
-            )
-            if self.feature is None and len(series) > 1:
+            feature, self._position = self.feature, 0
+            if feature is not None:
+                self._position = position_of(feature, names, "feature")
+            elif len(series) > 1:
                 warn(
                     f"X has {len(series)} columns, and only the first is used: "
                     f"{series[0].name!r}. Name the column you mean with feature=."
@@ -296,124 +279,54 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
 
     def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
         response = super()._learn_response(y, n_rows, kept)
-        return (
-            response
-            if self._y_is_vector
-            else column_or_1d(response, warn=True)[:, None]
-        )
+        if self._y_is_vector:
+            return response
+        return np.asarray(column_or_1d(response, warn=True)[:, None])
 
     def _removes(self, bandwidth: Floats) -> Mask:
         return np.zeros(len(bandwidth), dtype=bool)
 
     @property
+    def _own_column(self) -> Mask:
+        return np.asarray(np.arange(len(self._columns)) == self._position)
+
+    @property
     def _x(self) -> Floats:
         return self._points[:, self._position]
 
-    def _keep_rows(self, sample: Sample) -> Points:
-        """Store the rows in order of x. A merged copy counts as one measurement."""
-        if not is_sorted(x := sample.points[:, self._position]):
-            sample = sample.take(lexical_order([x]))
-        self._points, self._y, self._weights = sample.points, sample.y, None
-        points = Points.of_rows(self._x, self._y[:, 0])
-        binned = should_bin(self.algorithm, np.array([CONTINUOUS]), len(points.x))
-        self.algorithm_ = "binned" if binned else "exact"
-        return points
+    def _choose(self, column: Sample, pose: Callable[..., Any]) -> tuple[Sample, float]:
+        rows, _ = self._choose_bandwidth(self._widened(column), pose)
+        return rows.of_columns(self._own_column), self.bandwidth_[self._position]
 
-    def _settle_k(self, points: Points, automatic: Callable[[], float]) -> int:
-        """Set ``k_``, which counts rows, and give it in points."""
-        n, count = len(self._y), len(points.x)
-        if isinstance(self.k, str):
-            k = int(np.clip(np.round(automatic()), 1, (count - 1) // 2))
-            self.k_ = min(round(k * n / count), (n - 1) // 2)
-            return k
-        if self.k > (n - 1) // 2:
-            check.reject("k", f"at most {(n - 1) // 2} for n_samples={n}", self.k)
-        self.k_ = int(self.k)
-        return int(np.clip(round(self.k * count / n), 1, (count - 1) // 2))
-
-    def _fit_direct(self, given: Sample) -> None:
-        self._settle_bandwidth(given, DerivativeProblem)
-        points = self._keep_rows(self._sample)
-        spread = np.ptp(np.quantile(points.x, [0.25, 0.75])) or np.ptp(points.x)
-        h = self.bandwidth_[self._position]
-        self._k = self._settle_k(points, lambda: 0.3 * len(points.x) * h / spread)
-        quotients = Quotients(points.x, self._k)
-        self.quotients_, self.quotient_positions_ = (
-            quotients.of(points.y),
-            quotients.centres,
-        )
-
-    def _fit_transform(self, given: Sample) -> None:
-        rows = canonical(given)
-        points = self._keep_rows(rows)
-        self._density_bandwidth = (
-            0.9 * robust_scale(points.x, None) * len(points.x) ** -0.2
-        )
-        transform = derivatives.Uniformiser(points.x, self._density_bandwidth)
-        u = transform.cdf(points.x)
-        self._k = self._settle_k(points, lambda: self._published_k(u, points))
-        quotients = Quotients(u, self._k)
-        x, u, slopes = (
-            points.x[quotients.defined],
-            u[quotients.defined],
-            quotients.of(points.y),
-        )
-        self.quotients_, self.quotient_positions_ = slopes * transform.pdf(x), x
-        # The two outermost quotients are the noisiest, and are not smoothed.
-        inner = slice(1, -1) if len(u) > 4 and u[1] < u[-2] else slice(None)
-        table = np.zeros((len(u[inner]), len(self._columns)), order="F")
-        table[:, self._position] = u[inner]
-        problem = Sample(given.kinds, table, slopes[inner, None], None)
-        self._settle_bandwidth(problem, partial(DerivativeProblem, k=self._k))
-        self._uniform_quotients = np.array([u[inner], slopes[inner]])
-        self._keep_rows(rows)
-
-    def _published_k(self, u: Floats, points: Points) -> int:
-        """From the curve's largest second derivative in u, and the noise."""
-        sample = Sample(np.array([CONTINUOUS]), u[:, None], points.y[:, None], None)
-        y, _, (deviation,) = sample.standard_y()
-        h = self._cubic_bandwidth(sample)[0]
-        central = u[len(u) // 20 : len(u) - len(u) // 20]
-        curvature = derivatives.largest_curvature(u, y[:, 0], h, central)
-        # Pooled ties have lost their noise, so it is measured on the rows.
-        variance = noise_variance(self._x, self._y[:, 0] / (deviation or 1.0))
-        return best_k(len(u), curvature, variance * len(u) / len(self._y))
-
-    def _cubic_bandwidth(self, sample: Sample) -> Floats:
-        """What the direct method would choose for one column."""
-        problem = DerivativeProblem(
-            sample, ["x"], np.array([np.nan]), algorithm="auto", n_jobs=None, verbose=0
-        )
-        with holding_warnings():
-            return CrossValidation().fit(problem).bandwidth_
+    def _widened(self, column: Sample) -> Sample:
+        """One column among zeros for the ignored ones."""
+        if len(self._columns) == 1:
+            return column
+        points = np.zeros((len(column), len(self._columns)), order="F")
+        points[:, self._position] = column.points[:, 0]
+        return replace(column, kinds=self._kinds, points=points)
 
     def _table(self, order: int) -> tuple[Floats, Floats]:
         """Knots, and the first or second derivative at them."""
-        if order not in self._cache:
-            h, binned = self.bandwidth_[self._position], self.algorithm_ == "binned"
-            ends = self._x[0], self._x[-1]
-            if self._method == "direct":
-                pair = self.quotient_positions_, self.quotients_
-                table = derivatives.direct_table(*pair, h, ends, order, binned)
-            else:
-                x = Points.of_rows(self._x, self._y[:, 0]).x
-                table = derivatives.transformed_table(
-                    x,
-                    self._density_bandwidth,
-                    self._uniform_quotients,
-                    h,
-                    ends,
-                    order,
-                    binned,
-                )
-            self._cache[order] = table
-        found: tuple[Floats, Floats] = self._cache[order]
-        return found
+        rows, (bandwidth,) = self._active_part()
+        method, binned = _METHODS[self._method], self.algorithm_ == "binned"
+        knots, values = method.table(rows, bandwidth, order, binned, **self._stored)
+        return knots, values
+
+    def _level(self) -> float:
+        fitted = integral(*self._cached(self._table, 1), self._x)
+        return float(np.mean(self._y[:, 0] - fitted))
 
     def _curve(self, x: Floats) -> Floats:
-        if "level" not in self._cache:
-            fitted = derivatives.integral(*self._table(1), self._x)
-            self._cache["level"] = np.mean(self._y[:, 0] - fitted)
-        return np.asarray(
-            self._cache["level"] + derivatives.integral(*self._table(1), x)
-        )
+        return self._cached(self._level) + integral(*self._cached(self._table, 1), x)
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1 and state.pop("_k", None):
+            # A refit by the direct method left the other's arrays behind.
+            pairs = state.pop("_uniform_quotients", None)
+            stored = {"pairs": pairs, "width": state.pop("_density_bandwidth", None)}
+            if state["_method"] == "direct":
+                pairs = np.array([state["quotient_positions_"], state["quotients_"]])
+                stored = {"pairs": pairs}
+            state["_stored"] = stored

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._regression.problem import RegressionProblem
-from .._rows.sample import Sample, quantiles
+from .._rows.sample import Sample
+from .._rows.sorting import in_order
+from .._rows.statistics import quantiles, rounding_step
+from .._selection.cross_validation import CrossValidation
 from .._selection.loss import Loss
-from .._selection.problem import rounding_step
+from .._support.reporting import holding_warnings
 from .._support.types import Floats
 from .slope_table import CUBIC
 
@@ -24,40 +27,18 @@ class DerivativeProblem(RegressionProblem):
         "If x spans orders of magnitude, take its logarithm."
     )
 
-    def __init__(
-        self,
-        sample: Sample,
-        names: list[Any],
-        fixed: Floats,
-        *,
-        k: int = 0,
-        **options: Any,
-    ):
-        super().__init__(sample, names, fixed, model=CUBIC, **options)
-        self._k_share = k / len(sample)
+    def __init__(self, *args: Any, k: int = 0, **options: Any) -> None:
+        super().__init__(*args, model=CUBIC, **options)
+        self._k_share = k / self.n_samples
 
     @property
-    def correlated(self) -> bool:
-        """Whether neighbouring rows share their errors, as quotients do."""
-        return self._k_share > 0
-
-    @property
-    def central_rows(self) -> slice:
-        """The rows that need no boundary correction, or at least the middle half."""
-        margin = min(
-            max(round(self._k_share * (self.n_samples + 2)) - 1, 0), self.n_samples // 4
-        )
-        return slice(margin, self.n_samples - margin)
-
-    @property
-    def _slack(self) -> float:
-        # A derivative needs more smoothing than a curve, so near-ties go to the wider.
-        return 2 / self.n_samples
+    def settings(self) -> dict[str, Any]:
+        return {**super().settings, "quotient_span": self._k_share}
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
-        x = self._sorted_values(0)
-        span = x[-1] - x[0] or self._deviations[0]
-        if self.correlated:
+        x = in_order(self.values(0))
+        span = x[-1] - x[0] or self.deviations[0]
+        if self._k_share:
             low = span * np.clip(1.5 * self._k_share, 0.01, 0.4)
         else:
             gaps = np.diff(x)[:: len(x) // 4096 + 1]
@@ -75,4 +56,14 @@ class DerivativeProblem(RegressionProblem):
     def _build_loss(self) -> Loss:
         if self.n_samples >= 1 / _TRIM:
             self._trim = self._trim or _TRIM
-        return super()._build_loss()
+        loss = super()._build_loss()
+        # A derivative needs more smoothing than a curve, so near-ties go to the wider.
+        loss.slack = 2 / self.n_samples
+        return loss
+
+
+def cubic_bandwidth(sample: Sample) -> Floats:
+    """What the direct method would choose for one column."""
+    problem = DerivativeProblem(sample, ["x"], np.array([np.nan]))
+    with holding_warnings():
+        return CrossValidation().fit(problem).bandwidth_

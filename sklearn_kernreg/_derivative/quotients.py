@@ -1,11 +1,14 @@
 """Weighted difference quotients, after Liu and De Brabanter (2018)."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._rows.sorting import order_ignoring_ties, run_starts
+from .._rows.sample import Sample
+from .._rows.sorting import is_sorted, lexical_order, run_starts
+from .._support.parameters import reject
 from .._support.types import Floats, Indices, Mask
 
 MOST_POINTS = 4000
@@ -16,26 +19,26 @@ class Points:
     """Sorted rows as the quotients see them.
 
     Tied rows share their mean response. Beyond `MOST_POINTS` rows, equal groups of
-    neighbours are then averaged; ``starts`` holds each group's first row.
+    neighbours are then averaged.
     """
 
     x: Floats
     y: Floats
-    starts: Indices
+    n_rows: int
 
     @classmethod
-    def of_rows(cls, x: Floats, y: Floats) -> "Points":
+    def of_rows(cls, rows: Sample) -> "Points":
+        x, y = rows.points[:, 0], rows.y[:, 0]
         count = min(len(x), MOST_POINTS)
         starts = np.arange(count) * len(x) // count
         sizes = np.diff(starts, append=len(x))
         # Counting from each group's first value keeps equal values exactly equal.
         spread = np.add.reduceat(x - x[starts].repeat(sizes), starts) / sizes
-        return cls(
-            x[starts] + spread, np.add.reduceat(pool_ties(x, y), starts) / sizes, starts
-        )
+        means = np.add.reduceat(_pool_ties(x, y), starts) / sizes
+        return cls(x[starts] + spread, means, len(x))
 
 
-def pool_ties(x: Floats, values: Floats) -> Floats:
+def _pool_ties(x: Floats, values: Floats) -> Floats:
     """Replace ``values`` by their mean within each run of equal, sorted ``x``."""
     if (x[1:] > x[:-1]).all():
         return values
@@ -84,16 +87,34 @@ class Quotients:
             yield before, after
 
 
-def noise_variance(x: Floats, y: Floats) -> float:
-    """Hall, Kay and Titterington's (1990) estimate, from sorted rows."""
-    step = np.diff(y[order_ignoring_ties(x)])
-    with np.errstate(over="ignore"):  # Beyond 1e154, infinity is the nearest float.
-        return float(np.mean((0.809 * step[:-1] + 0.309 * step[1:]) ** 2))
+class Fitted(NamedTuple):
+    """What a method makes of the rows. ``stored`` holds its table's own arguments."""
+
+    rows: Sample
+    k: int
+    positions: Floats
+    quotients: Floats
+    stored: dict[str, Any]
 
 
-def best_k(n: int, curvature: float, variance: float) -> int:
-    """The k that minimises a bound on the squared error of quotients on uniform u."""
-    k = np.arange(1.0, (n - 1) // 2 + 1)
-    bias = curvature * 3 * k * (k + 1) / (4 * (n + 1) * (2 * k + 1))
-    spread = 3 * variance * (n + 1) ** 2 / (k * (k + 1) * (2 * k + 1))
-    return int(np.argmin(bias**2 + spread)) + 1
+# Takes one column and a way to pose its problem to the arranged rows and the bandwidth.
+Choose = Callable[[Sample, Callable[..., Any]], tuple[Sample, float]]
+
+
+def in_order_of_x(sample: Sample) -> Sample:
+    """One column's rows, sorted. A merged copy counts as one measurement."""
+    x, sample = sample.points[:, 0], replace(sample, row_weights=None)
+    return sample if is_sorted(x) else sample.take(lexical_order([x]))
+
+
+def settle_k(
+    k: int | str, points: Points, automatic: Callable[[], float]
+) -> tuple[int, int]:
+    """The neighbours on each side: counted in points, and in rows."""
+    n, count = points.n_rows, len(points.x)
+    if isinstance(k, str):
+        chosen = int(np.clip(np.round(automatic()), 1, (count - 1) // 2))
+        return chosen, min(round(chosen * n / count), (n - 1) // 2)
+    if k > (n - 1) // 2:
+        reject("k", f"at most {(n - 1) // 2} for n_samples={n}", k)
+    return int(np.clip(round(k * count / n), 1, (count - 1) // 2)), int(k)

@@ -8,13 +8,14 @@ the lattice, ``f(y) = g(y) . S`` and ``integral f^2 = S' Q S``.
 
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
-from .._rows.sample import Sample, mean_and_deviation
-from .._support.types import CONTINUOUS, Floats
-from .loss import Design, DistributionLoss, Response
-from .response_kernels import LevelKernel, normal_density
+from .._rows.statistics import mean_and_deviation
+from .._support.types import Floats
+from .loss import Design, DistributionLoss
+from .response_kernels import LevelKernel, Response, normal_density
 
 # The lattice's spacing in bandwidths, and how many steps it extends around each value.
 _SPACING, _REACH = 0.55, 7
@@ -39,19 +40,13 @@ def lattice(y: Floats, bandwidth: float) -> Floats:
 class ConditionalDensityLoss(DistributionLoss):
     """The loss is negative, so the search sees ``exp(asinh(loss))`` in its place."""
 
-    def __init__(
-        self,
-        sample: Sample,
-        responses: list[Response],
-        gap: int,
-        trim: float,
-        n_jobs: int | None,
-    ) -> None:
-        super().__init__(sample, responses, gap, trim, n_jobs)
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        sample, responses = self._sample, self._responses
         # Densities are per a wide span of y, which puts the loss well below -1.
         self._scales = [
             30 * mean_and_deviation(y, sample.row_weights)[1] or 1.0
-            if response.smoothing == CONTINUOUS
+            if response.smoothing == "continuous"
             else 1.0
             for y, response in zip(sample.y.T, responses, strict=True)
         ]
@@ -59,10 +54,10 @@ class ConditionalDensityLoss(DistributionLoss):
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
-    ) -> tuple[float, Floats | None]:
+    ) -> tuple[float, Floats]:
         loss, slope = super().__call__(bandwidth, gradient, rough)
         value = float(np.exp(np.arcsinh(loss)))
-        return value, None if slope is None else slope * value / np.hypot(loss, 1)
+        return value, slope * value / np.hypot(loss, 1)
 
     def report(self, value: float) -> tuple[float, float]:
         return (value - 1 / value) / 2 * self.unit, (1 + value**-2) / 2 * self.unit

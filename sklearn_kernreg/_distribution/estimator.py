@@ -1,13 +1,13 @@
 """Conditional distribution and quantile functions."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
@@ -15,30 +15,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import Algorithm, Features, KernelEstimator
 from .._intervals.request import ConfidenceInterval
-from .._kernel_sums.binned.column_smoother import should_bin
-from .._kernel_sums.binned.node_mixtures import LEAST_ROWS
+from .._kernel_sums import Purpose, should_bin
 from .._rows.sample import Sample
-from .._selection.specification import Specification, read_specification
+from .._selection.specification import Specification
 from .._support import parameters as check
-from .._support.reporting import warn
-from .._support.storage import fresh_fit, public
+from .._support.storage import fresh_fit
 from .._support.types import Floats, Indices
 from .._table import responses
 from .._table.reading import read_weights
+from . import intervals
 from . import parameters as spec
 from .location import cross_fit, locate
-from .loss import Response
 from .prediction import ConditionalDistributions
 from .problem import DistributionProblem
-from .response_kernels import ResponseKernel
+from .response_kernels import Response, ResponseKernel
 
 Smoothing = Literal["continuous", "ordered", "unordered"] | None
 
-# An unsmoothed response with more distinct values than this is too wide for the grid.
-_MOST_BINNED_STEPS = 20_000
 
-
-@public("sklearn_kernreg")
 class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
     """Every quantile, probability and interval of y given X, from one fit.
 
@@ -75,7 +69,7 @@ default="from_dtype"
         The unordered and the ordered columns, as names, positions or a mask.
     algorithm : {"auto", "exact", "binned"}, default="auto"
         How predictions are computed. Binning needs one continuous column and one
-        response. The search is always exact, and bagged on a large table.
+        response. The search is never binned, and is bagged on a large table.
     n_jobs : int, default=None
         The number of workers; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
@@ -150,7 +144,7 @@ default="from_dtype"
 
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
-    ) -> "KernelCDFRegressor":
+    ) -> KernelCDFRegressor:
         """Choose the bandwidths, and keep the rows for prediction.
 
         Parameters
@@ -176,10 +170,14 @@ default="from_dtype"
             pose = partial(
                 DistributionProblem, responses=self._responses, criterion=self.criterion
             )
-            fixed[smoothed] = self._settle_bandwidth(sample, pose, fixed[smoothed])
+            sample, fixed[smoothed] = self._choose_bandwidth(
+                sample, pose, fixed[smoothed]
+            )
+            self._keep_rows(sample)
             self.y_bandwidth_ = float(fixed[0]) if self._y_is_vector else fixed
             self.y_levels_ = self._levels[0] if self._y_is_vector else self._levels
-            self.algorithm_ = "binned" if self._can_use_grid() else "exact"
+            binned = should_bin(self.algorithm, self._active_part()[0], self._purpose)
+            self.algorithm_ = "binned" if binned else "exact"
         return self
 
     def predict(self, X: Any, quantiles: ArrayLike | None = None) -> np.ndarray:
@@ -297,7 +295,9 @@ default="from_dtype"
         chance = rng.uniform(1e-15, 1, size=(len(queries), n_samples))
         if len(self._levels) == 1:
             return self._in_units(X, self._quantiles(queries, chance))
-        batches = self._engine.draw_rows(queries, chance, self.n_jobs)
+        batches = self._cached(self._distributions).draw_rows(
+            queries, chance, self.n_jobs
+        )
         drawn = self._y[self._collect(batches, chance.shape).astype(np.intp)]
         for k, kernel in enumerate(self._kernels):
             drawn[..., k] = kernel.perturb(drawn[..., k], rng)
@@ -345,16 +345,14 @@ default="from_dtype"
         check.check_option("method", method, ["inversion"])
         check.check_flag("simultaneous", simultaneous)
         levels, queries = self._read_levels(quantiles), self._read_queries(X)
-        p, n = levels.ravel(), len(queries)
-        squared = self._collect(
-            self._engine.squared_weights(queries, self.n_jobs), (n,)
+        batches = self._cached(self._distributions).squared_weights(
+            queries, self.n_jobs
         )
-        n_claims = n * len(p) * len(self._levels) if simultaneous else 1
-        z = -ndtri((1 - confidence_level) / 2 / n_claims)
-        margin = z * np.sqrt(np.outer(squared, p * (1 - p)))
-        asked = np.hstack([p + s * margin for s in (0, -1, 1)])
+        squared = self._collect(batches, (len(queries),))
+        n_claims = squared.size * levels.size * len(self._levels) if simultaneous else 1
+        asked = intervals.bounding_levels(levels, squared, confidence_level, n_claims)
         found = self._quantiles(queries, asked)
-        self._open_ends(found, asked)
+        intervals.open_ends(found, asked, self._responses, self._y)
         parts = np.split(self._in_units(X, found), 3, axis=1)
         return ConfidenceInterval(
             *(part if levels.ndim else part[:, 0] for part in parts)
@@ -378,18 +376,15 @@ default="from_dtype"
         super()._check_parameters()
         check.read_levels("quantile", self.quantile)
         check.check_option("criterion", self.criterion, ["sum", "integral", "density"])
-        methods = [hasattr(self.location, name) for name in ("fit", "predict")]
-        if self.location is not None and (
-            not all(methods) or isinstance(self.location, type)
-        ):
+        fits = all(hasattr(self.location, name) for name in ("fit", "predict"))
+        if self.location is not None and (not fits or isinstance(self.location, type)):
             check.reject("location", "None or a regressor instance", self.location)
 
     def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
         series, self._y_is_vector = responses.split_responses(self, y, n_rows)
         self._smoothing = spec.read_smoothing(self.y_smoothing, len(series))
-        learnt = map(
-            responses.learn_response, (s.iloc[kept] for s in series), self._smoothing
-        )
+        series = [values.iloc[kept] for values in series]
+        learnt = map(responses.learn_response, series, self._smoothing)
         numbers, levels = zip(*learnt, strict=True)
         self._levels = list(levels)
         return np.column_stack(numbers)
@@ -411,22 +406,17 @@ default="from_dtype"
         self.location_ = None
         if self.location is None:
             return sample
-        strategy = read_specification(self.bandwidth, self._columns, others_open=True)[
-            1
-        ]
+        _, strategy = self._read_choice(others_open=True)
         in_order = strategy is not None and strategy.uses_row_order
         rows = np.arange(len(sample)) if isinstance(kept, slice) else kept
         self.location_, predicted = cross_fit(
             self.location, X, rows, sample, in_order, self.verbose
         )
-        return replace(sample, y=sample.y - predicted)
+        return sample.with_y(sample.y - predicted)
 
-    def _can_use_grid(self) -> bool:
-        if len(self._levels) > 1 or len(self._y) < LEAST_ROWS:
-            return False
-        if self._smoothing[0] is None and len(np.unique(self._y)) > _MOST_BINNED_STEPS:
-            return False
-        return should_bin(self.algorithm, self._kinds[self._active], len(self._y))
+    @property
+    def _purpose(self) -> Purpose:
+        return "steps" if self._smoothing[0] is None else "mixtures"
 
     def _chosen_parameters(self) -> dict[str, Any]:
         return {**super()._chosen_parameters(), "y_bandwidth": self.y_bandwidth_}
@@ -439,17 +429,9 @@ default="from_dtype"
     def _kernels(self) -> list[ResponseKernel]:
         return list(map(Response.kernel, self._responses, np.ravel(self.y_bandwidth_)))
 
-    def _build_engine(self) -> ConditionalDistributions:
-        sample = self._sample.of_columns(self._active)
-        return ConditionalDistributions(
-            sample.kinds,
-            self.bandwidth_[self._active],
-            sample.points,
-            sample.y,
-            sample.weights,
-            self._kernels,
-            self.algorithm_ == "binned",
-        )
+    def _distributions(self) -> ConditionalDistributions:
+        binned = self.algorithm_ == "binned"
+        return ConditionalDistributions(*self._active_part(), self._kernels, binned)
 
     def _read_levels(self, quantiles: ArrayLike | None) -> Floats:
         if quantiles is None:
@@ -459,31 +441,17 @@ default="from_dtype"
     def _quantiles(self, queries: Floats, levels: Floats) -> Floats:
         """Shape (queries, q, responses), for levels of shape (queries or 1, q)."""
         each = np.broadcast_to(levels, (len(queries), levels.shape[1]))
-        k, batches = (
-            len(self._levels),
-            self._engine.quantiles(queries, each, self.n_jobs),
+        k = len(self._levels)
+        batches = self._cached(self._distributions).quantiles(
+            queries, each, self.n_jobs
         )
         found = self._collect(batches, (len(queries), k * levels.shape[1]))
         return np.stack(
             [_monotone(part, levels) for part in np.hsplit(found, k)], axis=-1
         )
 
-    def _open_ends(self, found: Floats, levels: Floats) -> None:
-        """Where a bound's level is outside [0, 1], the data set it no limit."""
-        below, above = levels < 0, levels > 1
-        if not (count := np.count_nonzero((below | above).any(axis=1))):
-            return
-        warn(
-            f"{count} of {len(found)} queries have almost no data near them, so their "
-            "intervals are open at one end or both."
-        )
-        for k, (y, labels) in enumerate(zip(self._y.T, self._levels, strict=True)):
-            if self._smoothing[k] != "continuous":
-                ends = (0, len(labels) - 1) if labels else (y.min(), y.max())
-                found[below, k], found[above, k] = ends
-
     def _in_units(self, X: Any, values: Floats, one_level: bool = False) -> np.ndarray:
-        """From the engine's (queries, q, responses) to what the user sees."""
+        """From (queries, q, responses) to what the user sees."""
         if self.location_ is not None:
             values += locate(self.location_, X)[:, None]
         result = responses.decode(values[:, 0] if one_level else values, self._levels)
@@ -498,7 +466,9 @@ default="from_dtype"
         t = given[None] if grid else given[:, None]
         if self.location_ is not None:
             t = t - locate(self.location_, X)[:, None]
-        batches = self._engine.evaluate(name, queries, t, self.n_jobs)
+        batches = self._cached(self._distributions).evaluate(
+            name, queries, t, self.n_jobs
+        )
         values = self._collect(batches, (len(queries), t.shape[1]))
         return _monotone(values, given.T) if grid and len(given.T) == 1 else values
 

@@ -8,10 +8,10 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import has_fit_parameter
 
 from .._rows.sample import Sample
+from .._rows.sorting import group_rows
 from .._support.pipelines import last_step, weight_keyword
 from .._support.reporting import progress
 from .._support.types import Floats, Indices
-from .._table.copies import group_rows
 from .._table.encoding import check_finite
 
 _N_FOLDS = 5
@@ -24,10 +24,8 @@ def cross_fit(
 
     ``sample`` holds the rows ``kept`` of the user's ``X``.
     """
-    weights = sample.row_weights
-    if weights is not None and not has_fit_parameter(
-        last_step(location)[1], "sample_weight"
-    ):
+    weights, final = sample.row_weights, last_step(location)[1]
+    if weights is not None and not has_fit_parameter(final, "sample_weight"):
         raise ValueError(f"location={location!r} does not take sample_weight in fit.")
     y = sample.y[:, 0] if sample.y.shape[1] == 1 else sample.y
     X = X if hasattr(X, "shape") or isinstance(X, list) else np.asarray(X)

@@ -8,26 +8,16 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
+from typing import Any
 
 import numpy as np
 
-from .._kernel_sums.leave_out import leave_out_sums
+from .._kernel_sums import leave_out_sums
 from .._rows.sample import Sample
-from .._selection.loss import LEAST_ROUGH_LOSS, Loss
-from .._support.types import CONTINUOUS, Floats
-from .response_kernels import ResponseKernel, response_kernel
+from .._selection.loss import Loss
+from .._support.types import Floats
+from .response_kernels import Response
 from .thresholds import integral_thresholds, sum_thresholds
-
-
-@dataclass(frozen=True)
-class Response:
-    """How a response is smoothed, and its number of levels if it has any."""
-
-    smoothing: str | None
-    n_levels: int
-
-    def kernel(self, bandwidth: float) -> ResponseKernel:
-        return response_kernel(self.smoothing, self.n_levels, bandwidth)
 
 
 @dataclass
@@ -59,9 +49,7 @@ class DistributionLoss(Loss):
         scored = sample.scored_weights(trim)
         scored = sample.weights if scored is None else scored
         self._scored = scored / scored.sum()
-        self._pairs = leave_out_sums(
-            sample.kinds, sample.points, sample.weights, gap, n_jobs
-        )
+        self._pairs = leave_out_sums(sample, gap, n_jobs)
 
     @abstractmethod
     def _design(self, y_bandwidth: Floats, gradient: bool) -> Design:
@@ -69,7 +57,7 @@ class DistributionLoss(Loss):
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
-    ) -> tuple[float, Floats | None]:
+    ) -> tuple[float, Floats]:
         n_columns = len(self._sample.kinds)
         y_bandwidth = np.zeros(len(self._responses))
         y_bandwidth[self._smoothed] = bandwidth[n_columns:]
@@ -85,15 +73,11 @@ class DistributionLoss(Loss):
         total, means = sums[:, :1], sums[:, 1:] / sums[:, :1]
         losses, error, direct = design.score(means[:, :m])
         loss = float(self._scored @ losses)
-        if rough and abs(loss) < LEAST_ROUGH_LOSS:
-            return self(bandwidth, gradient)
         if not gradient:
-            return loss, None
+            return loss, np.empty(0)
         error *= self._scored[:, None]
-        left = (
-            np.column_stack([-np.einsum("ik,ik->i", error, means[:, :m]), error])
-            / total
-        )
+        left = np.column_stack([-np.einsum("ik,ik->i", error, means[:, :m]), error])
+        left /= total
         by_y = np.einsum("ik,isk->s", error, means[:, m:].reshape(len(error), -1, m))
         if direct:
             by_y += np.array(direct) @ self._scored
@@ -103,20 +87,13 @@ class DistributionLoss(Loss):
 class ThresholdLoss(DistributionLoss):
     """Squared error of F against ``y <= t``, for the "sum" and "integral" criteria."""
 
-    def __init__(
-        self,
-        sample: Sample,
-        responses: list[Response],
-        gap: int,
-        trim: float,
-        n_jobs: int | None,
-        criterion: str,
-    ) -> None:
-        super().__init__(sample, responses, gap, trim, n_jobs)
+    def __init__(self, *args: Any, criterion: str) -> None:
+        super().__init__(*args)
+        sample, responses = self._sample, self._responses
         if criterion == "sum":
             thresholds = sum_thresholds(sample.y, sample.weights)
         else:
-            smooth = [response.smoothing == CONTINUOUS for response in responses]
+            smooth = [response.smoothing == "continuous" for response in responses]
             thresholds = integral_thresholds(sample.y, smooth)
         self._t, self.unit = thresholds.values, float(thresholds.weights.sum())
         self._weights = np.tile(thresholds.weights / self.unit, (len(sample), 1))
@@ -130,16 +107,11 @@ class ThresholdLoss(DistributionLoss):
     def _design(self, y_bandwidth: Floats, gradient: bool) -> Design:
         kernels = list(map(Response.kernel, self._responses, y_bandwidth))
         arguments = list(zip(self._t.T, self._sample.y.T[:, :, None], strict=True))
-        factors = [
-            kernel.cdf(*at) for kernel, at in zip(kernels, arguments, strict=True)
-        ]
-        slopes = [
-            prod(
-                [*factors[:k], *factors[k + 1 :]],
-                start=kernels[k].cdf_slope(*arguments[k]),
-            )
-            for k in (self._smoothed if gradient else ())
-        ]
+        factors = [kernel.cdf(*arguments[k]) for k, kernel in enumerate(kernels)]
+        slopes = []
+        for k in self._smoothed if gradient else ():
+            own = kernels[k].cdf_slope(*arguments[k])
+            slopes.append(prod([*factors[:k], *factors[k + 1 :]], start=own))
         return Design(prod(factors[1:], start=factors[0]), slopes, self._score)
 
     def _score(self, fitted: Floats) -> tuple[Floats, Floats, list[Floats]]:

@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 
 from .._support.parameters import is_number, is_option, reject
-from .._support.types import CONTINUOUS, ORDERED, UNORDERED, Floats
+from .._support.types import Floats
 from .density_loss import MOST_TARGETS
-from .loss import Response
+from .response_kernels import Response
+
+_KERNELS = ("continuous", "ordered", "unordered")
 
 
 def read_smoothing(y_smoothing: Any, n_responses: int) -> list[str | None]:
     entries = _one_each("y_smoothing", y_smoothing, n_responses)
     for entry in entries:
-        if entry is not None and not is_option(entry, [CONTINUOUS, ORDERED, UNORDERED]):
+        if entry is not None and not is_option(entry, _KERNELS):
             reject("y_smoothing", "'continuous', 'ordered', 'unordered' or None", entry)
     return entries
 
@@ -29,7 +31,7 @@ def read_y_bandwidth(y_bandwidth: Any, responses: list[Response], y: Floats) -> 
             fixed[k] = value
         elif smoothing is not None and np.ptp(y[:, k]) > 0:
             fixed[k] = np.nan
-        elif smoothing == CONTINUOUS:
+        elif smoothing == "continuous":
             # A constant has no spread to learn, so its kernel is as narrow as can be.
             fixed[k] = 1e-12 * (abs(y[0, k]) or 1.0)
     return fixed
@@ -42,10 +44,8 @@ def check_density_criterion(responses: list[Response]) -> None:
             "give. Smooth y, or use criterion='sum' or 'integral'."
         )
     # A continuous response needs some forty lattice points to be resolved at all.
-    if (
-        np.prod([float(response.n_levels or 40) for response in responses])
-        > MOST_TARGETS
-    ):
+    sizes = [float(response.n_levels or 40) for response in responses]
+    if np.prod(sizes) > MOST_TARGETS:
         raise ValueError(
             "criterion='density' takes at most two continuous responses, or "
             f"{MOST_TARGETS} combinations of levels. Use criterion='sum'."
@@ -66,7 +66,7 @@ def _check_entry(value: Any, smoothing: str | None) -> None:
     number = value if is_number(value) else np.nan
     if smoothing is None:
         allowed, valid = "None or 0", number == 0
-    elif smoothing == CONTINUOUS:
+    elif smoothing == "continuous":
         allowed, valid = "positive and finite", 0 < number < np.inf
     else:
         allowed, valid = "a lambda in [0, 1]", 0 <= number <= 1

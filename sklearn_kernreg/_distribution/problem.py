@@ -4,20 +4,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from .._rows.kinds import KINDS, Kinds
 from .._rows.sample import Sample
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
-from .._support.types import CONTINUOUS, Floats, Mask
-from .density_loss import (
-    MOST_TARGETS,
-    ConditionalDensityLoss,
-    lattice,
-)
-from .loss import Response, ThresholdLoss
+from .._support.types import Floats, Mask
+from .density_loss import MOST_TARGETS, ConditionalDensityLoss, lattice
+from .loss import ThresholdLoss
+from .response_kernels import Response
 
 _MOST_RESPONSES = 10
+_AT_LOWER_BOUND = (
+    "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y takes "
+    "few values, use y_smoothing=None or 'ordered'."
+)
 
 
 class DistributionProblem(BandwidthProblem):
@@ -36,55 +37,54 @@ class DistributionProblem(BandwidthProblem):
         **options: Any,
     ) -> None:
         smoothed = [k for k, response in enumerate(responses) if response.smoothing]
-        kinds = np.array(
-            [*sample.kinds, *(responses[k].smoothing for k in smoothed)], str
-        )
+        y_kinds = [KINDS[r.smoothing]() for r in responses if r.smoothing]
         points = np.vstack([sample.points.T, sample.y.T[smoothed]]).T
         y_names = [f"y{k}" if len(responses) > 1 else "y" for k in smoothed]
         while set(y_names) & set(names):
             y_names = [f"{name}_" for name in y_names]
-        super().__init__(
-            replace(sample, kinds=kinds, points=points),
-            [*names, *y_names],
-            fixed,
-            **options,
-        )
+        joined = replace(sample, kinds=Kinds([*sample.kinds, *y_kinds]), points=points)
+        super().__init__(joined, [*names, *y_names], fixed, **options)
         self._n_columns = len(names)
         self._responses, self._criterion = responses, criterion
 
     @property
-    def of_response(self) -> Mask:
-        return self._free >= self._n_columns
+    def X(self) -> Floats:
+        return super().X[:, : self._n_columns]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"criterion": self._criterion}
 
     @property
     def smoothed_out(self) -> Floats:
         # A response cannot be removed, so its bandwidth has a finite ceiling.
         ceiling = self.of_response & self.continuous
-        return np.where(ceiling, 10 * self._deviations, super().smoothed_out)
+        return np.where(ceiling, 10 * self.deviations, super().smoothed_out)
 
-    def rates(self, bandwidth: ArrayLike | None = None) -> Floats:
-        full = self._fixed if bandwidth is None else self._complete(bandwidth)
-        counted = (self._sample.kinds == CONTINUOUS) & ~np.isinf(full)
+    def _rates(self, counted: Mask) -> Floats:
         if self._criterion == "density":
-            return np.where(self.continuous, 1.0, 2.0) / (4 + counted.sum())
-        slow = self.continuous & ~self.of_response
-        return np.where(slow, 1.0, 2.0) / (4 + counted[: self._n_columns].sum())
+            return super()._rates(counted)
+        # For F, y is no extra dimension, and its bandwidth shrinks like a lambda.
+        counted = counted[: self._n_columns]
+        return np.where(
+            self.of_response, 2 / (4 + counted.sum()), super()._rates(counted)
+        )
 
-    @property
-    def _pair_cost(self) -> float:
-        return super()._pair_cost * (8 if self._criterion == "density" else 4)
+    def _warn_of_lower_bounds(self, lowest: Mask, meaning: str = "") -> None:
+        super()._warn_of_lower_bounds(lowest & ~self.of_response)
+        super()._warn_of_lower_bounds(lowest & self.of_response, _AT_LOWER_BOUND)
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
         low, high = super()._find_bounds()
         if self._criterion == "density":
-            for index in np.flatnonzero(self.of_response & self.continuous):
-                low[index] = self._least_on_lattice(self._values(index), low[index])
+            for index in np.flatnonzero(self.of_response & self.continuous).tolist():
+                low[index] = self._least_on_lattice(self.values(index), low[index])
         high = np.minimum(high, self.smoothed_out)
         return np.minimum(low, high / 2), high
 
     def _least_on_lattice(self, y: Floats, bandwidth: float) -> float:
         """Raise ``bandwidth`` until the criterion's lattice is of bounded size."""
-        n_normal = sum(r.smoothing == CONTINUOUS for r in self._responses)
+        n_normal = sum(r.smoothing == "continuous" for r in self._responses)
         levels = np.prod([r.n_levels or 1 for r in self._responses])
         most = float(MOST_TARGETS / levels) ** (1 / n_normal)
         most = min(most, max(2**21 / len(y), 512))
@@ -101,12 +101,8 @@ class DistributionProblem(BandwidthProblem):
                 "bandwidth='normal_reference'."
             )
         columns = np.arange(len(self._sample.kinds)) < self._n_columns
-        shared = (
-            self._sample.of_columns(columns),
-            self._responses,
-            self._gap,
-            self._trim,
-        )
+        sample = self._sample.of_columns(columns)
+        shared = sample, self._responses, self._gap, self._trim, self.n_jobs
         if self._criterion == "density":
-            return ConditionalDensityLoss(*shared, self.n_jobs)
-        return ThresholdLoss(*shared, self.n_jobs, self._criterion)
+            return ConditionalDensityLoss(*shared)
+        return ThresholdLoss(*shared, criterion=self._criterion)

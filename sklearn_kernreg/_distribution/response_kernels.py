@@ -3,10 +3,14 @@
 Arguments broadcast. Slopes are derivatives by the log of the bandwidth.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import ndtr
 
-from .._support.types import CONTINUOUS, ORDERED, Floats, Indices
+from .._kernel_sums import NormalSupport, StepSupport, Support
+from .._rows.kinds import KINDS, Kind, between_levels
+from .._support.types import Floats, Indices
 
 
 def normal_density(z: Floats) -> Floats:
@@ -22,13 +26,16 @@ class StepKernel:
         return (y <= t).astype(np.float64)
 
     def cdf_slope(self, t: Floats, y: Floats) -> Floats:
-        raise NotImplementedError("An unsmoothed response has no bandwidth.")
+        return np.zeros(np.broadcast(t, y).shape)
 
     def pdf(self, t: Floats, y: Floats) -> Floats:
-        raise NotImplementedError("An unsmoothed response has no density.")
+        return (y == t).astype(np.float64)
 
     def perturb(self, y: Floats, rng: np.random.RandomState) -> Floats:
         return y
+
+    def support(self, y: Floats) -> Support:
+        return StepSupport(y)
 
 
 class NormalKernel:
@@ -48,6 +55,9 @@ class NormalKernel:
     def perturb(self, y: Floats, rng: np.random.RandomState) -> Floats:
         return y + self.bandwidth * rng.standard_normal(y.shape)
 
+    def support(self, y: Floats) -> Support:
+        return NormalSupport(y, self.bandwidth)
+
     def _z(self, t: Floats, y: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return (t - y) / self.bandwidth
@@ -59,11 +69,8 @@ class LevelKernel:
     Responses are level numbers. A threshold may lie between them, or outside.
     """
 
-    def __init__(self, kind: str, n_levels: int, bandwidth: float) -> None:
-        levels = np.arange(n_levels)
-        distance = np.abs(levels[:, None] - levels)
-        if kind != ORDERED:
-            distance = np.minimum(distance, 1)
+    def __init__(self, kind: Kind, n_levels: int, bandwidth: float) -> None:
+        distance = between_levels(kind, n_levels)
         weight = float(bandwidth) ** distance
         self.masses: Floats = weight / weight.sum(axis=1, keepdims=True)
         mean = (self.masses * distance).sum(axis=1, keepdims=True)
@@ -88,6 +95,9 @@ class LevelKernel:
             moved[y == level] = np.searchsorted(steps, chance[y == level])
         return moved
 
+    def support(self, y: Floats) -> Support:
+        return StepSupport(y, self.masses)
+
     def _count_below(self, t: Floats) -> Indices:
         return np.searchsorted(np.arange(len(self.masses)), t, side="right")
 
@@ -99,11 +109,16 @@ class LevelKernel:
 ResponseKernel = StepKernel | NormalKernel | LevelKernel
 
 
-def response_kernel(
-    smoothing: str | None, n_levels: int, bandwidth: float
-) -> ResponseKernel:
-    if smoothing is None:
-        return StepKernel()
-    if smoothing == CONTINUOUS:
-        return NormalKernel(bandwidth)
-    return LevelKernel(smoothing, n_levels, bandwidth)
+@dataclass(frozen=True)
+class Response:
+    """How a response is smoothed, and its number of levels if it has any."""
+
+    smoothing: str | None
+    n_levels: int
+
+    def kernel(self, bandwidth: float) -> ResponseKernel:
+        if self.smoothing is None:
+            return StepKernel()
+        if self.smoothing == "continuous":
+            return NormalKernel(bandwidth)
+        return LevelKernel(KINDS[self.smoothing](), self.n_levels, bandwidth)

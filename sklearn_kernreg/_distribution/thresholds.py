@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._rows.sample import quantiles
-from .._rows.sorting import lexical_order, run_starts
+from .._rows.sorting import group_rows, lexical_order, run_starts
+from .._rows.statistics import quantiles
 from .._support.types import Floats, Indices
 
 # Up to this many distinct responses, each is a threshold and nothing is approximated.
@@ -28,9 +28,7 @@ def sum_thresholds(y: Floats, weights: Floats) -> Thresholds:
     starts = run_starts(y[order])
     shares = np.add.reduceat(weights[order], starts) / weights.sum()
     if len(starts) <= _MOST_EXACT:
-        own = np.empty(len(y), dtype=np.intp)
-        own[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(y)))
-        return Thresholds(y[order[starts]], shares, own)
+        return Thresholds(y[order[starts]], shares, group_rows(y))
     count = _N_THRESHOLDS if y.shape[1] == 1 and len(y) > 300 else _MOST_EXACT
     # The shift keeps a level off the edge between two rows, where rounding decides.
     levels = (np.arange(count) + 0.5 + 1e-6) / count

@@ -3,19 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from .._support.parameters import check_count
 from .._support.types import Floats, Mask
-
-
-def check_resamples(n_resamples: int, confidence_level: float) -> None:
-    """There must be a replicate or two beyond each end of the interval."""
-    check_count("n_resamples", n_resamples, 2)
-    least = int(np.ceil(2 / (1 - confidence_level) - 1 - 1e-9))
-    if n_resamples < least:
-        raise ValueError(
-            f"n_resamples={n_resamples} is too few for confidence_level="
-            f"{confidence_level}, which needs at least {least}."
-        )
 
 
 def critical_value(
@@ -47,9 +35,8 @@ class ReplicateSummary:
             return np.column_stack([mean, *_quantile(errors, tails)])
         deviation = errors.std(axis=1)
         kept = ~ignored & (deviation > 0)
-        self._maxima.append(
-            largest_deviations(errors[kept] - mean[kept, None], deviation[kept])
-        )
+        centred = errors[kept] - mean[kept, None]
+        self._maxima.append(largest_deviations(centred, deviation[kept]))
         return np.column_stack([mean, deviation, deviation])
 
     def ends(

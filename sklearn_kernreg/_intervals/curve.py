@@ -1,45 +1,26 @@
-"""A fitted curve and a request for its error band: what every method starts from."""
+"""A fitted curve, which every method of an error band starts from."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._kernel_sums.binned.column_smoother import should_bin
-from .._kernel_sums.exact.between_rows import LeaveOutSums
-from .._kernel_sums.exact.response_weights import LinearSmoother
-from .._kernel_sums.local_fit import LocalModel
-from .._kernel_sums.smoothing import local_smoother
+from .._kernel_sums import (
+    LocalModel,
+    ResponseWeights,
+    leave_out_sums,
+    should_bin,
+    smoother,
+)
 from .._rows.sample import Sample
-from .._support.reporting import collect
-from .._support.types import CONTINUOUS, Floats, Indices, Mask
+from .._support.reporting import collect, warn
+from .._support.types import Floats, Mask
+from .request import ConfidenceInterval, Request
 
 # A window with less weight than this share of one row holds no data.
-_LEAST_ROWS = 0.01
+_LEAST_WEIGHT = 0.01
 # Up to this many rows, computing each pair once beats skipping more of them.
 _MOST_ROWS_IN_PAIRS = 30_000
-
-
-@dataclass(frozen=True)
-class Request:
-    queries: Floats
-    confidence_level: float
-    simultaneous: bool
-    n_resamples: int
-    seed: int
-    n_jobs: int | None
-    verbose: int
-
-    def collect(
-        self, batches: Iterable[tuple[Indices | slice, Floats]], width: int
-    ) -> Floats:
-        """Batches of answers as (width, queries)."""
-        return collect(
-            batches, (len(self.queries), width), self.verbose, "Error band"
-        ).T
-
-    def rng(self, *stream: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, *stream])
 
 
 @dataclass
@@ -54,7 +35,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Curve:
-    """Standardised responses, on the columns that take part in the fit."""
+    """The rows, on the columns that take part in the fit, and how they are fitted."""
 
     sample: Sample
     bandwidth: Floats
@@ -67,10 +48,13 @@ class Curve:
 
     @property
     def continuous(self) -> Mask:
-        return np.asarray(self.sample.kinds == CONTINUOUS)
+        return ~self.sample.kinds.has_levels
 
     def at(self, bandwidth: Floats) -> "Curve":
         return replace(self, bandwidth=bandwidth)
+
+    def with_y(self, y: Floats) -> "Curve":
+        return replace(self, sample=self.sample.with_y(y[:, None]))
 
     def scaled(self, factor: float, lambda_power: float = 1.0) -> "Curve":
         """With continuous bandwidths times ``factor``, and lambdas to a power."""
@@ -79,56 +63,65 @@ class Curve:
             np.where(self.continuous, factor * h, np.minimum(h, 1) ** lambda_power)
         )
 
-    def linear(self, slope: bool = False) -> LinearSmoother:
-        sample = self.sample
-        return LinearSmoother(
-            self.model,
-            sample.kinds,
-            self.bandwidth,
-            sample.points,
-            sample.weights,
-            slope,
-        )
+    def weights(self, slope: bool = False) -> ResponseWeights:
+        return ResponseWeights(self.sample, self.bandwidth, self.model, slope)
 
     def predict(self, queries: Floats, request: Request) -> Floats:
-        sample = self.sample
-        binned = (
-            should_bin("auto", sample.kinds, len(sample))
-            and not self.model.profile.compact
+        # Errors at a compact kernel's corner would swamp differences between fits.
+        binned = should_bin(
+            "exact" if self.model.profile.compact else "auto", self.sample
         )
-        smoother = local_smoother(
-            self.model,
-            binned,
-            sample.kinds,
-            self.bandwidth,
-            sample.points,
-            sample.y,
-            sample.weights,
-        )
-        batches = smoother.means(queries, request.n_jobs)
+        fits = smoother(self.sample, self.bandwidth, self.model, binned)
+        batches = fits.means(queries, request.n_jobs)
         return collect(batches, (len(queries), 1), request.verbose, "Pilot fit")[:, 0]
 
     def fitted(self, request: Request) -> Floats:
         """The curve at its own rows."""
         sample = self.sample
-        if (
-            self.model.degree
-            or len(sample.kinds) < 2
-            or len(sample) > _MOST_ROWS_IN_PAIRS
-        ):
+        means_of_table = not self.model.degree and len(sample.kinds) > 1
+        if not means_of_table or len(sample) > _MOST_ROWS_IN_PAIRS:
             return self.predict(sample.points, request)
-        pairs = LeaveOutSums(
-            sample.kinds,
-            self.bandwidth,
-            sample.points,
-            sample.weights,
-            -1,
-            n_jobs=request.n_jobs,
-            profile=self.model.profile,
-        )
+        at = leave_out_sums(sample, -1, request.n_jobs, self.model.profile)
+        pairs = at(self.bandwidth, False)
         sums = pairs.sums(np.column_stack([sample.weights, sample.weights * self.y]))
         return sums[:, 1] / sums[:, 0]
 
 
 def is_empty(log_rows: Floats) -> Mask:
-    return log_rows < np.log(_LEAST_ROWS)
+    return log_rows < np.log(_LEAST_WEIGHT)
+
+
+def curve_interval(
+    band_of: Callable[[Curve, Request], Band],
+    curve: Curve,
+    request: Request,
+    predicted: Floats,
+    centred: bool = True,
+) -> ConfidenceInterval:
+    """Arrays of shape (queries, responses), each response with a band of its own.
+
+    ``band_of`` gets the responses standardised.
+    ``predicted`` stands in where there are no data. A band that is not ``centred`` on
+    y's mean is a slope's.
+    """
+    sample, least = curve.sample, 5 + curve.model.degree
+    if len(sample) < least:
+        raise ValueError(
+            f"An error band needs at least {least} distinct rows; got "
+            f"n_samples={len(sample)}."
+        )
+    standard, mean, scale = sample.standardised()
+    band = band_of(replace(curve, sample=standard), request)
+    empty = band.empty[:, None]
+    if count := np.count_nonzero(empty):
+        warn(
+            f"{count} of {len(empty)} queries have no data near them, so their "
+            "intervals are infinite."
+        )
+    ends = np.array([band.centre.T, band.low.T, band.high.T])
+    centre, low, high = np.where(empty, 0.0, ends) * scale + centred * mean
+    return ConfidenceInterval(
+        np.where(empty, predicted, centre),
+        np.where(empty, -np.inf, low),
+        np.where(empty, np.inf, high),
+    )

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernel_sums.exact.response_weights import EquivalentKernel, LinearSmoother
+from .._kernel_sums import ResponseWeights, WeightTiles
 from .._support.threads import chunks
 from .._support.types import Floats, Indices, Mask
-from .curve import Request, is_empty
+from .curve import is_empty
+from .request import Request
 
 
 @dataclass
@@ -24,7 +25,7 @@ class LinearSums:
 
 
 def linear_sums(
-    smoother: LinearSmoother,
+    weights: ResponseWeights,
     targets: Floats,
     variances: Floats,
     request: Request,
@@ -39,7 +40,7 @@ def linear_sums(
     k, draws = targets.shape[1], []
     sizes = np.sqrt(variances) if deviations is None else deviations
 
-    def run(kernel: EquivalentKernel, batch: Indices) -> Floats:
+    def run(kernel: WeightTiles, batch: Indices) -> Floats:
         sums = np.zeros((len(batch), k + 2))
         covariance = np.zeros((len(batch) * with_maxima,) * 2)
         for which, rows, tile in kernel:
@@ -50,17 +51,13 @@ def linear_sums(
                 covariance[which[:, None], which] += tile @ tile.T
         sums[:, -1] = kernel.log_rows
         if with_maxima:
-            kept = np.flatnonzero(
-                ~is_empty(kernel.log_rows) & (np.diag(covariance) > 0)
-            )
+            kept = ~is_empty(kernel.log_rows) & (np.diag(covariance) > 0)
             rng = request.rng(int(batch.min()))
-            draws.append(
-                _largest(covariance[kept[:, None], kept], request.n_resamples, rng)
-            )
+            draws.append(_largest(covariance[kept][:, kept], request.n_resamples, rng))
         return sums
 
     *means, variance, log_rows = request.collect(
-        smoother.map(run, request.queries, request.n_jobs), k + 2
+        weights.map(run, request.queries, request.n_jobs), k + 2
     )
     maxima = np.max(draws, axis=0) if with_maxima else None
     return LinearSums(np.array(means), variance, is_empty(log_rows), maxima)

@@ -1,16 +1,80 @@
-"""What every ``confidence_interval`` returns."""
+"""What every ``confidence_interval`` takes, and what it returns."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.utils import check_random_state
 
-from .._support.storage import public
+from .._support import parameters as check
+from .._support.reporting import collect
+from .._support.storage import reduce_by_public_name
+from .._support.types import Batches, Floats
 
 
-@public("sklearn_kernreg")
 class ConfidenceInterval(NamedTuple):
     """An estimate, with the lower and upper ends of its confidence interval."""
 
     estimate: np.ndarray
     low: np.ndarray
     high: np.ndarray
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return reduce_by_public_name(self, protocol)
+
+
+def around(estimate: Floats, low: Floats, high: Floats) -> ConfidenceInterval:
+    """The interval, widened if need be to hold the estimate."""
+    low, high = np.minimum(low, estimate), np.maximum(high, estimate)
+    return ConfidenceInterval(estimate, low, high)
+
+
+@dataclass(frozen=True)
+class Request:
+    queries: Floats
+    confidence_level: float
+    simultaneous: bool
+    n_resamples: int
+    seed: int
+    n_jobs: int | None
+    verbose: int
+
+    def collect(self, batches: Batches, width: int) -> Floats:
+        """Batches of answers as (width, queries)."""
+        shape = (len(self.queries), width)
+        return collect(batches, shape, self.verbose, "Error band").T
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *stream])
+
+
+def read_request(
+    estimator: Any,
+    queries: Floats,
+    confidence_level: float,
+    simultaneous: bool,
+    n_resamples: int,
+    random_state: Any,
+    bootstrap: bool = False,
+) -> Request:
+    """Check the arguments that every ``confidence_interval`` has."""
+    check.check_confidence_level(confidence_level)
+    check.check_flag("simultaneous", simultaneous)
+    check.check_seed(random_state)
+    seed = 0
+    if bootstrap or simultaneous:
+        _check_resamples(n_resamples, confidence_level)
+        seed = check_random_state(random_state).randint(np.iinfo(np.int32).max)
+    running = estimator.n_jobs, estimator.verbose
+    return Request(queries, confidence_level, simultaneous, n_resamples, seed, *running)
+
+
+def _check_resamples(n_resamples: int, confidence_level: float) -> None:
+    """There must be a replicate or two beyond each end of the interval."""
+    check.check_count("n_resamples", n_resamples, 2)
+    least = int(np.ceil(2 / (1 - confidence_level) - 1 - 1e-9))
+    if n_resamples < least:
+        raise ValueError(
+            f"n_resamples={n_resamples} is too few for confidence_level="
+            f"{confidence_level}, which needs at least {least}."
+        )

@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._kernel_sums.binned.column_smoother import can_bin
-from .._kernel_sums.exact.response_weights import EquivalentKernel
-from .._kernel_sums.local_fit import LocalModel
-from .._rows.sample import Sample, tidy
-from .._rows.sorting import order_ignoring_ties, run_starts
+from .._kernel_sums import LocalModel, WeightTiles
+from .._rows.noise import local_noise, order_ignoring_ties
+from .._rows.sample import Sample
+from .._rows.sorting import run_starts
+from .._rows.statistics import tidy
 from .._support.reporting import collect
 from .._support.types import Floats, Indices
 from .critical import critical_value
-from .curve import Band, Curve, Request
+from .curve import Band, Curve
 from .linear_estimates import LinearSums, linear_sums
+from .request import Request
 
 # Neighbouring residuals share responses, which leaves them this many degrees each.
 _NEIGHBOUR_FREEDOM = 18 / 35
@@ -54,7 +55,7 @@ def robust_band(
     # Squaring a lambda makes its bias of higher order too.
     corrected = replace(curve.scaled(widening, lambda_power=2), model=model)
     shares: Floats = np.ones(len(curve.sample))
-    if can_bin(curve.sample.kinds) and curve.sample.row_weights is None:
+    if curve.sample.kinds.is_line and curve.sample.row_weights is None:
         sample, noise = _from_neighbours(curve.sample, curve.bandwidth[0])
         corrected, shares = replace(corrected, sample=sample), noise.shares
     else:
@@ -62,12 +63,10 @@ def robust_band(
     variance, freedom = _pool(curve, noise, request)
 
     def fit(at: Curve, with_maxima: bool) -> LinearSums:
-        return linear_sums(at.linear(slope), at.sample.y, shares, request, with_maxima)
+        return linear_sums(at.weights(slope), at.sample.y, shares, request, with_maxima)
 
-    main, fine = (
-        fit(corrected, request.simultaneous),
-        fit(corrected.scaled(_FINER), False),
-    )
+    main = fit(corrected, request.simultaneous)
+    fine = fit(corrected.scaled(_FINER), False)
     multiple = critical_value(request.confidence_level, freedom, main.maxima)
     multiple = multiple * (_SLOPE_ALLOWANCE if slope else 1.0)
     centre, half = main.means, multiple * np.sqrt(variance * main.variance)
@@ -85,23 +84,17 @@ def _pool(curve: Curve, noise: _Noise, request: Request) -> tuple[Floats, Floats
     """The errors' variance near each query, and its degrees of freedom."""
     wider = curve.scaled(3 if np.count_nonzero(curve.continuous) == 1 else 2)
     pool = Curve(noise.sample, wider.bandwidth, LocalModel())
-    sums = linear_sums(pool.linear(), noise.sample.y, noise.shares, request)
+    sums = linear_sums(pool.weights(), noise.sample.y, noise.shares, request)
     # A few equal responses prove no certainty, so one row counts as typical at least.
     least = np.outer(np.average(noise.sample.y, 0, noise.sample.weights), sums.variance)
     return np.maximum(sums.means, least), noise.freedom / sums.variance
 
 
 def _from_neighbours(sample: Sample, bandwidth: float) -> tuple[Sample, _Noise]:
-    """Residuals from the line through each row's two neighbours (Gasser, Sroka and
-    Jennen-Steinmetz 1986), and the sample, both grouped if they are long."""
+    """The sample and its `local_noise`, both grouped if they are long."""
     order = order_ignoring_ties(sample.points[:, 0])
-    x, y = sample.points[order, 0], sample.y[order].T
-    width = x[2:] - x[:-2]
-    a = np.divide(x[2:] - x[1:-1], width, out=np.full(len(width), 0.5), where=width > 0)
-    squares = (a * (y[:, :-2] - y[:, 2:]) + y[:, 2:] - y[:, 1:-1]) ** 2 / (
-        2 + 2 * a * (a - 1)
-    )
-    squares = np.pad(squares, ((0, 0), (1, 1)), mode="edge")
+    x, y = sample.points[order, 0], sample.y[order]
+    y, squares = y.T, local_noise(x, y).T
     counts = np.ones(len(x))
     if len(x) > _MOST_UNGROUPED:
         step = max(min(bandwidth, (x[-1] - x[0]) / 50) / 50, 1e-15 * (x[-1] - x[0]))
@@ -111,31 +104,26 @@ def _from_neighbours(sample: Sample, bandwidth: float) -> tuple[Sample, _Noise]:
             np.add.reduceat(v, starts, -1) / counts for v in (x, y, squares)
         )
     grouped = Sample(sample.kinds, x[:, None], y.T, tidy(counts))
-    return grouped, _Noise(
-        replace(grouped, y=squares.T), 1 / counts, _NEIGHBOUR_FREEDOM
-    )
+    return grouped, _Noise(grouped.with_y(squares.T), 1 / counts, _NEIGHBOUR_FREEDOM)
 
 
 def _from_left_out(curve: Curve, request: Request) -> _Noise:
     """Leave-one-out residuals, each scaled to the variance of one error."""
     sample = curve.sample
-    own = np.arange(0, len(sample), -(-len(sample) // _MOST_RESIDUALS))
+    step = -(-len(sample) // _MOST_RESIDUALS)
+    own = np.arange(0, len(sample), step)
 
-    def squares(kernel: EquivalentKernel, batch: Indices) -> Floats:
-        error, spread = sample.y[own[batch]], np.ones(len(batch))
+    def squares(kernel: WeightTiles, batch: Indices) -> Floats:
+        error, spread = sample.y[batch], np.ones(len(batch))
         for which, rows, tile in kernel:
             error[which] -= tile @ sample.y[rows]
             spread[which] += np.einsum("ij,ij->i", tile, tile)
         return np.asarray(error**2 / spread[:, None])
 
-    batches = curve.linear().map(squares, sample.points[own], request.n_jobs, own)
-    found = collect(
-        batches, (len(own), sample.y.shape[1]), request.verbose, "Residuals"
-    )
+    batches = curve.weights().map(squares, sample.points, request.n_jobs, own, gap=0)
+    numbered = ((rows // step, values) for rows, values in batches)
+    found = collect(numbered, sample.y[own].shape, request.verbose, "Residuals")
     # A row's variance counts by its squared weight, whatever the weights mean.
     weights = tidy(np.maximum(sample.weights[own] ** 2, 1e-200))
-    return _Noise(
-        Sample(sample.kinds, sample.points[own], found, weights),
-        np.ones(len(own)),
-        1.0,
-    )
+    residuals = Sample(sample.kinds, sample.points[own], found, weights)
+    return _Noise(residuals, np.ones(len(own)), 1.0)

@@ -1,5 +1,27 @@
-"""Kernel sums, ``sum_j K(x, x_j) T_j``: arrays in, arrays out.
+"""Kernel sums, ``sum_j K(x, x_j) T_j``. The names here are the only ways in.
 
-Points are float arrays of shape (n, d) whose categorical columns hold level
-numbers. A NaN in a query's categorical column makes the kernel ignore that column.
+- Which algorithm: `should_bin` and `check_algorithm`.
+- Fits at queries: `smoother`, or `ColumnPolynomials` for more of a fit than its slope.
+- Means of bootstrap resamples: `Resamples`.
+- The weights behind them: `KernelTiles` and `ResponseWeights`.
+- Distributions at queries: a `Support`, filled from tiles or by `NodeMixtures`.
+- Each row from the others: `leave_out_error` and `leave_out_sums`.
+- Totals over all pairs of rows: `product_pairs` and `listed_pairs`.
+
+Queries are float arrays of shape (m, d) whose categorical columns hold level numbers.
+A NaN in such a column makes the kernel ignore it.
 """
+
+from .algorithm import Purpose, check_algorithm, leave_out_error, should_bin, smoother
+from .binned.column_smoothers import ColumnPolynomials
+from .binned.node_mixtures import NodeMixtures
+from .exact.at_queries import KernelTiles, QueryTiles
+from .exact.errors import leave_out_sums
+from .exact.response_weights import ResponseWeights, WeightTiles
+from .fits import Means, Polynomials, Smoother
+from .local_fit import AUTO_RIDGE, LocalModel
+from .mixtures import Mixtures, StepSupport, Support
+from .normal_mixtures import NormalSupport
+from .pair_totals import Pairs, listed_pairs, product_pairs
+from .profiles import PROFILES
+from .resamples import Resamples

@@ -31,6 +31,11 @@ class LocalModel:
     ridge: float = 0.0
     cross_terms: bool = True
 
+    @property
+    def bias_order(self) -> int:
+        """The power of h in the bias."""
+        return 2 if self.degree < 2 else 4
+
     def exponents(self, n_columns: int) -> Indices:
         """The monomials, of shape (p, n_columns): 1, each column, and so on up."""
         return np.array(

@@ -9,18 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtr
 
-from .._distribution.response_kernels import LevelKernel, NormalKernel, ResponseKernel
-from .._support.threads import chunks
 from .._support.types import Floats, Indices
 
-# Cells two bandwidths wide and polynomials of degree 13 give F to about 1e-11.
-_N_TERMS = 14
-# Cells further apart than this are eight bandwidths apart, where Phi is 6e-16.
-_REACH = 4
-_NODES = np.cos(np.pi * (np.arange(_N_TERMS) + 0.5) / _N_TERMS)
-_VANDERMONDE = np.vander(_NODES, increasing=True)
 # A level this close to a step of F counts as on it, whatever the rounding.
 _STEP_TOLERANCE = 1e-10
 
@@ -98,7 +89,7 @@ class StepSupport(Support):
     def quantiles(self, mixtures: Mixtures, levels: Floats) -> Floats:
         values, mass = self._steps(mixtures)
         least = np.maximum(levels - _STEP_TOLERANCE, _STEP_TOLERANCE)
-        return values[_first_reaching(mixtures.of_queries(mass.cumsum(axis=1)), least)]
+        return values[first_reaching(mixtures.of_queries(mass.cumsum(axis=1)), least)]
 
     def cdf(self, mixtures: Mixtures, t: Floats) -> Floats:
         values, mass = self._steps(mixtures)
@@ -119,106 +110,7 @@ class StepSupport(Support):
         return levels, mass @ self._masses[values.astype(np.intp)]
 
 
-class NormalSupport(Support):
-    """Even cells, each summarised by the powers of its rows' positions in [-1, 1]."""
-
-    n_terms = _N_TERMS
-
-    def __init__(self, y: Floats, bandwidth: float) -> None:
-        self._origin, self._bandwidth = (
-            float(np.median(y[:: len(y) // 99 + 1])),
-            bandwidth,
-        )
-        number, self._position = self._locate(y)
-        self._numbers, self.cell_of_row = np.unique(number, return_inverse=True)
-        self.n_cells = len(self._numbers)
-        # Phi between the nodes of two cells, as a polynomial in both positions.
-        offsets = 2.0 * np.arange(-_REACH, _REACH + 1)[:, None, None]
-        values = ndtr(_NODES - _NODES[:, None] - offsets)
-        by_source = np.linalg.solve(_VANDERMONDE, values).reshape(-1, _N_TERMS)
-        self._transfer = np.linalg.solve(_VANDERMONDE, by_source.T).T
-
-    def quantiles(self, mixtures: Mixtures, levels: Floats) -> Floats:
-        numbers, places = self._lay_out(mixtures)
-        inner = np.clip(levels, 1e-14, 1 - 1e-14)
-        # Smoothing moves a quantile by less than the reach, so few cells need a table.
-        running = mixtures.of_queries(mixtures.moments[:, :, 0].cumsum(axis=1))
-        rough = np.flatnonzero(np.bincount(_first_reaching(running, inner).ravel()))
-        targets = np.unique(places[rough, None] + np.arange(-_REACH, _REACH + 1))
-        table = self._tabulate(mixtures, places, targets)
-        index = _first_reaching(mixtures.of_queries(table.sum(axis=2)), inner)
-        polynomials = mixtures.pick(table, index).reshape(-1, _N_TERMS)
-        position = _solve(np.ascontiguousarray(polynomials.T), inner.ravel())
-        start = 2 * _convert(targets, places, numbers)[index] + 1
-        found = self._origin + self._bandwidth * (start + position.reshape(index.shape))
-        return np.where(levels <= 0, -np.inf, np.where(levels >= 1, np.inf, found))
-
-    def cdf(self, mixtures: Mixtures, t: Floats) -> Floats:
-        return self._evaluate(mixtures, t)[0]
-
-    def pdf(self, mixtures: Mixtures, t: Floats) -> Floats:
-        return self._evaluate(mixtures, t)[1] / self._bandwidth
-
-    def _terms(self, rows: Indices, weights: Floats) -> Floats:
-        terms, position = np.empty((_N_TERMS, len(rows))), self._position[rows]
-        terms[0] = weights
-        for power in range(1, _N_TERMS):
-            np.multiply(terms[power - 1], position, out=terms[power])
-        return terms.T
-
-    def _locate(self, y: Floats) -> tuple[Floats, Floats]:
-        with np.errstate(over="ignore"):
-            scaled = np.clip((y - self._origin) / (2 * self._bandwidth), -1e300, 1e300)
-        number = np.floor(scaled)
-        return number, 2 * (scaled - number) - 1
-
-    def _lay_out(self, mixtures: Mixtures) -> tuple[Floats, Indices]:
-        """The cells' numbers, and their places on a line with long gaps shortened."""
-        numbers = self._numbers[mixtures.cells]
-        steps = np.minimum(np.diff(numbers, prepend=-np.inf), 2 * _REACH + 2)
-        return numbers, steps.astype(np.intp).cumsum()
-
-    def _tabulate(
-        self, mixtures: Mixtures, places: Indices, targets: Indices
-    ) -> Floats:
-        """Each measure's F in the cells at ``targets``, as polynomials."""
-        window = targets[:, None] + np.arange(-_REACH, _REACH + 1)
-        source = np.searchsorted(places, window)
-        n_below = source[:, 0].copy()
-        source[places.take(source, mode="clip") != window] = len(places)
-        moments = np.pad(mixtures.moments, ((0, 0), (0, 1), (0, 0)))
-        table = np.empty((len(moments), len(targets), _N_TERMS))
-        for part in chunks(len(moments), 512 // len(targets) + 1):
-            near = moments[part].take(source, axis=1).reshape(-1, len(self._transfer))
-            table[part] = (near @ self._transfer).reshape(-1, *table.shape[1:])
-        below = np.pad(mixtures.moments[:, :, 0].cumsum(axis=1), ((0, 0), (1, 0)))
-        table[:, :, 0] += below[:, n_below]
-        return table
-
-    def _evaluate(self, mixtures: Mixtures, t: Floats) -> tuple[Floats, Floats]:
-        numbers, places = self._lay_out(mixtures)
-        number, position = self._locate(t)
-        place = _convert(number, numbers, places).astype(np.intp)
-        targets, index = np.unique(place, return_inverse=True)
-        table = self._tabulate(mixtures, places, targets)
-        polynomials = mixtures.pick(table, index.reshape(t.shape))
-        return _horner(np.moveaxis(polynomials, -1, 0), position)
-
-
-def support_of(y: Floats, kernel: ResponseKernel) -> Support:
-    if isinstance(kernel, NormalKernel):
-        return NormalSupport(y, kernel.bandwidth)
-    return StepSupport(y, kernel.masses if isinstance(kernel, LevelKernel) else None)
-
-
-def _convert(cell: np.ndarray, source: np.ndarray, target: np.ndarray) -> Floats:
-    """Renumber cells by their offset from the nearest occupied cell."""
-    after = np.searchsorted(source, cell - _REACH).clip(max=len(source) - 1)
-    offset = np.clip(cell - source[after], -_REACH - 1, _REACH + 1)
-    return np.asarray(target[after] + offset, dtype=np.float64)
-
-
-def _first_reaching(running: Floats, levels: Floats) -> Indices:
+def first_reaching(running: Floats, levels: Floats) -> Indices:
     """Row by row, the first index at which ``running`` reaches each level."""
     width = running.shape[1]
     start = np.arange(len(running))[:, None] * width
@@ -228,43 +120,3 @@ def _first_reaching(running: Floats, levels: Floats) -> Indices:
         index += half * (flat[start + index + (half - 1)] < levels)
         width -= half
     return index
-
-
-def _horner(coefficients: Floats, u: Floats) -> tuple[Floats, Floats]:
-    """Polynomials and their derivatives; the first axis runs over the powers."""
-    value, slope = coefficients[-1].copy(), np.zeros(u.shape)
-    for coefficient in coefficients[-2::-1]:
-        slope *= u
-        slope += value
-        value *= u
-        value += coefficient
-    return value, slope
-
-
-def _solve(coefficients: Floats, levels: Floats) -> Floats:
-    """Where increasing polynomials reach the levels in [-1, 1]: bracketed Newton."""
-    roots, pending = np.empty(len(levels)), np.arange(len(levels))
-    # Start where the chord between the ends reaches the level.
-    even, odd = coefficients[::2].sum(axis=0), coefficients[1::2].sum(axis=0)
-    u = np.clip((levels - even) / np.maximum(odd, 1e-300), -1, 1)
-    low, high = np.full(len(u), -1.0), np.full(len(u), 1.0)
-    for _ in range(60):
-        value, slope = _horner(coefficients, u)
-        value -= levels
-        low, high = np.where(value < 0, u, low), np.where(value < 0, high, u)
-        with np.errstate(all="ignore"):
-            step = u - value / slope
-        newton = (low <= step) & (step <= high)
-        step = np.where(newton, step, (low + high) / 2)
-        roots[pending] = step
-        # The error after a Newton step is about the step's square.
-        moving = np.flatnonzero(np.abs(step - u) > np.where(newton, 1e-6, 1e-11))
-        if not len(moving):
-            break
-        # Dropping the finished ones at once keeps each root free of its companions.
-        u = step
-        if len(moving) < len(pending):
-            coefficients = coefficients.take(moving, axis=1)
-            pending, levels = pending[moving], levels[moving]
-            u, low, high = u[moving], low[moving], high[moving]
-    return roots

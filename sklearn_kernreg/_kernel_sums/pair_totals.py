@@ -5,15 +5,20 @@ therefore binned once, after which a scale costs the same for any number of rows
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 
+from .._rows.kinds import LINE, Kinds
+from .._rows.sample import Sample
 from .._rows.sorting import is_sorted, lexical_order
 from .._support.threads import chunks
-from .._support.types import CONTINUOUS, Floats
+from .._support.types import Floats
 from .binned.column_grid import Grid, Pyramid, grid_level
-from .exact.between_rows import LeaveOutSums
+from .exact.between_rows import TiledSums
+from .profiles import GAUSSIAN
 
 # Cells are an eighth to a quarter of the scale, which gives sums to about 1e-12.
 _FINENESS = 2.0
@@ -36,14 +41,21 @@ class Pairs(ABC):
 
 
 class _BinnedPairs(Pairs):
-    def __init__(self, x: Floats, targets: list[Floats], finest: float) -> None:
-        self._x, self._pyramid = x, Pyramid(x, targets)
+    """``histogram`` gives a grid's differences and their weights, within reach."""
+
+    def __init__(
+        self,
+        x: Floats,
+        targets: list[Floats],
+        finest: float,
+        histogram: Callable[[Grid], tuple[Floats, Floats]],
+    ) -> None:
+        if not is_sorted(x):
+            order = lexical_order([x])
+            x, targets = x[order], [target[order] for target in targets]
+        self._x, self._pyramid, self._histogram = x, Pyramid(x, targets), histogram
         self._finest = grid_level(x, finest / _FINENESS)
         self._histograms: dict[int, tuple[Floats, Floats]] = {}
-
-    @abstractmethod
-    def _histogram(self, grid: Grid) -> tuple[Floats, Floats]:
-        """Differences and their weights, which stand for all the pairs within reach."""
 
     def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
         value = self.sums(scale[None])
@@ -66,44 +78,17 @@ class _BinnedPairs(Pairs):
         return sums
 
 
-class _BinnedProducts(_BinnedPairs):
-    def __init__(self, x: Floats, vectors: list[Floats], form: Floats, finest: float):
-        if not is_sorted(x):
-            order = lexical_order([x])
-            x, vectors = x[order], [vector[order] for vector in vectors]
-        super().__init__(x, vectors, finest)
-        self._form = form
-
-    def _histogram(self, grid: Grid) -> tuple[Floats, Floats]:
-        return grid.pair_histogram(self._form, _REACH_IN_CELLS)
-
-
-class _BinnedList(_BinnedPairs):
-    def __init__(self, differences: Floats, weights: Floats, finest: float) -> None:
-        # Two weightless ends give the grid a width, even if all differences are equal.
-        distance = np.append(np.abs(differences), [0.0, finest])
-        order = lexical_order([distance])
-        super().__init__(distance[order], [np.append(weights, [0, 0])[order]], finest)
-
-    def _histogram(self, grid: Grid) -> tuple[Floats, Floats]:
-        places = grid.node_places()
-        near = places < _REACH_IN_CELLS * grid.width
-        return places[near], grid.nodes[0][near]
-
-
 class _TiledProducts(Pairs):
     def __init__(
         self, points: Floats, vectors: list[Floats], form: Floats, n_jobs: int | None
     ):
-        self._points, self._n_jobs = points, n_jobs
-        self._right = np.column_stack(vectors)
+        self._right, self._n_jobs = np.column_stack(vectors), n_jobs
+        kinds = Kinds(LINE * points.shape[1])
+        self._sample = Sample(kinds, points, self._right, self._right[:, 0])
         self._left = self._right @ form
 
     def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
-        kinds = np.full(len(scale), CONTINUOUS)
-        pairs = LeaveOutSums(
-            kinds, scale, self._points, self._right[:, 0], gap=-1, n_jobs=self._n_jobs
-        )
+        pairs = TiledSums(self._sample, scale, GAUSSIAN, -1, self._n_jobs)
         value = float((self._left * pairs.sums(self._right)).sum())
         return value, pairs.gradient(self._left, self._right)
 
@@ -116,9 +101,8 @@ class _PlainList(Pairs):
         value, gradient = 0.0, np.zeros(len(scale))
         for part in chunks(len(self._weights), 2**14):
             squares = np.minimum(np.abs(self._differences[part] / scale), 30) ** 2
-            terms = self._weights[part] * np.exp(
-                -0.5 * squares.sum(axis=1).clip(max=1200)
-            )
+            kernel = np.exp(-0.5 * squares.sum(axis=1).clip(max=1200))
+            terms = self._weights[part] * kernel
             value, gradient = value + terms.sum(), gradient + terms @ squares
         return float(value), gradient
 
@@ -136,12 +120,21 @@ def product_pairs(
     smallest scale that will be asked for.
     """
     if points.shape[1] == 1:
-        return _BinnedProducts(points[:, 0], vectors, form, finest)
+        histogram = partial(Grid.pair_histogram, form=form, reach=_REACH_IN_CELLS)
+        return _BinnedPairs(points[:, 0], vectors, finest, histogram)
     return _TiledProducts(points, vectors, form, n_jobs)
 
 
 def listed_pairs(differences: Floats, weights: Floats, finest: float) -> Pairs:
     """Pairs given one by one, as their differences (m, d) and weights."""
-    if differences.shape[1] == 1:
-        return _BinnedList(differences[:, 0], weights, finest)
-    return _PlainList(differences, weights)
+    if differences.shape[1] > 1:
+        return _PlainList(differences, weights)
+    # Two weightless ends give the grid a width, even if all differences are equal.
+    distance = np.append(np.abs(differences), [0.0, finest])
+    return _BinnedPairs(distance, [np.append(weights, [0, 0])], finest, _near_nodes)
+
+
+def _near_nodes(grid: Grid) -> tuple[Floats, Floats]:
+    places = grid.node_places()
+    near = places < _REACH_IN_CELLS * grid.width
+    return places[near], grid.nodes[0][near]

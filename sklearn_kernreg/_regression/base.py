@@ -1,5 +1,7 @@
 """What the Nadaraya-Watson and local polynomial regressors share."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any, Literal, TypeVar
 
@@ -8,18 +10,15 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from .._estimator.base import KernelEstimator
-from .._intervals.request import ConfidenceInterval
-from .._kernel_sums.binned import table_grid as lattice
-from .._kernel_sums.binned.column_smoother import can_bin, should_bin
-from .._kernel_sums.local_fit import LocalModel
-from .._kernel_sums.profiles import PROFILES
-from .._kernel_sums.smoothing import Smoother, local_smoother
+from .._intervals.curve import Curve, curve_interval
+from .._intervals.request import ConfidenceInterval, read_request
+from .._kernel_sums import PROFILES, LocalModel, Purpose, Smoother, should_bin, smoother
 from .._rows.sample import Sample
 from .._selection.specification import read_fixed
 from .._support.parameters import check_option
 from .._support.storage import fresh_fit
-from .._support.types import CONTINUOUS, Floats, Kinds, Mask
-from .intervals import choose_method, curve_interval, read_request
+from .._support.types import Floats, Mask
+from .intervals import choose_method
 from .problem import RegressionProblem
 
 Kernel = Literal["gaussian", "epanechnikov", "biweight"]
@@ -54,10 +53,11 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             sample, _ = self._read_training_rows(X, y, sample_weight)
             self._kernel = self.kernel
             self._degree, self._ridge = self._degree_and_ridge(sample)
-            self._settle_bandwidth(
-                sample, partial(RegressionProblem, model=self._model)
-            )
-            self.algorithm_ = "binned" if self._should_bin() else "exact"
+            pose = partial(RegressionProblem, model=self._model)
+            self._keep_rows(self._choose_bandwidth(sample, pose)[0])
+            sample, bandwidth = self._active_part()
+            binned = should_bin(self.algorithm, sample, self._purpose, bandwidth)
+            self.algorithm_ = "binned" if binned else "exact"
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -93,13 +93,12 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             It is zero for a column that was smoothed out.
         """
         queries = self._read_queries(X)
-        smoother, _, scale = self._engine
-        active = self._active[self._kinds == CONTINUOUS]
+        fits, _, scale = self._cached(self._smoother)
+        active = self._active[self._kinds.on_line]
         gradient = np.zeros((len(queries), len(active), len(scale)))
-        gradient[:, active] = scale * self._collect(
-            smoother.slopes(queries, self.n_jobs),
-            (len(queries), active.sum(), len(scale)),
-        )
+        shape = (len(queries), active.sum(), len(scale))
+        slopes = self._collect(fits.slopes(queries, self.n_jobs), shape)
+        gradient[:, active] = scale * slopes
         return gradient[:, :, 0] if self._y_is_vector else gradient
 
     def score(
@@ -160,57 +159,24 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         queries = self._read_queries(X)
         fixed = read_fixed(pilot, self._columns, "pilot")[self._active]
         band_of = choose_method(method, self._degree, fixed, multipliers, smooth_y)
-        bootstrap = method in ("wild", "smoothed")
-        request = read_request(
-            self,
-            queries,
-            confidence_level,
-            simultaneous,
-            n_resamples,
-            random_state,
-            bootstrap,
-        )
-        sample, bandwidth = (
-            self._sample.of_columns(self._active),
-            self.bandwidth_[self._active],
-        )
-        found = curve_interval(
-            band_of, sample, bandwidth, self._model, request, self._predict(queries)
-        )
-        return (
-            ConfidenceInterval(*(end[:, 0] for end in found))
-            if self._y_is_vector
-            else found
-        )
+        asked = confidence_level, simultaneous, n_resamples, random_state
+        request = read_request(self, queries, *asked, method in ("wild", "smoothed"))
+        curve = Curve(*self._active_part(), self._model)
+        found = curve_interval(band_of, curve, request, self._predict(queries))
+        if self._y_is_vector:
+            return ConfidenceInterval(*(end[:, 0] for end in found))
+        return found
 
     def _predict(self, queries: Floats) -> Floats:
-        smoother, mean, scale = self._engine
-        fit = self._collect(
-            smoother.means(queries, self.n_jobs), (len(queries), len(mean))
-        )
+        fits, mean, scale = self._cached(self._smoother)
+        fit = self._collect(fits.means(queries, self.n_jobs), (len(queries), len(mean)))
         fit *= scale
         fit += mean
         return fit
 
-    def _check_algorithm(self, kinds: Kinds) -> None:
-        if self._model != LocalModel() or not lattice.suits_lattice(kinds):
-            super()._check_algorithm(kinds)
-
-    def _should_bin(self) -> bool:
-        kinds, n = self._kinds[self._active], len(self._y)
-        if can_bin(kinds) or self._model != LocalModel():
-            return should_bin(self.algorithm, kinds, n)
-        if self.algorithm == "exact" or (
-            self.algorithm == "auto" and n < lattice.LEAST_ROWS
-        ):
-            return False
-        points, bandwidth = (
-            self._sample.of_columns(self._active).points,
-            self.bandwidth_[self._active],
-        )
-        return (
-            lattice.lattice_box(kinds, bandwidth, points, self._y.shape[1]) is not None
-        )
+    @property
+    def _purpose(self) -> Purpose:
+        return "means" if self._model == LocalModel() else "fits"
 
     def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
         return 0, 0.0
@@ -221,19 +187,12 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
 
     def _removes(self, bandwidth: Floats) -> Mask:
         # With a slope to fit, an infinite bandwidth makes a column linear, not absent.
-        sloped = (self._kinds == CONTINUOUS) & (self._degree > 0)
+        sloped = self._kinds.on_line & (self._degree > 0)
         return super()._removes(bandwidth) & ~sloped
 
-    def _build_engine(self) -> tuple[Smoother, Floats, Floats]:
-        sample = self._sample.of_columns(self._active)
-        y, mean, scale = sample.standard_y()
-        smoother = local_smoother(
-            self._model,
-            self.algorithm_ == "binned",
-            sample.kinds,
-            self.bandwidth_[self._active],
-            sample.points,
-            y,
-            sample.weights,
-        )
-        return smoother, mean, scale
+    def _smoother(self) -> tuple[Smoother, Floats, Floats]:
+        """Fits of the standardised responses, and their means and scales."""
+        sample, bandwidth = self._active_part()
+        sample, mean, scale = sample.standardised()
+        binned = self.algorithm_ == "binned"
+        return smoother(sample, bandwidth, self._model, binned), mean, scale

@@ -1,23 +1,22 @@
 """Local polynomial regression."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np
 
 from .._estimator.base import Algorithm, Features
-from .._kernel_sums import local_fit
+from .._kernel_sums import AUTO_RIDGE
 from .._rows.sample import Sample
 from .._selection.specification import Specification
 from .._support.parameters import is_integer, is_number, is_option, reject
-from .._support.storage import public
-from .._support.types import CONTINUOUS
 from .base import Kernel, LocalRegressor
 
 # The work for a pair of rows grows with the square of the number of slopes.
 _MOST_SLOPES = 50
 
 
-@public("sklearn_kernreg")
 class LocalPolynomialRegressor(LocalRegressor):
     """Kernel regression that fits a line or a curve around each query.
 
@@ -101,7 +100,7 @@ default="from_dtype"
     def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
         if not (is_integer(self.degree) and 0 <= self.degree <= 3):
             reject("degree", "0, 1, 2 or 3", self.degree)
-        count = np.count_nonzero(sample.varies & (sample.kinds == CONTINUOUS))
+        count = np.count_nonzero(sample.varies & sample.kinds.on_line)
         if self.degree > 1 and count > 1:
             reject(
                 "degree", f"0 or 1, since X has {count} continuous columns", self.degree
@@ -112,7 +111,7 @@ default="from_dtype"
                 f"{count}. Select some, reduce them (with PCA, say), or use degree=0."
             )
         if is_option(self.ridge, ["auto"]):
-            return int(self.degree), local_fit.AUTO_RIDGE * (self.degree > 0)
+            return int(self.degree), AUTO_RIDGE * (self.degree > 0)
         if not (is_number(self.ridge) and 0 <= float(self.ridge) < np.inf):
             reject("ridge", "'auto' or a number of at least 0", self.ridge)
         return int(self.degree), float(self.ridge) * (self.degree > 0)

@@ -1,12 +1,12 @@
 """Nadaraya-Watson kernel regression."""
 
+from __future__ import annotations
+
 from .._estimator.base import Algorithm, Features
 from .._selection.specification import Specification
-from .._support.storage import public
 from .base import Kernel, LocalRegressor
 
 
-@public("sklearn_kernreg")
 class NadarayaWatsonRegressor(LocalRegressor):
     """Kernel regression on mixed columns, with bandwidths that choose themselves.
 

@@ -1,55 +1,69 @@
-"""The bandwidth problem of kernel regression."""
+"""The bandwidth problem of kernel regression, and its loss."""
 
+from functools import cached_property
 from typing import Any
 
-from .._kernel_sums.binned.column_smoother import should_bin
-from .._kernel_sums.local_fit import LocalModel
+import numpy as np
+
+from .._kernel_sums import PROFILES, LocalModel, leave_out_error, should_bin
+from .._rows.noise import noise_variance
 from .._rows.sample import Sample
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
-from .._support.types import CONTINUOUS, Floats
-from .binned_loss import BinnedRegressionLoss
-from .exact_loss import ExactRegressionLoss
-from .polynomial_loss import ExactPolynomialLoss
+from .._support.types import Floats
 
 
 class RegressionProblem(BandwidthProblem):
-    """Its loss is the leave-out mean squared error."""
-
     task = "regression"
 
-    def __init__(
-        self,
-        sample: Sample,
-        names: list[Any],
-        fixed: Floats,
-        *,
-        model: LocalModel,
-        **options: Any,
-    ) -> None:
-        super().__init__(sample, names, fixed, **options)
-        self._n_numeric = int((sample.kinds == CONTINUOUS).sum())
-        self._model = model if self._n_numeric else LocalModel(model.profile)
-        # The bias of a quadratic or a cubic is of order h^4.
-        self._bias_order = 2 if self._model.degree < 2 else 4
+    def __init__(self, sample: Sample, *args: Any, model: LocalModel, **options: Any):
+        super().__init__(sample, *args, **options)
+        self._model = model if sample.kinds.on_line.any() else LocalModel(model.profile)
 
     @property
-    def _binned(self) -> bool:
-        sample = self._sample
-        wanted = should_bin(self._algorithm, sample.kinds, len(sample))
-        return wanted and bool(sample.varies.all())
+    def settings(self) -> dict[str, Any]:
+        return {
+            "kernel": next(k for k in PROFILES if PROFILES[k] == self._model.profile),
+            "degree": self._model.degree,
+            "n_continuous": int(self._sample.kinds.on_line.sum()),
+        }
 
     @property
-    def _pair_cost(self) -> float:
-        if self._binned:
-            return 0.0
-        slopes = (2 + self._n_numeric / 2) * self._model.degree
-        return super()._pair_cost * (1 + slopes + 3 * self._model.profile.compact)
+    def binned(self) -> bool:
+        return should_bin(self._algorithm, self._sample)
+
+    @property
+    def bias_order(self) -> int:
+        return self._model.bias_order
 
     def _build_loss(self) -> Loss:
-        shared, model = (self._sample, self._gap, self._trim), self._model
-        if self._binned:
-            return BinnedRegressionLoss(*shared, model)
-        if model.degree:
-            return ExactPolynomialLoss(*shared, model, self.n_jobs)
-        return ExactRegressionLoss(*shared, model.profile, self.n_jobs)
+        return SquaredError(self)
+
+
+class SquaredError(Loss):
+    """The scored mean of ``(y_i - m_-i(x_i))^2``, each response standardised."""
+
+    def __init__(self, problem: RegressionProblem) -> None:
+        sample, gap, binned = problem._sample, problem._gap, problem.binned
+        self._sample, _, deviation = sample.standardised()
+        with np.errstate(over="ignore"):
+            self.unit = float(np.mean(deviation**2))
+        scored = sample.scored_weights(problem._trim)
+        self._error = leave_out_error(
+            self._sample, problem._model, gap, scored, binned, problem.n_jobs
+        )
+        # Only on a grid are the narrowest bandwidths dear enough to be worth skipping.
+        self._has_floor = binned and not gap
+
+    def __call__(
+        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+    ) -> tuple[float, Floats]:
+        return self._error(bandwidth, gradient, rough)
+
+    @cached_property
+    def floor(self) -> float:
+        """The noise variance from neighbouring rows, plus three standard errors."""
+        x, y = self._sample.points[:, 0], self._sample.y
+        if not self._has_floor or len(x) < 3:
+            return 0.0
+        return float(noise_variance(x, y) * (1 + 3 / np.sqrt(len(x))))

@@ -5,21 +5,16 @@ Each estimates the bias from a *pilot*: the same curve at a wider bandwidth.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
 from .._intervals.critical import ReplicateSummary, critical_value
-from .._intervals.curve import Band, Curve, Request, is_empty
+from .._intervals.curve import Band, Curve, is_empty
 from .._intervals.linear_estimates import linear_sums
-from .._kernel_sums.binned.column_grid import distinct_cells
-from .._kernel_sums.binned.column_smoother import can_bin
-from .._kernel_sums.exact.product_kernel import ProductKernel
-from .._kernel_sums.exact.response_weights import EquivalentKernel
-from .._kernel_sums.exact.smoothers import ExactSmoother
-from .._kernel_sums.local_fit import LocalModel
-from .._rows.sample import effective_size
-from .._support.reporting import collect, progress
+from .._intervals.request import Request
+from .._kernel_sums import LocalModel, Resamples, WeightTiles
+from .._rows.statistics import effective_size
+from .._support.reporting import progress
 from .._support.threads import chunks, map_in_order
 from .._support.types import Floats, Indices
 
@@ -36,7 +31,7 @@ _MOST_FLOATS = 2**21
 def automatic_pilot(curve: Curve) -> Floats:
     """From the rate that suits the curve to the one that suits its bias."""
     q = np.count_nonzero(curve.continuous & np.isfinite(curve.bandwidth))
-    order = 2 if curve.model.degree < 2 else 4
+    order = curve.model.bias_order
     exponent = 1 / (2 * order + q) - 1 / (2 * order + 4 + q)
     return curve.scaled(effective_size(curve.sample.weights) ** exponent).bandwidth
 
@@ -61,23 +56,16 @@ def plugin_band(curve: Curve, pilot: Floats, request: Request) -> Band:
     down = pilot * np.exp(np.where(curve.continuous, -step, -2 * step))
     wide, narrow = (curve.at(h).predict(request.queries, request) for h in (up, down))
     residuals = curve.y - curve.fitted(request)
+    y, ones = curve.sample.y, np.ones(len(residuals))
     sums = linear_sums(
-        curve.linear(),
-        curve.sample.y,
-        np.ones(len(residuals)),
-        request,
-        request.simultaneous,
-        residuals,
+        curve.weights(), y, ones, request, request.simultaneous, residuals
     )
-    squares = replace(curve.sample, y=residuals[:, None] ** 2)
-    noise = Curve(squares, curve.bandwidth, LocalModel()).predict(
-        request.queries, request
-    )
+    squares = replace(curve.with_y(residuals**2), model=LocalModel())
+    noise = squares.predict(request.queries, request)
     noise = np.maximum(noise, np.minimum(sums.variance, 1) * squares.y.mean())
     centre = sums.means[0] - (wide - narrow) / 0.02
-    half = critical_value(request.confidence_level, np.inf, sums.maxima) * np.sqrt(
-        noise * sums.variance
-    )
+    multiple = critical_value(request.confidence_level, np.inf, sums.maxima)
+    half = multiple * np.sqrt(noise * sums.variance)
     return Band(centre, centre - half, centre + half, sums.empty)
 
 
@@ -89,7 +77,7 @@ def wild_band(curve: Curve, pilot: Floats, request: Request, multipliers: str) -
     truth = wider.predict(request.queries, request)
     summary = ReplicateSummary(request.confidence_level, request.simultaneous)
 
-    def run(kernel: EquivalentKernel, batch: Indices) -> Floats:
+    def run(kernel: WeightTiles, batch: Indices) -> Floats:
         means, errors = np.zeros((len(batch), 2)), np.zeros((len(batch), count))
         for which, rows, tile in kernel:
             means[which] += tile @ targets[rows]
@@ -97,15 +85,14 @@ def wild_band(curve: Curve, pilot: Floats, request: Request, multipliers: str) -
             # Weights this small would be denormal, and slow, in single precision.
             tile[np.abs(tile) < 1e-30] = 0.0
             # A leaf's multipliers are the same in every batch that meets it.
-            drawn = draw_multipliers(
-                multipliers, (len(rows), count), request.rng(int(rows[0]))
-            )
+            rng = request.rng(int(rows[0]))
+            drawn = draw_multipliers(multipliers, (len(rows), count), rng)
             errors[which] += tile.astype(np.float32) @ drawn
         errors += (means[:, 1] - truth[batch])[:, None]
         empty = is_empty(kernel.log_rows)
         return np.column_stack([means[:, 0], empty, summary.reduce(errors, empty)])
 
-    batches = curve.linear().map(
+    batches = curve.weights().map(
         run, request.queries, request.n_jobs, floats_each=count
     )
     estimate, empty, *reduced = request.collect(batches, 5)
@@ -122,27 +109,25 @@ def smoothed_band(
     y_jitter = 0.0
     if smooth_y:
         y_jitter = 1.06 * np.std(curve.y - curve.fitted(request)) * len(curve.y) ** -0.2
-    sums = linear_sums(curve.linear(), curve.sample.y, np.ones(len(curve.y)), request)
+    sums = linear_sums(curve.weights(), curve.sample.y, np.ones(len(curve.y)), request)
     summary = ReplicateSummary(request.confidence_level, request.simultaneous)
-    refit = _refit_binned if can_bin(curve.sample.kinds) else _refit
     groups = chunks(
         request.n_resamples, int(np.clip(_MOST_FLOATS // len(curve.y), 1, 64))
     )
 
     def replicates(queries: Floats) -> Iterator[Floats]:
         def run(group: slice) -> Floats:
-            rng, shape = (
-                request.rng(group.start),
-                (group.stop - group.start, len(curve.y)),
-            )
+            rng = request.rng(group.start)
+            shape = (group.stop - group.start, len(curve.y))
             rows = rng.integers(shape[1], size=shape)
             points = curve.sample.points[rows]
             for column in np.flatnonzero(jitter):
                 points[:, :, column] += jitter[column] * rng.standard_normal(shape)
-            y = curve.y[rows] + (
-                y_jitter * rng.standard_normal(shape) if smooth_y else 0
-            )
-            return refit(curve, queries, points, y, curve.sample.weights[rows])
+            y = curve.y[rows]
+            if smooth_y:
+                y += y_jitter * rng.standard_normal(shape)
+            drawn = Resamples(points, y, curve.sample.weights[rows])
+            return drawn.means(curve.sample, curve.bandwidth, curve.model, queries)
 
         with progress(
             request.verbose, "Resampling", request.n_resamples, "resamples"
@@ -159,51 +144,3 @@ def smoothed_band(
         for part in chunks(len(truth), max(_MOST_FLOATS // request.n_resamples, 1))
     ]
     return Band(*summary.ends(sums.means[0], list(np.vstack(reduced).T)), sums.empty)
-
-
-def _refit(
-    curve: Curve, queries: Floats, points: Floats, y: Floats, weights: Floats
-) -> Floats:
-    """The weighted means of each resample, of shape (queries, resamples)."""
-    sample = curve.sample
-    kernel = ProductKernel(
-        sample.kinds, curve.bandwidth, sample.points, profile=curve.model.profile
-    )
-    sums = np.zeros((len(queries), len(y), 2))
-    for part in chunks(len(queries), 128):
-        probes = kernel.probe(queries[part])
-        for index, rows in product(range(len(y)), chunks(y.shape[1], 1024)):
-            near, weight = np.asfortranarray(points[index, rows]), weights[index, rows]
-            tile = kernel.log_tile(probes, near, kernel.basis(near))
-            np.exp(tile.clip(-600, 0, out=tile), out=tile)
-            sums[part, index] += tile @ np.column_stack(
-                [weight, weight * y[index, rows]]
-            )
-    return sums[:, :, 1] / sums[:, :, 0]
-
-
-def _refit_binned(
-    curve: Curve, queries: Floats, points: Floats, y: Floats, weights: Floats
-) -> Floats:
-    """`_refit` with all resamples rounded to common cells, a tenth of h wide."""
-    origin, width = curve.sample.points[len(curve.y) // 2, 0], curve.bandwidth[0] / 10
-    cells, which = distinct_cells(np.round((points.ravel() - origin) / width))
-    slot = (which.reshape(y.shape) * len(y) + np.arange(len(y))[:, None]).ravel()
-    binned = [
-        np.bincount(slot, values.ravel(), len(cells) * len(y)).reshape(len(cells), -1)
-        for values in (weights, weights * y)
-    ]
-    centres = origin + width * cells[:, None]
-    smoother = ExactSmoother(
-        curve.sample.kinds,
-        curve.bandwidth,
-        centres,
-        np.hstack(binned),
-        np.ones(len(cells)),
-        curve.model.profile,
-    )
-    total, weighted = np.hsplit(
-        collect(smoother.means(queries, None), (len(queries), 2 * len(y))), 2
-    )
-    # A resample with no row near a query falls back on the overall mean, which is 0.
-    return weighted / np.maximum(total, 1e-200)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.types import Floats, Indices, Mask
+from .._support.types import Floats, Indices
 
 
 def lexical_order(keys: Sequence[Floats]) -> Indices:
@@ -23,17 +23,11 @@ def lexical_order(keys: Sequence[Floats]) -> Indices:
     packed.sort()
     order = packed & (2**bits - 1)
     packed >>= bits
-    close = np.flatnonzero(in_runs(packed[1:] == packed[:-1]))
+    like_next = np.append(packed[1:] == packed[:-1], False)
+    close = np.flatnonzero(like_next | np.roll(like_next, 1))
     rows = order[close]
     order[close] = rows[np.lexsort([key[rows] for key in reversed(keys)])]
     return order
-
-
-def in_runs(same_as_next: Mask) -> Mask:
-    """Mark the entries that equal a neighbour."""
-    marked = np.append(same_as_next, False)
-    marked[1:] |= same_as_next
-    return marked
 
 
 def run_starts(values: np.ndarray) -> Indices:
@@ -54,9 +48,24 @@ def is_sorted(values: Floats) -> bool:
     return bool((values[1:] >= values[:-1]).all())
 
 
-def order_ignoring_ties(x: Floats) -> Indices | slice:
-    """Sort ``x``, shuffling its ties, which may have been sorted by their responses."""
-    if (x[1:] > x[:-1]).all():
-        return slice(None)
-    shuffled = np.random.default_rng(0).permutation(len(x))
-    return shuffled[np.argsort(x[shuffled], kind="stable")]
+def in_order(values: Floats) -> Floats:
+    return values if is_sorted(values) else np.sort(values)
+
+
+def distinct_cells(cells: Floats) -> tuple[Floats, Indices]:
+    """``np.unique`` of whole numbers, with its inverse, sorting only if need be."""
+    low = cells.min()
+    if cells.max() - low > 4 * len(cells):
+        return np.unique(cells, return_inverse=True)
+    offset = (cells - low).astype(np.intp)
+    present = np.bincount(offset) > 0
+    return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offset]
+
+
+def group_rows(rows: Floats) -> Indices:
+    """Number the distinct rows."""
+    order = lexical_order(list(rows.T))
+    starts = run_starts(rows[order])
+    group = np.empty(len(rows), dtype=np.intp)
+    group[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(rows)))
+    return group

@@ -39,7 +39,7 @@ def aggregate(
         # The second term is the noise of the sample itself, which all subsamples share.
         share = 1 / len(values) + (size / problem.n_samples) ** 2
         relative_error[index] = spread * np.sqrt(share)
-    result = problem._rescale(centre, size)
+    result = problem.rescale(centre, size)
 
     unseen = np.isnan(bandwidths).all(axis=0)
     if unseen.any():
@@ -59,7 +59,7 @@ def is_smoothed_out(problem: BandwidthProblem, index: int, values: Floats) -> bo
     hardly ever removed.
     """
     removed = np.mean(values >= problem.smoothed_out[index])
-    wide = 2 * problem._deviations[index] if problem.continuous[index] else 0.5
+    wide = 2 * problem.deviations[index] if problem.continuous[index] else 0.5
     return bool(removed >= 0.5 or (removed >= 0.1 and np.mean(values > wide) > 0.5))
 
 
@@ -87,7 +87,7 @@ def amse_size(
     error = np.zeros(len(r))
     for index, values in found.items():
         rate = rates[index]
-        decay = 1 - 2 * problem._bias_order * rate
+        decay = 1 - 2 * problem.bias_order * rate
         rule = settle_rule(np.concatenate(values)[:, None], "auto")
         centre, spread = np.transpose([_centre_and_spread(v, rule) for v in values])
         level = centre * sizes**rate

@@ -1,33 +1,58 @@
-"""Refusing a search that would run for hours."""
+"""What ``"auto"`` does. It depends on the table's shape, and never on a clock.
 
-import numpy as np
+The numbers here are policy. They decide which bandwidths users get, so they stay as
+they are when the code gets faster.
+"""
 
 from .problem import BandwidthProblem
+from .strategy import SHORT_NAMES, BandwidthStrategy
 
-# At a pair cost of 1, where a search takes from minutes to an hour.
-MOST_ROWS = 100_000
-MOST_COLUMNS = 200
+# For a table of workload 1: the most rows that are searched whole, and the most that
+# go into each subsample of a longer table.
+MOST_ROWS_UNBAGGED = 10_000
+MOST_ROWS_IN_SUBSAMPLE = 2_000
+FEWEST_ROWS_IN_SUBSAMPLE = 20
 
 
-def check_size(strategy: object, problem: BandwidthProblem, can_bag: bool) -> None:
-    name = type(strategy).__name__
-    lift = f"To lift the limit, use {name}(check_size=False)."
-    if (count := np.count_nonzero(~problem.of_response)) > MOST_COLUMNS:
-        raise ValueError(
-            f"{name} chooses bandwidths for at most {MOST_COLUMNS} columns; got "
-            f"{count}. Kernels need few columns, so select some, reduce them (with "
-            f"PCA, say), or use bandwidth='normal_reference'. {lift}"
-        )
-    cost = problem._pair_cost
-    if cost * problem.n_samples**2 > MOST_ROWS**2:
-        way = (
-            "Use BaggedCV, which runs it on subsamples."
-            if can_bag
-            else "BaggedCV cannot keep the rows' order, so choose the bandwidths on a "
-            "stretch of the series, and pass them as bandwidth=."
-        )
-        raise ValueError(
-            f"{name} compares every pair of rows, so with these columns it takes at "
-            f"most {round(MOST_ROWS / np.sqrt(cost)):,} rows; got "
-            f"{problem.n_samples:,}. {way} {lift}"
-        )
+def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
+    """Bootstrap a density, cross-validate the rest, and bag either on a long table."""
+    selector = (
+        SHORT_NAMES["smoothed_bootstrap"]() if problem.task == "density" else None
+    )
+    if problem.n_samples > row_limit(problem, MOST_ROWS_UNBAGGED):
+        selector = SHORT_NAMES["bagged_cv"](selector, random_state=0)
+    return selector or cross_validation(problem)
+
+
+def cross_validation(problem: BandwidthProblem) -> BandwidthStrategy:
+    """Neighbouring quotients share their errors, which would mislead leave-one-out."""
+    name = "bimodal_rss" if problem.settings.get("quotient_span") else "cv"
+    strategy: BandwidthStrategy = SHORT_NAMES[name]()
+    return strategy
+
+
+def subsample_sizes(problem: BandwidthProblem) -> tuple[int, int]:
+    """The automatic size of a subsample, and the largest that is affordable."""
+    n, limit = problem.n_samples, row_limit(problem, MOST_ROWS_IN_SUBSAMPLE)
+    most = round(min(max(limit, FEWEST_ROWS_IN_SUBSAMPLE), n))
+    return min(max(round(n**0.8), FEWEST_ROWS_IN_SUBSAMPLE), most), most
+
+
+def row_limit(problem: BandwidthProblem, plain_limit: int) -> float:
+    """A limit on the rows, lowered for a heavier search. A binned one needs none."""
+    return float("inf") if problem.binned else plain_limit / _workload(problem) ** 0.5
+
+
+def _workload(problem: BandwidthProblem) -> float:
+    """How heavy a search counts as, where a mean on five columns is 1."""
+    settings = problem.settings
+    method = {"density": 3.0, "distribution": 4.0}.get(problem.task, 1.0)
+    if settings.get("criterion") == "density":
+        method *= 2
+    if settings.get("kernel", "gaussian") != "gaussian":
+        method += 3
+    if degree := settings.get("degree"):
+        method += degree * (2 + settings["n_continuous"] / 2)
+    # Columns make each evaluation dearer, and free bandwidths call for more of them.
+    width = len(problem.fixed) + problem.y.shape[1] / 2
+    return float(method * (6.5 + width) / 12 * max(len(problem.names), 5) / 5)

@@ -1,46 +1,27 @@
 """Bagged cross-validation."""
 
-import copy
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._derivative.bimodal import BimodalRSS
-from .._derivative.problem import DerivativeProblem
-from .._support.parameters import (
-    check_count,
-    check_n_jobs,
-    check_option,
-    check_seed,
-    is_integer,
-    is_number,
-    is_option,
-    reject,
-)
+from .._support import parameters as check
 from .._support.reporting import warn
-from .._support.storage import public
 from .._support.types import Floats
+from . import automatic
 from .aggregation import aggregate, amse_size, settle_rule
 from .cross_validation import CrossValidation
 from .problem import BandwidthProblem
-from .strategy import BandwidthStrategy
+from .strategy import BandwidthStrategy, short_name
 from .subsamples import Outcome, report, search_subsamples
 
 SubsampleSize = int | float | Literal["auto", "amse"]
 Aggregate = Literal["auto", "mean", "median"]
 
-_LEAST_ROWS = 20
-# The automatic size on the exact path stops here, at a pair cost of 1.
-_MOST_ROWS = 2000
 
-
-def default_selector(problem: BandwidthProblem) -> BandwidthStrategy:
-    correlated = isinstance(problem, DerivativeProblem) and problem.correlated
-    return BimodalRSS() if correlated else CrossValidation()
-
-
-@public("sklearn_kernreg.bandwidth")
+@short_name("bagged_cv")
 class BaggedCV(BandwidthStrategy):
     """Bandwidths chosen on many subsamples, aggregated, and rescaled to all the rows.
 
@@ -145,20 +126,16 @@ class BaggedCV(BandwidthStrategy):
     def _check_task(self, problem: BandwidthProblem) -> None:
         self._selector_for(problem)._check_task(problem)
 
-    def _check_size(self, problem: BandwidthProblem) -> None:
+    def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:
         # The columns are judged here, and a subsample's rows by its own search.
-        few = copy.copy(problem)
-        few._sample = problem._sample.take(
-            np.arange(min(problem.n_samples, _LEAST_ROWS))
-        )
-        self._selector_for(problem)._check_size(few)
+        self._selector_for(problem)._check_size(problem, 0)
 
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         self._record(problem, [], problem.n_samples)
         self.bandwidth_se_ = np.empty(0)
 
     def _selector_for(self, problem: BandwidthProblem) -> BandwidthStrategy:
-        return default_selector(problem) if self.selector is None else self.selector
+        return self.selector or automatic.cross_validation(problem)
 
     def _search(
         self,
@@ -192,7 +169,7 @@ class BaggedCV(BandwidthStrategy):
     ) -> int:
         n, size = problem.n_samples, self.subsample_size
         if not isinstance(size, str):
-            count = int(size) if is_integer(size) else round(size * n)
+            count = int(size) if check.is_integer(size) else round(size * n)
             if not 2 <= count <= n:
                 raise ValueError(
                     f"subsample_size={size!r} asks for {count} rows, but a subsample "
@@ -200,45 +177,40 @@ class BaggedCV(BandwidthStrategy):
                     "dropping zero weights and merging copied rows)."
                 )
             return count
-        cost = problem._pair_cost
-        most = (
-            min(n, max(round(_MOST_ROWS / np.sqrt(cost)), _LEAST_ROWS)) if cost else n
-        )
-        automatic = min(max(round(n**0.8), _LEAST_ROWS), most)
+        plain, most = automatic.subsample_sizes(problem)
         if size == "auto":
-            return automatic
-        best, count = None, max(self.n_subsamples, 10)
-        if automatic >= 2 * _LEAST_ROWS:
-            pilots = {
-                rows: np.array(
-                    [o.bandwidth for o in self._search(problem, rows, count, rng)]
-                )
-                for rows in (max(automatic // 3, _LEAST_ROWS), automatic)
-            }
+            return plain
+        best, fewest = None, automatic.FEWEST_ROWS_IN_SUBSAMPLE
+        if plain >= 2 * fewest:
+            pilots = {}
+            for rows in (max(plain // 3, fewest), plain):
+                outcomes = self._search(problem, rows, max(self.n_subsamples, 10), rng)
+                pilots[rows] = np.array([outcome.bandwidth for outcome in outcomes])
             best = amse_size(problem, pilots, self.n_subsamples, min(most, n // 2))
         if best is None:
             warn(
                 "subsample_size='amse' needs 100 rows and a continuous column that "
-                f"matters, so the automatic size of {automatic} is used."
+                f"matters, so the automatic size of {plain} is used."
             )
-        return best or automatic
+        return best or plain
 
     def _check_parameters(self) -> None:
         selector = CrossValidation() if self.selector is None else self.selector
         if not isinstance(selector, BandwidthStrategy):
-            reject("selector", "None or a strategy instance", self.selector)
+            check.reject("selector", "None or a strategy instance", self.selector)
         selector._check_parameters()
         if selector.uses_row_order:
             raise ValueError(
                 f"BaggedCV cannot run {self.selector!r}, which reads the order of the "
                 "rows as time: random subsamples destroy that order. Use it directly."
             )
-        check_count("n_subsamples", self.n_subsamples, 1)
+        check.check_count("n_subsamples", self.n_subsamples, 1)
         size: Any = self.subsample_size
-        valid = size >= 2 if is_integer(size) else is_number(size) and 0 < size <= 1
-        if not valid and not is_option(size, ["auto", "amse"]):
+        share = check.is_number(size) and 0 < size <= 1
+        valid = size >= 2 if check.is_integer(size) else share
+        if not valid and not check.is_option(size, ["auto", "amse"]):
             allowed = "an integer of at least 2, a fraction in (0, 1], 'auto' or 'amse'"
-            reject("subsample_size", allowed, size)
-        check_option("aggregate", self.aggregate, ["auto", "mean", "median"])
-        check_n_jobs(self.n_jobs)
-        check_seed(self.random_state)
+            check.reject("subsample_size", allowed, size)
+        check.check_option("aggregate", self.aggregate, ["auto", "mean", "median"])
+        check.check_n_jobs(self.n_jobs)
+        check.check_seed(self.random_state)

@@ -1,32 +1,23 @@
 """Least-squares cross-validation."""
 
-from typing import Literal
+from __future__ import annotations
+
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._density.bootstrap_strategies import or_bootstrap
-from .._density.problem import DensityProblem
-from .._density.search import find_valley
-from .._support.parameters import check_count, check_flag, is_integer, is_number, reject
-from .._support.reporting import progress, warn
-from .._support.storage import public
-from .._support.threads import serial_blas
-from .._support.types import Floats, Mask
-from .automatic import check_size
-from .descent import descend_from_starts
+from .._support.parameters import check_count, is_integer, is_number, reject
+from .._support.reporting import warn
+from .._support.types import Floats
+from .limits import LimitedStrategy
 from .problem import BandwidthProblem
-from .scan import scan
-from .strategy import BandwidthStrategy
-
-_RESPONSE_AT_LOWER_BOUND = (
-    "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y takes "
-    "few values, use y_smoothing=None or 'ordered'."
-)
+from .result import SearchResult
+from .strategy import SHORT_NAMES, short_name
 
 
-@public("sklearn_kernreg.bandwidth")
-class CrossValidation(BandwidthStrategy):
+@short_name("cv", "cross_validation")
+class CrossValidation(LimitedStrategy):
     """The bandwidths that best predict each row from the others.
 
     A single continuous bandwidth is scanned on a logarithmic grid and then refined.
@@ -105,38 +96,14 @@ class CrossValidation(BandwidthStrategy):
     def select(self, problem: BandwidthProblem) -> Floats:
         """Minimise the problem's loss."""
         problem = problem.leaving_out(self.gap, self.trim)
-        if isinstance(problem, DensityProblem):
-            return self._select_for_density(problem)
-        self.curve_, self.fell_back_ = None, False
-        bar = progress(problem.verbose, "Cross-validation", None, "evaluations")
-        with bar, serial_blas():
-            if problem.continuous.tolist() == [True]:
-                found, curve = scan(problem, bar)
-                curve[:, 1] = [problem._loss.report(loss)[0] for loss in curve[:, 1]]
-                self.curve_ = curve
-            else:
-                found = descend_from_starts(problem, self.n_starts, bar)
-        self.loss_ = problem._loss.report(found.loss)[0]
+        found = problem.minimize(self.n_starts)
         self.n_evaluations_ = found.n_evaluations
-        lowest = found.bandwidth <= problem.bounds[0] * (1 + 1e-3)
-        self.at_lower_bound_ = problem.continuous & lowest
-        _warn_of_lower_bounds(problem, self.at_lower_bound_)
-        return found.bandwidth
-
-    def _select_for_density(self, problem: DensityProblem) -> Floats:
-        valley = find_valley(problem, problem._build_loss())
-        self.n_evaluations_ = valley.n_evaluations
-        self.at_lower_bound_ = valley.bandwidth <= problem.search_range[0] * (1 + 1e-6)
-        return or_bootstrap(self, problem, valley)
+        self.at_lower_bound_ = found.at_lower_bound
+        return or_bootstrap(self, problem, found)
 
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         self.loss_, self.curve_, self.n_evaluations_ = np.nan, None, 0
         self.at_lower_bound_, self.fell_back_ = np.zeros(0, dtype=bool), False
-
-    def _check_size(self, problem: BandwidthProblem) -> None:
-        check_flag("check_size", self.check_size)
-        if self.check_size:
-            check_size(self, problem, can_bag=not self.uses_row_order)
 
     def _check_parameters(self) -> None:
         check_count("gap", self.gap, 0)
@@ -145,13 +112,23 @@ class CrossValidation(BandwidthStrategy):
             reject("trim", "a share of at least 0 and below 0.5", self.trim)
 
 
-def _warn_of_lower_bounds(problem: BandwidthProblem, lowest: Mask) -> None:
-    meanings = {False: problem._at_lower_bound, True: _RESPONSE_AT_LOWER_BOUND}
-    for of_response, meaning in meanings.items():
-        found = np.flatnonzero(lowest & (problem.of_response == of_response))
-        if len(found):
-            warn(
-                "Cross-validation ended on the lower bound of the bandwidth for "
-                f"{[problem.names[index] for index in found]}, so {meaning}",
-                ConvergenceWarning,
-            )
+def keep_result(strategy: Any, found: SearchResult) -> None:
+    """Store a search's diagnostics."""
+    strategy.loss_, strategy.curve_ = found.loss, found.curve
+    strategy.fell_back_ = not found.success
+
+
+def or_bootstrap(
+    strategy: Any, problem: BandwidthProblem, found: SearchResult
+) -> Floats:
+    """The bandwidths found, or with a warning those of the smoothed bootstrap."""
+    keep_result(strategy, found)
+    if found.success:
+        return found.bandwidth
+    strategy.loss_ = np.nan
+    warn(
+        f"{strategy!r} found no minimum of its criterion, as happens with tied or "
+        "rounded values or few rows, so the bandwidth is that of SmoothedBootstrap().",
+        ConvergenceWarning,
+    )
+    return np.asarray(SHORT_NAMES["smoothed_bootstrap"]().select(problem))

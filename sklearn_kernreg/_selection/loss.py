@@ -5,8 +5,8 @@ from functools import cached_property
 
 from .._support.types import Floats
 
-# Below this, residuals drown in single-precision rounding.
-LEAST_ROUGH_LOSS = 1e-6
+# A loss that is only rounding error, as a share of y's variance.
+NOTHING = 1e-24
 
 
 class Loss(ABC):
@@ -16,11 +16,13 @@ class Loss(ABC):
     """
 
     unit: float = 1.0
+    # A scan takes the widest bandwidth within this share of the best loss.
+    slack: float = 0.0
 
     @abstractmethod
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
-    ) -> tuple[float, Floats | None]:
+    ) -> tuple[float, Floats]:
         """The loss and, if asked, its derivatives by the log bandwidths.
 
         ``rough`` allows single precision, which is good to about 1e-6.

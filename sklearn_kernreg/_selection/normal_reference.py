@@ -1,15 +1,16 @@
 """The rule of thumb."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._support.parameters import is_number, reject
-from .._support.storage import public
 from .._support.types import Floats
 from .problem import BandwidthProblem
-from .strategy import BandwidthStrategy
+from .strategy import BandwidthStrategy, short_name
 
 
-@public("sklearn_kernreg.bandwidth")
+@short_name("normal_reference")
 class NormalReference(BandwidthStrategy):
     """Bandwidths from each column's spread alone, with no search.
 

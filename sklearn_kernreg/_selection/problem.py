@@ -1,33 +1,42 @@
 """The bandwidth problem: everything a strategy may know about an estimator."""
 
+from __future__ import annotations
+
 import copy
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
 
-from .._rows.sample import Sample, effective_size, robust_scale, sample_deviation
-from .._rows.sorting import is_sorted
-from .._support.storage import public
+from .._rows.kinds import KINDS, Kinds
+from .._rows.sample import Sample
+from .._rows.statistics import effective_size
+from .._support.reporting import warn
+from .._support.storage import migrated, with_format
 from .._support.threads import serial_blas
-from .._support.types import CONTINUOUS, Floats, Indices, Kinds, Mask
+from .._support.types import Floats, Mask
 from .loss import Loss
+from .result import SearchResult
+from .search import Objective, minimize_loss
 
 Self = TypeVar("Self", bound="BandwidthProblem")
 
-_LEAST_LAMBDA = 1e-9
+# Below this share of y's variance, a loss drowns in single-precision rounding.
+_LEAST_ROUGH_LOSS = 1e-6
 
 
-@public("sklearn_kernreg.bandwidth")
 class BandwidthProblem(ABC):
     """The choice of bandwidths that an estimator puts to a strategy.
 
-    Estimators build problems; a strategy only reads one. Every array has one entry
-    for each bandwidth *to be chosen*, in the user's units: those that the user fixed
-    and those of constant columns are filled in behind the scenes. A problem is small
-    and can be pickled.
+    Estimators build problems; a strategy only reads one. Unless it is said otherwise,
+    an array has one entry for each bandwidth *to be chosen*, in the user's units:
+    those that the user fixed and those of constant columns are filled in behind the
+    scenes. A problem can be pickled.
 
     Attributes
     ----------
@@ -45,8 +54,6 @@ class BandwidthProblem(ABC):
     """
 
     task: ClassVar[str]
-    # The power of h in the estimate's bias.
-    _bias_order = 2
     # What it means when a column's search ends on its lower bound.
     _at_lower_bound = (
         "predictions follow the nearest rows. That is right if y has almost no noise. "
@@ -60,18 +67,40 @@ class BandwidthProblem(ABC):
         names: list[Any],
         fixed: Floats,
         *,
-        algorithm: str,
-        n_jobs: int | None,
-        verbose: int,
+        algorithm: str = "auto",
+        n_jobs: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self._sample, self._fixed, self._algorithm = sample, fixed, algorithm
         self._free = np.flatnonzero(np.isnan(fixed))
-        self._gap, self._trim = 0, 0.0
-        # False where one answer among many need not be the very best.
-        self._thorough = True
+        self._kinds = sample.kinds.take(self._free)
+        self._gap, self._trim, self._thorough = 0, 0.0, True
         self.names = [names[column] for column in self._free]
-        self.kinds: Kinds = sample.kinds[self._free]
+        self.kinds = np.array(self._kinds.names, dtype=str)
         self.n_jobs, self.verbose = n_jobs, verbose
+
+    @property
+    def X(self) -> Floats:
+        """The rows, read-only, with every column that takes part, fixed ones too.
+
+        Dates count in days, and levels are numbered from 0.
+        """
+        return _read_only(self._sample.points)
+
+    @property
+    def y(self) -> Floats:
+        """The responses, of shape (n_samples, n_outputs). A density has none."""
+        return _read_only(self._sample.y)
+
+    @property
+    def sample_weight(self) -> Floats | None:
+        """The rows' weights, or None if they are all the same."""
+        weights = self._sample.row_weights
+        return None if weights is None else _read_only(weights)
+
+    def values(self, index: int) -> Floats:
+        """The column of `X` or `y` that is smoothed by the bandwidth ``index``."""
+        return _read_only(self._sample.points[:, self._free[index]])
 
     @property
     def n_samples(self) -> int:
@@ -79,27 +108,58 @@ class BandwidthProblem(ABC):
         return len(self._sample)
 
     @property
+    def fixed(self) -> Floats:
+        """The bandwidths of all of `X` and of any smoothed y; NaN if to be chosen."""
+        return self._fixed.copy()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What else defines the loss.
+
+        A regression or a derivative has ``kernel``, ``degree`` and ``n_continuous``,
+        the number of continuous columns. A derivative also has ``quotient_span``: 0 if
+        `y` holds responses, and if it holds quotients, the share of the rows on either
+        side of each. A distribution has ``criterion``.
+        """
+        return {}
+
+    @property
+    def binned(self) -> bool:
+        """Whether the loss takes time linear in the rows, rather than quadratic."""
+        return False
+
+    @property
+    def bias_order(self) -> int:
+        """The power of a continuous bandwidth in the estimate's bias."""
+        return 2
+
+    @property
     def continuous(self) -> Mask:
         """Which bandwidths are standard deviations; the others are lambdas."""
-        return np.asarray(self.kinds == CONTINUOUS)
+        return ~self._kinds.has_levels
 
     @property
     def of_response(self) -> Mask:
         """Which bandwidths smooth y. They come last."""
-        return np.zeros(len(self.names), dtype=bool)
+        return self._free >= self.X.shape[1]
 
     @property
     def smoothed_out(self) -> Floats:
         """The bandwidths that remove their columns: infinity, or a lambda of 1."""
-        return np.where(self.continuous, np.inf, 1.0)
+        return self._kinds.removing
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """The standard deviation of each continuous column, and 1 for the others."""
+        weights, kinds = self.sample_weight, enumerate(self._kinds)
+        return np.array([kind.deviation(self.values(i), weights) for i, kind in kinds])
 
     @cached_property
     def scales(self) -> Floats:
         """``min(sd, IQR / 1.349)`` of each continuous column, and 1 for the others."""
-        scales = self._deviations.copy()
-        for index in np.flatnonzero(self.continuous):
-            x, weights = self._values(index), self._sample.row_weights
-            scales[index] = robust_scale(x, weights, scales[index])
+        scales = self.deviations.copy()
+        for i, kind in enumerate(self._kinds):
+            scales[i] = kind.scale(self.values(i), self.sample_weight, scales[i])
         return scales
 
     @cached_property
@@ -111,15 +171,6 @@ class BandwidthProblem(ABC):
         """
         return self._find_bounds()
 
-    def _find_bounds(self) -> tuple[Floats, Floats]:
-        low = np.full(len(self.names), _LEAST_LAMBDA)
-        high = np.ones(len(self.names))
-        for index in np.flatnonzero(self.continuous):
-            x = self._sorted_values(index)
-            low[index] = _resolution(x) or self._deviations[index]
-            high[index] = 1e3 * max(x[-1] - x[0], self._deviations[index])
-        return low, high
-
     def rates(self, bandwidth: ArrayLike | None = None) -> Floats:
         """The exponents ``a`` for which each best bandwidth shrinks like ``n ** -a``.
 
@@ -127,15 +178,19 @@ class BandwidthProblem(ABC):
         ``bandwidth``, if it is given, do not.
         """
         full = self._fixed if bandwidth is None else self._complete(bandwidth)
-        q = np.count_nonzero((self._sample.kinds == CONTINUOUS) & ~np.isinf(full))
-        order = self._bias_order
-        return np.where(self.continuous, 1.0, order) / (2 * order + q)
+        return self._rates(~self._sample.kinds.has_levels & ~np.isinf(full))
+
+    def rescale(self, bandwidth: ArrayLike, n_rows: int) -> Floats:
+        """Carry bandwidths chosen on ``n_rows`` of the rows over to all of them."""
+        chosen = np.asarray(bandwidth, dtype=np.float64)
+        factor = (n_rows / self.n_samples) ** self.rates(chosen)
+        return np.where(chosen < self.smoothed_out, chosen * factor, chosen)
 
     def normal_reference(self) -> Floats:
         """The rule of thumb: ``n ** -rate``, times ``1.06 scale`` if continuous."""
         constant = np.where(self.continuous, 1.06 * self.scales, 1.0)
-        rule = constant * self._effective_size ** -self.rates()
-        return np.minimum(rule, self.smoothed_out)
+        size = effective_size(self._sample.weights)
+        return np.minimum(constant * size ** -self.rates(), self.smoothed_out)
 
     def loss(self, bandwidth: ArrayLike) -> float:
         """The cross-validation loss."""
@@ -147,72 +202,81 @@ class BandwidthProblem(ABC):
         loss, slope = self._loss.report(value)
         return loss, gradient * slope
 
+    def minimize(self, n_starts: int | str = "auto") -> SearchResult:
+        """Search for the least `loss`, as `CrossValidation` describes."""
+        with serial_blas():
+            found = minimize_loss(self, lambda part: part._objective(), n_starts)
+        self._warn_of_lower_bounds(found.at_lower_bound)
+        return found
+
     def leaving_out(self: Self, gap: int = 0, trim: float = 0.0) -> Self:
         """The same problem, its loss set up as `CrossValidation` describes.
 
         A ``gap`` only has a meaning for a strategy that sets ``uses_row_order``.
         """
-        self._check_gap(gap)
-        problem = copy.copy(self)
-        problem._gap, problem._trim = gap, trim
-        return problem
-
-    def subsample(self: Self, rows: ArrayLike) -> Self:
-        """The same problem on some of the rows, numbered from 0 to ``n_samples - 1``.
-
-        It holds those rows alone, and keeps this problem's `scales`.
-        """
-        # A column that is constant in the subsample still needs a unit.
-        deviations, scales = self._deviations, self.scales
-        problem = copy.copy(self)
-        problem._sample = self._sample.take(np.sort(np.asarray(rows)))
-        vars(problem).pop("bounds", None)
-        vars(problem).update(_deviations=deviations, scales=scales)
-        return problem
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The loss holds working arrays, and is specific to the rows, gap and trim.
-        return {name: value for name, value in vars(self).items() if name != "_loss"}
-
-    def _admissible(self, bandwidth: Floats) -> Floats:
-        """The last word on any strategy's answer."""
-        return bandwidth
-
-    def _check_gap(self, gap: int) -> None:
-        least = self._least_rows(gap)
-        if gap and self.n_samples < least:
+        if gap and self.n_samples < (least := self._least_rows(gap)):
             raise ValueError(
                 f"gap={gap} leaves out {2 * gap + 1} consecutive rows, so it needs at "
                 f"least {least}; got n_samples={self.n_samples}."
             )
+        problem = copy.copy(self)
+        problem._gap, problem._trim = gap, trim
+        return problem
 
-    def _least_rows(self, gap: int) -> int:
-        """Every row must have another beyond its gap."""
-        return 2 * gap + 2
+    def subsample(self: Self, rows: ArrayLike, *, quick: bool = False) -> Self:
+        """The same problem on some of the rows, numbered from 0 to ``n_samples - 1``.
+
+        It holds those rows alone, and keeps this problem's `scales`. With ``quick``,
+        as suits one subsample of many, its search is coarser, silent and on one thread.
+        """
+        # A column that is constant in the subsample still needs a unit.
+        units = {"deviations": self.deviations, "scales": self.scales}
+        problem = copy.copy(self)
+        problem._sample = self._sample.take(np.sort(np.asarray(rows)))
+        vars(problem).pop("bounds", None)
+        vars(problem).update(units)
+        if quick:
+            problem.n_jobs, problem.verbose, problem._thorough = 1, 0, False
+        return problem
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The loss holds working arrays, and is specific to the rows, gap and trim.
+        return with_format({k: v for k, v in vars(self).items() if k != "_loss"})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(migrated(self, state))
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        if number == 1:
+            kinds = Kinds(KINDS[name]() for name in state["_sample"].kinds)
+            state["_sample"] = replace(state["_sample"], kinds=kinds)
+            state["_kinds"] = kinds.take(state["_free"])
+            if "_deviations" in state:
+                state["deviations"] = state.pop("_deviations")
 
     @abstractmethod
     def _build_loss(self) -> Loss:
         """The loss over all columns, fixed ones included."""
 
-    @property
-    def _pair_cost(self) -> float:
-        """A search's cost for each pair of rows, or 0 if it is linear in the rows.
+    def _accept(self, bandwidth: Floats) -> Floats:
+        """The last word on any strategy's answer."""
+        return bandwidth
 
-        It is 1 for five columns and one response. Columns make each evaluation
-        dearer, and free bandwidths call for more evaluations.
-        """
-        width = self._sample.points.shape[1] + self._sample.y.shape[1] / 2
-        return (6.5 + width) / 12 * max(len(self.names), 5) / 5
+    def _least_rows(self, gap: int) -> int:
+        """Every row must have another beyond its gap."""
+        return 2 * gap + 2
 
-    @property
-    def _slack(self) -> float:
-        """A scan takes the widest bandwidth within this share of the best loss."""
-        return 0.0
+    def _rates(self, counted: Mask) -> Floats:
+        """`rates`, if the continuous columns that matter are ``counted``."""
+        return self._kinds.map(
+            lambda kind, _: kind.rate(self.bias_order, counted.sum())
+        )
 
-    @property
-    def _informative(self) -> Mask:
-        """Which bandwidths these rows say anything about."""
-        return self._sample.varies[self._free] & np.ptp(self._sample.y, axis=0).any()
+    def _find_bounds(self) -> tuple[Floats, Floats]:
+        low, high = np.empty((2, len(self.names)))
+        for i, kind in enumerate(self._kinds):
+            low[i], high[i] = kind.bounds(self.values(i), self.deviations[i])
+        return low, high
 
     @cached_property
     def _loss(self) -> Loss:
@@ -224,7 +288,9 @@ class BandwidthProblem(ABC):
         """`Loss.__call__` for the free bandwidths; the gradient is empty if unasked."""
         with serial_blas():
             value, slope = self._loss(self._complete(bandwidth), gradient, rough)
-        return value, np.empty(0) if slope is None else slope[self._free]
+        if rough and value < _LEAST_ROUGH_LOSS:
+            return self._evaluate(bandwidth, gradient)
+        return value, slope[self._free] if gradient else np.empty(0)
 
     def _complete(self, bandwidth: ArrayLike) -> Floats:
         """Check the free bandwidths, and put the fixed ones among them."""
@@ -234,84 +300,26 @@ class BandwidthProblem(ABC):
                 f"Expected one bandwidth for each of the columns {self.names}; got "
                 f"shape {chosen.shape}."
             )
-        for name, kind, value in zip(self.names, self.kinds, chosen, strict=True):
-            check_bandwidth(value, name, kind)
-        full = self._fixed.copy()
+        for name, kind, value in zip(self.names, self._kinds, chosen, strict=True):
+            kind.check(value, name)
+        full = self.fixed
         full[self._free] = chosen
         return full
 
-    @property
-    def _effective_size(self) -> float:
-        weights = self._sample.row_weights
-        return self.n_samples if weights is None else effective_size(weights)
+    def _objective(self) -> Objective:
+        return Objective(self._evaluate, self._loss, self._kinds, self._thorough)
 
-    @cached_property
-    def _deviations(self) -> Floats:
-        """Sample standard deviations, or 1 for categorical columns."""
-        deviations = np.ones(len(self.names))
-        for index in np.flatnonzero(self.continuous):
-            x = self._values(index)
-            deviations[index] = sample_deviation(x, self._sample.row_weights)
-        return deviations
-
-    @property
-    def _n_levels(self) -> Floats:
-        """The number of levels of each categorical column, and 1 for the others."""
-        highest = self._sample.points.max(axis=0)[self._free]
-        return np.where(self.continuous, 1.0, highest + 1)
-
-    def _count_levels(self) -> Indices:
-        """The levels that occur in each categorical column; 0 for the others."""
-        counts = np.zeros(len(self.names), dtype=np.intp)
-        for index in np.flatnonzero(~self.continuous):
-            seen = np.bincount(self._values(index).astype(np.intp))
-            counts[index] = np.count_nonzero(seen)
-        return counts
-
-    def _rescale(self, bandwidth: Floats, n_rows: int) -> Floats:
-        """Carry bandwidths chosen on ``n_rows`` of the rows over to all of them."""
-        factor = (n_rows / self.n_samples) ** self.rates(bandwidth)
-        return np.where(bandwidth < self.smoothed_out, bandwidth * factor, bandwidth)
-
-    def _values(self, index: int | np.intp) -> Floats:
-        return self._sample.points[:, self._free[index]]
-
-    def _sorted_values(self, index: int | np.intp) -> Floats:
-        x = self._values(index)
-        return x if is_sorted(x) else np.sort(x)
-
-    def _draw(self: Self, size: int, rng: np.random.Generator) -> Self:
-        rows: Indices = rng.choice(self.n_samples, size, replace=False, shuffle=False)
-        return self.subsample(rows)
+    def _warn_of_lower_bounds(self, lowest: Mask, meaning: str = "") -> None:
+        if lowest.any():
+            warn(
+                "Cross-validation ended on the lower bound of the bandwidth for "
+                f"{list(compress(self.names, lowest))}, so "
+                f"{meaning or self._at_lower_bound}",
+                ConvergenceWarning,
+            )
 
 
-def check_bandwidth(value: float, name: Any, kind: str) -> None:
-    if kind == CONTINUOUS and not value > 0:
-        raise ValueError(
-            f"The bandwidth of continuous column {name!r} must be positive (inf "
-            f"ignores the column); got {value}."
-        )
-    if kind != CONTINUOUS and not 0 <= value <= 1:
-        raise ValueError(
-            f"The bandwidth of {kind} column {name!r} is a lambda, and must lie in "
-            f"[0, 1]; got {value}."
-        )
-
-
-def rounding_step(x: Floats) -> float:
-    """The gap between values of sorted ``x`` if most rows are tied, or else 0."""
-    return _typical_gap(x) if 2 * np.count_nonzero(x[1:] > x[:-1]) < len(x) - 1 else 0.0
-
-
-def _resolution(x: Floats) -> float:
-    """A bandwidth at which each of sorted ``x`` sees only its nearest rows."""
-    # With ties, the nearest rows are those of equal x, and the next value must vanish.
-    return 0.1 * rounding_step(x) or 0.3 * _typical_gap(x)
-
-
-def _typical_gap(x: Floats) -> float:
-    gaps = np.diff(x)
-    gaps = gaps[gaps > 0]
-    return (
-        float(np.quantile(gaps[:: len(gaps) // 4096 + 1], 0.25)) if len(gaps) else 0.0
-    )
+def _read_only(array: Floats) -> Floats:
+    view = array.view()
+    view.flags.writeable = False
+    return view

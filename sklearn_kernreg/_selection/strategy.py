@@ -1,19 +1,24 @@
 """The strategy protocol."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import ClassVar, TypeVar
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.storage import Stored, fresh_fit, public
+from .._support.storage import Stored, fresh_fit
 from .problem import BandwidthProblem
 
 Self = TypeVar("Self", bound="BandwidthStrategy")
+Class = TypeVar("Class", bound=type["BandwidthStrategy"])
+
+# The package's own strategies, by the names that ``bandwidth=`` takes.
+SHORT_NAMES: dict[str, Any] = {}
 
 
-@public("sklearn_kernreg.bandwidth")
 class BandwidthStrategy(Stored, ABC):
     """Base class of the objects that ``bandwidth=`` accepts.
 
@@ -75,7 +80,7 @@ class BandwidthStrategy(Stored, ABC):
             except ValueError as error:
                 name = type(self).__name__
                 raise ValueError(f"{name}.select gave a bad answer. {error}") from None
-            self.bandwidth_ = problem._admissible(checked)
+            self.bandwidth_ = problem._accept(checked)
             self.columns_ = list(problem.names)
         return self
 
@@ -83,10 +88,10 @@ class BandwidthStrategy(Stored, ABC):
         """Everything that can be refused before any work."""
         self._check_parameters()
         self._check_task(problem)
-        self._check_size(problem)
+        self._check_size(problem, problem.n_samples)
 
-    def _check_size(self, problem: BandwidthProblem) -> None:
-        """Raise ValueError if the search would take hours."""
+    def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:
+        """Raise ValueError if the search would take hours on that many rows."""
 
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         """Set the diagnostics when y or every column is constant."""
@@ -97,20 +102,20 @@ class BandwidthStrategy(Stored, ABC):
     def _check_task(self, problem: BandwidthProblem) -> None:
         if self.tasks is None or problem.task in self.tasks:
             return
-        suited = [
+        suited = {
             strategy.__name__
-            for strategy in _descendants(BandwidthStrategy)
-            if strategy.__module__ == "sklearn_kernreg.bandwidth"
-            and problem.task in (strategy.tasks or [problem.task])
-        ]
+            for strategy in SHORT_NAMES.values()
+            if problem.task in (strategy.tasks or [problem.task])
+        }
         raise ValueError(
             f"{type(self).__name__} chooses bandwidths for {' or '.join(self.tasks)}, "
             f"not for {problem.task}. Use one of: {', '.join(sorted(suited))}."
         )
 
 
-def _descendants(cls: type) -> Iterator[type[BandwidthStrategy]]:
-    children: list[type[BandwidthStrategy]] = cls.__subclasses__()
-    for child in children:
-        yield child
-        yield from _descendants(child)
+def short_name(*names: str) -> Callable[[Class], Class]:
+    def register(strategy: Class) -> Class:
+        SHORT_NAMES.update(dict.fromkeys(names, strategy))
+        return strategy
+
+    return register

@@ -11,7 +11,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._support.reporting import holding_warnings, progress, warn
 from .._support.threads import serial_blas
-from .._support.types import Floats, Indices
+from .._support.types import Floats, Indices, Mask
 from .problem import BandwidthProblem
 from .strategy import BandwidthStrategy
 
@@ -42,8 +42,9 @@ def search_subsamples(
 
     def tasks() -> Iterator[object]:
         for seed in seeds:
-            part = problem._draw(size, np.random.default_rng(seed))
-            part.n_jobs, part.verbose, part._thorough = 1, 0, False
+            rng = np.random.default_rng(seed)
+            rows = rng.choice(problem.n_samples, size, replace=False, shuffle=False)
+            part = problem.subsample(rows, quick=True)
             yield delayed(_search)(_seeded(selector, int(seed)), part)
 
     outcomes = []
@@ -69,16 +70,11 @@ def report(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
             f"left out. The first error was {errors[0]}",
             FitFailedWarning,
         )
-    levels = problem._count_levels()
-    short = np.sum(
-        [
-            np.isnan(outcome.bandwidth)
-            | ((outcome.levels < levels) & (levels <= _MOST_LEVELS_EXPECTED))
-            for outcome in outcomes
-            if not outcome.error
-        ],
-        axis=0,
-    )
+    levels = _count_levels(problem)
+    short = np.zeros(len(levels), dtype=np.intp)
+    for outcome in (outcome for outcome in outcomes if not outcome.error):
+        lacking = (outcome.levels < levels) & (levels <= _MOST_LEVELS_EXPECTED)
+        short += np.isnan(outcome.bandwidth) | lacking
     if short.any():
         counts = {problem.names[i]: int(short[i]) for i in np.flatnonzero(short)}
         warn(
@@ -89,10 +85,8 @@ def report(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
     # What troubles only a few subsamples does not reach the aggregate.
     troubled = [outcome.warnings[0] for outcome in outcomes if outcome.warnings]
     if 2 * len(troubled) > total:
-        warn(
-            f"In {len(troubled)} of {total} subsamples: {troubled[0]}",
-            type(troubled[0]),
-        )
+        first = troubled[0]
+        warn(f"In {len(troubled)} of {total} subsamples: {first}", type(first))
 
 
 def _seeded(selector: BandwidthStrategy, seed: int) -> BandwidthStrategy:
@@ -105,8 +99,8 @@ def _seeded(selector: BandwidthStrategy, seed: int) -> BandwidthStrategy:
 
 def _search(selector: BandwidthStrategy, part: BandwidthProblem) -> Outcome:
     start = time.perf_counter()
-    outcome = Outcome(np.full(len(part.names), np.nan), part._count_levels())
-    informative = part._informative
+    outcome = Outcome(np.full(len(part.names), np.nan), _count_levels(part))
+    informative = _informative(part)
     if informative.any():
         try:
             with holding_warnings() as outcome.warnings:
@@ -118,3 +112,17 @@ def _search(selector: BandwidthStrategy, part: BandwidthProblem) -> Outcome:
             outcome.loss = getattr(selector, "loss_", np.nan)
     outcome.seconds = time.perf_counter() - start
     return outcome
+
+
+def _informative(problem: BandwidthProblem) -> Mask:
+    """Which bandwidths these rows say anything about."""
+    spans = np.array([np.ptp(problem.values(i)) for i in range(len(problem.names))])
+    return (spans > 0) & (not problem.y.size or np.ptp(problem.y, axis=0).any())
+
+
+def _count_levels(problem: BandwidthProblem) -> Indices:
+    """The levels that occur in each categorical column; 0 for the others."""
+    counts = np.zeros(len(problem.names), dtype=np.intp)
+    for i in np.flatnonzero(~problem.continuous).tolist():
+        counts[i] = np.count_nonzero(np.bincount(problem.values(i).astype(np.intp)))
+    return counts

@@ -2,14 +2,14 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
 from tqdm import tqdm
 
-from .types import Floats, Indices
+from .types import Batches, Floats
 
 _PACKAGE = __name__.partition(".")[0]
 _held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
@@ -30,10 +30,7 @@ def progress(
 
 
 def collect(
-    batches: Iterable[tuple[Indices | slice, Floats]],
-    shape: tuple[int, ...],
-    verbose: int = 0,
-    label: str = "",
+    batches: Batches, shape: tuple[int, ...], verbose: int = 0, label: str = ""
 ) -> Floats:
     """Put batches of answers back in the queries' order, with a bar if that is slow."""
     result = np.empty(shape)

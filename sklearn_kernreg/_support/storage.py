@@ -1,44 +1,65 @@
 """An estimator's state: all or nothing in ``fit``, and lasting in a pickle."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from importlib import import_module
+from typing import Any, SupportsIndex
 
 from sklearn.base import BaseEstimator
 
-Class = TypeVar("Class", bound=type)
+FORMAT = 2
+_PUBLIC_MODULES = ("sklearn_kernreg", "sklearn_kernreg.bandwidth")
 
-FORMAT = 1
+
+def reduce_by_public_name(instance: Any, protocol: SupportsIndex) -> Any:
+    """A ``__reduce_ex__`` that names a class as users do, so that its file may move."""
+    reduced: Any = object.__reduce_ex__(instance, max(int(protocol), 2))
+    cls, *arguments = reduced[1]
+    name = cls.__name__
+    for module in _PUBLIC_MODULES:
+        if getattr(import_module(module), name, None) is cls:
+            return _unpickle, (module, name, *arguments), *reduced[2:]
+    return reduced
 
 
-def public(module: str) -> Callable[[Class], Class]:
-    """Make pickles name a class by its public module, so that its file may move."""
+def _unpickle(module: str, name: str, *arguments: Any) -> Any:
+    cls = getattr(import_module(module), name)
+    return cls.__new__(cls, *arguments)
 
-    def rename(cls: Class) -> Class:
-        cls.__module__ = module
-        return cls
 
-    return rename
+# Every stored model names this function, so it must stay importable from there.
+_unpickle.__module__ = "sklearn_kernreg"
+
+
+def with_format(state: dict[str, Any]) -> dict[str, Any]:
+    return {**state, "_format": FORMAT}
+
+
+def migrated(instance: Any, state: dict[str, Any]) -> dict[str, Any]:
+    """``state`` in the current format, by the instance's ``_migrate``."""
+    state = dict(state)
+    stored = state.pop("_format", 1)
+    if stored > FORMAT:
+        raise ValueError(
+            f"This {type(instance).__name__} was stored in format {stored}, but this "
+            f"version of sklearn_kernreg reads formats up to {FORMAT}. Upgrade "
+            "sklearn_kernreg to load it."
+        )
+    for number in range(stored, FORMAT):
+        instance._migrate(state, number)
+    return state
 
 
 class Stored(BaseEstimator):
     """An estimator whose pickle carries a format number."""
 
+    __reduce_ex__ = reduce_by_public_name
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format": FORMAT}
+        return with_format(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        stored = state.pop("_format")
-        if stored > FORMAT:
-            raise ValueError(
-                f"This {type(self).__name__} was stored in format {stored}, but this "
-                f"version of sklearn_kernreg reads formats up to {FORMAT}. Upgrade "
-                "sklearn_kernreg to load it."
-            )
-        for number in range(stored, FORMAT):
-            self._migrate(state, number)
-        super().__setstate__(state)
+        super().__setstate__(migrated(self, state))
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         """Change ``state``, in place, from format ``number`` to the next."""

@@ -1,6 +1,7 @@
-"""Type aliases, and the description of a column."""
+"""Type aliases."""
 
-from typing import Any, Final, TypedDict
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,23 +9,5 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Kinds = NDArray[np.str_]
-
-CONTINUOUS: Final = "continuous"
-UNORDERED: Final = "unordered"
-ORDERED: Final = "ordered"
-
-
-class Column(TypedDict):
-    """What ``fit`` learnt about a column: a plain dict, since models store it.
-
-    ``unit`` is "number", "date" or "duration" for a continuous column, and "level"
-    otherwise. Dates count days from ``origin``, in seconds since 1970. A level's
-    number is its position in ``levels``, where None stands for a missing value.
-    """
-
-    name: Any
-    kind: str
-    unit: str
-    origin: int
-    levels: list[Any]
+# Some queries' numbers, and the answers to those queries.
+Batches = Iterator[tuple[Indices | slice, Floats]]

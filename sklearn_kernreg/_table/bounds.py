@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._support.parameters import is_number, reject
-from .._support.types import Column, Floats
-from .columns import position_of
+from .._support.types import Floats
+from .description import Column, by_column
 from .encoding import encode
 
 # Each bounded column multiplies the number of mirror images of a query.
@@ -54,14 +54,12 @@ def _is_pair(value: Any) -> bool:
 
 
 def _pairs(bounds: Any, columns: list[Column]) -> dict[int, Any]:
-    if isinstance(bounds, Mapping):
-        names = [column["name"] for column in columns]
-        return {position_of(key, names, "bounds"): pair for key, pair in bounds.items()}
     if bounds is None or _is_pair(bounds):
         return dict.fromkeys(range(len(columns)), bounds)
-    if not _is_sequence(bounds) or len(bounds) != len(columns):
+    listed = _is_sequence(bounds) and len(bounds) == len(columns)
+    if not (listed or isinstance(bounds, Mapping)):
         reject("bounds", _FORMS, bounds)
-    return dict(enumerate(bounds))
+    return by_column(bounds, columns, "bounds")
 
 
 def _read_end(end: Any, column: Column) -> float:

@@ -1,70 +1,81 @@
-"""Deciding which columns are continuous, unordered and ordered."""
+"""Deciding each column's kind, from its dtype and the estimator's declarations."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._rows.kinds import KINDS, Continuous, Kind, Ordered, Unordered
 from .._support.parameters import is_integer, is_option, reject
 from .._support.reporting import warn
-from .._support.types import CONTINUOUS, ORDERED, UNORDERED, Column
 from .contents import check_numbers, check_text, contents
-from .encoding import as_dates, factorize, spelling
+from .description import Column, position_of
+from .encoding import as_dates, factorize, plain, spelling
 
 # A column is an identifier if it has this many rows, and over 90% distinct values.
 _LEAST_ROWS_FOR_IDENTIFIER = 20
 
 
-def describe_columns(
-    series: list[pd.Series], categorical: Any, ordered: Any
-) -> list[Column]:
-    """Settle each column's kind, from the two declarations or else from its dtype."""
-    names = [_plain(values.name) for values in series]
-    unordered_set = _declared("categorical_features", categorical, names)
-    ordered_set = _declared("ordered_features", ordered, names)
-    declared = dict.fromkeys(unordered_set or (), UNORDERED)
-    for position in ordered_set or ():
-        if declared.setdefault(position, ORDERED) != ORDERED:
-            raise ValueError(
-                f"Column {names[position]!r} is in both categorical_features and "
-                "ordered_features. List it in only one."
-            )
-    columns = []
-    for position, (name, values) in enumerate(zip(names, series, strict=True)):
-        kind = declared.get(position) or _infer_kind(
-            values, unordered_set is None, ordered_set is None
-        )
-        column = Column(name=name, kind=kind, unit="level", origin=0, levels=[])
-        if kind == CONTINUOUS:
-            column["unit"], column["origin"] = _unit_and_origin(values)
-        elif kind == ORDERED:
-            column["levels"] = ordered_levels(values)
-        else:
-            column["levels"] = factorize(values)[1]
-            _check_levels(column, len(values), position in declared)
-        columns.append(column)
-    return columns
+def describe_columns(series: list[pd.Series], estimator: Any) -> list[Column]:
+    names = [plain(values.name) for values in series]
+    declared, inferred = _declarations(estimator, names)
+    return [
+        _describe(values, declared.get(position), inferred)
+        for position, values in enumerate(series)
+    ]
 
 
-def position_of(key: Any, names: list[Any], parameter: str) -> int:
-    """The column that a parameter means by a name or a position."""
-    if key in names:
-        return names.index(key)
-    if is_integer(key) and 0 <= key < len(names):
-        return int(key)
-    raise ValueError(f"{parameter} names the unknown column {key!r}; X has {names}.")
+def _describe(values: pd.Series, declared: Kind | None, inferred: set[type]) -> Column:
+    name, kind = plain(values.name), declared or _infer_kind(values, inferred)
+    unit, origin = ("level", 0) if kind.has_levels else _unit_and_origin(values)
+    levels = []
+    if kind.has_levels:
+        levels = ordered_levels(values) if kind.has_order else factorize(values)[1]
+        if not (declared or kind.has_order):
+            _check_levels(name, levels, len(values))
+    return Column(
+        name=name,
+        kind=kind.name,
+        setting=kind.setting,
+        unit=unit,
+        origin=origin,
+        levels=levels,
+    )
 
 
-def _plain(name: Any) -> Any:
-    return name.item() if isinstance(name, np.generic) else name
+def _declarations(
+    estimator: Any, names: list[Any]
+) -> tuple[dict[int, Kind], set[type]]:
+    """The kinds that parameters give to columns, and those that dtypes may give."""
+    declared: dict[int, Kind] = {}
+    inferred: set[type] = set()
+    for cls in KINDS.values():
+        value = getattr(estimator, cls.declared_by, "from_dtype")
+        if is_option(value, ["from_dtype"]):
+            inferred.add(cls)
+            continue
+        for position, kind in _declared(cls, value, names).items():
+            if (first := declared.setdefault(position, kind)) is not kind:
+                raise ValueError(
+                    f"Column {names[position]!r} is in both {first.declared_by} and "
+                    f"{kind.declared_by}. List it in only one."
+                )
+    return declared, inferred
 
 
-def _declared(parameter: str, value: Any, names: list[Any]) -> list[int] | None:
-    """The positions that a parameter lists, or None if dtypes are to decide."""
-    if is_option(value, ["from_dtype"]):
-        return None
+def _declared(cls: type[Kind], value: Any, names: list[Any]) -> dict[int, Kind]:
+    parameter = cls.declared_by
     if value is None:
-        return []
+        return {}
+    if not cls.has_setting:
+        return dict.fromkeys(_positions(parameter, value, names), cls())
+    if not isinstance(value, Mapping):
+        reject(parameter, "None or a dict by column", value)
+    return {position_of(key, names, parameter): cls(value[key]) for key in value}
+
+
+def _positions(parameter: str, value: Any, names: list[Any]) -> list[int]:
     if np.ndim(value) != 1:
         allowed = "'from_dtype', None, or a list of names, of positions or of booleans"
         reject(parameter, allowed, value)
@@ -87,22 +98,22 @@ def _declared(parameter: str, value: Any, names: list[Any]) -> list[int] | None:
     return positions
 
 
-def _infer_kind(values: pd.Series, infer_unordered: bool, infer_ordered: bool) -> str:
+def _infer_kind(values: pd.Series, inferred: set[type]) -> Kind:
     held = contents(values)
-    if held == "category" and values.cat.ordered and infer_ordered:
-        return ORDERED
+    if held == "category" and values.cat.ordered and Ordered in inferred:
+        return Ordered()
     if held == "text":
         check_text(values)
     elif held == "number":
         check_numbers(values)
-    if held in ("category", "text", "boolean") and infer_unordered:
-        return UNORDERED
+    if held in ("category", "text", "boolean") and Unordered in inferred:
+        return Unordered()
     if held == "text" or (held == "category" and _holds_text(values)):
         raise ValueError(
             f"Column {values.name!r} holds labels such as {values.dropna().iloc[0]!r}, "
             "but is in neither categorical_features nor ordered_features."
         )
-    return CONTINUOUS
+    return Continuous()
 
 
 def _holds_text(values: pd.Series) -> bool:
@@ -116,9 +127,8 @@ def _unit_and_origin(values: pd.Series) -> tuple[str, int]:
     if held == "date":
         # Counting from the data's own start keeps the digits that tell rows apart.
         first = as_dates(values).min()
-        return held, 0 if np.isnat(first) else int(
-            first.astype("M8[s]").astype(np.int64)
-        )
+        seconds = first.astype("M8[s]").astype(np.int64)
+        return held, 0 if np.isnat(first) else int(seconds)
     return "number" if held == "boolean" else held, 0
 
 
@@ -126,7 +136,7 @@ def ordered_levels(values: pd.Series, order_matters: bool = True) -> list[Any]:
     """An ordered categorical's categories, or else the values, sorted."""
     is_category = isinstance(values.dtype, pd.CategoricalDtype)
     if is_category and values.cat.ordered:
-        return [_plain(level) for level in values.cat.categories]
+        return [plain(level) for level in values.cat.categories]
     levels = [level for level in factorize(values)[1] if level is not None]
     advice = "Give the order with pandas.Categorical(..., categories, ordered=True)."
     try:
@@ -143,13 +153,8 @@ def ordered_levels(values: pd.Series, order_matters: bool = True) -> list[Any]:
     return levels
 
 
-def _check_levels(column: Column, n_rows: int, declared: bool) -> None:
-    name, levels = column["name"], column["levels"]
-    if (
-        not declared
-        and n_rows >= _LEAST_ROWS_FOR_IDENTIFIER
-        and len(levels) > 0.9 * n_rows
-    ):
+def _check_levels(name: Any, levels: list[Any], n_rows: int) -> None:
+    if n_rows >= _LEAST_ROWS_FOR_IDENTIFIER and len(levels) > 0.9 * n_rows:
         raise ValueError(
             f"Column {name!r} looks like an identifier: it has {len(levels)} distinct "
             f"values in {n_rows} rows. Drop it, or list it in categorical_features."
@@ -157,7 +162,7 @@ def _check_levels(column: Column, n_rows: int, declared: bool) -> None:
     seen: dict[Any, Any] = {}
     for level in levels:
         first = seen.setdefault(spelling(level), level)
-        if first is not level and not declared:
+        if first is not level:
             warn(
                 f"Column {name!r} has levels that differ only by markup, case or "
                 f"spaces, such as {first!r} and {level!r}. They are kept apart: "

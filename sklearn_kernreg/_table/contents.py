@@ -15,17 +15,8 @@ _BY_DTYPE_KIND = {
     "m": "duration",
 }
 _BY_INFERRED_TYPE = {
-    **dict.fromkeys(
-        [
-            "integer",
-            "floating",
-            "mixed-integer-float",
-            "integer-na",
-            "decimal",
-            "empty",
-        ],
-        "number",
-    ),
+    **dict.fromkeys(["integer", "integer-na", "mixed-integer-float"], "number"),
+    **dict.fromkeys(["floating", "decimal", "empty"], "number"),
     **dict.fromkeys(["date", "datetime", "datetime64", "period"], "date"),
     **dict.fromkeys(["timedelta", "timedelta64"], "duration"),
     "boolean": "boolean",

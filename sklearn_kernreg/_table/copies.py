@@ -6,12 +6,14 @@ independent observations and must stay apart.
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from .._rows.sample import Sample, tidy
-from .._rows.sorting import lexical_order, run_starts
-from .._support.types import CONTINUOUS, Floats, Indices
+from .._rows.sample import Sample
+from .._rows.sorting import group_rows, lexical_order
+from .._rows.statistics import tidy
+from .._support.types import Floats, Indices
 
 # Rows are copies when they agree beyond chance by this share of the most they could.
 _LEAST_EXCESS = 0.9
@@ -25,12 +27,11 @@ def canonical(sample: Sample) -> Sample:
     The order depends on neither the units nor the order of the rows given, so neither
     do subsamples and rounding errors.
     """
-    continuous = sample.kinds == CONTINUOUS
-    columns = list(sample.points.T)
+    columns, has_levels = list(sample.points.T), sample.kinds.has_levels
     keys = [
-        *(x for x, numeric in zip(columns, continuous, strict=True) if numeric),
+        *compress(columns, ~has_levels),
         *sample.y.T,
-        *(x for x, numeric in zip(columns, continuous, strict=True) if not numeric),
+        *compress(columns, has_levels),
     ]
     if sample.row_weights is not None:
         keys.append(sample.row_weights)
@@ -86,7 +87,7 @@ def _are_common_outcomes(distinct: Sample, counts: Indices, n_points: int) -> bo
     typical = np.median(repeated)
     if typical > max(_CROWD, counts.sum() / 50):
         return True
-    continuous = distinct.kinds == CONTINUOUS
+    continuous = ~distinct.kinds.has_levels
     if typical <= _CROWD and (continuous & distinct.varies).any():
         return False
     log_lattice = 0.0
@@ -106,19 +107,8 @@ def _implies(first: Indices, second: Indices, counts: Indices) -> bool:
         return size * (size - 1.0)
 
     chance = pairs(np.bincount(second, counts)).sum() / pairs(counts.sum())
-    tied, agreeing = (
-        pairs(np.bincount(first, counts)),
-        np.bincount(first, pairs(counts)),
-    )
+    tied = pairs(np.bincount(first, counts))
+    agreeing = np.bincount(first, pairs(counts))
     # Every group has one vote, so that one huge tie cannot hide copies elsewhere.
     agreement = np.mean(agreeing[tied > 0] / tied[tied > 0])
     return bool(chance < 1 and agreement - chance >= _LEAST_EXCESS * (1 - chance))
-
-
-def group_rows(rows: Floats) -> Indices:
-    """Number the distinct rows."""
-    order = lexical_order(list(rows.T))
-    starts = run_starts(rows[order])
-    group = np.empty(len(rows), dtype=np.intp)
-    group[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(rows)))
-    return group

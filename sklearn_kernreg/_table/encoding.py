@@ -1,4 +1,4 @@
-"""One column's values as the numbers that the engine takes."""
+"""One column's values as the numbers that kernel sums take."""
 
 import re
 from typing import Any
@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._support.reporting import warn
-from .._support.types import CONTINUOUS, ORDERED, Column, Floats, Indices
+from .._support.types import Floats, Indices
 from .contents import contents
+from .description import Column, kind_of
 
 _DAY = np.timedelta64(1, "D")
 # Colour codes, HTML tags, Markdown stars, and characters that do not print.
@@ -22,7 +23,7 @@ _IMPUTE = (
 
 def encode(values: pd.Series, column: Column) -> Floats:
     """Numbers, days, or level numbers with NaN for a level that is unknown."""
-    if column["kind"] != CONTINUOUS:
+    if kind_of(column).has_levels:
         return _encode_levels(values, column)
     numbers = _encode_continuous(values, column)
     check_finite(numbers, f"Column {column['name']!r}", _IMPUTE)
@@ -43,15 +44,18 @@ def check_finite(values: Floats, name: str, advice: str) -> None:
 def factorize(values: pd.Series) -> tuple[Indices, list[Any]]:
     """Codes, and the levels as built-ins in order of appearance, None if missing."""
     codes, uniques = pd.factorize(values, use_na_sentinel=False)
-    levels = [
-        None
-        if pd.isna(level)
-        else level.item()
-        if isinstance(level, np.generic)
-        else level
-        for level in uniques
-    ]
-    return codes, levels
+    return codes, [None if pd.isna(level) else plain(level) for level in uniques]
+
+
+def level_numbers(values: pd.Series, levels: list[Any]) -> Floats:
+    """Each value's position in ``levels``, or NaN."""
+    codes, found = factorize(values)
+    number = {level: position for position, level in enumerate(levels)}
+    return np.array([number.get(level, np.nan) for level in found], dtype=float)[codes]
+
+
+def plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def spelling(level: Any) -> Any:
@@ -81,9 +85,8 @@ def _encode_continuous(values: pd.Series, column: Column) -> Floats:
             f"values such as {example!r}. Convert it as it was then."
         )
     if unit == "date":
-        return np.asarray(
-            (as_dates(values) - np.datetime64(column["origin"], "s")) / _DAY
-        )
+        origin = np.datetime64(column["origin"], "s")
+        return np.asarray((as_dates(values) - origin) / _DAY)
     if unit == "duration":
         return np.asarray(pd.TimedeltaIndex(pd.to_timedelta(values)).to_numpy() / _DAY)
     if values.dtype == np.float64:
@@ -92,23 +95,23 @@ def _encode_continuous(values: pd.Series, column: Column) -> Floats:
 
 
 def _encode_levels(values: pd.Series, column: Column) -> Floats:
-    codes, found = factorize(values)
-    if column["kind"] == ORDERED and None in found:
+    numbers, levels = level_numbers(values, column["levels"]), column["levels"]
+    if not np.isnan(numbers).any():
+        return numbers
+    unknown = factorize(values[np.isnan(numbers)])[1]
+    if kind_of(column).has_order and None in unknown:
         raise ValueError(
             f"Ordered column {column['name']!r} has {values.isna().sum()} missing "
             f"value(s), which have no place in its order. {_IMPUTE}"
         )
-    number = {level: position for position, level in enumerate(column["levels"])}
-    unknown = [level for level in found if level not in number]
-    if unknown:
-        known = {spelling(level): level for level in number}
-        hints = "".join(
-            f" Did {level!r} mean {known[spelling(level)]!r}?"
-            for level in unknown[:5]
-            if spelling(level) in known
-        )
-        warn(
-            f"Column {column['name']!r} has {len(unknown)} level(s) not seen in fit, "
-            f"such as {unknown[:5]}. The column is ignored for those rows.{hints}"
-        )
-    return np.array([number.get(level, np.nan) for level in found], dtype=float)[codes]
+    known = {spelling(level): level for level in levels}
+    hints = "".join(
+        f" Did {level!r} mean {known[spelling(level)]!r}?"
+        for level in unknown[:5]
+        if spelling(level) in known
+    )
+    warn(
+        f"Column {column['name']!r} has {len(unknown)} level(s) not seen in fit, "
+        f"such as {unknown[:5]}. The column is ignored for those rows.{hints}"
+    )
+    return numbers

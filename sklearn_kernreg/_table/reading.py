@@ -8,8 +8,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from .._support.types import CONTINUOUS, Column, Floats
+from .._support.types import Floats
 from .columns import describe_columns
+from .description import Column, kind_of
 from .encoding import check_finite, encode
 
 
@@ -54,10 +55,10 @@ def isolate_column(series: list[pd.Series], position: int) -> list[pd.Series]:
 
 
 def learn_table(
-    series: list[pd.Series], categorical: Any, ordered: Any
+    series: list[pd.Series], estimator: BaseEstimator
 ) -> tuple[list[Column], Floats]:
     """Describe the training columns, and encode them."""
-    columns = describe_columns(series, categorical, ordered)
+    columns = describe_columns(series, estimator)
     points = encode_table(series, columns)
     for column, values in zip(columns, points.T, strict=True):
         _check_magnitude(values, f"Column {column['name']!r}")
@@ -65,7 +66,7 @@ def learn_table(
 
 
 def encode_table(series: list[pd.Series], columns: list[Column]) -> Floats:
-    """The engine's points, of shape (n, d), in a new array."""
+    """The points, of shape (n, d), in a new array."""
     points = np.empty((len(series[0]), len(series)), order="F")
     for out, values, column in zip(points.T, series, columns, strict=True):
         out[:] = encode(values, column)
@@ -89,7 +90,7 @@ def decode_table(points: Floats, columns: list[Column]) -> Floats | pd.DataFrame
 
 def require_continuous(columns: list[Column], estimator: BaseEstimator) -> None:
     for column in columns:
-        if column["kind"] != CONTINUOUS:
+        if kind_of(column).has_levels:
             raise ValueError(
                 f"Column {column['name']!r} is categorical, but "
                 f"{type(estimator).__name__} takes only numbers, dates and durations."

@@ -7,14 +7,18 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from .._support.parameters import is_number
-from .._support.types import CONTINUOUS, ORDERED, Floats
+from .._support.types import Floats
 from .columns import ordered_levels
 from .contents import contents
-from .encoding import factorize
+from .encoding import level_numbers
 from .reading import check_response, read_numbers, require_response
 
 # The kernel between levels is a full table.
 MOST_LEVELS = 1000
+_USE_GRID = (
+    " That is one value a row of X; to get every threshold for every row, use "
+    "predict_cdf_grid."
+)
 
 
 def split_responses(
@@ -36,29 +40,27 @@ def learn_response(
     values: pd.Series, smoothing: str | None
 ) -> tuple[Floats, list[Any]]:
     """One response as numbers, and its levels if the numbers stand for any."""
-    held = contents(values)
-    if smoothing == CONTINUOUS and held in ("text", "category"):
+    labels = contents(values) in ("text", "category")
+    if smoothing == "continuous" and labels:
         present = values.dropna()
         if len(present) and not is_number(example := present.iloc[0]):
             raise ValueError(
                 f"y holds labels such as {example!r}, which y_smoothing='continuous' "
                 "cannot smooth. Convert it to numbers, or use 'ordered' or 'unordered'."
             )
-    if smoothing == CONTINUOUS or (
-        smoothing is None and held not in ("text", "category")
-    ):
+    if smoothing == "continuous" or (smoothing is None and not labels):
         numbers = read_numbers(values, "y", len(values))
         check_response(numbers)
         return numbers, []
     if missing := values.isna().sum():
         raise ValueError(f"y has {missing} missing (NaN) value(s). Drop those rows.")
-    levels = ordered_levels(values, order_matters=smoothing == ORDERED)
+    levels = ordered_levels(values, order_matters=smoothing == "ordered")
     if smoothing is not None and len(levels) > MOST_LEVELS:
         raise ValueError(
             f"y has {len(levels)} levels, but y_smoothing={smoothing!r} takes at most "
             f"{MOST_LEVELS}. Use 'continuous' or None."
         )
-    return _level_numbers(values, levels), levels
+    return level_numbers(values, levels), levels
 
 
 def read_thresholds(
@@ -75,22 +77,10 @@ def read_thresholds(
     elif table.ndim == 1:
         table = table[:, None] if k == 1 else table[None]
     lengths = (len(table),) if n_rows is None else (1, n_rows)
-    if (
-        table.ndim != 2
-        or table.shape[1] != k
-        or len(table) not in lengths
-        or not table.size
-    ):
+    if table.shape[1:] != (k,) or len(table) not in lengths or not table.size:
         rows = "n_thresholds" if n_rows is None else n_rows
         wanted = f"({rows},)" if vector else f"({rows}, {k}) or ({k},)"
-        advice = (
-            ""
-            if n_rows is None
-            else (
-                " That is one value a row of X; to get every threshold for every "
-                "row, use predict_cdf_grid."
-            )
-        )
+        advice = "" if n_rows is None else _USE_GRID
         raise ValueError(
             f"{name} must be a scalar or have shape {wanted}; got {shape}.{advice}"
         )
@@ -120,18 +110,12 @@ def _as_array(values: Any) -> np.ndarray:
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _level_numbers(values: pd.Series, levels: list[Any]) -> Floats:
-    codes, found = factorize(values)
-    number = {level: position for position, level in enumerate(levels)}
-    return np.array([number.get(level, np.nan) for level in found], dtype=float)[codes]
-
-
 def _threshold(values: pd.Series, levels: list[Any], name: str) -> Floats:
     if values.isna().any():
         raise ValueError(f"{name} has {values.isna().sum()} missing (NaN) value(s).")
     if not levels:
         return read_numbers(values, name, len(values))
-    numbers = _level_numbers(values, levels)
+    numbers = level_numbers(values, levels)
     unknown = np.isnan(numbers)
     if unknown.any():
         numeric = all(map(is_number, levels)) and contents(values) == "number"

@@ -47,7 +47,15 @@ def draw_line(ax: Any, x: np.ndarray, y: Floats, **style: Any) -> Any:
     if x.dtype.kind == "U":
         style = {"marker": "o", "linestyle": "", **style}
         ax.margins(x=0.15)
-    return ax.plot(x, y, zorder=3, **style)[0]
+    return ax.plot(x, y, zorder=3, **{"label": "estimate", **style})[0]
+
+
+def draw_band_of(line: Any, x: np.ndarray, band: Any, label: str) -> Any:
+    """A line's error band, in its colour, or None if it has none."""
+    if band is None:
+        return None
+    style = {"color": line.get_color(), "alpha": 0.3, "label": label}
+    return draw_band(line.axes, x, *band, **style)
 
 
 def draw_legend(ax: Any) -> None:

@@ -1,21 +1,21 @@
 """How firmly the data chose the bandwidths."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from .._selection.problem import BandwidthProblem
-from .._support.storage import public
 from .._support.types import Floats
 from ..bandwidth import BaggedCV, BandwidthStrategy, CrossValidation
-from ._axes import axes_or_new, draw_legend
-from ._section import final_estimator, final_rows
+from . import _axes
+from ._section import column_label, final_estimator, final_rows
 
 _MULTIPLES = np.geomspace(1 / 4, 4, 13)
 
 
-@public("sklearn_kernreg.plotting")
 class BandwidthDisplay:
     """The criterion against the bandwidth, or the spread of the bagged bandwidths.
 
@@ -57,17 +57,13 @@ class BandwidthDisplay:
         chosen: float = 1.0,
         x_label: str = "bandwidth",
     ) -> None:
-        self.curves, self.spreads, self.chosen, self.x_label = (
-            curves,
-            spreads,
-            chosen,
-            x_label,
-        )
+        self.curves, self.spreads = curves, spreads
+        self.chosen, self.x_label = chosen, x_label
 
     @classmethod
     def from_estimator(
         cls, estimator: Any, X: Any = None, y: Any = None, *, ax: Any = None
-    ) -> "BandwidthDisplay":
+    ) -> BandwidthDisplay:
         """Plot what the fitted strategy saw.
 
         Parameters
@@ -86,26 +82,22 @@ class BandwidthDisplay:
         """
         final = final_estimator(estimator)
         selector = final.selector_
-        if isinstance(selector, BaggedCV) and selector.columns_:
+        searched = getattr(selector, "columns_", [])
+        if isinstance(selector, BaggedCV) and searched:
             display = cls(
                 spreads=_spreads(selector),
                 x_label="subsample's bandwidth over the median",
             )
         elif (curve := getattr(selector, "curve_", None)) is not None:
-            name = _label(selector.columns_[0])
+            name = column_label(selector.columns_[0])
             display = cls(
                 curves={name: curve},
                 chosen=selector.bandwidth_[0],
                 x_label=f"bandwidth of {name}",
             )
-        elif (
-            isinstance(selector, CrossValidation)
-            and selector.columns_
-            and X is not None
-        ):
-            tracer = clone(final).set_params(
-                bandwidth=_Tracer(selector, _all_bandwidths(final))
-            )
+        elif isinstance(selector, CrossValidation) and searched and X is not None:
+            strategy = _Tracer(selector, _all_bandwidths(final))
+            tracer = clone(final).set_params(bandwidth=strategy)
             curves = tracer.fit(final_rows(estimator, X), y).selector_.curves_
             display = cls(curves=curves, x_label="multiple of the chosen bandwidth")
         else:
@@ -116,9 +108,9 @@ class BandwidthDisplay:
             )
         return display.plot(ax)
 
-    def plot(self, ax: Any = None) -> "BandwidthDisplay":
+    def plot(self, ax: Any = None) -> BandwidthDisplay:
         """Draw on ``ax``, or on a new figure."""
-        self.ax_ = ax = axes_or_new(ax)
+        self.ax_ = ax = _axes.axes_or_new(ax)
         self.figure_ = ax.figure
         ax.set(xscale="log", xlabel=self.x_label)
         if self.spreads:
@@ -133,7 +125,7 @@ class BandwidthDisplay:
             ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
             ax.set_xticks([], minor=True)
         if self.curves:
-            draw_legend(ax)
+            _axes.draw_legend(ax)
         return self
 
 
@@ -155,17 +147,12 @@ class _Tracer(BandwidthStrategy):
         )
         self.curves_ = {}
         for index in np.flatnonzero(chosen < problem.smoothed_out):
-            multiples = _MULTIPLES[
-                _MULTIPLES * chosen[index] <= problem.smoothed_out[index]
-            ]
-            moved = (
-                np.where(np.arange(len(chosen)) == index, m * chosen, chosen)
-                for m in multiples
-            )
-            label = f"{_label(problem.names[index])} ({chosen[index]:.3g})"
-            self.curves_[label] = np.column_stack(
-                [multiples, list(map(problem.loss, moved))]
-            )
+            within = _MULTIPLES * chosen[index] <= problem.smoothed_out[index]
+            moved = np.tile(chosen, (within.sum(), 1))
+            moved[:, index] *= _MULTIPLES[within]
+            label = f"{column_label(problem.names[index])} ({chosen[index]:.3g})"
+            losses = list(map(problem.loss, moved))
+            self.curves_[label] = np.column_stack([_MULTIPLES[within], losses])
         return chosen
 
 
@@ -176,17 +163,13 @@ def _all_bandwidths(final: Any) -> dict[Any, float]:
     )
 
 
-def _label(name: Any) -> str:
-    return name if isinstance(name, str) else f"x{name}"
-
-
 def _spreads(selector: BaggedCV) -> dict[str, Floats]:
     spreads = {}
     for name, chosen in zip(selector.columns_, selector.bandwidth_, strict=True):
         values = selector.cv_results_[f"bandwidth_{name}"]
         values = values[~np.isnan(values)]
         finite = values[np.isfinite(values)]
-        spreads[f"{_label(name)} ({chosen:.3g})"] = values / (
+        spreads[f"{column_label(name)} ({chosen:.3g})"] = values / (
             np.median(finite) if len(finite) else 1
         )
     return spreads

@@ -1,26 +1,19 @@
 """A density with its band and a rug."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
 from .._density.estimator import BootstrapKDE
-from .._support.storage import public
 from .._support.types import Floats
-from ._axes import (
-    axes_or_new,
-    band_label,
-    draw_band,
-    draw_legend,
-    draw_line,
-    label_axes,
-)
+from . import _axes
 from ._section import Section, final_estimator
 
 _MOST_TICKS = 400
 
 
-@public("sklearn_kernreg.plotting")
 class DensityDisplay:
     """A density, its confidence band, and a rug of the data.
 
@@ -84,7 +77,7 @@ class DensityDisplay:
         n_points: int = 300,
         ax: Any = None,
         **line_style: Any,
-    ) -> "DensityDisplay":
+    ) -> DensityDisplay:
         """Plot along one feature. With others, held at their median, it is a cut
         through the joint density.
 
@@ -135,24 +128,18 @@ class DensityDisplay:
                 queries, confidence_level, "bootstrap", simultaneous, n_resamples, 0
             )
             display.band = low * rate, high * rate
-            display.band_label = band_label(confidence_level, simultaneous)
+            display.band_label = _axes.band_label(confidence_level, simultaneous)
         return display.plot(ax, **line_style)
 
-    def plot(self, ax: Any = None, **line_style: Any) -> "DensityDisplay":
+    def plot(self, ax: Any = None, **line_style: Any) -> DensityDisplay:
         """Draw on ``ax``, or on a new figure. ``line_style`` goes to ``ax.plot``."""
-        self.ax_ = ax = axes_or_new(ax)
-        self.figure_, self.band_, self.rug_ = ax.figure, None, None
+        self.ax_ = ax = _axes.axes_or_new(ax)
+        self.figure_, self.rug_ = ax.figure, None
         top = 1.2 * (self.density if self.band is None else self.band[1]).max()
         top = max(top, ax.get_ylim()[1]) if ax.has_data() else top
-        self.line_ = draw_line(
-            ax, self.x, self.density, **{"label": "estimate", **line_style}
-        )
+        self.line_ = _axes.draw_line(ax, self.x, self.density, **line_style)
         ax.set_ylim(0, top)
-        if self.band is not None:
-            color = self.line_.get_color()
-            self.band_ = draw_band(
-                ax, self.x, *self.band, color=color, alpha=0.3, label=self.band_label
-            )
+        self.band_ = _axes.draw_band_of(self.line_, self.x, self.band, self.band_label)
         if self.rug is not None:
             self.rug_ = ax.vlines(
                 self.rug,
@@ -163,6 +150,6 @@ class DensityDisplay:
                 alpha=0.4,
                 linewidth=0.6,
             )
-        label_axes(ax, self.x, self.x_label, self.y_label)
-        draw_legend(ax)
+        _axes.label_axes(ax, self.x, self.x_label, self.y_label)
+        _axes.draw_legend(ax)
         return self

@@ -1,5 +1,7 @@
 """A fan of quantiles."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -8,18 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._distribution.estimator import KernelCDFRegressor
 from .._support.parameters import read_levels, reject
-from .._support.storage import public
 from .._support.types import Floats
-from .._table.columns import position_of
-from ._axes import (
-    draw_band,
-    draw_legend,
-    draw_line,
-    draw_points,
-    frame_values,
-    label_axes,
-    pyplot,
-)
+from .._table.description import position_of
+from . import _axes
 from ._section import (
     Section,
     distinct,
@@ -32,7 +25,6 @@ from ._section import (
 _MOST_PANELS = 12
 
 
-@public("sklearn_kernreg.plotting")
 class QuantileDisplay:
     """A fan of conditional quantiles, in one panel or one for each category.
 
@@ -84,12 +76,8 @@ class QuantileDisplay:
         y_label: str = "y",
     ) -> None:
         self.x, self.quantiles, self.curves = x, quantiles, curves
-        self.data, self.titles, self.x_label, self.y_label = (
-            data,
-            titles,
-            x_label,
-            y_label,
-        )
+        self.data, self.titles = data, titles
+        self.x_label, self.y_label = x_label, y_label
 
     @classmethod
     def from_estimator(
@@ -104,7 +92,7 @@ class QuantileDisplay:
         n_points: int = 200,
         ax: Any = None,
         color: Any = "C0",
-    ) -> "QuantileDisplay":
+    ) -> QuantileDisplay:
         """Plot along one feature, with the others at their median or mode.
 
         Parameters
@@ -170,7 +158,7 @@ class QuantileDisplay:
         )
         return display.plot(ax, color=color)
 
-    def plot(self, ax: Any = None, *, color: Any = "C0") -> "QuantileDisplay":
+    def plot(self, ax: Any = None, *, color: Any = "C0") -> QuantileDisplay:
         """Draw on ``ax``, one for each panel, or on a new figure."""
         axes = self._new_axes() if ax is None else np.ravel(ax)
         if len(axes) != len(self.curves):
@@ -179,13 +167,13 @@ class QuantileDisplay:
         for index, (panel, curves) in enumerate(zip(axes, self.curves, strict=True)):
             self._draw_fan(panel, curves, color, points)
             if self.data:
-                draw_points(panel, *self.data[index], "_data")
-            label_axes(
+                _axes.draw_points(panel, *self.data[index], "_data")
+            _axes.label_axes(
                 panel, self.x, self.x_label, self.y_label if index % 4 == 0 else ""
             )
             if self.titles:
                 panel.set_title(self.titles[index])
-        draw_legend(axes[0])
+        _axes.draw_legend(axes[0])
         self.ax_, self.figure_ = axes if self.titles else axes[0], axes[0].figure
         return self
 
@@ -193,7 +181,7 @@ class QuantileDisplay:
         count = len(self.curves)
         rows, columns = -(-count // 4), min(count, 4)
         size = (1 + 3 * columns, 0.4 + 3.2 * rows) if count > 1 else None
-        axes = pyplot().subplots(
+        axes = _axes.pyplot().subplots(
             rows, columns, sharey=True, figsize=size, layout="constrained"
         )[1]
         for spare in np.ravel(axes)[count:]:
@@ -206,10 +194,10 @@ class QuantileDisplay:
         percent, pairs = 100 * self.quantiles, len(self.quantiles) // 2
         if len(percent) % 2:
             label = "median" if percent[pairs] == 50 else f"{percent[pairs]:g}%"
-            draw_line(ax, self.x, curves[:, pairs], color=color, label=label)
-        frame_values(ax, self.curves[np.isfinite(self.curves)], points)
+            _axes.draw_line(ax, self.x, curves[:, pairs], color=color, label=label)
+        _axes.frame_values(ax, self.curves[np.isfinite(self.curves)], points)
         for low in range(pairs):
-            draw_band(
+            _axes.draw_band(
                 ax,
                 self.x,
                 curves[:, low],

@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimator.base import KernelEstimator
 from .._support.parameters import check_count, reject
 from .._support.pipelines import inside_searches, last_step, through_steps
-from .._support.types import CONTINUOUS, Floats, Indices, Mask
-from .._table.columns import position_of
+from .._support.types import Floats, Indices, Mask
 from .._table.contents import contents
+from .._table.description import position_of
 from .._table.encoding import as_dates
 from .._table.reading import to_frame
 from ._axes import pyplot
@@ -34,11 +34,9 @@ def final_estimator(estimator: Any, *classes: type) -> Any:
     final = unwrap(last_step(unwrap(estimator))[1])
     final = final_estimator(final) if last_step(final)[0] else final
     if not isinstance(final, classes or KernelEstimator):
-        names = (
-            " or ".join(cls.__name__ for cls in classes)
-            or "estimator of sklearn_kernreg"
-        )
+        names = " or ".join(cls.__name__ for cls in classes)
         names = names.replace("LocalRegressor", "kernel regressor")
+        names = names or "estimator of sklearn_kernreg"
         reject(
             "estimator", f"a fitted {names}, or a pipeline or search around one", final
         )
@@ -69,40 +67,36 @@ class Section:
                 f"{expected} features as input."
             )
         if self.is_direct:
-            self._numeric = [kind == CONTINUOUS for kind in self._model._kinds]
+            self._numeric = (~self._model._kinds.has_levels).tolist()
         else:
             self._numeric = [
                 contents(v) in ("number", "date", "duration")
                 for _, v in self.table.items()
             ]
-        self.position = (
-            self._first_feature()
-            if feature is None
-            else position_of(feature, names, "feature")
-        )
+        feature = names[self._first_feature()] if feature is None else feature
+        self.position = position_of(feature, names, "feature")
         self.name = names[self.position]
-        self.label = self.name if isinstance(self.name, str) else f"x{self.name}"
-        self.is_numeric, values = (
-            self._numeric[self.position],
-            self.table[self.name].dropna(),
-        )
+        self.label = column_label(self.name)
+        self.is_numeric = self._numeric[self.position]
+        values = self.table[self.name].dropna()
         if self.is_numeric:
-            # A few far rows must not squeeze the rest into a corner.
-            tail = 0.001 * (len(values) > _MOST_POINTS)
-            values = (
-                values.astype(float)
-                if contents(values) in ("number", "boolean")
-                else values.infer_objects()
-            )
-            values = pd.to_datetime(values) if contents(values) == "date" else values
-            self.ends = values.quantile(tail), values.quantile(1 - tail)
-            self.stretch(0.0, n_points)
-            if not self.is_direct and contents(values) == "number":
-                self._keep_to_codes(values.to_numpy())
+            self._lay_grid(values, n_points)
         else:
             self._grid = distinct(self.table[self.name])
         if contents(values) == "duration":
             self.label += " (days)"
+
+    def _lay_grid(self, values: pd.Series, n_points: int) -> None:
+        if contents(values) in ("number", "boolean"):
+            values = values.astype(float)
+        values = values.infer_objects()
+        values = pd.to_datetime(values) if contents(values) == "date" else values
+        # A few far rows must not squeeze the rest into a corner.
+        tail = 0.001 * (len(values) > _MOST_POINTS)
+        self.ends = values.quantile(tail), values.quantile(1 - tail)
+        self.stretch(0.0, n_points)
+        if not self.is_direct and contents(values) == "number":
+            self._keep_to_codes(values.to_numpy())
 
     def _first_feature(self) -> int:
         """The first continuous column that varies."""
@@ -200,6 +194,10 @@ def distinct(values: pd.Series) -> pd.Series:
         return levels.sort_values().reset_index(drop=True)
     except TypeError:  # Numbers among text.
         return levels.iloc[np.argsort(levels.map(str))].reset_index(drop=True)
+
+
+def column_label(name: Any) -> str:
+    return name if isinstance(name, str) else f"x{name}"
 
 
 def level_label(value: Any) -> str:

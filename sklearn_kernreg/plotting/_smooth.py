@@ -1,5 +1,7 @@
 """A curve or its derivative, with the data and an error band."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -9,23 +11,12 @@ from .._distribution.estimator import KernelCDFRegressor
 from .._regression.base import LocalRegressor
 from .._support.parameters import reject
 from .._support.reporting import holding_warnings
-from .._support.storage import public
-from .._support.types import CONTINUOUS, Floats
+from .._support.types import Floats
 from .._table.reading import to_frame
-from ._axes import (
-    axes_or_new,
-    band_label,
-    draw_band,
-    draw_legend,
-    draw_line,
-    draw_points,
-    frame_values,
-    label_axes,
-)
+from . import _axes
 from ._section import Section, final_estimator, one_response, read_response
 
 
-@public("sklearn_kernreg.plotting")
 class SmoothDisplay:
     """A fitted curve or derivative, its confidence band, and the data.
 
@@ -90,7 +81,7 @@ class SmoothDisplay:
         n_points: int = 200,
         ax: Any = None,
         **line_style: Any,
-    ) -> "SmoothDisplay":
+    ) -> SmoothDisplay:
         """Plot along one feature, with the others at their median or mode.
 
         Parameters
@@ -121,12 +112,8 @@ class SmoothDisplay:
         -------
         SmoothDisplay
         """
-        kinds = (
-            [LocalRegressor]
-            if derivative
-            else [LocalRegressor, DerivativeQuotientRegressor, KernelCDFRegressor]
-        )
-        final = final_estimator(estimator, *kinds)
+        others = [] if derivative else [DerivativeQuotientRegressor, KernelCDFRegressor]
+        final = final_estimator(estimator, LocalRegressor, *others)
         section = (
             _along_own_column(estimator, final._position, X, feature, n_points)
             if isinstance(final, DerivativeQuotientRegressor)
@@ -142,24 +129,18 @@ class SmoothDisplay:
                 "own units cannot be drawn. Plot the last step, with transformed X."
             )
         if derivative:
-            if final._kinds[column] != CONTINUOUS:
+            sloped = final._kinds.on_line
+            if not sloped[column]:
                 raise ValueError(f"{section.label} is categorical, so it has no slope.")
-            found = final.predict_gradient(queries)[
-                :, np.sum(final._kinds[:column] == CONTINUOUS)
-            ]
+            found = final.predict_gradient(queries)[:, sloped[:column].sum()]
         else:
             found = final.predict(queries)
         display = cls(
             section.x, one_response(found, n) * rate**order, x_label=section.label
         )
-        display.y_label = [name, f"slope of {name}", f"second derivative of {name}"][
-            order
-        ]
-        if (
-            confidence_level is not None
-            and not derivative
-            and getattr(final, "order", 1) == 1
-        ):
+        display.y_label = ["", "slope of ", "second derivative of "][order] + name
+        has_band = not derivative and getattr(final, "order", 1) == 1
+        if has_band and confidence_level is not None:
             # A stretch without data shows in the picture, and needs no warning.
             with holding_warnings():
                 ends = final.confidence_interval(
@@ -167,32 +148,26 @@ class SmoothDisplay:
                 )[1:]
             low, high = np.sort([one_response(end, n) * rate for end in ends], axis=0)
             display.band = low, high
-            display.band_label = band_label(confidence_level, simultaneous)
+            display.band_label = _axes.band_label(confidence_level, simultaneous)
         if response is not None and order == 0:
             rows, x = section.observed()
             display.data = x, response[rows]
         return display.plot(ax, **line_style)
 
-    def plot(self, ax: Any = None, **line_style: Any) -> "SmoothDisplay":
+    def plot(self, ax: Any = None, **line_style: Any) -> SmoothDisplay:
         """Draw on ``ax``, or on a new figure. ``line_style`` goes to ``ax.plot``."""
-        self.ax_ = ax = axes_or_new(ax)
-        self.figure_, self.band_, self.scatter_ = ax.figure, None, None
+        self.ax_ = ax = _axes.axes_or_new(ax)
+        self.figure_, self.scatter_ = ax.figure, None
         earlier = [np.array(ax.get_ylim())] if ax.has_data() else []
-        self.line_ = draw_line(
-            ax, self.x, self.curve, **{"label": "estimate", **line_style}
-        )
+        self.line_ = _axes.draw_line(ax, self.x, self.curve, **line_style)
         if self.data is not None:
-            self.scatter_ = draw_points(ax, *self.data, "_data")
-        frame_values(
+            self.scatter_ = _axes.draw_points(ax, *self.data, "_data")
+        _axes.frame_values(
             ax, self.curve, [*earlier, *(self.band or ()), *(self.data or ())[1:]]
         )
-        if self.band is not None:
-            color = self.line_.get_color()
-            self.band_ = draw_band(
-                ax, self.x, *self.band, color=color, alpha=0.3, label=self.band_label
-            )
-        label_axes(ax, self.x, self.x_label, self.y_label)
-        draw_legend(ax)
+        self.band_ = _axes.draw_band_of(self.line_, self.x, self.band, self.band_label)
+        _axes.label_axes(ax, self.x, self.x_label, self.y_label)
+        _axes.draw_legend(ax)
         return self
 
 

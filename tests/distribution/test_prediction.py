@@ -113,7 +113,7 @@ def test_binned_agrees_with_exact(shape, smoothing):
     )
     binned.fit(X, y, weights), exact.fit(X, y, weights)
     assert binned.algorithm_ == "binned"
-    assert binned._engine._binned.serves(queries[:, 0]).sum() > 50
+    assert binned._distributions()._grid.serves(queries[:, 0]).sum() > 50
     for method, argument, tolerance in [
         ("predict", LEVELS[1:], 1e-4 * y.std()),
         ("predict_cdf", y[:200], 1e-5),

@@ -263,7 +263,7 @@ class TestLimits:
             make(name).fit(X, X[:, 0])
 
     def test_a_limit_can_be_lifted(self, monkeypatch):
-        monkeypatch.setattr("sklearn_kernreg._selection.automatic.MOST_ROWS", 10)
+        monkeypatch.setattr("sklearn_kernreg._selection.limits.MOST_ROWS", 10)
         with pytest.raises(ValueError, match="check_size=False"):
             make("mean").fit(*curve(50))
         assert (

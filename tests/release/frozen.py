@@ -1,7 +1,8 @@
 """The models and problems that are frozen in ``data/models``, and how to freeze more.
 
-Those files never change once they are released. After raising the format number, add
-its files with ``python -m tests.release.frozen``, on the oldest supported NumPy.
+``python -m tests.release.frozen`` writes the current format's files. Run it on the
+oldest supported NumPy. Once a format is released its files never change. Until then,
+delete and rewrite them whenever the stored attributes do.
 """
 
 import pickle

@@ -63,7 +63,8 @@ def test_frozen_models_open_whole(number):
 
 def test_every_strategy_is_frozen():
     used = {type(m.selector_).__name__ for m, *_ in stored_models(FORMAT).values()}
-    assert used == set(bw.__all__) - {"BandwidthProblem", "BandwidthStrategy"}
+    strategies = {name for name in bw.__all__ if hasattr(getattr(bw, name), "select")}
+    assert used == strategies - {"BandwidthStrategy"}
 
 
 @pytest.mark.parametrize("number", FORMATS)
@@ -110,12 +111,11 @@ def test_answers_do_not_depend_on_the_blas_threads(models):
     np.testing.assert_equal(*found)
 
 
-def test_only_public_modules_are_named(models):
-    texts = {
-        text
-        for _, text, _ in pickletools.genops(pickle.dumps(models))
-        if isinstance(text, str)
-    }
+@pytest.mark.parametrize("protocol", [0, 2, 4, 5])
+def test_only_public_modules_are_named(models, protocol):
+    stored = pickle.dumps(models, protocol)
+    assert pickle.loads(stored).keys() == models.keys()
+    texts = {str(text).split(" ")[0] for _, text, _ in pickletools.genops(stored)}
     assert {text for text in texts if text.startswith("sklearn_kernreg")} == PUBLIC
 
 

@@ -14,7 +14,15 @@ from sklearn_kernreg.bandwidth import (
 )
 
 from .. import formulas
-from ..tables import HARD_SHAPES, NP, chosen, curve, hard_column, mixed, np_table
+from ..tables import (
+    HARD_SHAPES,
+    NP,
+    chosen,
+    curve,
+    hard_column,
+    mixed,
+    np_table,
+)
 
 
 @pytest.mark.parametrize("name", NP)
@@ -145,3 +153,17 @@ class TestProtocol:
             ValueError, match=r"for density.*BaggedCV, CrossValidation, NormalRef"
         ):
             chosen(*curve(50), ForDensities())
+
+
+# On these tables a stalled search would make predictions depend on the units.
+@pytest.mark.filterwarnings("ignore:Cross-validation ended on the lower bound")
+@pytest.mark.parametrize("seed", [172, 221])
+def test_a_lambda_at_its_bound_does_not_stall_the_other_bandwidths(seed):
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=(30, 3))
+    y = np.sin(2 * z).sum(axis=1) + rng.normal(scale=0.5, size=30)
+    model = NadarayaWatsonRegressor(categorical_features=[1])
+    X = np.column_stack([z[:, 0], z[:, 1].round(), z[:, 2]])
+    moved = (X + np.array([5, 0, 5])) * [1e7, 1, 1e7]
+    expected = model.fit(X, y).predict(X)
+    assert_allclose(model.fit(moved, y).predict(moved), expected, atol=1e-4)

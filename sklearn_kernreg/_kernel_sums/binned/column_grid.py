@@ -13,10 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._rows.kinds import FARTHEST
 from ..._rows.sorting import expand_ranges, run_starts
 from ..._support.threads import chunks
 from ..._support.types import Floats, Indices
 from ..profiles import GAUSSIAN, Profile, Shape
+from .trust import TAIL_ERROR
 
 N_NODES = 8
 _NODES = np.cos(np.pi * (np.arange(N_NODES) + 0.5) / N_NODES)
@@ -33,16 +35,25 @@ _TO_GAPS = np.vander((_NODES - _NODES[:, None]).ravel() / 2, 10) @ np.linalg.inv
 )
 # In bandwidths. The kernel is 1e-14 there.
 _REACH = 8.0
-# Where the weight comes from rows over six bandwidths away, interpolation and the reach
-# cost up to this share of all the weight.
-_TAIL_ERROR = 2e-13
 # The error of interpolating across a kernel's corner, for a cell one bandwidth wide.
 _CORNER_ERROR = 0.06
-# The largest error, as a share of a query's weight, that is let pass.
-TRUSTED_ERROR = 2e-4
 # Cell numbers beyond this leave too few bits for the position within the cell.
 _LAST_CELL = 2.0**36
 _ROWS_IN_CACHE = 2**14
+
+
+def usable_bandwidth(x: Floats, bandwidth: float) -> float:
+    """The same kernel on sorted ``x``, to rounding, but safe from overflow."""
+    span = x[-1] - x[0]
+    return float(np.clip(bandwidth, span / FARTHEST, span * 1e9))
+
+
+def widest_unit(x: Floats, degree: int) -> float:
+    """Cells follow the bandwidth only up to this, or they would blur x's powers."""
+    if not degree:
+        return np.inf
+    span = x[-1] - x[0]
+    return float(span * max(np.std((x[:: len(x) // 4096 + 1] - x[0]) / span), 1 / 64))
 
 
 def grid_level(x: Floats, bandwidth: float, profile: Profile = GAUSSIAN) -> int:
@@ -116,7 +127,7 @@ class Grid:
 
         It is for sums that are small beside the total; large ones are good to 1e-9.
         """
-        error = np.where(np.abs(cells) < _LAST_CELL, _TAIL_ERROR * total, np.inf)
+        error = np.where(np.abs(cells) < _LAST_CELL, TAIL_ERROR * total, np.inf)
         if self._full_reach(bandwidth, profile) > self._longest_reach:
             farthest = np.maximum(cells - self.cells[0], self.cells[-1] - cells)
             error[farthest > self._longest_reach] = np.inf
@@ -126,9 +137,8 @@ class Grid:
             running = np.append(0, self.nodes[0].sum(axis=1).cumsum())
             for first in (cells + corner, cells - corner - 1):
                 ends = running[np.searchsorted(self.cells, [first, first + 2])]
-                error += (
-                    _CORNER_ERROR * self.width / bandwidth * np.abs(ends[1] - ends[0])
-                )
+                at_corner = np.abs(ends[1] - ends[0])
+                error += _CORNER_ERROR * self.width / bandwidth * at_corner
         return error
 
     def reach(self, bandwidth: float, profile: Profile = GAUSSIAN) -> int:
@@ -253,16 +263,6 @@ def lagrange_weights(position: Floats) -> Floats:
     return np.asarray(powers.T @ _TO_POWERS)
 
 
-def distinct_cells(cells: Floats) -> tuple[Floats, Indices]:
-    """``np.unique`` with its inverse, without a sort where the span is short."""
-    low = cells.min()
-    if cells.max() - low > 4 * len(cells):
-        return np.unique(cells, return_inverse=True)
-    offset = (cells - low).astype(np.intp)
-    present = np.bincount(offset) > 0
-    return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offset]
-
-
 def _condense(x: Floats, span: float) -> tuple[Floats, Floats]:
     """Fewer sorted values, and how many rows each stands for.
 
@@ -284,10 +284,8 @@ def _condense(x: Floats, span: float) -> tuple[Floats, Floats]:
     lengths[tight] = 2
     kept = x[expand_ranges(64 * np.arange(len(lengths)), lengths)]
     repeats, places = np.ones(len(kept)), lengths.cumsum()[tight]
-    kept[places - 2], kept[places - 1] = (
-        first[tight] + low[tight],
-        first[tight] + high[tight],
-    )
+    kept[places - 2] = first[tight] + low[tight]
+    kept[places - 1] = first[tight] + high[tight]
     repeats[places - 2] = repeats[places - 1] = 32
     return kept, repeats
 
@@ -309,8 +307,5 @@ def _join_cells(
 ) -> tuple[Floats, Indices, Floats]:
     """Add up consecutive entries that belong to one cell."""
     starts = run_starts(cells)
-    return (
-        cells[starts],
-        np.add.reduceat(counts, starts),
-        np.add.reduceat(nodes, starts, axis=1),
-    )
+    counts = np.add.reduceat(counts, starts)
+    return cells[starts], counts, np.add.reduceat(nodes, starts, axis=1)

@@ -4,29 +4,31 @@ They are formed only at the nodes of the grid in x. A query's distribution is th
 blend of the eight in its cell, and never passes over the rows.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..._rows.sample import Sample
 from ..._rows.sorting import lexical_order, run_starts
-from ..._support.threads import chunks
-from ..._support.types import Floats, Indices, Mask
+from ..._support.threads import chunks, map_in_order
+from ..._support.types import Batches, Floats, Indices, Mask
 from ..mixtures import Mixtures, Support
 from ..profiles import GAUSSIAN, Shape
-from .column_grid import N_NODES, TRUSTED_ERROR, Grid, grid_level, lagrange_weights
-from .column_smoother import usable_bandwidth
+from .column_grid import N_NODES, Grid, grid_level, lagrange_weights, usable_bandwidth
+from .trust import trusted
 
 # With fewer rows within reach of a query, its exact weights are the cheaper way.
-LEAST_ROWS = 1500
+LEAST_ROWS_IN_REACH = 1500
 _CELLS_AT_ONCE = 64
 _MOST_FLOATS = 2**23
 
 
-class BinnedMixtures:
-    def __init__(self, x: Floats, weights: Floats, bandwidth: float, support: Support):
-        self._order = lexical_order([x])
-        self._x, self._weights = x[self._order], weights[self._order]
-        self._bandwidth, self._support = usable_bandwidth(self._x, bandwidth), support
+class NodeMixtures:
+    def __init__(self, sample: Sample, bandwidth: Floats, support: Support) -> None:
+        self._order = lexical_order([sample.points[:, 0]])
+        self._x = sample.points[self._order, 0]
+        self._weights, self._support = sample.weights[self._order], support
+        self._bandwidth = usable_bandwidth(self._x, bandwidth[0])
         level = grid_level(self._x, self._bandwidth)
         self._grid = Grid.from_rows(self._x, [self._weights], level)
         self._starts = np.append(0, self._grid.counts.cumsum())
@@ -39,18 +41,32 @@ class BinnedMixtures:
         first, stop = self._within_reach(cells, cells)
         totals = self._grid.smooth(cells, self._bandwidth, [Shape(0)])[0, 0].min(axis=1)
         error = self._grid.error(cells, self._bandwidth, GAUSSIAN, self._weights.sum())
-        sound = error < TRUSTED_ERROR * totals
-        crowded = self._starts[stop] - self._starts[first] >= LEAST_ROWS
-        return np.asarray((sound & crowded)[which])
+        crowded = self._starts[stop] - self._starts[first] >= LEAST_ROWS_IN_REACH
+        return np.asarray((trusted(error, totals) & crowded)[which])
 
-    def groups(self, queries: Floats) -> list[Indices]:
-        """Runs of nearby queries, for `mixtures`."""
-        order = lexical_order([queries])
+    def map(
+        self,
+        question: Callable[[Mixtures, Floats], Floats],
+        queries: Floats,
+        arguments: Floats,
+        among: Indices,
+        n_jobs: int | None,
+    ) -> Batches:
+        """Put ``question`` to the distributions, each with its row of ``arguments``."""
+        width = arguments.shape[1]
+
+        def run(group: Indices) -> tuple[Indices, Floats]:
+            answers = np.empty((len(group), width))
+            for part, mixtures in self._blend(queries[group], width):
+                answers[part] = question(mixtures, arguments[group[part]])
+            return group, answers
+
+        order = among[lexical_order([queries[among]])]
         block = np.floor(self._grid.locate(queries[order])[0] / _CELLS_AT_ONCE)
-        return np.split(order, run_starts(block)[1:])
+        return map_in_order(run, np.split(order, run_starts(block)[1:]), n_jobs)
 
-    def mixtures(self, queries: Floats, width: int) -> Iterator[tuple[slice, Mixtures]]:
-        """Batches of one group's queries, each of which will get ``width`` answers."""
+    def _blend(self, queries: Floats, width: int) -> Iterator[tuple[slice, Mixtures]]:
+        """The distributions at a sorted run of nearby queries, in batches."""
         cell, position = self._grid.locate(queries)
         starts = run_starts(cell)
         stops = np.append(starts[1:], len(cell))

@@ -1,4 +1,4 @@
-"""Local polynomials on exact tiles.
+"""The moments that a local polynomial needs, as plain kernel sums.
 
 Moments about each query are found from moments about a nearby *anchor*, which are plain
 kernel sums of monomials and so cost one matrix product a tile. Moving them to the query
@@ -10,9 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import comb
 
+from ..._rows.sample import Sample
 from ..._rows.sorting import lexical_order, run_starts
-from ..._support.types import CONTINUOUS, Floats, Indices, Kinds
+from ..._support.types import Floats, Indices
 from ..local_fit import LocalFit, LocalModel, log_row_weight
+from .at_queries import QueryTiles
 from .leaves import Leaves
 
 # A query is at most this many bandwidths beyond the rows; by then its fit is a mean.
@@ -38,42 +40,30 @@ def monomials(exponents: Indices, offsets: Floats) -> Floats:
     return terms
 
 
-class Frames:
+class Anchors:
     """The monomials of ``model`` in the continuous columns of weighted rows.
 
     Anchors are spaced so that at most ``lost_digits`` are cancelled.
     """
 
     def __init__(
-        self,
-        model: LocalModel,
-        kinds: Kinds,
-        bandwidth: Floats,
-        points: Floats,
-        weights: Floats,
-        lost_digits: float,
+        self, sample: Sample, bandwidth: Floats, model: LocalModel, lost_digits: float
     ) -> None:
-        self._ridge, self._numeric = model.ridge, np.flatnonzero(kinds == CONTINUOUS)
-        x = points[:, self._numeric]
+        self._ridge, self._numeric = model.ridge, np.flatnonzero(sample.kinds.on_line)
+        x, bandwidth = sample.points[:, self._numeric], bandwidth[self._numeric]
         self._low, self._high = x.min(axis=0), x.max(axis=0)
         self._origin = np.sort(x[:: len(x) // 64 + 1], axis=0)[min(len(x), 64) // 4]
-        self.unit = natural_units(x, bandwidth[self._numeric])
-        self._width = np.clip(
-            bandwidth[self._numeric],
-            self.unit,
-            1e9 * np.maximum(self._high - self._low, self.unit),
-        )
+        self.unit = natural_units(x, bandwidth)
+        widest = 1e9 * np.maximum(self._high - self._low, self.unit)
+        self._width = np.clip(bandwidth, self.unit, widest)
         self._spacing = 2 * 10 ** (lost_digits / (2 * model.degree)) * self.unit
         self._exponents = model.exponents(len(self._numeric))
         self._pairs = np.triu_indices(len(self._exponents))
-        self._log_row = log_row_weight(weights)
+        self._log_row = log_row_weight(sample.weights)
         higher, lower = self._exponents[:, None], self._exponents[None]
         self._binomials = comb(higher, lower).prod(axis=2)
         # Which monomial is the quotient of two, where there is one.
-        place = {
-            tuple(powers): index
-            for index, powers in enumerate(self._exponents.tolist())
-        }
+        place = {tuple(powers): i for i, powers in enumerate(self._exponents.tolist())}
         quotients = (higher - lower).clip(min=0).tolist()
         self._quotient = np.array([[place[tuple(q)] for q in row] for row in quotients])
 
@@ -97,7 +87,7 @@ class Frames:
 
     def fit(
         self, anchor: Floats, queries: Floats, sums: Floats, log_factor: Floats
-    ) -> "FrameFit":
+    ) -> "AnchoredFit":
         """The fits at queries whose kernel sums of `targets` are ``sums``."""
         p, (first, second) = len(self._exponents), self._pairs
         gram = np.empty((len(sums), p, p))
@@ -111,16 +101,10 @@ class Frames:
         offsets = self._offsets(anchor, near)
         move = self._binomials * self._monomials(-offsets).T[:, self._quotient]
         noise = 1e-14 * self._monomials(2 * offsets) ** 2
-        fit = LocalFit(
-            np.ascontiguousarray(
-                (move @ gram @ move.transpose(0, 2, 1)).transpose(1, 2, 0)
-            ),
-            (move @ moments).transpose(1, 2, 0),
-            self._ridge,
-            log_factor - self._log_row,
-            noise=noise,
-        )
-        return FrameFit(fit, move, self._pairs)
+        gram = (move @ gram @ move.transpose(0, 2, 1)).transpose(1, 2, 0).copy()
+        moments = (move @ moments).transpose(1, 2, 0)
+        fit = LocalFit(gram, moments, self._ridge, log_factor - self._log_row, noise)
+        return AnchoredFit(fit, move, self._pairs)
 
     def _offsets(self, anchor: Floats, points: Floats) -> Floats:
         return (points[:, self._numeric] - anchor).T / self.unit[:, None]
@@ -129,7 +113,7 @@ class Frames:
         return monomials(self._exponents, offsets)
 
 
-class FrameFit:
+class AnchoredFit:
     def __init__(self, fit: LocalFit, move: Floats, pairs: tuple[Indices, ...]) -> None:
         self._fit, self._move, self._pairs = fit, move, pairs
         self.coefficients = fit.coefficients
@@ -141,24 +125,27 @@ class FrameFit:
         )
         back, (first, second) = self._move.transpose(0, 2, 1), self._pairs
         by_gram = back @ by_gram @ self._move
-        folded = by_gram[:, first, second] + by_gram[:, second, first] * (
-            first != second
-        )
+        folded = by_gram[:, first, second]
+        folded += by_gram[:, second, first] * (first != second)
         return np.hstack([folded, (back @ by_moments).reshape(len(back), -1)])
 
 
 class LeafTargets:
-    """`Frames.targets`, computed only for the leaves that a batch asks for."""
+    """`Anchors.targets`, computed only for the leaves that a batch asks for."""
 
     def __init__(
-        self, frames: Frames, anchor: Floats, leaves: Leaves, y: Floats
+        self, anchors: Anchors, anchor: Floats, leaves: Leaves, y: Floats
     ) -> None:
-        self._frames, self._anchor, self._leaves, self._y = frames, anchor, leaves, y
+        self._anchors, self._anchor, self._leaves, self._y = anchors, anchor, leaves, y
         self.shape = (len(y), self[slice(1)].shape[1])
 
     def __getitem__(self, rows: slice) -> Floats:
         leaves = self._leaves
         y = self._y[leaves.order[rows]]
-        return self._frames.targets(
+        return self._anchors.targets(
             self._anchor, leaves.points[rows], y, leaves.weights[rows]
         )
+
+    def fit(self, tiles: QueryTiles, queries: Floats) -> AnchoredFit:
+        sums = tiles.sums(self)
+        return self._anchors.fit(self._anchor, queries, sums, tiles.log_factor)

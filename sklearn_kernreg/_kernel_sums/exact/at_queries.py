@@ -1,12 +1,13 @@
 """Exact kernel sums at arbitrary queries, each touching only the leaves near it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
+from ..._rows.sample import Sample
 from ..._support.threads import chunks, map_in_order
-from ..._support.types import Floats, Indices, Kinds
+from ..._support.types import Floats, Indices
 from ..profiles import GAUSSIAN, Profile
 from .leaves import Leaves, kd_order
 from .product_kernel import ProductKernel
@@ -35,12 +36,12 @@ class QueryTiles:
 
     Iterating yields ``(which, rows, tile)``: the kernel between ``queries[which]``
     and ``leaves.points[rows]``. Each query's values share one positive factor, chosen
-    to prevent underflow. If the queries are themselves rows, ``own`` gives their
-    original positions, and rows within ``gap`` positions of those get no weight.
+    to prevent underflow. With a ``gap``, the queries are the table's rows ``own``, and
+    rows within that many positions of those get no weight.
     """
 
     def __init__(
-        self, leaves: Leaves, queries: Floats, own: Indices | None = None, gap: int = 0
+        self, leaves: Leaves, queries: Floats, own: Indices, gap: int | None
     ) -> None:
         self.leaves, self._own, self._gap = leaves, own, gap
         self.probes = leaves.kernel.probe(queries)
@@ -62,6 +63,14 @@ class QueryTiles:
                 tile -= self._shift[which, None]
             yield which, rows, np.exp(tile.clip(_LOG_FLOOR, 0.0, out=tile), out=tile)
 
+    def __len__(self) -> int:
+        return len(self._far)
+
+    def by_row(self) -> Iterator[tuple[Indices, Indices, Floats]]:
+        """As iterating, with ``rows`` in the table's own numbering."""
+        for which, rows, tile in self:
+            yield which, self.leaves.order[rows], tile
+
     @property
     def log_factor(self) -> Floats:
         """What to add to the log of a query's values to undo its factor."""
@@ -69,21 +78,16 @@ class QueryTiles:
 
     def sums(self, targets: Targets) -> Floats:
         """``sum_j K_ij targets_j``, for targets in the leaves' order."""
-        sums = np.zeros((len(self._far), targets.shape[1]))
-        for which, rows, tile in self:
-            sums[which] += tile @ targets[rows]
-        return sums
+        return np.asarray(self.slope_sums(targets, [])[0])
 
-    def slope_sums(self, targets: Floats, columns: Indices) -> Floats:
+    def slope_sums(self, targets: Targets, columns: Sequence[int]) -> Floats:
         """The sums, then for each column the sums with ``h dK / dx`` for K.
 
         For a query that was moved onto the rows' edge, ``x`` is where it was put.
         """
-        profile, within = (
-            self.leaves.kernel.profile,
-            ~self.probes.excess.any(axis=1, keepdims=True),
-        )
-        sums = np.zeros((1 + len(columns), len(self._far), targets.shape[1]))
+        profile = self.leaves.kernel.profile
+        within = ~self.probes.excess.any(axis=1, keepdims=True)
+        sums = np.zeros((1 + len(columns), len(self), targets.shape[1]))
         for which, rows, tile in self:
             sums[0, which] += tile @ targets[rows]
             for position, column in enumerate(columns, start=1):
@@ -100,7 +104,7 @@ class QueryTiles:
         """``sum_ij (left_i . right_j) dK_ij / d log bandwidth``."""
         kernel = self.leaves.kernel
         moments = np.zeros(self.probes.coefficients.shape)
-        direct = np.zeros(len(kernel.rate))
+        direct = np.zeros(len(kernel.decay))
         for which, rows, tile in self:
             tile *= left[which] @ right[rows].T
             points = self.leaves.points[rows]
@@ -114,7 +118,7 @@ class QueryTiles:
     def _log_tile(self, which: Indices, rows: slice) -> Floats:
         kernel, points = self.leaves.kernel, self.leaves.points[rows]
         tile = kernel.log_tile(self.probes.take(which), points, kernel.basis(points))
-        if self._own is not None:
+        if self._gap is not None:
             apart = np.abs(self._own[which, None] - self.leaves.order[rows])
             tile[apart <= self._gap] = -np.inf
         return tile
@@ -132,7 +136,7 @@ class QueryTiles:
     def _largest_log_weight(self) -> Floats:
         # These are the very tiles that __iter__ computes, so even their rounding
         # errors, which can be large for a far query, cancel against the shift.
-        largest = np.full(len(self._far), -np.inf)
+        largest = np.full(len(self), -np.inf)
         for which, rows in self._plan:
             if self._far[which].any():
                 tile = self._log_tile(which, rows)
@@ -140,44 +144,39 @@ class QueryTiles:
         return np.where(self._far, largest, 0.0)
 
 
-def index_rows(
-    kinds: Kinds,
-    bandwidth: Floats,
-    points: Floats,
-    weights: Floats,
-    profile: Profile = GAUSSIAN,
-) -> Leaves:
-    """Arrange weighted rows for `map_queries`."""
-    return Leaves(
-        ProductKernel(kinds, bandwidth, points, profile=profile),
-        points,
-        weights,
-        _LEAF_SIZE,
-    )
+class KernelTiles:
+    """Weighted rows, arranged so that the kernel at any query is quick to get."""
 
+    def __init__(self, sample: Sample, bandwidth: Floats, profile: Profile = GAUSSIAN):
+        kernel = ProductKernel(sample, bandwidth, profile)
+        self.leaves = Leaves(kernel, sample, _LEAF_SIZE, kernel.decay)
 
-def map_queries(
-    function: Callable[[QueryTiles, Indices], Floats],
-    leaves: Leaves,
-    queries: Floats,
-    n_jobs: int | None,
-    own: Indices | None = None,
-    gap: int = 0,
-    floats_each: int = 1,
-) -> Iterator[tuple[Indices, Floats]]:
-    """Yield ``(batch, function(tiles, batch))`` over batches of nearby queries.
+    def map(
+        self,
+        function: Callable[[QueryTiles, Indices], Floats],
+        queries: Floats,
+        n_jobs: int | None,
+        among: Indices | None = None,
+        gap: int | None = None,
+        floats_each: int = 1,
+    ) -> Iterator[tuple[Indices, Floats]]:
+        """Yield ``(batch, function(tiles, batch))`` over batches of nearby queries.
 
-    ``floats_each`` is the working memory that ``function`` needs for a query.
-    """
-    # A batch holds a bound for each of its queries and each leaf.
-    size = int(np.clip(2**20 // max(len(leaves.slices), floats_each), 4, _BATCH_SIZE))
-    order = kd_order(leaves.kernel, leaves.rate, queries, size)
+        ``among`` picks some of the queries. With a ``gap``, the queries are the rows,
+        and leave themselves out. ``function`` needs ``floats_each`` floats a query.
+        """
+        leaves = self.leaves
+        # A batch holds a bound for each of its queries and each leaf.
+        floats_each = max(len(leaves.slices), floats_each)
+        size = int(np.clip(2**20 // floats_each, 4, _BATCH_SIZE))
+        if among is None:
+            order = kd_order(leaves.kernel, leaves.decay, queries, size)
+        else:
+            order = among[kd_order(leaves.kernel, leaves.decay, queries[among], size)]
 
-    def run(part: slice) -> tuple[Indices, Floats]:
-        batch = order[part]
-        tiles = QueryTiles(
-            leaves, queries[batch], None if own is None else own[batch], gap
-        )
-        return batch, function(tiles, batch)
+        def run(part: slice) -> tuple[Indices, Floats]:
+            batch = order[part]
+            tiles = QueryTiles(leaves, queries[batch], batch, gap)
+            return batch, function(tiles, batch)
 
-    return map_in_order(run, chunks(len(queries), size), n_jobs)
+        return map_in_order(run, chunks(len(order), size), n_jobs)

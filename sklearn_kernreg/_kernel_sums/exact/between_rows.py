@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._rows.sample import Sample
 from ..._support.threads import map_in_order
-from ..._support.types import Floats, Indices, Kinds
-from ..profiles import GAUSSIAN, Profile
-from .at_queries import QueryTiles, index_rows, map_queries
+from ..._support.types import Floats, Indices
+from ..profiles import Profile
+from .at_queries import KernelTiles, QueryTiles
 from .leaves import Leaves
 from .product_kernel import ProductKernel
 
@@ -21,7 +22,7 @@ _LOG_FLOOR = {4: -60.0, 8: -600.0}
 _ISOLATED = {4: np.exp(-40.0), 8: np.exp(-100.0)}
 # Weights across levels vanish with lambda but their derivative does not, so tiles
 # are never skipped on the strength of a smaller lambda than exp(-3).
-_LARGEST_SKIPPING_RATE = 3.0
+_LARGEST_SKIPPING_DECAY = 3.0
 # Tiles are kept between the sums and the gradient, up to this many bytes.
 _KEPT_BYTES = 12 * 2**20
 # Work is dealt into a fixed number of lanes so that rounding is the same for any
@@ -29,8 +30,11 @@ _KEPT_BYTES = 12 * 2**20
 _LANES = 8
 _LEAST_TILES_FOR_THREADS = 64
 
+# Each leaf, with the leaves that it is to be paired with.
+_Strips = list[tuple[int, list[int]]]
 
-class LeaveOutSums:
+
+class TiledSums:
     """``sum_j K_ij T_j`` over rows ``j`` more than ``gap`` positions from row ``i``.
 
     Call `sums`, then `gradient` if it is wanted. Each row's kernel values share a
@@ -40,33 +44,30 @@ class LeaveOutSums:
 
     def __init__(
         self,
-        kinds: Kinds,
+        sample: Sample,
         bandwidth: Floats,
-        points: Floats,
-        weights: Floats,
-        gap: int = 0,
+        profile: Profile,
+        gap: int,
+        n_jobs: int | None,
         dtype: Any = np.float64,
-        n_jobs: int | None = None,
-        profile: Profile = GAUSSIAN,
     ) -> None:
-        self._table = (kinds, bandwidth, points, weights, profile)
+        self._sample, self._bandwidth = sample, bandwidth
         self._gap, self._n_jobs = gap, n_jobs
-        self._kernel = kernel = ProductKernel(kinds, bandwidth, points, dtype, profile)
+        self._kernel = kernel = ProductKernel(sample, bandwidth, profile, dtype)
         self._bytes = kernel.dtype.itemsize
-        n_leaves = -(-len(points) // _LEAF_SIZE)
-        self._size = -(-len(points) // n_leaves)
-        rate = np.minimum(kernel.rate, _LARGEST_SKIPPING_RATE)
-        self._leaves = leaves = Leaves(kernel, points, weights, self._size, rate)
+        n_leaves = -(-len(sample) // _LEAF_SIZE)
+        self._size = -(-len(sample) // n_leaves)
+        decay = np.minimum(kernel.decay, _LARGEST_SKIPPING_DECAY)
+        self._leaves = leaves = Leaves(kernel, sample, self._size, decay)
         basis, probes = kernel.basis(leaves.points), kernel.probe(leaves.points)
         self._bases = [basis[:, rows] for rows in leaves.slices]
         # Only the leaves that hold far-flung values need their slower arithmetic.
-        uneven = kernel.continuous[probes.direct].any()
+        uneven = kernel.kinds.on_line[probes.direct].any()
         self._probes = [
             kernel.probe(leaves.points[rows]) if uneven else probes.take(rows)
             for rows in leaves.slices
         ]
-        self._may_underflow = self._farthest() < _LOG_FLOOR[self._bytes]
-        self._near_in_time = self._neighbours_in_time() if gap > 0 else None
+        self._may_underflow = leaves.log_least() < _LOG_FLOOR[self._bytes]
         n_slots = min(
             n_leaves * (n_leaves + 1) // 2, _KEPT_BYTES // (self._size**2 * self._bytes)
         )
@@ -89,11 +90,10 @@ class LeaveOutSums:
         lonely = (sums[:, 0] < _ISOLATED[self._bytes]) & (self._gap >= 0)
         self._isolated = np.flatnonzero(lonely)
         self.log_factor = np.zeros(len(sums))
-        for batch, part in self._map_isolated(
+        for rows, part in self._map_isolated(
             targets,
             lambda tiles, t, _: np.column_stack([tiles.log_factor, tiles.sums(t)]),
         ):
-            rows = self._isolated[batch]
             self.log_factor[rows], sums[rows] = part[:, 0], part[:, 1:]
         return sums
 
@@ -109,14 +109,13 @@ class LeaveOutSums:
         gradient = self._over_lanes(
             lambda lane: self._lane_gradient(lane, forward, backward), strips
         )
-        alone = left[self._isolated]
         for _, part in self._map_isolated(
-            right, lambda tiles, r, batch: tiles.gradient(alone[batch], r)
+            right, lambda tiles, r, rows: tiles.gradient(left[rows], r)
         ):
             gradient += part
         return gradient
 
-    def _plan_strips(self, own_weight: Floats) -> list[tuple[int, list[int]]]:
+    def _plan_strips(self, own_weight: Floats) -> _Strips:
         """For each leaf, the later leaves that matter to it or it to them."""
         leaves = self._leaves
         if len(leaves.slices) == 1:
@@ -130,25 +129,19 @@ class LeaveOutSums:
         needed = np.triu(needed | needed.T, k=1)
         return [(leaf, np.flatnonzero(row).tolist()) for leaf, row in enumerate(needed)]
 
-    def _add_tiles(
-        self, strips: list[tuple[int, list[int]]], targets: Floats
-    ) -> Floats:
+    def _add_tiles(self, strips: _Strips, targets: Floats) -> Floats:
         for leaf, others in strips:
             for other in others[: len(self._store) - len(self._slots)]:
                 self._slots[leaf, other] = len(self._slots)
         return self._over_lanes(lambda lane: self._lane_sums(lane, targets), strips)
 
-    def _over_lanes(
-        self, function: Callable[[Any], Floats], strips: list[tuple[int, list[int]]]
-    ) -> Floats:
+    def _over_lanes(self, function: Callable[[Any], Floats], strips: _Strips) -> Floats:
         if sum(len(others) for _, others in strips) < _LEAST_TILES_FOR_THREADS:
             return function(strips)
         lanes = [strips[lane::_LANES] for lane in range(_LANES)]
         return np.asarray(sum(map_in_order(function, lanes, self._n_jobs)))
 
-    def _lane_sums(
-        self, strips: list[tuple[int, list[int]]], targets: Floats
-    ) -> Floats:
+    def _lane_sums(self, strips: _Strips, targets: Floats) -> Floats:
         slices = self._leaves.slices
         sums = np.zeros(targets.shape)
         scratch = np.empty(self._size**2, targets.dtype)
@@ -162,17 +155,15 @@ class LeaveOutSums:
         return sums
 
     def _lane_gradient(
-        self, strips: list[tuple[int, list[int]]], forward: Floats, backward: Floats
+        self, strips: _Strips, forward: Floats, backward: Floats
     ) -> Floats:
         kernel, leaves = self._kernel, self._leaves
-        gradient = np.zeros(len(kernel.rate))
+        gradient = np.zeros(len(kernel.decay))
         scratch, product = np.empty((2, self._size**2), kernel.dtype)
         for leaf, others in strips:
             probes = self._probes[leaf]
-            moments, direct = (
-                np.zeros(probes.coefficients.shape),
-                np.zeros_like(gradient),
-            )
+            moments = np.zeros(probes.coefficients.shape)
+            direct = np.zeros_like(gradient)
             for other in others:
                 tile = self._buffer(leaf, other, scratch)
                 if (leaf, other) not in self._slots:
@@ -211,41 +202,23 @@ class LeaveOutSums:
             tile -= np.exp(np.full(1, floor))[0]
         else:
             np.exp(tile, out=tile)
-        if self._near_in_time is not None and self._near_in_time[leaf, other]:
+        if self._gap > 0:
             apart = leaves.order[leaves.slices[leaf], None] - leaves.order[rows]
             tile[np.abs(apart) <= self._gap] = 0.0
         elif other == leaf and self._gap == 0:
             np.fill_diagonal(tile, 0.0)
-
-    def _farthest(self) -> Floats:
-        """The least that ``log K`` can be between two leaves."""
-        low, high = self._leaves.low, self._leaves.high
-        least = np.zeros((len(low), len(low)))
-        for column, rate in enumerate(self._kernel.rate):
-            span = high[:, column, None] - low[:, column]
-            distance = self._kernel.distance(column, np.maximum(span, span.T))
-            least -= rate * self._kernel.cost(column, distance)
-        return least
-
-    def _neighbours_in_time(self) -> np.ndarray:
-        """Whether two leaves can hold rows within ``gap`` positions of each other."""
-        first = np.minimum.reduceat(self._leaves.order, self._leaves.starts)
-        last = np.maximum.reduceat(self._leaves.order, self._leaves.starts)
-        reaches = first[:, None] - self._gap <= last
-        return reaches & reaches.T
 
     def _map_isolated(
         self, targets: Floats, function: Callable[[QueryTiles, Floats, Indices], Floats]
     ) -> Iterator[tuple[Indices, Floats]]:
         if not len(self._isolated):
             return iter(())
-        leaves = index_rows(*self._table)
-        ordered = targets[leaves.order]
-        return map_queries(
+        rows = KernelTiles(self._sample, self._bandwidth, self._kernel.profile)
+        ordered = targets[rows.leaves.order]
+        return rows.map(
             lambda tiles, batch: function(tiles, ordered, batch),
-            leaves,
-            self._table[2][self._isolated],
+            self._sample.points,
             self._n_jobs,
-            own=self._isolated,
+            among=self._isolated,
             gap=self._gap,
         )

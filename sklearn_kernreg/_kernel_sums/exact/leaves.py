@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from ..._rows.sample import Sample
 from ..._support.threads import chunks
 from ..._support.types import Floats, Indices
 from .product_kernel import ProductKernel
 
 
-def kd_order(kernel: ProductKernel, rate: Floats, points: Floats, size: int) -> Indices:
+def kd_order(
+    kernel: ProductKernel, decay: Floats, points: Floats, size: int
+) -> Indices:
     """Order points so that each run of ``size`` is compact under the kernel."""
     order = np.arange(len(points))
     if points.shape[1] == 0:
@@ -19,44 +22,39 @@ def kd_order(kernel: ProductKernel, rate: Floats, points: Floats, size: int) -> 
         if n_leaves < 2:
             continue
         members = order[start:stop]
-        column = _widest_column(
-            kernel, rate, points[members[:: len(members) // 128 + 1]]
-        )
+        thinned = points[members[:: len(members) // 128 + 1]]
+        column = _widest_column(kernel, decay, thinned)
         middle = n_leaves // 2 * size
         members[:] = members[np.argpartition(points[:, column][members], middle)]
         pending += [(start, start + middle), (start + middle, stop)]
     return order
 
 
-def _widest_column(kernel: ProductKernel, rate: Floats, points: Floats) -> int:
+def _widest_column(kernel: ProductKernel, decay: Floats, points: Floats) -> int:
     """The column whose lower and upper halves the kernel separates most."""
     ranked = np.sort(np.nan_to_num(points).clip(kernel.low, kernel.high), axis=0)
-    gap = (ranked[len(ranked) * 3 // 4] - ranked[len(ranked) // 4]) / kernel.width
-    gap = np.where(kernel.unordered, np.minimum(gap, 1.0), gap)
+    gap = ranked[len(ranked) * 3 // 4] - ranked[len(ranked) // 4]
     # A cut through a continuous column leaves the halves touching, whereas levels
     # come apart at once; counting half the gap puts the two on a par.
-    return int(np.argmax(rate * np.where(kernel.continuous, (gap / 2) ** 2, gap)))
+    gap[~kernel.kinds.has_levels] /= 2
+    apart = kernel.kinds.map(lambda kind, c: kind.distance(gap[c], kernel.width[c]))
+    return int(np.argmax(decay * apart))
 
 
 class Leaves:
     """Weighted rows in k-d order, with the box and the mass of each leaf.
 
-    ``rate`` is what the bounds assume; it may be less than the kernel's.
+    ``decay`` is what the bounds assume; it may be less than the kernel's.
     """
 
     def __init__(
-        self,
-        kernel: ProductKernel,
-        points: Floats,
-        weights: Floats,
-        size: int,
-        rate: Floats | None = None,
+        self, kernel: ProductKernel, sample: Sample, size: int, decay: Floats
     ) -> None:
-        self.kernel = kernel
-        self.rate = kernel.rate if rate is None else rate
-        self.order = kd_order(kernel, self.rate, points, size)
+        self.kernel, self.decay = kernel, decay
+        points = sample.points
+        self.order = kd_order(kernel, self.decay, points, size)
         self.points = points.T.take(self.order, axis=1).T
-        self.weights = weights[self.order]
+        self.weights = sample.weights[self.order]
         self.slices = chunks(len(points), size)
         self.starts = np.arange(0, len(points), size)
         self.low = np.minimum.reduceat(self.points, self.starts)
@@ -68,15 +66,25 @@ class Leaves:
     ) -> Floats:
         """The most that ``log K`` can be between each given box and each leaf."""
         bound = np.zeros((len(low), len(self.slices)))
-        for column, rate in enumerate(self.rate):
-            gap = self.low[:, column] - high[:, column, None]
-            np.maximum(gap, low[:, column, None] - self.high[:, column], out=gap)
-            np.maximum(gap, 0.0, out=gap)
+        for column, decay in enumerate(self.decay):
+            gap = self.kernel.kinds[column].least_gap(
+                (low[:, column, None], high[:, column, None]),
+                (self.low[:, column], self.high[:, column]),
+            )
             distance = self.kernel.distance(column, gap)
             if excess is not None and excess[:, column].any():
                 distance += 2 * np.sqrt(distance) * np.abs(excess[:, column, None])
-            bound -= rate * self.kernel.cost(column, distance)
+            bound -= decay * self.kernel.cost(column, distance)
         return bound
+
+    def log_least(self) -> Floats:
+        """``log K`` between the farthest corners of each two leaves."""
+        least = np.zeros((len(self.slices),) * 2)
+        for column, decay in enumerate(self.kernel.decay):
+            span = self.high[:, column, None] - self.low[:, column]
+            distance = self.kernel.distance(column, np.maximum(span, span.T))
+            least -= decay * self.kernel.cost(column, distance)
+        return least
 
     def matter(self, bound: Floats, log_total: Floats, tolerance: float) -> np.ndarray:
         """Mark leaves so that the unmarked weigh under ``tolerance`` of each total."""

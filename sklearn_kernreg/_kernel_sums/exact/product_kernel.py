@@ -1,14 +1,11 @@
 """The product kernel over mixed columns, evaluated a tile at a time.
 
-``log K = -sum_s rate_s D_s``. A continuous column has ``D = (difference / h)^2`` and
-rate 1/2. A categorical one has rate ``-log(lambda)``, and ``D`` is 0 or 1 if it is
-unordered and the difference of ranks if ordered. Either way,
-``d log K / d log bandwidth_s = D_s``.
+``log K = -sum_s decay_s D_s``, with each column's decay and distance from its `Kind`.
 
 Each ``D_s`` is linear in a small *basis* of the second point, ``[1, z, z^2]`` or its
 one-hot level, so one matrix product gives a whole tile. Columns for which that would
-be inexact or slow are *direct*: their differences are taken pair by pair. So are
-continuous columns under a compact kernel, whose `Profile` reshapes ``D``.
+be inexact, slow or impossible are *direct*: their differences are taken pair by pair.
+So are continuous columns under a compact kernel, whose `Profile` reshapes ``D``.
 """
 
 from dataclasses import dataclass
@@ -16,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import CONTINUOUS, UNORDERED, Floats, Indices, Kinds
-from ..profiles import GAUSSIAN, Profile
+from ..._rows.kinds import FARTHEST
+from ..._rows.sample import Sample
+from ..._support.types import Floats, Indices
+from ..profiles import Profile
 
 # Expanding (a - b)^2 loses eps * a^2. Up to these many bandwidths from the centre
 # that is 2e-4 of a weight in single precision and 2e-11 in double.
@@ -25,11 +24,6 @@ _EXPANSION_LIMIT = {4: 64.0, 8: 300.0}
 # Basis values are capped where the weight has long been zero, so squares stay finite.
 _LARGEST_Z = {4: 1e6, 8: 1e101}
 _MOST_ONE_HOT_LEVELS = 24
-# Stands for lambda = 0. Being finite, it lets a row that is alone in its category
-# fall back on the others, as it does in the limit.
-_LARGEST_RATE = 1e6
-# No distance exceeds this many bandwidths.
-FARTHEST = 1e100
 
 
 @dataclass
@@ -47,42 +41,31 @@ class Probes:
     direct: Indices
 
     def take(self, which: Indices | slice) -> "Probes":
-        return Probes(
-            self.points[which],
-            self.excess[which],
-            self.coefficients[which],
-            self.direct,
-        )
+        points, excess = self.points[which], self.excess[which]
+        return Probes(points, excess, self.coefficients[which], self.direct)
 
 
 class ProductKernel:
     """The kernel at one bandwidth, scaled to the rows that it will weigh."""
 
     def __init__(
-        self,
-        kinds: Kinds,
-        bandwidth: Floats,
-        rows: Floats,
-        dtype: Any = np.float64,
-        profile: Profile = GAUSSIAN,
+        self, sample: Sample, bandwidth: Floats, profile: Profile, dtype: Any = float
     ) -> None:
-        self.dtype, self.profile = np.dtype(dtype), profile
-        self.continuous = kinds == CONTINUOUS
-        self.unordered = kinds == UNORDERED
+        kinds, rows = sample.kinds, sample.points
+        self.kinds, self.dtype, self.profile = kinds, np.dtype(dtype), profile
         self.low, self.high = rows.min(axis=0), rows.max(axis=0)
         narrowest = (self.high - self.low) / FARTHEST
-        self.width = np.where(self.continuous, np.maximum(bandwidth, narrowest), 1.0)
-        with np.errstate(divide="ignore"):
-            rate = np.minimum(-np.log(bandwidth), _LARGEST_RATE)
-        self.rate = np.where(self.continuous, 0.5, rate)
+        self.width = np.where(kinds.has_levels, 1.0, np.maximum(bandwidth, narrowest))
+        self.decay = kinds.map(lambda kind, columns: kind.decay(bandwidth[columns]))
 
-        self._numeric = np.flatnonzero(self.continuous)
+        self._numeric = np.flatnonzero(kinds.on_line)
         thinned = np.sort(rows[:: len(rows) // 64 + 1, self._numeric], axis=0)
         self._centre = thinned[len(thinned) // 2]
-        self._many_levels = ~self.continuous & (self.high >= _MOST_ONE_HOT_LEVELS)
+        few_levels = kinds.has_levels & (self.high < _MOST_ONE_HOT_LEVELS)
+        self._always_direct = ~kinds.on_line & ~few_levels
         self._one_hot: dict[int, slice] = {}
         self._size = 1 + 2 * len(self._numeric)
-        for column in np.flatnonzero(~self.continuous & ~self._many_levels).tolist():
+        for column in np.flatnonzero(few_levels).tolist():
             n_levels = int(self.high[column]) + 1
             self._one_hot[column] = slice(self._size, self._size + n_levels)
             self._size += n_levels
@@ -104,14 +87,14 @@ class ProductKernel:
         limit = _EXPANSION_LIMIT[self.dtype.itemsize]
         z = self._standardise(points)
         expanded = (np.abs(z).max(axis=0) <= limit) & (not self.profile.compact)
-        direct = self._many_levels.copy()
+        direct = self._always_direct.copy()
         direct[self._numeric] = ~expanded
         excess = np.zeros_like(points)
         if not expanded.all():
             edge = np.clip(points, self.low, self.high)
             with np.errstate(over="ignore"):
                 excess = np.clip((points - edge) / self.width, -FARTHEST, FARTHEST)
-            far = self.continuous & (np.abs(excess) > limit)
+            far = self.kinds.on_line & (np.abs(excess) > limit)
             points, excess = np.where(far, edge, points), np.where(far, excess, 0.0)
         z *= expanded
         q = len(self._numeric)
@@ -121,7 +104,7 @@ class ProductKernel:
         coefficients[:, 1 + q : 1 + 2 * q] = -0.5 * expanded
         for column, part in self._one_hot.items():
             distance = self._distance_to_levels(column, points)
-            coefficients[:, part] = -self.rate[column] * distance
+            coefficients[:, part] = -self.decay[column] * distance
         return Probes(points, excess, coefficients, np.flatnonzero(direct))
 
     def log_tile(
@@ -131,7 +114,7 @@ class ProductKernel:
         tile = np.matmul(probes.coefficients, basis, out=out)
         for column in probes.direct:
             distance = self.cost(column, self._direct_distance(column, probes, rows))
-            distance *= self.dtype.type(self.rate[column])
+            distance *= self.dtype.type(self.decay[column])
             tile -= distance
         return tile
 
@@ -142,10 +125,10 @@ class ProductKernel:
 
         Both parts may first be added up over tiles that share their probes.
         """
-        direct = np.zeros(len(self.rate))
+        direct = np.zeros(len(self.decay))
         for column in probes.direct:
             distance = self._direct_distance(column, probes, rows)
-            if self.continuous[column] and self.profile.compact:
+            if self.profile.compact and not self.kinds[column].has_levels:
                 distance *= self.profile.tilt(distance)
             direct[column] = np.vdot(tile, distance)
         return tile @ basis.T, direct
@@ -157,7 +140,7 @@ class ProductKernel:
         q = len(self._numeric)
         z = probes.coefficients[:, 1 : 1 + q].astype(np.float64)
         first, second = moments[:, 1 : 1 + q], moments[:, 1 + q : 1 + 2 * q]
-        sums = np.zeros(len(self.rate))
+        sums = np.zeros(len(self.decay))
         sums[self._numeric] = (z * (z * moments[:, :1] - 2 * first) + second).sum(0)
         for column, part in self._one_hot.items():
             distance = self._distance_to_levels(column, probes.points)
@@ -167,15 +150,12 @@ class ProductKernel:
 
     def distance(self, column: int, gap: Floats) -> Floats:
         """``D`` for absolute differences ``gap``, which is overwritten."""
-        if self.continuous[column]:
-            gap /= self.width[column]
-            return np.square(gap, out=gap)
-        np.fmax(gap, 0.0, out=gap)
-        return np.minimum(gap, 1.0, out=gap) if self.unordered[column] else gap
+        return self.kinds[column].distance(gap, self.width[column])
 
     def cost(self, column: int, distance: Floats) -> Floats:
-        """``-log K / rate`` at ``D = distance``."""
-        return self.profile.cost(distance) if self.continuous[column] else distance
+        """``-log K / decay`` at ``D = distance``."""
+        has_levels = self.kinds[column].has_levels
+        return distance if has_levels else self.profile.cost(distance)
 
     def _standardise(self, points: Floats) -> Floats:
         z = points[:, self._numeric] - self._centre
@@ -190,11 +170,9 @@ class ProductKernel:
 
     def _direct_distance(self, column: int, probes: Probes, rows: Floats) -> Floats:
         first, second = probes.points[:, column, None], rows[:, column]
-        if not self.continuous[column]:
-            first, second = first.astype(self.dtype), second.astype(self.dtype)
-            if self.unordered[column] and not np.isnan(first).any():
-                return (first != second).astype(self.dtype)
-            return self.distance(column, np.abs(first - second))
+        if not self.kinds[column].on_line:
+            gap = first.astype(self.dtype) - second.astype(self.dtype)
+            return self.distance(column, np.abs(gap, out=gap))
         z = first - second
         z /= self.width[column]
         if self.dtype != z.dtype:

@@ -8,62 +8,53 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._support.types import CONTINUOUS, Floats, Indices, Kinds
+from ..._rows.sample import Sample
+from ..._support.types import Floats, Indices
 from ..local_fit import LocalFit, LocalModel, log_row_weight
 from .anchored_moments import monomials, natural_units
-from .at_queries import QueryTiles, index_rows, map_queries
+from .at_queries import KernelTiles, QueryTiles
 
 
-class LinearSmoother:
+class ResponseWeights:
     """With ``slope``, L gives the slope in the first continuous column."""
 
     def __init__(
-        self,
-        model: LocalModel,
-        kinds: Kinds,
-        bandwidth: Floats,
-        points: Floats,
-        weights: Floats,
-        slope: bool = False,
+        self, sample: Sample, bandwidth: Floats, model: LocalModel, slope: bool = False
     ) -> None:
-        self.leaves = index_rows(kinds, bandwidth, points, weights, model.profile)
-        self.numeric = np.flatnonzero(kinds == CONTINUOUS)
-        self.unit = natural_units(points[:, self.numeric], bandwidth[self.numeric])
-        self.exponents = model.exponents(len(self.numeric))
-        self.ridge, self.slope, self.log_row = (
-            model.ridge,
-            slope,
-            log_row_weight(weights),
-        )
+        self._rows = KernelTiles(sample, bandwidth, model.profile)
+        self.numeric = numeric = np.flatnonzero(sample.kinds.on_line)
+        self.unit = natural_units(sample.points[:, numeric], bandwidth[numeric])
+        self.exponents = model.exponents(len(numeric))
+        self.ridge, self.slope = model.ridge, slope
+        self.log_row = log_row_weight(sample.weights)
 
     def map(
         self,
-        function: Callable[["EquivalentKernel", Indices], Floats],
+        function: Callable[["WeightTiles", Indices], Floats],
         queries: Floats,
         n_jobs: int | None,
-        own: Indices | None = None,
+        among: Indices | None = None,
+        gap: int | None = None,
         floats_each: int = 1,
     ) -> Iterator[tuple[Indices, Floats]]:
-        """As `map_queries`. Queries that are the rows ``own`` leave themselves out."""
-        return map_queries(
-            lambda tiles, batch: function(EquivalentKernel(self, tiles), batch),
-            self.leaves,
-            queries,
-            n_jobs,
-            own,
-            floats_each=max(floats_each, 256 * len(self.exponents)),
-        )
+        """As `KernelTiles.map`."""
+
+        def run(tiles: QueryTiles, batch: Indices) -> Floats:
+            return function(WeightTiles(self, tiles), batch)
+
+        floats_each = max(floats_each, 256 * len(self.exponents))
+        return self._rows.map(run, queries, n_jobs, among, gap, floats_each)
 
 
-class EquivalentKernel:
+class WeightTiles:
     """Iterating yields ``(which, rows, L)``, with ``rows`` in the table's numbering.
 
     ``log_rows`` is the log of each window's weight, counted in rows at its centre.
     """
 
-    def __init__(self, smoother: LinearSmoother, tiles: QueryTiles) -> None:
-        self._smoother, self._tiles = smoother, tiles
-        m, p = len(tiles.probes.points), len(smoother.exponents)
+    def __init__(self, fit: ResponseWeights, tiles: QueryTiles) -> None:
+        self._fit, self._tiles = fit, tiles
+        m, p = len(tiles), len(fit.exponents)
         gram = np.zeros((m, p, p))
         for which, _, tile, terms in self._weighted_tiles():
             if p == 1:
@@ -72,10 +63,10 @@ class EquivalentKernel:
                 gram[which] += (terms * tile).swapaxes(0, 1) @ terms.transpose(1, 2, 0)
         # The coefficients for a unit right-hand side are a row of the inverse.
         unit = np.zeros((p, 1, m))
-        unit[int(smoother.slope)] = 1 / smoother.unit[0] if smoother.slope else 1
-        log_scale = tiles.log_factor - smoother.log_row
-        fit = LocalFit(gram.transpose(1, 2, 0), unit, smoother.ridge, log_scale, 1e-20)
-        self._row = fit.coefficients[:, 0]
+        unit[int(fit.slope)] = 1 / fit.unit[0] if fit.slope else 1
+        log_scale = tiles.log_factor - fit.log_row
+        solved = LocalFit(gram.transpose(1, 2, 0), unit, fit.ridge, log_scale, 1e-20)
+        self._row = solved.coefficients[:, 0]
         self.log_rows: Floats = np.log(gram[:, 0, 0]) + log_scale
 
     def __len__(self) -> int:
@@ -85,21 +76,17 @@ class EquivalentKernel:
         for which, rows, tile, terms in self._weighted_tiles():
             row = self._row[:, which]
             tile *= row.T if len(row) == 1 else np.einsum("pi,pij->ij", row, terms)
-            yield which, self._smoother.leaves.order[rows], tile
+            yield which, self._tiles.leaves.order[rows], tile
 
     def _weighted_tiles(self) -> Iterator[tuple[Indices, slice, Floats, Floats]]:
-        smoother, queries = self._smoother, self._tiles.probes.points
-        leaves, numeric = smoother.leaves, smoother.numeric
+        fit, queries = self._fit, self._tiles.probes.points
+        leaves, numeric = self._tiles.leaves, fit.numeric
         for which, rows, tile in self._tiles:
             tile *= leaves.weights[rows]
             terms = tile[None]
-            if len(smoother.exponents) > 1:
-                offsets = (
-                    leaves.points[rows].T[numeric, None]
-                    - queries[which].T[numeric, :, None]
-                )
-                offsets /= smoother.unit[:, None, None]
-                terms = monomials(
-                    smoother.exponents, offsets.clip(-1e12, 1e12, out=offsets)
-                )
+            if len(fit.exponents) > 1:
+                near = leaves.points[rows].T[numeric, None]
+                offsets = near - queries[which].T[numeric, :, None]
+                offsets /= fit.unit[:, None, None]
+                terms = monomials(fit.exponents, offsets.clip(-1e12, 1e12, out=offsets))
             yield which, rows, tile, terms

@@ -1,19 +1,20 @@
 """Leave-out sums on one short continuous column, whose distances are worth keeping.
 
-Bagging searches many such columns, where arranging leaves would cost several times
-as much as the sums themselves.
+Bagging searches many such columns, where arranging leaves would cost as much
+as the sums themselves.
 """
 
 import numpy as np
 
+from ..._rows.kinds import FARTHEST
 from ..._support.types import Floats
-from .product_kernel import FARTHEST
 
-MOST_ROWS = 300
+# Up to this many rows, one tile is also faster than a grid.
+SHORT_COLUMN = 300
 
 
-class SingleTile:
-    """`LeaveOutSums` for at most `MOST_ROWS` values, at a bandwidth set by `at`."""
+class ShortColumn:
+    """`TiledSums` for a few hundred values, at a bandwidth set by `at`."""
 
     def __init__(self, x: Floats, gap: int) -> None:
         self._span = float(np.ptp(x)) or 1.0
@@ -25,15 +26,15 @@ class SingleTile:
         self._distance -= self._distance.min(axis=1, keepdims=True)
         self._distance.flat[self._left_out] = 0.0
 
-    def at(self, bandwidth: float) -> "_Weights":
+    def at(self, bandwidth: float) -> "ShortSums":
         precision = (self._span / max(bandwidth, self._span / FARTHEST)) ** 2
         tile = self._distance * (-precision / 2)
         np.exp(tile.clip(-600.0, 0.0, out=tile), out=tile)
         tile.ravel()[self._left_out] = 0.0
-        return _Weights(tile, self._distance, precision)
+        return ShortSums(tile, self._distance, precision)
 
 
-class _Weights:
+class ShortSums:
     def __init__(self, tile: Floats, distance: Floats, precision: float) -> None:
         self._tile, self._distance, self._precision = tile, distance, precision
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._rows.kinds import FARTHEST
 from ..._rows.sorting import expand_ranges
 from ..._support.types import Floats, Indices, Mask
 from ..profiles import Profile, Shape
-from .product_kernel import FARTHEST
 
 # The share of a query's weight that may be left outside its window.
 _TOLERANCE = 1e-10
@@ -68,9 +68,8 @@ def window_sums(
         t = (x[rows] - x[nearest[batch]].repeat(lengths)) / bandwidth
         leads = lead[batch].repeat(lengths)
         if profile.compact:
-            log = -0.5 * profile.cost((t + leads) ** 2) - log_factor[batch].repeat(
-                lengths
-            )
+            log = -0.5 * profile.cost((t + leads) ** 2)
+            log -= log_factor[batch].repeat(lengths)
         else:
             log = -t * (t / 2 + leads)
         kernel = np.exp(log.clip(-600, 0))
@@ -98,8 +97,6 @@ def _nearest_row(x: Floats, queries: Floats, left_out: LeftOut | None) -> Indice
                 if not len(hidden):
                     break
                 rows[hidden] += step
-    before, after = (
-        np.where(before < 0, after, before),
-        np.where(after >= len(x), before, after),
-    )
+    before = np.where(before < 0, after, before)
+    after = np.where(after >= len(x), before, after)
     return np.where(queries - x[before] <= x[after] - queries, before, after)

@@ -1,4 +1,4 @@
-"""What lets pickles from earlier releases open."""
+"""The old names of modules, for pickles that still use them."""
 
 import sys
 from functools import partial
@@ -9,7 +9,7 @@ from typing import Any
 _PACKAGE = __name__.partition(".")[0]
 # A pickled `BandwidthProblem` names private classes by their files, which have moved.
 _MOVED = {
-    "_criteria.distribution": "_distribution.loss",
+    "_criteria.distribution": "_distribution.response_kernels",
     "_criteria.sample": "_rows.sample",
     "_engine.local_fit": "_kernel_sums.local_fit",
     "_engine.profiles": "_kernel_sums.profiles",
@@ -20,7 +20,7 @@ _MOVED = {
 }
 
 
-def keep_old_module_names() -> None:
+def keep_old_names() -> None:
     """Let `pickle` import each moved module, and its folder, by the old name."""
     for old, new in _MOVED.items():
         for name in (old.partition(".")[0], old):

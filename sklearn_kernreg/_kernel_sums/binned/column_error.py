@@ -7,95 +7,71 @@ binned sums. Other rows are scored one by one, and exactly where the subtraction
 be noise.
 """
 
-from functools import cached_property
-
 import numpy as np
 
-from .._kernel_sums.binned.column_grid import (
+from ..._rows.sample import Sample
+from ..._rows.sorting import expand_ranges, is_sorted, lexical_order
+from ..._support.threads import chunks
+from ..._support.types import Floats, Indices, Mask
+from ..exact.sorted_column import LeftOut, window_sums
+from ..fits import LeaveOutError
+from ..local_fit import LineFit, LocalModel, log_row_weight
+from ..profiles import Shape
+from .column_grid import (
     N_NODES,
-    TRUSTED_ERROR,
     Pyramid,
     grid_level,
     interpolate,
+    usable_bandwidth,
+    widest_unit,
 )
-from .._kernel_sums.binned.column_smoother import usable_bandwidth, widest_unit
-from .._kernel_sums.exact.sorted_column import LeftOut, window_sums
-from .._kernel_sums.local_fit import LineFit, LocalModel, log_row_weight
-from .._kernel_sums.profiles import Shape
-from .._rows.sample import Sample
-from .._rows.sorting import expand_ranges, is_sorted, lexical_order, run_starts
-from .._support.threads import chunks
-from .._support.types import Floats, Indices, Mask
-from .exact_loss import RegressionLoss
+from .trust import trusted
 
-# Sums are good to 1e-9, so what is left without the row itself must be well above that.
-_LEAST_REMAINDER = 1e-4
 # Below this share of y's variance, expanding the squares loses too many digits.
 _LEAST_BINNED_LOSS = 1e-7
-_AVERAGED_ERROR = 1e-2
+# Errors at a compact kernel's corner average out over the rows, to this share.
+_AVERAGED_ERROR = 0.02
 # A local moment under this share of the weight may be the grid's error.
 _NOISE = 1e-7
 # In a window that is spread less well than this, the fit is not smooth across a cell.
 _LEAST_HEALTH = 1e-3
 
 
-class BinnedRegressionLoss(RegressionLoss):
-    """`ExactRegressionLoss` for one continuous column, at a cost linear in the rows."""
+class ColumnError(LeaveOutError):
+    """For one continuous column, at a cost linear in the rows."""
 
     def __init__(
-        self, sample: Sample, gap: int, trim: float, model: LocalModel
+        self, sample: Sample, model: LocalModel, gap: int, scored: Floats | None
     ) -> None:
         x = sample.points[:, 0]
         self._time = None if is_sorted(x) and not gap else lexical_order([x])
         if self._time is not None:
             sample = sample.take(self._time)
+            scored = None if scored is None else scored[self._time]
             self._place = np.argsort(self._time)
-        super().__init__(sample, gap, trim)
+        super().__init__(sample, model, gap, scored)
         self._x, self._total = sample.points[:, 0], float(sample.weights.sum())
+        even = sample.row_weights is None
         # With uneven weights or a gap, what a row leaves out is not a function of x.
-        self._by_cell = sample.row_weights is None and not gap
-        weighted = (
-            self._y.T if sample.row_weights is None else sample.weights * self._y.T
-        )
+        self._by_cell = even and not gap
+        weighted = sample.y.T if even else sample.weights * sample.y.T
         self._targets = [sample.weights, *weighted]
-        self._model, self._n_powers = model, 2 * model.degree + 1
+        self._n_powers = 2 * model.degree + 1
         self._log_row = log_row_weight(sample.weights) if model.degree else 0.0
-        self._widest = widest_unit(self._x, model)
+        self._widest = widest_unit(self._x, model.degree)
         self._pyramid = Pyramid(self._x, self._binned_targets())
 
-    def __call__(
-        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
-    ) -> tuple[float, Floats | None]:
+    def _score(self, bandwidth: Floats, gradient: bool, rough: bool) -> Floats:
         h = usable_bandwidth(self._x, bandwidth[0])
         shapes = [Shape(power) for power in range(self._n_powers)]
         if gradient:
             shapes += [Shape(power + 2, True) for power in range(self._n_powers)]
-        score = self._score(h, shapes, self._by_cell)
+        score = self._score_grid(h, shapes, self._by_cell)
         if self._by_cell and score[0] < _LEAST_BINNED_LOSS * self._divisor:
-            score = self._score(h, shapes, by_cell=False)
-        score /= self._divisor
-        return float(score[0]), score[1:] if gradient else None
+            score = self._score_grid(h, shapes, by_cell=False)
+        return score
 
-    @cached_property
-    def floor(self) -> float:
-        """The noise variance from neighbouring rows, plus three standard errors."""
-        if self._gap:
-            return 0.0
-        n, y = len(self._x), self._y
-        if (self._x[1:] > self._x[:-1]).all():
-            step = np.diff(y, axis=0)
-            squares = np.einsum("ik,ik->", step, step) / 2
-        else:
-            # Ties are sorted by y, so within them only deviations from the mean serve.
-            starts = run_starts(self._x)
-            size = np.diff(starts, append=n)[:, None]
-            mean = np.add.reduceat(y, starts) / size
-            between = np.diff(mean, axis=0) ** 2 / (1 / size[1:] + 1 / size[:-1])
-            squares = (y * y).sum() - (size * mean**2).sum() + between.sum()
-        return float(squares / ((n - 1) * y.shape[1]) * (1 + 3 / np.sqrt(n)))
-
-    def _score(self, h: float, shapes: list[Shape], by_cell: bool) -> Floats:
-        """The sum of scored squared residuals, and its derivative if that is asked."""
+    def _score_grid(self, h: float, shapes: list[Shape], by_cell: bool) -> Floats:
         profile, n_targets = self._model.profile, len(self._targets)
         grid = self._pyramid.at(grid_level(self._x, min(h, self._widest), profile))
         sums = grid.of_targets(slice(n_targets)).smooth(grid.cells, h, shapes, profile)
@@ -127,7 +103,7 @@ class BinnedRegressionLoss(RegressionLoss):
         """The targets; for scoring by cell, then any trimmed ones, and y^2."""
         if not self._by_cell:
             return self._targets
-        squares = np.einsum("ik,ik->i", self._y, self._y)
+        squares = np.einsum("ik,ik->i", self._sample.y, self._sample.y)
         if self._scored is None:
             return [*self._targets, squares]
         return [*self._targets, *(self._scored * t for t in (*self._targets, squares))]
@@ -146,23 +122,14 @@ class BinnedRegressionLoss(RegressionLoss):
             terms = np.array([target[other] for target in self._targets])
             terms *= (time >= 0) & (time < len(self._x))
             sums -= [terms * shape for shape in profile.shapes(t, shapes)]
-        # Errors at a compact kernel's corner average out over the rows.
-        least = error / (_AVERAGED_ERROR if profile.compact else TRUSTED_ERROR)
-        alone = np.flatnonzero(
-            sums[0, 0] <= np.maximum(least, _LEAST_REMAINDER * whole)
-        )
+        error = error * (_AVERAGED_ERROR if profile.compact else 1.0)
+        alone = np.flatnonzero(~trusted(error, whole, sums[0, 0]))
         log_factor = np.zeros(len(rows))
         if len(alone):
-            own = rows[alone]
+            left_out = LeftOut(rows[alone], self._time, self._gap)
+            column = self._x, self._targets, self._total
             sums[:, :, alone], log_factor[alone] = window_sums(
-                self._x,
-                self._targets,
-                self._total,
-                self._x[own],
-                h,
-                shapes,
-                profile,
-                LeftOut(own, self._time, self._gap),
+                *column, self._x[left_out.own], h, shapes, profile, left_out
             )
         return log_factor
 
@@ -174,10 +141,8 @@ class BinnedRegressionLoss(RegressionLoss):
         self, sums: Floats, rows: Indices, log_factor: Floats, h: float
     ) -> Floats:
         fit = self._fit(sums[: self._n_powers], log_factor, h)
-        error = fit.coefficients[0] - self._y[rows].T
-        scored = error if self._scored is None else error * self._scored[rows]
-        slope = fit.change(scored, sums[self._n_powers :]).sum()
-        return np.array([(scored * error).sum(), 2 * slope])
+        loss, scored = self._errors(fit.coefficients[0], rows)
+        return np.array([loss, fit.change(scored, sums[self._n_powers :]).sum()])
 
     def _score_cells(
         self, sums: Floats, binned: Floats, h: float
@@ -194,6 +159,6 @@ class BinnedRegressionLoss(RegressionLoss):
         by_value = binned[0] * value - gain * binned[1:-1]
         by_gain = gain * binned[-1] - (value * binned[1:-1]).sum(axis=0)
         loss = (by_value * value).sum(axis=0) + by_gain * gain
-        slope = 2 * fit.change(np.vstack([by_value, by_gain]), sums[self._n_powers :])
+        slope = fit.change(np.vstack([by_value, by_gain]), sums[self._n_powers :])
         sound = fit.health.reshape(-1, N_NODES).min(axis=1) >= _LEAST_HEALTH
         return np.array([loss, slope]).reshape(2, -1, N_NODES).sum(axis=2), sound

@@ -1,0 +1,166 @@
+"""This checkout against version 0.1.0, on our side of every speed benchmark.
+
+Each version lives in a process of its own, and the two take turns. It needs the
+repository's history, since the release is read from git.
+"""
+
+import multiprocessing
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from .harness import main, size, verdict
+
+RELEASE = "1ccafec"
+ROOT = Path(__file__).parents[1]
+GRID = np.linspace(0.1, 0.9, 200)[:, None]
+LEVELS = np.arange(1, 100) / 100
+
+
+@cache
+def workloads():
+    """By name, a function to time. The package is imported only in a worker."""
+    import sklearn_kernreg as kr
+    from sklearn_kernreg import datasets
+
+    warnings.simplefilter("ignore")
+    mean, line = kr.NadarayaWatsonRegressor, kr.LocalPolynomialRegressor
+    quantile, density = kr.KernelCDFRegressor, kr.BootstrapKDE
+    slope = kr.DerivativeQuotientRegressor
+    table = cache(lambda n: datasets.make_mixed_table(n, random_state=0))
+    curve = cache(lambda n: datasets.make_curve("sine", n, random_state=0))
+    series = cache(lambda n: datasets.make_series("bimodal", n, random_state=0))
+    numbers = cache(lambda n: table(n)[0][["x1", "x2", "x3"]])
+    fitted = cache(lambda cls, data, n: cls().fit(*data(n)))
+    many = size(10**6)
+
+    def refit(n, **parameters):
+        return mean(fitted(mean, table, n).bandwidth_, **parameters).fit(*table(n))
+
+    def band(data, n, queries, **arguments):
+        model = fitted(mean, data, n)
+        return model.confidence_interval(queries, random_state=0, **arguments)
+
+    return {
+        "mean, 200 values": lambda: mean().fit(*curve(200)),
+        "mean, 1M values": lambda: mean().fit(*curve(many)).predict(curve(many)[0]),
+        "mean, 500 mixed rows": lambda: mean().fit(*table(500)),
+        "mean, 2,000 rows of numbers": lambda: mean().fit(
+            numbers(2000), table(2000)[1]
+        ),
+        "mean, 8,000 mixed rows": lambda: mean().fit(*table(8000)),
+        "mean, 1M mixed rows": lambda: mean().fit(*table(many)),
+        "mean, 1M mixed rows, two workers": lambda: mean(n_jobs=2).fit(*table(many)),
+        "mean, predicting from 1M rows": lambda: refit(many).predict(table(10**4)[0]),
+        "mean, the same exactly": lambda: refit(many, algorithm="exact").predict(
+            table(2000)[0]
+        ),
+        "line, 300 mixed rows": lambda: line().fit(*table(300)),
+        "line, 2,000 mixed rows": lambda: (
+            line().fit(*table(2000)).predict(table(2000)[0])
+        ),
+        "line, 1M values": lambda: line().fit(*curve(many)).predict(curve(many)[0]),
+        "quantile, 200 mixed rows": lambda: quantile().fit(*table(200)),
+        "quantile, 2,000 mixed rows": lambda: quantile().fit(*table(2000)),
+        "quantile, one level": lambda: fitted(quantile, table, 2000).predict(
+            table(2000)[0]
+        ),
+        "quantile, 99 levels": lambda: fitted(quantile, table, 200).predict(
+            table(2000)[0], LEVELS
+        ),
+        "quantile, 1M values": lambda: (
+            quantile().fit(*curve(many)).predict(curve(10**5)[0], LEVELS[9::10])
+        ),
+        "density, 1M values": lambda: density().fit(series(many)).pdf(GRID),
+        "density, stationary": lambda: density("stationary_bootstrap").fit(
+            series(many)
+        ),
+        "density, blocks": lambda: density("moving_blocks_bootstrap").fit(series(many)),
+        "density, 50,000 queries": lambda: (
+            density(0.1).fit(series(50_000)).pdf(series(50_000))
+        ),
+        "density, 2,000 rows of numbers": lambda: density().fit(numbers(2000)),
+        "density, 100,000 rows of numbers": lambda: density().fit(numbers(10**5)),
+        "slope, 20,000 values": lambda: slope().fit(*curve(20_000)).predict(GRID),
+        "slope, 1M values": lambda: slope().fit(*curve(many)).predict(curve(many)[0]),
+        "slope, transform": lambda: (
+            slope(method="transform").fit(*curve(700)).predict(GRID)
+        ),
+        "band, 1M values": lambda: band(curve, many, GRID, simultaneous=True),
+        "band, table": lambda: band(table, 5000, table(200)[0]),
+        "band, wild": lambda: band(curve, 5000, GRID, method="wild"),
+        "band, wild on a table": lambda: band(
+            table, 5000, table(200)[0], method="wild"
+        ),
+        "band, smoothed on a table": lambda: band(
+            table, 500, table(200)[0], method="smoothed"
+        ),
+    }
+
+
+def use_version(folder):
+    sys.path.insert(0, folder)
+    import sklearn_kernreg
+
+    assert sklearn_kernreg.__file__.startswith(folder)
+
+
+def names():
+    return list(workloads())
+
+
+def seconds(name):
+    start = time.perf_counter()
+    workloads()[name]()
+    return time.perf_counter() - start
+
+
+def stop_workers():
+    from joblib.externals.loky import get_reusable_executor
+
+    get_reusable_executor().shutdown()
+
+
+def side_by_side():
+    """The median, over turns, of this checkout's time over the release's."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        spawn = multiprocessing.get_context("spawn")
+        versions = [
+            ProcessPoolExecutor(1, spawn, use_version, (path,))
+            for path in (folder, str(ROOT))
+        ]
+        ratios = [
+            compare(versions, name) for name in versions[1].submit(names).result()
+        ]
+        for version in versions:
+            version.submit(stop_workers).result()
+            version.shutdown()
+    print(f"  geometric mean {np.exp(np.log(ratios).mean()):.2f}")
+    verdict("largest ratio", max(ratios), most=1.1)
+
+
+def compare(versions, name):
+    def turn():
+        return [version.submit(seconds, name).result() for version in versions]
+
+    turn()  # The first turn also makes the data.
+    turns = [turn()]
+    while len(turns) < size(5, 1) or np.sum(turns) < size(4, 0.01):
+        turns.append(turn())
+    old, new = np.transpose(turns)
+    ratio = np.median(new / old)
+    print(f"  {name:36}{np.median(old):8.4f} s, ratio {ratio:.2f}", flush=True)
+    return ratio
+
+
+if __name__ == "__main__":
+    main(side_by_side)

@@ -1,0 +1,95 @@
+"""Which algorithm computes the sums."""
+
+from typing import Literal
+
+import numpy as np
+
+from .._rows.kinds import Kinds
+from .._rows.sample import Sample
+from .._support.types import Floats
+from .binned.column_error import ColumnError
+from .binned.column_smoothers import ColumnMeans, ColumnPolynomials
+from .binned.node_mixtures import LEAST_ROWS_IN_REACH
+from .binned.table_grid import TableMeans, grid_box, suits_table_grid
+from .exact.errors import ExactError
+from .exact.short_column import SHORT_COLUMN
+from .exact.smoothers import ExactMeans, ExactPolynomials
+from .fits import LeaveOutError, Smoother
+from .local_fit import LocalModel
+
+# What the sums are for: Gaussian means, any other local fit, or the distribution of a
+# smoothed or an unsmoothed response.
+Purpose = Literal["means", "fits", "mixtures", "steps"]
+
+# With fewer rows, exact sums at as many queries cost little more than a table's grid.
+_LONG_TABLE = 30_000
+# A grid's node cannot hold an unsmoothed response with more distinct values than this.
+_MOST_STEPS = 20_000
+
+
+def check_algorithm(algorithm: str, kinds: Kinds, purpose: Purpose = "fits") -> None:
+    if algorithm == "binned" and kinds and not _has_grid(kinds, purpose):
+        raise ValueError(
+            "algorithm='binned' needs X to have a single, continuous column; its "
+            f"columns are {kinds.names}. Use algorithm='auto'."
+        )
+
+
+def should_bin(
+    algorithm: str,
+    sample: Sample,
+    purpose: Purpose = "fits",
+    bandwidth: Floats | None = None,
+) -> bool:
+    """Bin where a grid can hold the rows, if that is asked for or it is faster.
+
+    ``bandwidth`` is needed for ``"means"``, since it sets the size of a table's grid.
+    """
+    if algorithm == "exact" or not _has_grid(sample.kinds, purpose):
+        return False
+    least = SHORT_COLUMN + 1 if sample.kinds.is_line else _LONG_TABLE
+    wanted = algorithm == "binned" or len(sample) >= least
+    return wanted and _has_room(sample, purpose, bandwidth)
+
+
+def _has_grid(kinds: Kinds, purpose: Purpose) -> bool:
+    return kinds.is_line or (purpose == "means" and suits_table_grid(kinds))
+
+
+def _has_room(sample: Sample, purpose: Purpose, bandwidth: Floats | None) -> bool:
+    if not sample.kinds.is_line:
+        return bandwidth is not None and grid_box(sample, bandwidth) is not None
+    if purpose in ("mixtures", "steps"):
+        if sample.y.shape[1] > 1 or len(sample) < LEAST_ROWS_IN_REACH:
+            return False
+        if purpose == "steps" and len(np.unique(sample.y)) > _MOST_STEPS:
+            return False
+    return bool(sample.varies.all())
+
+
+def smoother(
+    sample: Sample, bandwidth: Floats, model: LocalModel, binned: bool
+) -> Smoother:
+    """Local fits of the sample's y, of any degree."""
+    if model.degree and sample.kinds.on_line.any():
+        return (ColumnPolynomials if binned else ExactPolynomials)(
+            sample, bandwidth, model
+        )
+    grid = ColumnMeans if sample.kinds.is_line else TableMeans
+    return (grid if binned else ExactMeans)(
+        sample, bandwidth, LocalModel(model.profile)
+    )
+
+
+def leave_out_error(
+    sample: Sample,
+    model: LocalModel,
+    gap: int,
+    scored: Floats | None,
+    binned: bool,
+    n_jobs: int | None,
+) -> LeaveOutError:
+    """The error of `smoother` at rows that it does not see, at any bandwidths."""
+    if binned:
+        return ColumnError(sample, model, gap, scored)
+    return ExactError(sample, model, gap, scored, n_jobs=n_jobs)

@@ -1,0 +1,246 @@
+"""The kinds of column. Each knows its kernel, and how to search for its bandwidth.
+
+A column's kernel is ``exp(-decay * D)``, where ``D`` is a distance between two values.
+Every kind makes ``D`` the derivative of the log kernel by the log bandwidth.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._support.types import Floats, Indices, Mask
+from .sorting import in_order
+from .statistics import robust_scale, rounding_step, sample_deviation, typical_gap
+
+# No distance exceeds this many bandwidths.
+FARTHEST = 1e100
+
+
+@dataclass(frozen=True)
+class Kind(ABC):
+    """``setting`` is what a declaration says of the column, such as a period.
+
+    Methods that take arrays of bandwidths work on several columns at once.
+    """
+
+    setting: Any = None
+
+    name: ClassVar[str]
+    # The estimators' parameter that declares such columns, and whether that is a dict
+    # from each column to its setting.
+    declared_by: ClassVar[str] = ""
+    has_setting: ClassVar[bool] = False
+    # Whether values are the numbers of levels, and the bandwidth is a lambda.
+    has_levels: ClassVar[bool] = False
+    # Whether values have an order, which leaves no place for a missing one.
+    has_order: ClassVar[bool] = True
+    # Whether the kernel is one of plain differences, as grids and slopes need.
+    on_line: ClassVar[bool] = False
+    # The bandwidth that removes the column.
+    removing: ClassVar[float]
+
+    @abstractmethod
+    def check(self, bandwidth: float, column: Any) -> None:
+        """Raise ValueError if this is no bandwidth for the column."""
+
+    @abstractmethod
+    def decay(self, bandwidth: Floats) -> Floats | float:
+        """The factor of ``D`` in the log kernel."""
+
+    @abstractmethod
+    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
+        """``D`` for absolute differences ``gap``, which may be overwritten."""
+
+    def least_gap(
+        self, first: tuple[Floats, ...], second: tuple[Floats, ...]
+    ) -> Floats:
+        """The gap of least distance between two ranges ``(low, high)`` of values."""
+        gap = second[0] - first[1]
+        np.maximum(gap, first[0] - second[1], out=gap)
+        return np.maximum(gap, 0.0, out=gap)
+
+    def deviation(self, x: Floats, weights: Floats | None) -> float:
+        return 1.0
+
+    def scale(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+        """A spread that outliers do not inflate."""
+        return 1.0
+
+    @abstractmethod
+    def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
+        """The lowest and the highest bandwidth worth trying."""
+
+    @abstractmethod
+    def rate(self, bias_order: int, n_continuous: int) -> float:
+        """The exponent ``a`` for which the best bandwidth shrinks like ``n ** -a``."""
+
+    # A search moves in coordinates that are logarithmic where a column matters, but
+    # linear where it hardly does. In purely logarithmic ones the gradient vanishes
+    # there, and the column gets stuck. The ``knee`` is where one turns into the other.
+
+    @abstractmethod
+    def knee(self, x: Floats, deviation: float) -> float: ...
+
+    @abstractmethod
+    def coordinate(self, bandwidth: Floats, knee: Floats) -> Floats: ...
+
+    @abstractmethod
+    def bandwidth_at(self, coordinate: Floats, knee: Floats) -> Floats: ...
+
+    @abstractmethod
+    def log_slope(self, bandwidth: Floats, knee: Floats) -> Floats:
+        """The derivative of the log bandwidth by the coordinate."""
+
+
+class Continuous(Kind):
+    """Numbers, dates and durations. The bandwidth is a standard deviation."""
+
+    name, on_line, removing = "continuous", True, np.inf
+
+    def check(self, bandwidth: float, column: Any) -> None:
+        if not bandwidth > 0:
+            raise ValueError(
+                f"The bandwidth of {self.name} column {column!r} must be positive (inf "
+                f"ignores the column); got {bandwidth}."
+            )
+
+    def decay(self, bandwidth: Floats) -> float:
+        return 0.5
+
+    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
+        gap /= bandwidth
+        return np.square(gap, out=gap)
+
+    def deviation(self, x: Floats, weights: Floats | None) -> float:
+        return sample_deviation(x, weights)
+
+    def scale(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+        return robust_scale(x, weights, deviation)
+
+    def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
+        x = in_order(x)
+        # At the lowest, a row sees only its nearest. With ties those are the rows of
+        # equal x, and the next value must vanish.
+        lowest = 0.1 * rounding_step(x) or 0.3 * typical_gap(x) or deviation
+        return lowest, 1e3 * max(x[-1] - x[0], deviation)
+
+    def rate(self, bias_order: int, n_continuous: int) -> float:
+        return 1 / (2 * bias_order + n_continuous)
+
+    def knee(self, x: Floats, deviation: float) -> float:
+        return deviation
+
+    def coordinate(self, bandwidth: Floats, knee: Floats) -> Floats:
+        return np.log1p((knee / bandwidth) ** 2) / 2
+
+    def bandwidth_at(self, coordinate: Floats, knee: Floats) -> Floats:
+        return knee / np.sqrt(np.expm1(2 * coordinate))
+
+    def log_slope(self, bandwidth: Floats, knee: Floats) -> Floats:
+        return -1 - (bandwidth / knee) ** 2
+
+
+class Categorical(Kind):
+    """Levels, whose kernel is ``lambda ** D``. A NaN is at no distance from any."""
+
+    has_levels, removing = True, 1.0
+
+    def check(self, bandwidth: float, column: Any) -> None:
+        if not 0 <= bandwidth <= 1:
+            raise ValueError(
+                f"The bandwidth of {self.name} column {column!r} is a lambda, and must "
+                f"lie in [0, 1]; got {bandwidth}."
+            )
+
+    def decay(self, bandwidth: Floats) -> Floats:
+        # A finite stand-in for lambda = 0 lets a row that is alone in its category
+        # fall back on the others, as it does in the limit.
+        with np.errstate(divide="ignore"):
+            return np.minimum(-np.log(bandwidth), 1e6)
+
+    def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
+        return 1e-9, 1.0
+
+    def rate(self, bias_order: int, n_continuous: int) -> float:
+        return bias_order / (2 * bias_order + n_continuous)
+
+    def knee(self, x: Floats, deviation: float) -> float:
+        return float(0.1 / (x.max() + 1))
+
+    def coordinate(self, bandwidth: Floats, knee: Floats) -> Floats:
+        return np.log((1 + knee) / (bandwidth + knee))
+
+    def bandwidth_at(self, coordinate: Floats, knee: Floats) -> Floats:
+        return (1 + knee) * np.exp(-coordinate) - knee
+
+    def log_slope(self, bandwidth: Floats, knee: Floats) -> Floats:
+        return -1 - knee / bandwidth
+
+
+class Unordered(Categorical):
+    name, declared_by, has_order = "unordered", "categorical_features", False
+
+    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
+        return np.greater(gap, 0, out=gap)
+
+
+class Ordered(Categorical):
+    name, declared_by = "ordered", "ordered_features"
+
+    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
+        return np.fmax(gap, 0.0, out=gap)
+
+
+KINDS: dict[str, type[Kind]] = {k.name: k for k in (Continuous, Unordered, Ordered)}
+
+
+def between_levels(kind: Kind, n_levels: int) -> Floats:
+    """``D`` for every pair of levels."""
+    levels = np.arange(n_levels, dtype=np.float64)
+    return kind.distance(np.abs(levels[:, None] - levels), None)
+
+
+class Kinds(tuple[Kind, ...]):
+    """The kinds of a table's columns, with their properties as arrays."""
+
+    @cached_property
+    def has_levels(self) -> Mask:
+        return np.array([kind.has_levels for kind in self], dtype=bool)
+
+    @cached_property
+    def on_line(self) -> Mask:
+        return np.array([kind.on_line for kind in self], dtype=bool)
+
+    @property
+    def is_line(self) -> bool:
+        """Whether there is a single column, and that is on a line."""
+        return len(self) == 1 and self[0].on_line
+
+    @property
+    def names(self) -> list[str]:
+        return [kind.name for kind in self]
+
+    @property
+    def removing(self) -> Floats:
+        return np.array([kind.removing for kind in self])
+
+    def take(self, columns: Indices | Mask) -> "Kinds":
+        return Kinds(self[column] for column in np.arange(len(self))[columns])
+
+    def map(self, function: Callable[[Kind, Indices], Floats | float]) -> Floats:
+        """One number a column, from ``function`` of each kind and all its columns."""
+        result = np.empty(len(self))
+        for kind, columns in self._groups.items():
+            result[columns] = function(kind, columns)
+        return result
+
+    @cached_property
+    def _groups(self) -> dict[Kind, Indices]:
+        return {kind: np.flatnonzero([k == kind for k in self]) for kind in set(self)}
+
+
+LINE = Kinds([Continuous()])

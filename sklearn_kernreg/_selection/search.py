@@ -1,0 +1,111 @@
+"""Minimising a problem's loss: a scan for one bandwidth, or else a descent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._rows.kinds import Kinds
+from .._rows.sorting import in_order
+from .._support.reporting import progress
+from .._support.types import Floats
+from .descent import Landscape
+from .loss import NOTHING, Loss
+from .result import SearchResult, in_units
+from .scan import TIE, Scan
+from .starts import SCREENING_ROWS, descend_from_starts
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+    from .problem import BandwidthProblem
+
+# A scan starts where a bandwidth holds about this share of the rows.
+_FINEST_SHARE = 1 / 400
+
+
+class Objective(NamedTuple):
+    """What a problem tells only its search. ``evaluate`` fills in fixed bandwidths."""
+
+    evaluate: Callable[..., tuple[float, Floats]]
+    loss: Loss
+    kinds: Kinds
+    thorough: bool
+
+
+def minimize_loss(
+    problem: BandwidthProblem,
+    objective_of: Callable[[BandwidthProblem], Objective],
+    n_starts: int | str,
+) -> SearchResult:
+    objective = objective_of(problem)
+    with progress(problem.verbose, "Cross-validation", None, "evaluations") as bar:
+
+        def landscape_of(part: BandwidthProblem) -> Landscape:
+            return _log_loss(part, objective_of(part), bar)
+
+        if problem.continuous.tolist() == [True]:
+            found = _scan(problem, objective, bar)
+        else:
+            quick = not objective.thorough
+            found = descend_from_starts(problem, landscape_of, n_starts, quick)
+    return in_units(found, lambda loss: objective.loss.report(loss)[0])
+
+
+def _log_loss(problem: BandwidthProblem, objective: Objective, bar: tqdm) -> Landscape:
+    def height(bandwidth: Floats, gradient: bool, rough: bool) -> tuple[float, Floats]:
+        bar.update()
+        # On few rows single precision saves little, and its noise can mislead.
+        rough = rough and problem.n_samples >= SCREENING_ROWS
+        loss, slope = objective.evaluate(bandwidth, gradient, rough)
+        return np.log(loss + NOTHING), slope / (loss + NOTHING)
+
+    kinds, deviations = objective.kinds, problem.deviations
+    knees = [
+        kind.knee(problem.values(i), deviations[i]) for i, kind in enumerate(kinds)
+    ]
+    return Landscape(
+        height, kinds, np.array(knees), *problem.bounds, problem.smoothed_out
+    )
+
+
+def _scan(problem: BandwidthProblem, objective: Objective, bar: tqdm) -> SearchResult:
+    def losses(bandwidths: Floats) -> list[float]:
+        bar.update(len(bandwidths))
+        return [objective.evaluate([h])[0] for h in bandwidths]
+
+    scan = Scan(losses, problem.bounds[0][0], problem.smoothed_out[0])
+    step, precision = (np.log(2) / 2, 1e-4) if objective.thorough else (np.log(2), 1e-2)
+    grid = _lay_grid(problem, scan, objective.loss, step)
+    return scan.lowest(grid, precision, objective.loss.slack)
+
+
+def _lay_grid(
+    problem: BandwidthProblem, scan: Scan, loss: Loss, step: float
+) -> list[float]:
+    """Places ``step`` apart, from as far down as the loss may still improve."""
+    x, ((lowest,), (highest,)) = in_order(problem.values(0)), problem.bounds
+    spacing = np.median(np.diff(x[:: int(len(x) * _FINEST_SHARE) + 1])) / 2
+    first = np.log(max(float(spacing / lowest), 1.0))
+    # Beyond the bulk of the data the loss changes slowly, and steps can lengthen.
+    bulk = np.log(max(problem.scales[0] / lowest, 1.0))
+    last = np.log(max(min(8 * (x[-1] - x[0]), highest) / lowest, 2.0))
+    grid = [float(min(first, last))]
+    while grid[-1] < last:
+        grid.append(grid[-1] + (step if grid[-1] < bulk + 0.1 else 2 * step))
+    while grid[0] > 0 and _may_improve_below(scan.along(grid), loss):
+        grid.insert(0, max(grid[0] - step, 0.0))
+    # The ceiling, which may be infinite, is a candidate too.
+    scan.along([*grid, np.inf])
+    return grid
+
+
+def _may_improve_below(losses: Floats, loss: Loss) -> bool:
+    """Whether a finer pattern, such as days within years, could still be unresolved."""
+    best = losses.min()
+    if losses[0] <= best * (1 + TIE):
+        return bool(best > NOTHING)
+    # A loss 10% above the best means that windows are down to a few rows.
+    return bool(losses[0] < 1.1 * best and best > loss.floor)

@@ -1,0 +1,105 @@
+"""Where to start a descent, so that it does not end in a poor local minimum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._support.types import Floats
+from .descent import FAIR, HEIGHT, LOOSE, POLISHED, TIGHT, Landscape, Point
+from .loss import NOTHING
+from .result import SearchResult
+
+if TYPE_CHECKING:
+    from .problem import BandwidthProblem
+
+# On a table of over three times as many rows, starts are tried on this many.
+SCREENING_ROWS = 320
+
+
+def descend_from_starts(
+    problem: BandwidthProblem,
+    landscape_of: Callable[[BandwidthProblem], Landscape],
+    n_starts: int | str,
+    quick: bool,
+) -> SearchResult:
+    """The best minimum of a log loss, from ``n_starts`` starts or ``"auto"``."""
+    whole, n = landscape_of(problem), problem.n_samples
+
+    def candidates(count: int) -> list[Point]:
+        """Rough minima, the lowest first; on a large table, those of a subsample."""
+        if n <= 3 * SCREENING_ROWS:
+            return whole.descend(_starts(problem, count), LOOSE)
+        rng = np.random.default_rng(0)
+        few = problem.subsample(rng.choice(n, SCREENING_ROWS, False, shuffle=False))
+        part = landscape_of(few)
+        minima = part.descend(_starts(few, count), LOOSE)
+        whole.n_evaluations += part.n_evaluations
+        carried = [problem.rescale(point.bandwidth, SCREENING_ROWS) for point in minima]
+        return sorted(map(whole.at, carried), key=HEIGHT)
+
+    if not isinstance(n_starts, str):
+        best = whole.descend(_starts(problem, n_starts), TIGHT)[0]
+    elif quick:
+        best = whole.descend([candidates(2)[0].bandwidth], FAIR)[0]
+    elif n <= 3 * SCREENING_ROWS:
+        best = _explore(problem, whole, candidates(5))
+    else:
+        best = _confirm(problem, whole, candidates(5))
+    return whole.result(best.bandwidth, max(float(np.exp(best.height)) - NOTHING, 0.0))
+
+
+def _explore(problem: BandwidthProblem, whole: Landscape, minima: list[Point]) -> Point:
+    """Try seven more starts if the first five disagree, and polish the best."""
+    if len(minima) > 1:
+        starts = [point.bandwidth for point in minima[:3]] + _starts(problem, 12)[5:]
+        minima = [_hop(problem, whole, _finish(whole, whole.descend(starts, LOOSE)))]
+    return whole.descend([_finish(whole, minima).bandwidth], POLISHED)[0]
+
+
+def _confirm(problem: BandwidthProblem, whole: Landscape, minima: list[Point]) -> Point:
+    """Finish a subsample's minima on all the rows."""
+    best = _finish(whole, minima)
+    # The subsample was a poor guide if its starts scattered, or all ended far off.
+    if len(minima) > 3 or best.height < minima[0].height + np.log(0.9):
+        rival = whole.descend(_starts(problem, 3), LOOSE)[0]
+        if rival.height < best.height + 10 * LOOSE:
+            best = min(best, _finish(whole, [rival]), key=HEIGHT)
+        best = _hop(problem, whole, best)
+    return best
+
+
+def _finish(whole: Landscape, minima: list[Point]) -> Point:
+    """Follow to their end up to three minima, within 3% of the best loss."""
+    ranked = sorted(minima, key=HEIGHT)[:3]
+    close = [p.bandwidth for p in ranked if p.height <= ranked[0].height + np.log(1.03)]
+    return whole.descend(close, TIGHT)[0]
+
+
+def _hop(problem: BandwidthProblem, whole: Landscape, point: Point) -> Point:
+    """Leave a local minimum if moving one bandwidth a long way does better."""
+    reference = problem.normal_reference()
+    for _ in range(3):
+        best = point
+        for column, continuous in enumerate(problem.continuous):
+            start = best.bandwidth
+            widths = reference[column] * np.array([1 / 64, 1 / 8, 1 / 2, 2])
+            for value in widths if continuous else (0.003, 0.3):
+                moved = start.copy()
+                moved[column] = max(value, whole.lowest[column])
+                best = min(best, whole.at(moved), key=HEIGHT)
+        if best.height > point.height - LOOSE:
+            break
+        point = _finish(whole, [best])
+    return point
+
+
+def _starts(problem: BandwidthProblem, count: int) -> list[Floats]:
+    """The rule of thumb, a smoother and a rougher start, then scattered ones."""
+    reference, continuous = problem.normal_reference(), problem.continuous
+    starts = [np.where(continuous, f * reference, 0.5) for f in (2.5, 1 / 3)]
+    shares = np.random.default_rng(0).uniform(size=(count, len(reference)))
+    scattered = np.where(continuous, reference * np.exp(4.5 * shares - 2), shares**2)
+    return [reference, *starts, *scattered][:count]

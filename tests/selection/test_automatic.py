@@ -1,0 +1,34 @@
+"""What "auto" chooses depends on the table's shape alone, by the released policy."""
+
+import numpy as np
+import pytest
+
+from sklearn_kernreg._selection import automatic
+from sklearn_kernreg.bandwidth import BaggedCV
+
+from ..estimators import make
+from ..tables import KeepProblem
+
+
+# The most rows that version 0.1.0 searched whole, and put in a subsample.
+@pytest.mark.parametrize(
+    ("name", "parameters", "n_columns", "whole", "subsample"),
+    [
+        ("mean", {}, 5, 10_000, 2000),
+        ("mean", {}, 20, 3333, 667),
+        ("mean", {"kernel": "biweight"}, 5, 5000, 1000),
+        ("line", {}, 5, 4264, 853),
+        ("quantile", {}, 5, 4385, 877),
+        ("quantile", {"criterion": "density"}, 5, 3100, 620),
+        ("density", {}, 3, 6488, 1298),
+    ],
+)
+def test_when_it_bags(name, parameters, n_columns, whole, subsample):
+    def problem(n):
+        rows = np.random.default_rng(0).normal(size=(n, 1 + n_columns))
+        model = make(name, bandwidth=KeepProblem(), **parameters)
+        return model.fit(rows[:, 1:], rows[:, 0]).selector_.problem_
+
+    assert not isinstance(automatic.automatic_strategy(problem(whole)), BaggedCV)
+    assert isinstance(automatic.automatic_strategy(problem(whole + 1)), BaggedCV)
+    assert automatic.subsample_sizes(problem(20_000)) == (subsample, subsample)
