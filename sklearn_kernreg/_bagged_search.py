@@ -9,9 +9,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -155,7 +161,8 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         model = clone(self._template)
         prefix, final = last_step(model)
         if sample_weight is not None:
-            params[weight_keyword(model)] = sample_weight
+            params[weight_keyword(model) or "sample_weight"] = sample_weight
+        params = self._routed("fit", params)
         verbose = final.verbose
         final.set_params(verbose=self.verbose or verbose)
         with fresh_fit(self):
@@ -173,14 +180,22 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         if args:
             return self._forward("predict", X, *args, **params)
         check_is_fitted(self, "best_estimator_")
-        return self.best_estimator_.predict(X, **params)
+        return self.best_estimator_.predict(X, **self._routed("predict", params))
 
     @available_if(_offers("score"))
     def score(
-        self, X: Any, y: ArrayLike | None = None, *args: Any, **params: Any
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        *args: Any,
+        sample_weight: ArrayLike | None = None,
+        **params: Any,
     ) -> float:
         """Call the fitted estimator's ``score``."""
         check_is_fitted(self, "best_estimator_")
+        if sample_weight is not None:
+            params["sample_weight"] = sample_weight
+        params = self._routed("score", params)
         return float(self.best_estimator_.score(X, y, *args, **params))
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -227,6 +242,16 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
     @property
     def _estimator(self) -> Any:
         return vars(self).get("best_estimator_", self._template)
+
+    def _routed(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        """The arguments for the estimator's method, as it has requested them."""
+        if not get_config()["enable_metadata_routing"]:
+            return params
+        try:
+            return dict(process_routing(self, method, **params)["estimator"][method])
+        except UnsetMetadataPassedError:
+            # What the estimator has neither requested nor declined can only be for it.
+            return params
 
     def _forward(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
         """Call a method of the final estimator, with X taken through any pipeline."""

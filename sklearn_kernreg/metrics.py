@@ -1,24 +1,30 @@
 """Measures of predicted distributions, and scorers for model selection.
 
 The scorers call ``predict(X, quantiles=...)``, so they suit `KernelCDFRegressor` and
-any pipeline or search around it. As in scikit-learn, greater is better.
+any pipelines, searches and transformed targets around it. As in scikit-learn, greater
+is better.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._support.parameters import check_confidence_level, check_count, read_levels
-from ._support.pipelines import inside_searches
+from ._support.pipelines import predict_quantiles
+from ._support.reporting import ThinDataWarning, without
 from ._support.types import Floats
-from ._table.reading import check_response, read_numbers, read_weights
+from ._table.numbers import check_response, read_numbers, read_weights
 
 __all__ = ["CRPSScorer", "CoverageScorer", "PinballScorer", "crps", "interval_coverage"]
+
+Self = TypeVar("Self", bound="_Scorer")
 
 
 def crps(
@@ -98,6 +104,8 @@ def interval_coverage(
 
 
 class _Scorer(ABC):
+    _weight_request: bool | str | None = None
+
     def __call__(
         self,
         estimator: Any,
@@ -105,9 +113,41 @@ class _Scorer(ABC):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
     ) -> float:
-        # The predict of scikit-learn's searches passes no arguments on.
-        predicted = inside_searches(estimator).predict(X, quantiles=self._levels())
+        # The score itself shows what thin data cost.
+        with without(ThinDataWarning):
+            predicted = predict_quantiles(estimator, X, self._levels().tolist())
         return -self._loss(y, predicted, sample_weight)
+
+    def set_score_request(self: Self, *, sample_weight: bool | str | None) -> Self:
+        """With metadata routing on, say whether the score takes ``sample_weight``.
+
+        Parameters
+        ----------
+        sample_weight : bool, str or None
+            True to take it, False to do without, a name to take it under that name,
+            and None to have it refused.
+
+        Returns
+        -------
+        self
+        """
+        if not get_config()["enable_metadata_routing"]:
+            raise RuntimeError(
+                "set_score_request needs metadata routing. Turn it on with "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        self._routing(sample_weight)
+        vars(self)["_weight_request"] = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """What scikit-learn's searches read to route ``sample_weight``."""
+        return self._routing(self._weight_request)
+
+    def _routing(self, alias: bool | str | None) -> MetadataRequest:
+        request = MetadataRequest(owner=type(self).__name__)
+        request.score.add_request(param="sample_weight", alias=alias)
+        return request
 
     @abstractmethod
     def _levels(self) -> Floats: ...

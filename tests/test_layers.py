@@ -88,7 +88,8 @@ def test_only_the_protocol_knows_a_problems_inside(path):
 def test_a_public_class_shows_its_source_and_a_short_signature(name):
     cls = PUBLIC_CLASSES[name]
     assert f"class {cls.__name__}" in inspect.getsource(cls)
-    for member in [cls, *filter(inspect.isfunction, vars(cls).values())]:
+    functions = filter(inspect.isfunction, vars(cls).values())
+    for member in functions if issubclass(cls, Warning) else [cls, *functions]:
         assert len(str(inspect.signature(member))) <= 8 * 80
 
 

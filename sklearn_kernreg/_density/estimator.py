@@ -16,6 +16,7 @@ from .._intervals.request import ConfidenceInterval, around, read_request
 from .._kernel_sums import should_bin
 from .._rows.sample import Sample
 from .._rows.sorting import is_sorted
+from .._selection.normal_reference import NormalReference
 from .._selection.specification import Specification
 from .._support import parameters as check
 from .._support.reporting import warn
@@ -23,7 +24,8 @@ from .._support.storage import fresh_fit
 from .._support.threads import chunks
 from .._support.types import Floats, Indices, Mask
 from .._table.bounds import read_bounds
-from .._table.reading import decode_table, read_weights, require_continuous
+from .._table.numbers import read_weights
+from .._table.reading import decode_table, require_continuous
 from . import intervals
 from .prediction import Density
 from .problem import DensityProblem
@@ -40,8 +42,8 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
     bandwidth : str, strategy, number, list or dict, default="auto"
         ``"auto"`` is `bandwidth.SmoothedBootstrap`, bagged on a large table of several
         columns. For a time series, use `bandwidth.StationaryBootstrap` or
-        `bandwidth.MovingBlocksBootstrap`. Other forms are as for
-        `NadarayaWatsonRegressor`.
+        `bandwidth.MovingBlocksBootstrap`. ``"scott"`` and ``"silverman"`` are scaled to
+        each column. Other forms are as for `NadarayaWatsonRegressor`.
     bounds : pair, list of pairs or dict, default=None
         Known limits ``(low, high)``, with None for an open end: for every column, one
         pair a column, or by column name. Mass is reflected at them, so none lies
@@ -117,7 +119,7 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
             given, _ = self._read_training_rows(X, y, sample_weight)
             require_continuous(self._columns, self)
             self._bounds = read_bounds(self.bounds, self._columns, given.points)
-            self._keep_rows(self._choose_bandwidth(given, DensityProblem)[0])
+            self._keep_rows(self._choose_bandwidth(given, DensityProblem).rows)
             if np.isinf(self.bandwidth_).any():
                 check.reject("A density's bandwidth", "finite", self.bandwidth)
             binned = should_bin(self.algorithm, self._active_part()[0])
@@ -243,6 +245,11 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
         estimate = np.exp(log_density)
         high[np.isinf(log_density)] = 0.0
         return around(estimate, low, high)
+
+    def _specification(self) -> Specification:
+        rule: Any = self.bandwidth
+        named = check.is_option(rule, ["scott", "silverman"])
+        return NormalReference(rule=rule) if named else self.bandwidth
 
     def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
         return np.empty((n_rows, 0))[kept]

@@ -14,12 +14,11 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import resampling
 from .._intervals.critical import critical_value, largest_deviations
 from .._intervals.request import Request
-from .._support.reporting import progress
+from .._support.reporting import Bar, progress
 from .._support.threads import chunks
 from .._support.types import Floats, Indices
 from .dependence import automatic_block_lengths
@@ -115,7 +114,7 @@ class DensityBand:
         return float(np.log(roughness * squares) - np.log(self.bandwidth).sum())
 
     def _replicates(
-        self, queries: Floats, log_unit: float, bar: tqdm
+        self, queries: Floats, log_unit: float, bar: Bar
     ) -> Iterator[Floats]:
         """Corrected estimates on the resamples, which are extra target columns."""
         n = len(self.weights)

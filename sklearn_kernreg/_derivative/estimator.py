@@ -59,7 +59,8 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         estimated distribution function. ``"direct"`` works on x itself, and places each
         quotient where it is exact for a parabola. It is better on uneven designs.
     k : int or "auto", default="auto"
-        The number of neighbours on each side, at most ``(n_samples - 1) // 2``.
+        The number of neighbours on each side, at most ``(n_samples - 1) // 2``. Beyond
+        4,000 rows it is rounded to whole groups, with a warning.
     feature : str or int, default=None
         The column to differentiate by. The others are ignored. If X has several and
         this is None, the first is used, with a warning.
@@ -75,7 +76,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     bandwidth_ : ndarray of shape (n_features,)
         The bandwidth; ``inf`` for the ignored columns.
     k_ : int
-        The number of neighbouring rows on each side.
+        The number of neighbouring rows that were used on each side.
     quotients_ : ndarray of shape (n_quotients,)
         The raw slopes, in order of x and in units of y over x. Beyond 4,000 rows they
         are those of 4,000 equal groups. Any whose neighbours all tie are left out.
@@ -295,7 +296,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         return self._points[:, self._position]
 
     def _choose(self, column: Sample, pose: Callable[..., Any]) -> tuple[Sample, float]:
-        rows, _ = self._choose_bandwidth(self._widened(column), pose)
+        rows = self._choose_bandwidth(self._widened(column), pose).rows
         return rows.of_columns(self._own_column), self.bandwidth_[self._position]
 
     def _widened(self, column: Sample) -> Sample:

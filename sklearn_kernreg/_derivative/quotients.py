@@ -9,6 +9,7 @@ import numpy as np
 from .._rows.sample import Sample
 from .._rows.sorting import is_sorted, lexical_order, run_starts
 from .._support.parameters import reject
+from .._support.reporting import warn
 from .._support.types import Floats, Indices, Mask
 
 MOST_POINTS = 4000
@@ -112,9 +113,15 @@ def settle_k(
 ) -> tuple[int, int]:
     """The neighbours on each side: counted in points, and in rows."""
     n, count = points.n_rows, len(points.x)
-    if isinstance(k, str):
-        chosen = int(np.clip(np.round(automatic()), 1, (count - 1) // 2))
-        return chosen, min(round(chosen * n / count), (n - 1) // 2)
-    if k > (n - 1) // 2:
-        reject("k", f"at most {(n - 1) // 2} for n_samples={n}", k)
-    return int(np.clip(round(k * count / n), 1, (count - 1) // 2)), int(k)
+    most = (n - 1) // 2
+    if not isinstance(k, str) and k > most:
+        reject("k", f"at most {most} for n_samples={n}", k)
+    wanted = automatic() if isinstance(k, str) else k * count / n
+    span = int(np.clip(np.round(wanted), 1, (count - 1) // 2))
+    used = min(round(span * n / count), most)
+    if k not in ("auto", used):
+        warn(
+            f"k={k} is taken as {used}, since the {n} rows are averaged in {count} "
+            f"groups, and k counts whole groups. Pass k={used}, or 'auto'."
+        )
+    return span, used

@@ -17,7 +17,7 @@ from .slope_table import CUBIC, knots_near, smooth_quotients
 
 
 def fit(given: Sample, k: int | str, choose: Choose) -> Fitted:
-    rows = in_order_of_x(canonical(given))
+    rows = in_order_of_x(canonical(given)[0])
     points = Points.of_rows(rows)
     width = 0.9 * robust_scale(points.x, None) * len(points.x) ** -0.2
     u, density = _transform(points.x, width, points.x)

@@ -12,14 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from .._rows.statistics import mean_and_deviation
+from .._rows.statistics import mean_and_deviation, normal_density
+from .._rows.ties import NO_TIES
 from .._support.types import Floats
 from .loss import Design, DistributionLoss
-from .response_kernels import LevelKernel, Response, normal_density
+from .response_kernels import LevelKernel, Response, StepKernel
 
 # The lattice's spacing in bandwidths, and how many steps it extends around each value.
 _SPACING, _REACH = 0.55, 7
 MOST_TARGETS = 2500
+# A continuous response needs this many points or cells to be resolved at all.
+N_CELLS = 40
 
 
 @dataclass
@@ -66,7 +69,7 @@ class ConditionalDensityLoss(DistributionLoss):
         axes = list(
             map(_axis, self._sample.y.T, self._responses, y_bandwidth, self._scales)
         )
-        varied = range(len(axes) if gradient else 0)
+        varied = self._smoothed if gradient else []
 
         def joint(name: str, slope_of: int = -1) -> Floats:
             parts = [getattr(axis, name)[k == slope_of] for k, axis in enumerate(axes)]
@@ -94,6 +97,8 @@ class ConditionalDensityLoss(DistributionLoss):
 
 
 def _axis(y: Floats, response: Response, bandwidth: float, scale: float) -> _Axis:
+    if response.ties is not None:
+        return _cell_axis(y, response, bandwidth, scale)
     kernel = response.kernel(bandwidth)
     if isinstance(kernel, LevelKernel):
         level, identity = y.astype(np.intp), np.eye(response.n_levels)
@@ -114,3 +119,27 @@ def _axis(y: Floats, response: Response, bandwidth: float, scale: float) -> _Axi
         (half * (height / _SPACING), half_slope * (height / _SPACING)),
         (metric, metric * (apart**2 - 1)),
     )
+
+
+def _cell_axis(y: Floats, response: Response, bandwidth: float, scale: float) -> _Axis:
+    """A response with ties is scored as a histogram, in which each atom is one cell.
+
+    Its exact density would reward a kernel that shrinks to nothing around each tie.
+    """
+    ties, kernel = response.ties or NO_TIES, response.kernel(bandwidth)
+    rest = y[~ties.is_atom(y)]
+    levels = np.linspace(0, 1, N_CELLS - 1)
+    marks = np.quantile(rest, levels, method="inverted_cdf") if len(rest) else rest
+    under_atoms = np.nextafter(ties.atoms, -np.inf)
+    edges = np.unique([-np.inf, *marks, *under_atoms, *ties.atoms, np.inf])
+    # An atom, or an open end, counts as a cell of typical width.
+    widths = np.diff(edges).clip(min=ties.step)
+    plain = np.isfinite(widths) & ~np.isin(edges[:-1], under_atoms)
+    widths[~plain] = np.median(widths[plain]) if plain.any() else scale
+    chances, slopes, observed = (
+        np.diff(part(edges, y[:, None]))
+        for part in (kernel.cdf, kernel.cdf_slope, StepKernel().cdf)
+    )
+    metric = np.diag(scale / widths)
+    observed = observed @ metric
+    return _Axis((chances, slopes), (observed, 0 * observed), (metric, 0 * metric))

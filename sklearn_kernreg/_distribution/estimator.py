@@ -13,27 +13,30 @@ from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.base import Algorithm, Features, KernelEstimator
+from .._estimator.base import Algorithm, Features
+from .._estimator.row_weights import RowWeightingEstimator
 from .._intervals.request import ConfidenceInterval
 from .._kernel_sums import Purpose, should_bin
 from .._rows.sample import Sample
+from .._rows.ties import NO_TIES, Ties
 from .._selection.specification import Specification
 from .._support import parameters as check
 from .._support.storage import fresh_fit
 from .._support.types import Floats, Indices
 from .._table import responses
-from .._table.reading import read_weights
+from .._table.frames import to_pandas
+from .._table.numbers import read_weights
 from . import intervals
 from . import parameters as spec
-from .location import cross_fit, locate
+from .location import around_location, cross_fit, locate
 from .prediction import ConditionalDistributions
 from .problem import DistributionProblem
 from .response_kernels import Response, ResponseKernel
 
-Smoothing = Literal["continuous", "ordered", "unordered"] | None
+Smoothing = Literal["auto", "continuous", "mixed", "ordered", "unordered"] | None
 
 
-class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
+class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator):
     """Every quantile, probability and interval of y given X, from one fit.
 
     It estimates ``F(t | x) = sum_j w_j(x) C(t, y_j)``, with the weights of
@@ -50,10 +53,18 @@ class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         As for `NadarayaWatsonRegressor`. A strategy chooses y's bandwidth too.
     quantile : float or list of float, default=0.5
         The level or levels that `predict` gives unless it is told otherwise.
-    y_smoothing : {"continuous", "ordered", "unordered", None} or list, \
-default="continuous"
-        A normal kernel for numbers, a categorical one for labels, or no smoothing,
-        whose quantiles are always observed values. A list has one entry a response.
+    y_smoothing : str, None or list, default="auto"
+        - ``"auto"``: ``"mixed"`` if y has atoms or is rounded, and otherwise
+          ``"continuous"``, which it also is whenever a positive ``y_bandwidth`` is
+          given. For labels that have an order it is ``"ordered"``.
+        - ``"continuous"``: a normal kernel. It warns if y has heavy ties.
+        - ``"mixed"``: values that many rows share stay *atoms*, with a probability of
+          their own. The rest is smoothed, but not past an atom at either end. Counts
+          and other rounded values keep to their steps.
+        - ``"ordered"``, ``"unordered"``: a categorical kernel, for labels.
+        - None: no smoothing, so that quantiles are always observed values.
+
+        A list has one entry for each response.
     y_bandwidth : float or list, default=None
         The normal kernel's standard deviation, or the categorical kernel's lambda.
         None chooses it.
@@ -63,7 +74,8 @@ default="continuous"
         integrated squared error of the density, which suits `predict_pdf`.
     location : regressor, default=None
         If given, the distribution is that of this regressor's five-fold out-of-sample
-        residuals, added to its prediction. It receives X as you pass it.
+        residuals, added to its prediction. It receives X as you pass it. Of y's
+        atoms, only those at its limits are then kept.
     categorical_features, ordered_features : "from_dtype", list or None, \
 default="from_dtype"
         The unordered and the ordered columns, as names, positions or a mask.
@@ -81,6 +93,11 @@ default="from_dtype"
         The bandwidths of X's columns.
     y_bandwidth_ : float or ndarray of shape (n_outputs,)
         The responses' bandwidths; 0 for one that is not smoothed.
+    y_smoothing_ : str, None or list
+        The smoothing that was used. Passing it back, with ``bandwidth_`` and
+        ``y_bandwidth_``, reproduces the model.
+    y_atoms_ : ndarray or list of ndarray
+        The values of y that were kept as atoms.
     y_levels_ : list
         The labels in the order that F counts them, or an empty list for numbers. With
         several responses, one such list each.
@@ -120,7 +137,7 @@ default="from_dtype"
         bandwidth: Specification = "auto",
         *,
         quantile: ArrayLike = 0.5,
-        y_smoothing: Smoothing | Sequence[Smoothing] = "continuous",
+        y_smoothing: Smoothing | Sequence[Smoothing] = "auto",
         y_bandwidth: float | Sequence[float | None] | np.ndarray | None = None,
         criterion: Literal["sum", "integral", "density"] = "sum",
         location: Any = None,
@@ -162,20 +179,23 @@ default="from_dtype"
         """
         self._check_parameters()
         with fresh_fit(self):
-            sample, kept = self._read_training_rows(X, y, sample_weight)
+            given, present = self._read_training_rows(X, y, sample_weight)
             self._check_responses()
-            sample = self._fit_location(X, kept, sample)
+            self._settle_ties(given)
+            sample = self._fit_location(X, np.flatnonzero(present), given)
             fixed = spec.read_y_bandwidth(self.y_bandwidth, self._responses, sample.y)
+            if self.criterion == "density":
+                spec.check_density_criterion(self._responses)
+            self._smoothing = spec.without_idle_kernels(self._responses, fixed)
             smoothed = [smoothing is not None for smoothing in self._smoothing]
             pose = partial(
                 DistributionProblem, responses=self._responses, criterion=self.criterion
             )
-            sample, fixed[smoothed] = self._choose_bandwidth(
-                sample, pose, fixed[smoothed]
-            )
-            self._keep_rows(sample)
+            chosen = self._choose_bandwidth(sample, pose, fixed[smoothed])
+            self._keep_chosen(chosen, sample, present)
+            fixed[smoothed] = chosen.others
             self.y_bandwidth_ = float(fixed[0]) if self._y_is_vector else fixed
-            self.y_levels_ = self._levels[0] if self._y_is_vector else self._levels
+            self.y_levels_ = self._by_response(self._levels)
             binned = should_bin(self.algorithm, self._active_part()[0], self._purpose)
             self.algorithm_ = "binned" if binned else "exact"
         return self
@@ -188,19 +208,31 @@ default="from_dtype"
         X : data frame or array-like of shape (n_queries, n_features)
             The queries.
         quantiles : float or list of float, default=None
-            Levels in [0, 1]; None for ``quantile``. A normal kernel has no ends, so
-            with one, 0 and 1 give infinities.
+            Levels in [0, 1]; None for ``quantile``. All the levels within an atom's
+            probability give that atom. Levels 0 and 1 give y's limits, and a normal
+            kernel has none, so with one they are infinite.
 
         Returns
         -------
         ndarray of shape (n_queries,) for one level, (n_queries, n_levels) for a list
+
+        Warns
+        -----
+        ThinDataWarning
+            If too few rows are near a query for a level: under 5 for 0.05 or 0.95.
         """
-        levels = self._read_levels(quantiles)
-        found = self._quantiles(self._read_queries(X), levels.reshape(1, -1))
+        levels, queries = self._read_levels(quantiles), self._read_queries(X)
+        needed = intervals.rows_needed(levels.ravel())
+        counts = np.empty(len(queries)) if needed > 1 else None
+        found = self._quantiles(queries, levels.reshape(1, -1), counts)
+        if counts is not None:
+            intervals.warn_of_thin_data(counts, needed)
         return self._in_units(X, found, levels.ndim == 0)
 
     def predict_interval(self, X: Any, confidence_level: float = 0.9) -> np.ndarray:
         """The central interval that holds a new response with the given probability.
+
+        Both ends belong to it, so with an atom at an end it holds more than that.
 
         Parameters
         ----------
@@ -219,6 +251,8 @@ default="from_dtype"
     def predict_cdf(self, X: Any, y: ArrayLike) -> Floats:
         """The probability that each row's response is at most its own threshold.
 
+        At an atom, this includes the atom's probability.
+
         Parameters
         ----------
         X : data frame or array-like of shape (n_queries, n_features)
@@ -230,7 +264,9 @@ default="from_dtype"
         -------
         ndarray of shape (n_queries,)
         """
-        return self._evaluate("cdf", X, y, grid=False)[:, 0].clip(0, 1)
+        return self._evaluate("cdf", X, self._read_queries(X), y, grid=False)[
+            :, 0
+        ].clip(0, 1)
 
     def predict_cdf_grid(self, X: Any, thresholds: ArrayLike) -> Floats:
         """The distribution function of every row at every threshold.
@@ -246,10 +282,17 @@ default="from_dtype"
         -------
         ndarray of shape (n_queries, n_thresholds)
         """
-        return self._evaluate("cdf", X, thresholds, grid=True).clip(0, 1)
+        return self._evaluate(
+            "cdf", X, self._read_queries(X), thresholds, grid=True
+        ).clip(0, 1)
 
     def predict_pdf(self, X: Any, y: ArrayLike) -> Floats:
         """The density at each row's own response, or the probability of its label.
+
+        At an atom it is the atom's probability, as in a zero-inflated likelihood.
+        Elsewhere it is the density of the rest, whose integral is what the atoms leave.
+        For rounded values that density is level across each step, so for counts it is
+        the probability of each whole number.
 
         Parameters
         ----------
@@ -263,18 +306,22 @@ default="from_dtype"
         ndarray of shape (n_queries,)
         """
         check_is_fitted(self)
-        if None in self._smoothing:
+        if not all(response.has_density for response in self._responses):
             raise ValueError(
                 "With y_smoothing=None the distribution is a step function, which has "
                 "no density. Use predict_cdf, or fit with y_smoothing='continuous' "
                 "(for labels, 'ordered' or 'unordered')."
             )
-        return self._evaluate("pdf", X, y, grid=False)[:, 0].clip(min=0)
+        return self._evaluate("pdf", X, self._read_queries(X), y, grid=False)[
+            :, 0
+        ].clip(min=0)
 
     def sample_y(
         self, X: Any, n_samples: int = 1, random_state: Any = None
     ) -> np.ndarray:
         """Draw responses from each row's distribution.
+
+        An atom is drawn exactly, as often as its probability says.
 
         Parameters
         ----------
@@ -313,13 +360,15 @@ default="from_dtype"
         random_state: Any = None,
         *,
         quantiles: ArrayLike | None = None,
+        thresholds: ArrayLike | None = None,
     ) -> ConfidenceInterval:
-        """How well a quantile is known. For a new response, see `predict_interval`.
+        """How well a quantile or F is known. See also `predict_interval`.
 
-        F is inverted at ``p +- z sqrt(p (1 - p) sum_j w_j(x)^2)``. That ignores
-        smoothing bias, and any error in ``location``. Where too few rows are near for
-        those levels to lie within (0, 1), the bound is infinite, or for a discrete
-        response its least or greatest value, with a warning.
+        The standard error of F is ``sqrt(F (1 - F) sum_j w_j(x)^2)``. That ignores
+        smoothing bias, and any error in ``location``. For F itself it gives Wilson's
+        interval, which lies within [0, 1]. For a quantile, F is inverted at the level
+        plus and minus a multiple of it. Where too few rows are near for those levels to
+        lie within (0, 1), the bound is y's limit or infinite, with a warning.
 
         Parameters
         ----------
@@ -330,33 +379,45 @@ default="from_dtype"
         method : {"inversion"}, default="inversion"
             The method above.
         simultaneous : bool, default=False
-            Whether to hold for all queries and levels at once, by Bonferroni's bound.
+            Whether to hold for all the results at once, by Bonferroni's bound.
         n_resamples, random_state
             Not used, since this method draws nothing.
         quantiles : float or list of float, default=None
             As for `predict`.
+        thresholds : scalar or array-like, default=None
+            If given, the interval is for F at these, as `predict_cdf_grid` takes them.
 
         Returns
         -------
         ConfidenceInterval
-            ``(estimate, low, high)``, each shaped as by `predict`.
+            ``(estimate, low, high)``, each shaped as by `predict`. With ``thresholds``
+            they are shaped as by `predict_cdf_grid`, or (n_queries,) for a scalar.
         """
         check.check_confidence_level(confidence_level)
         check.check_option("method", method, ["inversion"])
         check.check_flag("simultaneous", simultaneous)
-        levels, queries = self._read_levels(quantiles), self._read_queries(X)
-        batches = self._cached(self._distributions).squared_weights(
-            queries, self.n_jobs
-        )
-        squared = self._collect(batches, (len(queries),))
-        n_claims = squared.size * levels.size * len(self._levels) if simultaneous else 1
-        asked = intervals.bounding_levels(levels, squared, confidence_level, n_claims)
-        found = self._quantiles(queries, asked)
-        intervals.open_ends(found, asked, self._responses, self._y)
-        parts = np.split(self._in_units(X, found), 3, axis=1)
-        return ConfidenceInterval(
-            *(part if levels.ndim else part[:, 0] for part in parts)
-        )
+        if quantiles is not None and thresholds is not None:
+            raise ValueError("Give either quantiles or thresholds, but not both.")
+        queries = self._read_queries(X)
+        batches = self._cached(self._distributions).effective_rows(queries, self.n_jobs)
+        counts = self._collect(batches, (len(queries),))
+
+        def multiple(n_each: int) -> float:
+            n_claims = len(queries) * n_each if simultaneous else 1
+            return intervals.normal_multiple(confidence_level, n_claims)
+
+        if thresholds is not None:
+            F = self._evaluate("cdf", X, queries, thresholds, grid=True).clip(0, 1)
+            parts = list(intervals.wilson_interval(F, counts, multiple(F.shape[1])))
+            single = np.ndim(thresholds) == 0
+        else:
+            levels = self._read_levels(quantiles)
+            z, single = multiple(levels.size * len(self._levels)), levels.ndim == 0
+            asked = intervals.bounding_levels(levels, counts, z)
+            found = self._quantiles(queries, asked)
+            intervals.open_ends(found, asked, self._responses, self._y)
+            parts = np.split(self._in_units(X, found), 3, axis=1)
+        return ConfidenceInterval(*(part[:, 0] if single else part for part in parts))
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -365,7 +426,7 @@ default="from_dtype"
 
         To judge the whole distribution, use :mod:`sklearn_kernreg.metrics`.
         """
-        median = self.predict(X, 0.5)
+        median, y = self.predict(X, 0.5), to_pandas(y)
         if median.dtype.kind in "iuf":
             return float(r2_score(y, median, sample_weight=sample_weight))
         right = (median == np.asarray(y).reshape(median.shape)).reshape(len(median), -1)
@@ -376,13 +437,15 @@ default="from_dtype"
         super()._check_parameters()
         check.read_levels("quantile", self.quantile)
         check.check_option("criterion", self.criterion, ["sum", "integral", "density"])
-        fits = all(hasattr(self.location, name) for name in ("fit", "predict"))
+        # A stack has no predict until it is fitted, but its class has.
+        owners = self.location, type(self.location)
+        fits = all(any(hasattr(o, name) for o in owners) for name in ("fit", "predict"))
         if self.location is not None and (not fits or isinstance(self.location, type)):
             check.reject("location", "None or a regressor instance", self.location)
 
     def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
         series, self._y_is_vector = responses.split_responses(self, y, n_rows)
-        self._smoothing = spec.read_smoothing(self.y_smoothing, len(series))
+        self._smoothing = spec.read_smoothing(self.y_smoothing, series)
         series = [values.iloc[kept] for values in series]
         learnt = map(responses.learn_response, series, self._smoothing)
         numbers, levels = zip(*learnt, strict=True)
@@ -390,27 +453,35 @@ default="from_dtype"
         return np.column_stack(numbers)
 
     def _check_responses(self) -> None:
-        if self.criterion == "density":
-            spec.check_density_criterion(self._responses)
         if self.location is not None and any(self._levels):
             raise ValueError(
-                "location needs a numeric y, with y_smoothing='continuous' or None."
+                "location needs a numeric y, which is not smoothed as labels."
             )
         if self.algorithm == "binned" and len(self._levels) > 1:
             raise ValueError(
                 "algorithm='binned' takes one response. Use algorithm='auto'."
             )
 
-    def _fit_location(self, X: Any, kept: Indices | slice, sample: Sample) -> Sample:
+    def _settle_ties(self, sample: Sample) -> None:
+        names, ties = spec.settle_ties(self._smoothing, self.y_bandwidth, sample)
+        self._ties = [None if each is None else each._asdict() for each in ties]
+        # A mixed response has the kind of bandwidth that a continuous one has.
+        self._smoothing = ["continuous" if name == "mixed" else name for name in names]
+        self.y_smoothing_ = self._by_response(names)
+        self.y_atoms_ = self._by_response([(t or NO_TIES).atoms.copy() for t in ties])
+
+    def _by_response(self, entries: list[Any]) -> Any:
+        return entries[0] if self._y_is_vector else entries
+
+    def _fit_location(self, X: Any, kept: Indices, sample: Sample) -> Sample:
         """Set ``location_``, and give the sample with residuals for responses."""
         self.location_ = None
         if self.location is None:
             return sample
         _, strategy = self._read_choice(others_open=True)
         in_order = strategy is not None and strategy.uses_row_order
-        rows = np.arange(len(sample)) if isinstance(kept, slice) else kept
         self.location_, predicted = cross_fit(
-            self.location, X, rows, sample, in_order, self.verbose
+            self.location, X, kept, sample, in_order, self.verbose
         )
         return sample.with_y(sample.y - predicted)
 
@@ -419,11 +490,18 @@ default="from_dtype"
         return "steps" if self._smoothing[0] is None else "mixtures"
 
     def _chosen_parameters(self) -> dict[str, Any]:
-        return {**super()._chosen_parameters(), "y_bandwidth": self.y_bandwidth_}
+        chosen = {**super()._chosen_parameters(), "y_bandwidth": self.y_bandwidth_}
+        return chosen | ({"y_smoothing": self.y_smoothing_} if any(self._ties) else {})
+
+    @property
+    def _y_ties(self) -> list[Ties | None]:
+        return [Ties(**each) if each else None for each in self._ties]
 
     @property
     def _responses(self) -> list[Response]:
-        return list(map(Response, self._smoothing, map(len, self._levels)))
+        # Residuals have none of y's ties, which are applied to their sum with location.
+        ties = self._y_ties if self.location_ is None else [None] * len(self._ties)
+        return list(map(Response, self._smoothing, map(len, self._levels), ties))
 
     @property
     def _kernels(self) -> list[ResponseKernel]:
@@ -438,12 +516,14 @@ default="from_dtype"
             return check.read_levels("quantile", self.quantile)
         return check.read_levels("quantiles", quantiles)
 
-    def _quantiles(self, queries: Floats, levels: Floats) -> Floats:
+    def _quantiles(
+        self, queries: Floats, levels: Floats, counts: Floats | None = None
+    ) -> Floats:
         """Shape (queries, q, responses), for levels of shape (queries or 1, q)."""
         each = np.broadcast_to(levels, (len(queries), levels.shape[1]))
         k = len(self._levels)
         batches = self._cached(self._distributions).quantiles(
-            queries, each, self.n_jobs
+            queries, each, self.n_jobs, counts
         )
         found = self._collect(batches, (len(queries), k * levels.shape[1]))
         return np.stack(
@@ -454,23 +534,41 @@ default="from_dtype"
         """From (queries, q, responses) to what the user sees."""
         if self.location_ is not None:
             values += locate(self.location_, X)[:, None]
+            for k, ties in enumerate(self._y_ties):
+                values[..., k] = (ties or NO_TIES).observe(values[..., k])
         result = responses.decode(values[:, 0] if one_level else values, self._levels)
         return result[..., 0] if self._y_is_vector else result
 
-    def _evaluate(self, name: str, X: Any, y: ArrayLike, grid: bool) -> Floats:
-        queries = self._read_queries(X)
+    def _evaluate(
+        self, name: str, X: Any, queries: Floats, y: ArrayLike, grid: bool
+    ) -> Floats:
         label, n_rows = ("thresholds", None) if grid else ("y", len(queries))
         given = responses.read_thresholds(
             y, self._levels, label, n_rows, self._y_is_vector
         )
         t = given[None] if grid else given[:, None]
-        if self.location_ is not None:
-            t = t - locate(self.location_, X)[:, None]
-        batches = self._cached(self._distributions).evaluate(
-            name, queries, t, self.n_jobs
-        )
-        values = self._collect(batches, (len(queries), t.shape[1]))
+
+        def evaluate(name: str, t: Floats) -> Floats:
+            batches = self._cached(self._distributions).evaluate(
+                name, queries, t, self.n_jobs
+            )
+            return self._collect(batches, (len(queries), t.shape[1]))
+
+        if self.location_ is None:
+            values = evaluate(name, t)
+        else:
+            values = around_location(
+                evaluate, name, t, locate(self.location_, X), self._y_ties
+            )
         return _monotone(values, given.T) if grid and len(given.T) == 1 else values
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1 and "_smoothing" in state:
+            names, vector = state["_smoothing"], state["_y_is_vector"]
+            state["_ties"] = [None] * len(names)
+            state["y_smoothing_"] = names[0] if vector else list(names)
+            state["y_atoms_"] = np.empty(0) if vector else [np.empty(0) for _ in names]
 
 
 def _monotone(values: Floats, arguments: Floats) -> Floats:

@@ -1,20 +1,54 @@
-"""Confidence intervals for quantiles, from the standard error of F."""
+"""How well F and its quantiles are known, from the effective number of rows."""
 
 import numpy as np
 from scipy.special import ndtri
 
-from .._support.reporting import warn
+from .._intervals.request import ConfidenceInterval, around
+from .._support.reporting import ThinDataWarning, warn
 from .._support.types import Floats
 from .response_kernels import Response
 
 
-def bounding_levels(
-    levels: Floats, squared_weights: Floats, confidence_level: float, n_claims: int
-) -> Floats:
+def normal_multiple(confidence_level: float, n_claims: int) -> float:
+    """With Bonferroni's allowance for several claims."""
+    return float(-ndtri((1 - confidence_level) / 2 / n_claims))
+
+
+def bounding_levels(levels: Floats, counts: Floats, z: float) -> Floats:
     """For each query: the levels, then those of their lower and their upper bounds."""
-    p, z = levels.ravel(), -ndtri((1 - confidence_level) / 2 / n_claims)
-    margin = z * np.sqrt(np.outer(squared_weights, p * (1 - p)))
+    p = levels.ravel()
+    margin = z * np.sqrt(p * (1 - p) / counts[:, None])
     return np.hstack([p + side * margin for side in (0, -1, 1)])
+
+
+def wilson_interval(estimate: Floats, counts: Floats, z: float) -> ConfidenceInterval:
+    """Every F within z of its own standard errors of the estimate (Wilson 1927)."""
+    pull = z**2 / counts[:, None]
+    centre = estimate + pull / 2
+    half = np.sqrt(pull * estimate * (1 - estimate) + pull**2 / 4)
+    low, high = ((centre + side * half) / (1 + pull) for side in (-1, 1))
+    return around(estimate, low.clip(min=0), high.clip(max=1))
+
+
+def rows_needed(levels: Floats) -> float:
+    """Enough for a quarter of a row to be expected beyond each level.
+
+    That is five rows for a 90% interval, below which real tables under-cover.
+    """
+    tails = np.minimum(levels, 1 - levels)
+    return float(0.25 / tails[tails > 0].min(initial=0.5))
+
+
+def warn_of_thin_data(counts: Floats, needed: float) -> None:
+    if (thin := counts < needed * (1 - 1e-9)).any():
+        warn(
+            f"Too few rows are near {thin.sum()} of the {len(thin)} queries to support "
+            f"the most extreme level asked for, which needs about {needed:.0f}; one "
+            f"has {counts.min():.1f}. Their quantiles rest on those few responses, so "
+            "their intervals may be far too narrow. Ask for levels nearer 0.5 there, "
+            "or give a wider bandwidth, with location= to follow the trend.",
+            ThinDataWarning,
+        )
 
 
 def open_ends(

@@ -1,18 +1,20 @@
-"""Out-of-sample residuals of any regressor."""
+"""A distribution around any regressor: that of its out-of-sample residuals."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils import _safe_indexing
-from sklearn.utils.validation import has_fit_parameter
 
 from .._rows.sample import Sample
 from .._rows.sorting import group_rows
-from .._support.pipelines import last_step, weight_keyword
+from .._rows.ties import NO_TIES, Ties
+from .._support.pipelines import weight_keyword
 from .._support.reporting import progress
 from .._support.types import Floats, Indices
 from .._table.encoding import check_finite
+from .._table.frames import take_rows
 
 _N_FOLDS = 5
 
@@ -24,23 +26,22 @@ def cross_fit(
 
     ``sample`` holds the rows ``kept`` of the user's ``X``.
     """
-    weights, final = sample.row_weights, last_step(location)[1]
-    if weights is not None and not has_fit_parameter(final, "sample_weight"):
+    weights, keyword = sample.row_weights, weight_keyword(location)
+    if weights is not None and keyword is None:
         raise ValueError(f"location={location!r} does not take sample_weight in fit.")
     y = sample.y[:, 0] if sample.y.shape[1] == 1 else sample.y
-    X = X if hasattr(X, "shape") or isinstance(X, list) else np.asarray(X)
 
     def fit(rows: Indices) -> Any:
         params = {}
         if weights is not None:
-            params[weight_keyword(location)] = weights[rows] / weights.mean()
-        return clone(location).fit(_safe_indexing(X, kept[rows]), y[rows], **params)
+            params[str(keyword)] = weights[rows] / weights.mean()
+        return clone(location).fit(take_rows(X, kept[rows]), y[rows], **params)
 
     fold, predicted = _folds(sample, in_order), np.empty(sample.y.shape)
     with progress(verbose, "Fitting location", int(fold.max()) + 2, "fits") as bar:
         for number in np.unique(fold):
             model, rows = fit(np.flatnonzero(fold != number)), fold == number
-            predicted[rows] = locate(model, _safe_indexing(X, kept[rows]))
+            predicted[rows] = locate(model, take_rows(X, kept[rows]))
             bar.update()
         model = fit(np.arange(len(sample)))
         bar.update()
@@ -52,6 +53,29 @@ def locate(model: Any, X: Any) -> Floats:
     predicted = np.asarray(model.predict(X), dtype=np.float64)
     check_finite(predicted, "The prediction of location", "Use another regressor.")
     return predicted.reshape(len(predicted), -1)
+
+
+def around_location(
+    evaluate: Callable[[str, Floats], Floats],
+    name: str,
+    t: Floats,
+    centre: Floats,
+    ties: list[Ties | None],
+) -> Floats:
+    """The ``"cdf"`` or ``"pdf"`` at ``t`` (queries or 1, k, responses), from those of
+    the residuals. What falls beyond one of y's limits counts as at that limit."""
+    kept = [each or NO_TIES for each in ties]
+    if name == "cdf":
+        t = np.stack([each.latent_edge(t[..., k]) for k, each in enumerate(kept)], -1)
+    if name == "cdf" or len(kept) > 1:
+        return evaluate(name, t - centre[:, None])
+
+    def of_residuals(name: str, latent: Floats) -> Floats:
+        return evaluate(name, (latent - centre)[..., None])
+
+    ends = kept[0].atoms[np.isin(kept[0].atoms, [kept[0].low, kept[0].high])]
+    latent = partial(of_residuals, "cdf"), partial(of_residuals, "pdf")
+    return kept[0]._replace(atoms=ends).density(t[..., 0], *latent)
 
 
 def _folds(sample: Sample, in_order: bool) -> Indices:

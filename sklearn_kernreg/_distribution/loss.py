@@ -14,6 +14,7 @@ import numpy as np
 
 from .._kernel_sums import leave_out_sums
 from .._rows.sample import Sample
+from .._rows.ties import NO_TIES
 from .._selection.loss import Loss
 from .._support.types import Floats
 from .response_kernels import Response
@@ -91,7 +92,8 @@ class ThresholdLoss(DistributionLoss):
         super().__init__(*args)
         sample, responses = self._sample, self._responses
         if criterion == "sum":
-            thresholds = sum_thresholds(sample.y, sample.weights)
+            atoms = (responses[0].ties or NO_TIES).atoms
+            thresholds = sum_thresholds(sample.y, sample.weights, atoms)
         else:
             smooth = [response.smoothing == "continuous" for response in responses]
             thresholds = integral_thresholds(sample.y, smooth)

@@ -1,22 +1,28 @@
 """Conditional distribution functions, densities, quantiles and samples."""
 
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from math import prod
+from typing import cast
 
 import numpy as np
 
 from .._kernel_sums import (
     KernelTiles,
+    LocalModel,
+    Means,
     Mixtures,
     NodeMixtures,
     QueryTiles,
     StepSupport,
     Support,
+    smoother,
 )
 from .._rows.sample import Sample
+from .._support.reporting import collect
 from .._support.threads import chunks
-from .._support.types import Batches, Floats, Indices
+from .._support.types import Batches, Floats, Indices, Mask
 from .response_kernels import ResponseKernel
 
 
@@ -38,12 +44,22 @@ class ConditionalDistributions:
             NodeMixtures(sample, bandwidth, self._supports[0]) if binned else None
         )
 
-    def quantiles(self, queries: Floats, levels: Floats, n_jobs: int | None) -> Batches:
-        """Marginal quantiles at ``levels`` (queries, q), one response after another."""
+    def quantiles(
+        self, queries: Floats, levels: Floats, n_jobs: int | None, counts: Floats | None
+    ) -> Batches:
+        """Marginal quantiles at ``levels`` (queries, q), one response after another.
+
+        Any ``counts`` are filled with `effective_rows`, in the same pass.
+        """
         invert = self._supports[0].quantiles
         rest = yield from self._on_grid(invert, queries, levels, n_jobs)
+        if counts is not None and len(rest) < len(queries):
+            served = np.delete(np.arange(len(queries)), rest)
+            counts[served] = self._count_on_grid(queries[served], n_jobs)
         if len(rest):
-            yield from self._invert(self._supports, queries, levels, n_jobs, rest)
+            yield from self._invert(
+                self._supports, queries, levels, n_jobs, rest, counts
+            )
 
     def evaluate(
         self, name: str, queries: Floats, t: Floats, n_jobs: int | None
@@ -64,18 +80,45 @@ class ConditionalDistributions:
         rows = StepSupport(np.arange(len(self._sample), dtype=np.float64))
         return self._invert([rows], queries, chance, n_jobs)
 
-    def squared_weights(self, queries: Floats, n_jobs: int | None) -> Batches:
-        """``sum_j w_j(x)^2``, the reciprocal of the effective number of rows."""
+    def effective_rows(self, queries: Floats, n_jobs: int | None) -> Batches:
+        """``1 / sum_j w_j(x)^2``: how many equal rows would be as precise."""
 
-        def squares(tiles: QueryTiles, batch: Indices) -> Floats:
-            total, squared = np.zeros((2, len(batch)))
+        def count(tiles: QueryTiles, batch: Indices) -> Floats:
+            sums = np.zeros((2, len(batch)))
             for which, rows, tile in tiles.by_row():
-                tile *= self._sample.weights[rows]
-                total[which] += tile.sum(axis=1)
-                squared[which] += np.einsum("ij,ij->i", tile, tile)
-            return np.asarray(squared / total**2)
+                sums[:, which] += self._weight_sums(rows, tile)
+            return np.asarray(sums[0] ** 2 / sums[1])
 
-        return self._rows.map(squares, queries, n_jobs)
+        served = self._served(queries)
+        if served.any():
+            yield np.flatnonzero(served), self._count_on_grid(queries[served], n_jobs)
+        if not served.all():
+            yield from self._rows.map(count, queries, n_jobs, np.flatnonzero(~served))
+
+    def _weight_sums(self, rows: Indices, tile: Floats) -> Floats:
+        """The sums of the weights and of their squares. It overwrites the tile."""
+        weights = self._sample.weights[rows]
+        return np.array([tile @ weights, np.square(tile, out=tile) @ weights**2])
+
+    def _count_on_grid(self, queries: Floats, n_jobs: int | None) -> Floats:
+        plain, squared = (
+            collect(sums.log_totals(queries, n_jobs), (len(queries), 1))[:, 0]
+            for sums in self._binned_weight_sums
+        )
+        return np.exp(2 * plain - squared)
+
+    @cached_property
+    def _binned_weight_sums(self) -> list[Means]:
+        # The square of a normal kernel is one of half the variance.
+        rows, h = self._sample.with_y(self._sample.y[:, :0]), self._bandwidth
+        squares = replace(rows, row_weights=np.maximum(rows.weights**2, 1e-300))
+        pairs = (rows, h), (squares, h / np.sqrt(2))
+        return [cast(Means, smoother(r, h, LocalModel(), True)) for r, h in pairs]
+
+    def _served(self, queries: Floats) -> Mask:
+        if self._grid is None:
+            return np.zeros(len(queries), dtype=bool)
+        return self._grid.serves(queries[:, 0])
 
     @cached_property
     def _rows(self) -> KernelTiles:
@@ -89,10 +132,8 @@ class ConditionalDistributions:
         n_jobs: int | None,
     ) -> Generator[tuple[Indices | slice, Floats], None, Indices]:
         """Yield the answers that a grid can give, and return the other queries."""
-        if self._grid is None:
-            return np.arange(len(queries))
-        served = self._grid.serves(queries[:, 0])
-        if len(among := np.flatnonzero(served)):
+        served = self._served(queries)
+        if self._grid is not None and len(among := np.flatnonzero(served)):
             yield from self._grid.map(question, queries[:, 0], arguments, among, n_jobs)
         return np.flatnonzero(~served)
 
@@ -103,13 +144,19 @@ class ConditionalDistributions:
         levels: Floats,
         n_jobs: int | None,
         among: Indices | None = None,
+        counts: Floats | None = None,
     ) -> Batches:
         def invert(tiles: QueryTiles, batch: Indices) -> Floats:
             moments = [np.zeros((len(batch), s.n_cells, s.n_terms)) for s in supports]
+            totals = np.zeros((2, len(batch)))
             for which, rows, tile in tiles.by_row():
                 for support, sums in zip(supports, moments, strict=True):
                     cells, part = support.spread(rows, self._sample.weights[rows], tile)
                     sums[which[:, None], cells] += part
+                if counts is not None:
+                    totals[:, which] += self._weight_sums(rows, tile)
+            if counts is not None:
+                counts[batch] = totals[0] ** 2 / totals[1]
             found = []
             for support, sums in zip(supports, moments, strict=True):
                 sums /= sums[:, :, :1].sum(axis=1, keepdims=True)

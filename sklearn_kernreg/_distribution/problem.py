@@ -17,7 +17,7 @@ from .response_kernels import Response
 _MOST_RESPONSES = 10
 _AT_LOWER_BOUND = (
     "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y takes "
-    "few values, use y_smoothing=None or 'ordered'."
+    "few values, use y_smoothing='auto'."
 )
 
 
@@ -70,14 +70,21 @@ class DistributionProblem(BandwidthProblem):
             self.of_response, 2 / (4 + counted.sum()), super()._rates(counted)
         )
 
+    @property
+    def _plainly_smoothed(self) -> Mask:
+        """Which bandwidths belong to a plain normal kernel of y."""
+        smoothed = [response for response in self._responses if response.smoothing]
+        plain = [r.smoothing == "continuous" and r.ties is None for r in smoothed]
+        return np.array([False] * self._n_columns + plain)[self._free]
+
     def _warn_of_lower_bounds(self, lowest: Mask, meaning: str = "") -> None:
         super()._warn_of_lower_bounds(lowest & ~self.of_response)
-        super()._warn_of_lower_bounds(lowest & self.of_response, _AT_LOWER_BOUND)
+        super()._warn_of_lower_bounds(lowest & self._plainly_smoothed, _AT_LOWER_BOUND)
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
         low, high = super()._find_bounds()
         if self._criterion == "density":
-            for index in np.flatnonzero(self.of_response & self.continuous).tolist():
+            for index in np.flatnonzero(self._plainly_smoothed).tolist():
                 low[index] = self._least_on_lattice(self.values(index), low[index])
         high = np.minimum(high, self.smoothed_out)
         return np.minimum(low, high / 2), high

@@ -10,13 +10,10 @@ from scipy.special import ndtr
 
 from .._kernel_sums import NormalSupport, StepSupport, Support
 from .._rows.kinds import KINDS, Kind, between_levels
+from .._rows.statistics import normal_density
+from .._rows.ties import Ties
 from .._support.types import Floats, Indices
-
-
-def normal_density(z: Floats) -> Floats:
-    return np.asarray(
-        np.exp(-0.5 * np.minimum(np.abs(z), 1e3) ** 2) / np.sqrt(2 * np.pi)
-    )
+from .mixed import MixedKernel
 
 
 class StepKernel:
@@ -106,19 +103,26 @@ class LevelKernel:
         return running[y.astype(np.intp), self._count_below(t)]
 
 
-ResponseKernel = StepKernel | NormalKernel | LevelKernel
+ResponseKernel = StepKernel | NormalKernel | LevelKernel | MixedKernel
 
 
 @dataclass(frozen=True)
 class Response:
-    """How a response is smoothed, and its number of levels if it has any."""
+    """How a response is smoothed, its number of levels if it has any, and its ties."""
 
     smoothing: str | None
     n_levels: int
+    ties: Ties | None = None
+
+    @property
+    def has_density(self) -> bool:
+        return self.smoothing is not None or self.ties is not None
 
     def kernel(self, bandwidth: float) -> ResponseKernel:
         if self.smoothing is None:
             return StepKernel()
+        if self.ties is not None:
+            return MixedKernel(self.ties, bandwidth)
         if self.smoothing == "continuous":
             return NormalKernel(bandwidth)
         return LevelKernel(KINDS[self.smoothing](), self.n_levels, bandwidth)

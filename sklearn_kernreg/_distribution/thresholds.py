@@ -22,20 +22,28 @@ class Thresholds:
     own: Indices | None = None
 
 
-def sum_thresholds(y: Floats, weights: Floats) -> Thresholds:
-    """Observed responses that stand for all of them, with weights adding up to 1."""
+def sum_thresholds(y: Floats, weights: Floats, atoms: Floats) -> Thresholds:
+    """Observed responses that stand for all of them, with weights adding up to 1.
+
+    Each of the ``atoms`` of a single response is a threshold, of no more than ordinary
+    weight. At its full share it would choose the bandwidths almost alone.
+    """
     order = lexical_order(list(y.T))
     starts = run_starts(y[order])
+    values = y[order[starts]]
     shares = np.add.reduceat(weights[order], starts) / weights.sum()
-    if len(starts) <= _MOST_EXACT:
-        return Thresholds(y[order[starts]], shares, group_rows(y))
-    count = _N_THRESHOLDS if y.shape[1] == 1 and len(y) > 300 else _MOST_EXACT
-    # The shift keeps a level off the edge between two rows, where rounding decides.
-    levels = (np.arange(count) + 0.5 + 1e-6) / count
-    picked, times = np.unique(
-        np.searchsorted(shares.cumsum(), levels), return_counts=True
-    )
-    return Thresholds(y[order[starts[picked]]], times / count)
+    is_atom = np.isin(values[:, 0], atoms) & (y.shape[1] == 1)
+    if len(starts) <= _MOST_EXACT and not is_atom.any():
+        return Thresholds(values, shares, group_rows(y))
+    rest = np.where(is_atom, 0.0, shares)
+    if len(starts) > _MOST_EXACT:
+        count = _N_THRESHOLDS if y.shape[1] == 1 and len(y) > 300 else _MOST_EXACT
+        # The shift keeps a level off the edge between two rows, where rounding decides.
+        levels = (np.arange(count) + 0.5 + 1e-6) / count * rest.sum()
+        times = np.bincount(rest.cumsum().searchsorted(levels), minlength=len(rest))
+        rest = times / count * rest.sum()
+    shares = np.where(is_atom, np.minimum(shares, 1 / _N_THRESHOLDS), rest)
+    return Thresholds(values[shares > 0], shares[shares > 0] / shares.sum())
 
 
 def integral_thresholds(y: Floats, smooth: list[bool]) -> Thresholds:

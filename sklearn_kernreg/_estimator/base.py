@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import compress
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -23,8 +23,8 @@ from .._support.reporting import collect
 from .._support.storage import Stored
 from .._support.threads import serial_blas
 from .._support.types import Batches, Floats, Indices, Mask
-from .._table import reading
-from .._table.copies import canonical
+from .._table import numbers, reading
+from .._table.copies import Origin, canonical
 from .._table.description import kinds_of
 
 Features = Literal["from_dtype"] | Sequence[Any] | np.ndarray | None
@@ -35,6 +35,14 @@ Revision = Callable[[Choice, bool], Choice]
 
 # With more rows than this, a strategy may refuse them before they are sorted.
 _ROWS_QUICKLY_SORTED = 10**6
+
+
+class Chosen(NamedTuple):
+    """The rows as the strategy saw them, and any bandwidths beyond the columns'."""
+
+    rows: Sample
+    origin: Origin
+    others: Floats
 
 
 class KernelEstimator(Stored):
@@ -80,6 +88,7 @@ class KernelEstimator(Stored):
             self._cache: dict[Any, Any] = {}
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
         if number == 1 and "_columns" in state:
             state["_columns"] = [{**old, "setting": None} for old in state["_columns"]]
 
@@ -118,23 +127,26 @@ class KernelEstimator(Stored):
 
     def _read_training_rows(
         self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Sample, Indices | slice]:
+    ) -> tuple[Sample, Mask]:
         """The rows that have weight, and which of the user's rows they are."""
         series = self._split_columns(X, reset=True)
-        weights = reading.read_weights(sample_weight, len(series[0]))
-        every_row = weights is None or weights.all()
-        kept = slice(None) if every_row else np.flatnonzero(np.asarray(weights))
+        weights = numbers.read_weights(sample_weight, len(series[0]))
+        present = (
+            np.ones(len(series[0]), dtype=bool) if weights is None else weights > 0
+        )
+        every_row = present.all()
+        kept = slice(None) if every_row else np.flatnonzero(present)
         response = self._learn_response(y, len(series[0]), kept)
         series = series if every_row else [values.iloc[kept] for values in series]
         self._columns, points = reading.learn_table(series, self)
         weights = None if weights is None else tidy(weights[kept])
-        return Sample(self._kinds, points, response, weights), kept
+        return Sample(self._kinds, points, response, weights), present
 
     def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
         """The responses of the rows ``kept``, of shape (n, k)."""
-        reading.require_response(self, y)
-        response = reading.read_numbers(y, "y", n_rows)[kept]
-        reading.check_response(response)
+        numbers.require_response(self, y)
+        response = numbers.read_numbers(y, "y", n_rows)[kept]
+        numbers.check_response(response)
         self._y_is_vector = response.ndim == 1
         return response.reshape(len(response), -1)
 
@@ -154,8 +166,11 @@ class KernelEstimator(Stored):
         finally:
             del self._revision
 
+    def _specification(self) -> Specification:
+        return self.bandwidth
+
     def _read_choice(self, others_open: bool) -> Choice:
-        choice = read_specification(self.bandwidth, self._columns)
+        choice = read_specification(self._specification(), self._columns)
         return choice if self._revision is None else self._revision(choice, others_open)
 
     def _choose_bandwidth(
@@ -163,11 +178,10 @@ class KernelEstimator(Stored):
         sample: Sample,
         pose: Callable[..., BandwidthProblem],
         others: ArrayLike = (),
-    ) -> tuple[Sample, Floats]:
+    ) -> Chosen:
         """Set ``bandwidth_``, ``selector_`` and the active columns.
 
         ``others`` are bandwidths beyond the columns', NaN where they are to be chosen.
-        They are returned complete, with the rows as the strategy saw them.
         """
         bandwidth, strategy = self._read_choice(bool(np.isnan(others).any()))
         counted = self._columns_that_count(sample)
@@ -182,7 +196,7 @@ class KernelEstimator(Stored):
 
         if strategy is not None and len(sample) > _ROWS_QUICKLY_SORTED:
             strategy._check(self._problem(pose, sample, used, wanted))
-        sample = _arranged(sample, strategy)
+        sample, origin = _arranged(sample, strategy)
         problem = self._problem(pose, sample, used, wanted)
         if strategy is None and problem.names:
             strategy = automatic_strategy(problem)
@@ -192,7 +206,7 @@ class KernelEstimator(Stored):
         bandwidth[used], settled = np.split(wanted, [used.sum()])
         self.bandwidth_, self.selector_ = bandwidth, strategy
         self._active: Mask = counted & ~self._removes(bandwidth)
-        return sample, settled
+        return Chosen(sample, origin, settled)
 
     def _problem(
         self,
@@ -222,7 +236,9 @@ class KernelEstimator(Stored):
         return collect(batches, shape, self.verbose, "Predicting")
 
 
-def _arranged(sample: Sample, strategy: BandwidthStrategy | None) -> Sample:
+def _arranged(
+    sample: Sample, strategy: BandwidthStrategy | None
+) -> tuple[Sample, Origin]:
     """The rows sorted and with copies merged, unless their order is read as time."""
     if strategy is None or not strategy.uses_row_order:
         return canonical(sample)
@@ -231,4 +247,4 @@ def _arranged(sample: Sample, strategy: BandwidthStrategy | None) -> Sample:
             f"{strategy!r} reads the order of the rows as time, so it cannot be used "
             "with sample_weight."
         )
-    return sample.with_y(sample.y.copy())
+    return sample.with_y(sample.y.copy()), Origin()

@@ -116,7 +116,7 @@ def curve_interval(
     if count := np.count_nonzero(empty):
         warn(
             f"{count} of {len(empty)} queries have no data near them, so their "
-            "intervals are infinite."
+            "intervals are infinite, but for any limits that y has."
         )
     ends = np.array([band.centre.T, band.low.T, band.high.T])
     centre, low, high = np.where(empty, 0.0, ends) * scale + centred * mean

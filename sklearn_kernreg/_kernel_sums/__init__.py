@@ -20,7 +20,7 @@ from .exact.errors import leave_out_sums
 from .exact.response_weights import ResponseWeights, WeightTiles
 from .fits import Means, Polynomials, Smoother
 from .local_fit import AUTO_RIDGE, LocalModel
-from .mixtures import Mixtures, StepSupport, Support
+from .mixtures import Mixtures, StepSupport, Support, first_reaching
 from .normal_mixtures import NormalSupport
 from .pair_totals import Pairs, listed_pairs, product_pairs
 from .profiles import PROFILES

@@ -55,7 +55,7 @@ class Support(ABC):
         terms = np.arange(self.n_terms)
         design = sparse.csc_array(
             (
-                self._terms(rows, weights).ravel(),
+                self.terms(rows, weights).ravel(),
                 (local[:, None] * self.n_terms + terms).ravel(),
                 np.arange(len(rows) + 1) * self.n_terms,
             ),
@@ -63,7 +63,8 @@ class Support(ABC):
         )
         return cells, (design @ tile.T).T.reshape(len(tile), len(cells), self.n_terms)
 
-    def _terms(self, rows: Indices, weights: Floats) -> Floats:
+    def terms(self, rows: Indices, weights: Floats) -> Floats:
+        """What each row adds to the moments of its cell."""
         return weights
 
     @abstractmethod

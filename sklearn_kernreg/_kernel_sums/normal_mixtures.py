@@ -53,7 +53,7 @@ class NormalSupport(Support):
     def pdf(self, mixtures: Mixtures, t: Floats) -> Floats:
         return self._evaluate(mixtures, t)[1] / self._bandwidth
 
-    def _terms(self, rows: Indices, weights: Floats) -> Floats:
+    def terms(self, rows: Indices, weights: Floats) -> Floats:
         terms, position = np.empty((_N_TERMS, len(rows))), self._position[rows]
         terms[0] = weights
         for power in range(1, _N_TERMS):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
-from .._estimator.base import KernelEstimator
+from .._estimator.row_weights import RowWeightingEstimator
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
 from .._kernel_sums import PROFILES, LocalModel, Purpose, Smoother, should_bin, smoother
@@ -18,14 +18,14 @@ from .._selection.specification import read_fixed
 from .._support.parameters import check_option
 from .._support.storage import fresh_fit
 from .._support.types import Floats, Mask
-from .intervals import choose_method
+from .intervals import choose_method, within_limits
 from .problem import RegressionProblem
 
 Kernel = Literal["gaussian", "epanechnikov", "biweight"]
 Self = TypeVar("Self", bound="LocalRegressor")
 
 
-class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
+class LocalRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator):
     kernel: Kernel
 
     def fit(
@@ -50,18 +50,18 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         self._check_parameters()
         check_option("kernel", self.kernel, PROFILES)
         with fresh_fit(self):
-            sample, _ = self._read_training_rows(X, y, sample_weight)
+            sample, present = self._read_training_rows(X, y, sample_weight)
             self._kernel = self.kernel
             self._degree, self._ridge = self._degree_and_ridge(sample)
             pose = partial(RegressionProblem, model=self._model)
-            self._keep_rows(self._choose_bandwidth(sample, pose)[0])
+            self._keep_chosen(self._choose_bandwidth(sample, pose), sample, present)
             sample, bandwidth = self._active_part()
             binned = should_bin(self.algorithm, sample, self._purpose, bandwidth)
             self.algorithm_ = "binned" if binned else "exact"
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Predict the mean response. Far from the data, the nearest rows decide.
+        """Predict the mean response. Far from the data, it levels off.
 
         Parameters
         ----------
@@ -92,12 +92,14 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             In the order of X's continuous columns, per day for dates and durations.
             It is zero for a column that was smoothed out.
         """
-        queries = self._read_queries(X)
+        asked = self._read_queries(X)
+        queries = self._held(asked)
         fits, _, scale = self._cached(self._smoother)
         active = self._active[self._kinds.on_line]
         gradient = np.zeros((len(queries), len(active), len(scale)))
         shape = (len(queries), active.sum(), len(scale))
         slopes = self._collect(fits.slopes(queries, self.n_jobs), shape)
+        slopes[(queries != asked)[:, self._kinds.on_line[self._active]]] = 0.0
         gradient[:, active] = scale * slopes
         return gradient[:, :, 0] if self._y_is_vector else gradient
 
@@ -154,7 +156,8 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         ConfidenceInterval
             ``(estimate, low, high)``, each shaped as by `predict`. ``estimate`` is
             corrected for bias, so it differs a little from `predict`. Where there are
-            no data the ends are infinite, with a warning.
+            no data the ends are infinite, with a warning. They stop at any limit of y
+            that many rows are at, so those for a 0/1 response lie within [0, 1].
         """
         queries = self._read_queries(X)
         fixed = read_fixed(pilot, self._columns, "pilot")[self._active]
@@ -163,13 +166,15 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         request = read_request(self, queries, *asked, method in ("wild", "smoothed"))
         curve = Curve(*self._active_part(), self._model)
         found = curve_interval(band_of, curve, request, self._predict(queries))
+        found = within_limits(found, self._y)
         if self._y_is_vector:
             return ConfidenceInterval(*(end[:, 0] for end in found))
         return found
 
     def _predict(self, queries: Floats) -> Floats:
         fits, mean, scale = self._cached(self._smoother)
-        fit = self._collect(fits.means(queries, self.n_jobs), (len(queries), len(mean)))
+        batches = fits.means(self._held(queries), self.n_jobs)
+        fit = self._collect(batches, (len(queries), len(mean)))
         fit *= scale
         fit += mean
         return fit

@@ -1,4 +1,4 @@
-"""Choosing the method of a curve's error band."""
+"""Choosing the method of a curve's error band, and keeping the band in range."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from .._intervals.curve import Band, Curve
-from .._intervals.request import Request
+from .._intervals.request import ConfidenceInterval, Request
 from .._intervals.robust import robust_band
+from .._rows.ties import HEAVY_SHARE, LEAST_ROWS
 from .._support import parameters as check
 from .._support.types import Floats
 from . import textbook_intervals as textbook
@@ -57,3 +58,13 @@ def choose_method(
         return Band(centre, low, high, bands[0].empty)
 
     return band
+
+
+def within_limits(found: ConfidenceInterval, y: Floats) -> ConfidenceInterval:
+    """A mean stays between a yes and a no, and within any end that many rows share."""
+    ends = np.array([y.min(axis=0), y.max(axis=0)])
+    counts = np.array([(y == end).sum(axis=0) for end in ends])
+    heavy = counts >= max(HEAVY_SHARE * len(y), LEAST_ROWS)
+    is_limit = (heavy | (counts.sum(axis=0) == len(y))) & (ends[0] < ends[1])
+    low, high = np.where(is_limit, ends, [[-np.inf], [np.inf]])
+    return ConfidenceInterval(*(part.clip(low, high) for part in found))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from .._kernel_sums import AUTO_RIDGE
 from .._rows.sample import Sample
 from .._selection.specification import Specification
 from .._support.parameters import is_integer, is_number, is_option, reject
+from .._support.types import Floats
 from .base import Kernel, LocalRegressor
+from .extrapolation import Extrapolation
 
 # The work for a pair of rows grows with the square of the number of slopes.
 _MOST_SLOPES = 50
@@ -31,8 +33,10 @@ class LocalPolynomialRegressor(LocalRegressor):
     degree : int, default=1
         0 to 3 for one continuous column, and 0 or 1 for more.
     ridge : float or "auto", default="auto"
-        Shrinks the slopes where a window holds few rows, and far from the data leaves
-        the nearest rows' mean. 0 is the textbook fit, which can be wild there.
+        Shrinks the slopes where a window holds few rows. 0 is the textbook fit, which
+        can be wild there. With a positive number, a fit far from the data returns to
+        the nearest rows' mean. ``"auto"`` is 1, except that beyond the ends of a column
+        the fit stays level from where it would turn back.
     kernel : {"gaussian", "epanechnikov", "biweight"}, default="gaussian"
         As for `NadarayaWatsonRegressor`.
     categorical_features, ordered_features : "from_dtype", list or None, \
@@ -110,8 +114,23 @@ default="from_dtype"
                 f"A local line takes at most {_MOST_SLOPES} continuous columns; got "
                 f"{count}. Select some, reduce them (with PCA, say), or use degree=0."
             )
+        self._levels_off = is_option(self.ridge, ["auto"]) and bool(self.degree)
         if is_option(self.ridge, ["auto"]):
             return int(self.degree), AUTO_RIDGE * (self.degree > 0)
         if not (is_number(self.ridge) and 0 <= float(self.ridge) < np.inf):
             reject("ridge", "'auto' or a number of at least 0", self.ridge)
         return int(self.degree), float(self.ridge) * (self.degree > 0)
+
+    def _held(self, queries: Floats) -> Floats:
+        if not self._levels_off:
+            return queries
+        return self._cached(self._extrapolation).hold(queries)
+
+    def _extrapolation(self) -> Extrapolation:
+        return Extrapolation(*self._active_part(), self._cached(self._smoother)[0])
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1 and "_degree" in state:
+            # A stored model keeps the predictions that it had.
+            state["_levels_off"] = False

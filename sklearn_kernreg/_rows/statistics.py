@@ -1,4 +1,4 @@
-"""Weighted statistics of one column."""
+"""Statistics of one column."""
 
 import numpy as np
 
@@ -79,3 +79,8 @@ def typical_gap(x: Floats) -> float:
     if not len(gaps):
         return 0.0
     return float(np.quantile(gaps[:: len(gaps) // 4096 + 1], 0.25))
+
+
+def normal_density(z: Floats) -> Floats:
+    square = np.minimum(np.abs(z), 1e3) ** 2
+    return np.asarray(np.exp(-0.5 * square) / np.sqrt(2 * np.pi))

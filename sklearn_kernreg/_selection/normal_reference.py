@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any, Literal
+
 import numpy as np
 
-from .._support.parameters import is_number, reject
+from .._support.parameters import check_option, is_number, reject
 from .._support.types import Floats
 from .problem import BandwidthProblem
 from .strategy import BandwidthStrategy, short_name
@@ -25,6 +27,12 @@ class NormalReference(BandwidthStrategy):
     ----------
     scale : float, default=1.0
         Multiplies every bandwidth. Lambdas stop at 1.
+    rule : {"robust", "scott", "silverman"}, default="robust"
+        ``"robust"`` is the rule above. Scott's has the plain ``sd`` for
+        ``1.06 min(sd, IQR / 1.349)``, and Silverman's multiplies that by
+        ``(4 / (q + 2))^(1/(4+q))``. These two are the rules of scikit-learn's
+        ``KernelDensity``, scaled to each column as SciPy scales them. `BootstrapKDE`
+        takes them by name.
 
     Examples
     --------
@@ -37,13 +45,33 @@ class NormalReference(BandwidthStrategy):
     array([2.49])
     """
 
-    def __init__(self, scale: float = 1.0) -> None:
+    def __init__(
+        self,
+        scale: float = 1.0,
+        *,
+        rule: Literal["robust", "scott", "silverman"] = "robust",
+    ) -> None:
         self.scale = scale
+        self.rule = rule
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Apply the rule."""
-        return np.minimum(self.scale * problem.normal_reference(), problem.smoothed_out)
+        bandwidth = self.scale * problem.normal_reference()
+        if self.rule != "robust":
+            rates = problem.rates()
+            factor = problem.deviations / (1.06 * problem.scales)
+            if self.rule == "silverman":
+                # A continuous column's rate is 1 / (4 + q), which gives q + 2.
+                factor *= (4 / np.maximum(1 / rates - 2, 1)) ** rates
+            bandwidth *= np.where(problem.continuous, factor, 1.0)
+        return np.minimum(bandwidth, problem.smoothed_out)
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1:
+            state["rule"] = "robust"
 
     def _check_parameters(self) -> None:
         if not (is_number(self.scale) and 0 < self.scale < np.inf):
             reject("scale", "a positive, finite number", self.scale)
+        check_option("rule", self.rule, ["robust", "scott", "silverman"])

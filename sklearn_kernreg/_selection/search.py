@@ -9,7 +9,7 @@ import numpy as np
 
 from .._rows.kinds import Kinds
 from .._rows.sorting import in_order
-from .._support.reporting import progress
+from .._support.reporting import Bar, progress
 from .._support.types import Floats
 from .descent import Landscape
 from .loss import NOTHING, Loss
@@ -18,8 +18,6 @@ from .scan import TIE, Scan
 from .starts import SCREENING_ROWS, descend_from_starts
 
 if TYPE_CHECKING:
-    from tqdm import tqdm
-
     from .problem import BandwidthProblem
 
 # A scan starts where a bandwidth holds about this share of the rows.
@@ -54,7 +52,7 @@ def minimize_loss(
     return in_units(found, lambda loss: objective.loss.report(loss)[0])
 
 
-def _log_loss(problem: BandwidthProblem, objective: Objective, bar: tqdm) -> Landscape:
+def _log_loss(problem: BandwidthProblem, objective: Objective, bar: Bar) -> Landscape:
     def height(bandwidth: Floats, gradient: bool, rough: bool) -> tuple[float, Floats]:
         bar.update()
         # On few rows single precision saves little, and its noise can mislead.
@@ -71,7 +69,7 @@ def _log_loss(problem: BandwidthProblem, objective: Objective, bar: tqdm) -> Lan
     )
 
 
-def _scan(problem: BandwidthProblem, objective: Objective, bar: tqdm) -> SearchResult:
+def _scan(problem: BandwidthProblem, objective: Objective, bar: Bar) -> SearchResult:
     def losses(bandwidths: Floats) -> list[float]:
         bar.update(len(bandwidths))
         return [objective.evaluate([h])[0] for h in bandwidths]

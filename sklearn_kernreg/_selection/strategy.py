@@ -102,11 +102,10 @@ class BandwidthStrategy(Stored, ABC):
     def _check_task(self, problem: BandwidthProblem) -> None:
         if self.tasks is None or problem.task in self.tasks:
             return
-        suited = {
-            strategy.__name__
-            for strategy in SHORT_NAMES.values()
-            if problem.task in (strategy.tasks or [problem.task])
-        }
+        known = set(SHORT_NAMES.values())
+        suited = [
+            s.__name__ for s in known if problem.task in (s.tasks or [problem.task])
+        ]
         raise ValueError(
             f"{type(self).__name__} chooses bandwidths for {' or '.join(self.tasks)}, "
             f"not for {problem.task}. Use one of: {', '.join(sorted(suited))}."

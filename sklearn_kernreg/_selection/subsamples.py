@@ -1,10 +1,12 @@
 """Running a strategy on many subsamples, through joblib."""
 
+import multiprocessing
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from joblib.parallel import get_active_backend
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.utils.parallel import Parallel, delayed
@@ -48,9 +50,12 @@ def search_subsamples(
             yield delayed(_search)(_seeded(selector, int(seed)), part)
 
     outcomes = []
-    bar = progress(problem.verbose, f"Bagging {size} rows", len(seeds), "subsamples")
-    with bar, serial_blas():
-        for outcome in Parallel(n_jobs, return_as="generator", batch_size=1)(tasks()):
+    label = f"Bagging {size} rows"
+    with (
+        progress(problem.verbose, label, len(seeds), "subsamples") as bar,
+        serial_blas(),
+    ):
+        for outcome in _parallel(n_jobs)(tasks()):
             outcomes.append(outcome)
             bar.update()
     if all(outcome.error for outcome in outcomes):
@@ -87,6 +92,14 @@ def report(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
     if 2 * len(troubled) > total:
         first = troubled[0]
         warn(f"In {len(troubled)} of {total} subsamples: {first}", type(first))
+
+
+def _parallel(n_jobs: int | None) -> Parallel:
+    # A pool's or a cluster's worker may not start processes of its own.
+    prefer = "threads" if multiprocessing.current_process().daemon else None
+    streams = get_active_backend(prefer)[0].supports_return_generator
+    returned = "generator" if streams else "list"
+    return Parallel(n_jobs, prefer=prefer, return_as=returned, batch_size=1)
 
 
 def _seeded(selector: BandwidthStrategy, seed: int) -> BandwidthStrategy:

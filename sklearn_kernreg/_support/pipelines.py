@@ -1,8 +1,11 @@
-"""Reaching the last step of what may be a pipeline or a search."""
+"""Reaching the estimator inside pipelines, searches and transformed targets."""
 
+import inspect
 from typing import Any
 
+import numpy as np
 from sklearn import get_config
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
 
 
@@ -22,10 +25,46 @@ def inside_searches(estimator: Any) -> Any:
     return estimator
 
 
-def weight_keyword(estimator: Any) -> str:
-    """The argument of ``fit`` by which weights reach an estimator or a pipeline."""
-    routed = get_config()["enable_metadata_routing"]
-    return ("" if routed else last_step(estimator)[0]) + "sample_weight"
+def weight_keyword(estimator: Any) -> str | None:
+    """The argument of ``fit`` by which weights reach a model, if there is one."""
+    prefix, final = last_step(estimator)
+    if get_config()["enable_metadata_routing"]:
+        prefix = ""
+    parameters = inspect.signature(final.fit).parameters
+    if "sample_weight" in parameters:
+        return prefix + "sample_weight"
+    if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
+        return None
+    # A search or a transformed target passes its arguments on as they are.
+    inner = getattr(final, "regressor", None)
+    if hasattr(final, "refit") and hasattr(final, "cv"):
+        inner = final.estimator
+    keyword = "sample_weight" if inner is None else weight_keyword(inner)
+    return keyword and prefix + keyword
+
+
+def predict_quantiles(model: Any, X: Any, levels: list[float]) -> Any:
+    """Quantiles from inside the wrappers, which do not all pass the levels on."""
+    model = inside_searches(model)
+    final = last_step(model)[1]
+    if isinstance(model, TransformedTargetRegressor):
+        return _untransformed_quantiles(model, X, levels)
+    if hasattr(final, "best_estimator_") or isinstance(
+        final, TransformedTargetRegressor
+    ):
+        return predict_quantiles(final, through_steps(model, X), levels)
+    return model.predict(X, quantiles=levels)
+
+
+def _untransformed_quantiles(model: Any, X: Any, levels: list[float]) -> np.ndarray:
+    # A falling transform turns each level into its complement, so both are asked for.
+    both = [*levels, *(1 - level for level in levels)]
+    found = np.asarray(predict_quantiles(model.regressor_, X, both))
+    rows = found.reshape(len(found) * len(both), -1)
+    back = np.asarray(model.transformer_.inverse_transform(rows))
+    pairs = np.sort(back.reshape(len(found), 2, len(levels), -1), axis=1)
+    chosen = np.where(np.less(levels, 0.5)[:, None], pairs[:, 0], pairs[:, 1])
+    return chosen.reshape(len(found), len(levels), *found.shape[2:])
 
 
 def through_steps(model: Any, X: Any) -> Any:

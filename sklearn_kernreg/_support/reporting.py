@@ -1,10 +1,12 @@
 """Progress bars and warnings."""
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from typing import Any, Protocol
 
 import numpy as np
 from tqdm import tqdm
@@ -15,18 +17,36 @@ _PACKAGE = __name__.partition(".")[0]
 _held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
 
 
-class _Bar(tqdm):
-    # tqdm otherwise starts a thread that outlives the bar, even a disabled one.
+class ThinDataWarning(UserWarning):
+    """Too few rows are near a query to support the quantile that was asked for."""
+
+
+class Bar(Protocol):
+    def update(self, n: int = 1, /) -> Any: ...
+
+
+class _NoBar:
+    def update(self, n: int = 1, /) -> None:
+        pass
+
+
+class _ShownBar(tqdm):
+    # tqdm otherwise starts a thread that outlives the bar.
     monitor_interval = 0
+
+
+# Its own lock is one between processes. Making it fixes their start method, and a child
+# that dies holding it leaves the parent waiting for ever.
+_ShownBar.set_lock(threading.RLock())
 
 
 def progress(
     verbose: int, label: str, total: int | None, unit: str, delay: float = 0.0
-) -> tqdm:
+) -> AbstractContextManager[Bar]:
     """A bar on standard error, shown if ``verbose`` after ``delay`` seconds."""
-    return _Bar(
-        desc=label, total=total, unit=f" {unit}", disable=not verbose, delay=delay
-    )
+    if not verbose:
+        return nullcontext(_NoBar())
+    return _ShownBar(desc=label, total=total, unit=f" {unit}", delay=delay)
 
 
 def collect(
@@ -61,3 +81,13 @@ def holding_warnings() -> Iterator[list[Warning]]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def without(category: type[Warning]) -> Iterator[None]:
+    """Drop this thread's calls to `warn` for one category, and pass on the others."""
+    with holding_warnings() as held:
+        yield
+    for warning in held:
+        if not isinstance(warning, category):
+            warn(str(warning), type(warning))

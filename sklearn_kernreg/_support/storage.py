@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, SupportsIndex
 
+from sklearn import config_context
 from sklearn.base import BaseEstimator
 
 FORMAT = 2
+_ROUTED = ("fit", "predict", "score", "transform", "partial_fit")
 _PUBLIC_MODULES = ("sklearn_kernreg", "sklearn_kernreg.bandwidth")
 
 
@@ -56,13 +58,28 @@ class Stored(BaseEstimator):
     __reduce_ex__ = reduce_by_public_name
 
     def __getstate__(self) -> dict[str, Any]:
-        return with_format(super().__getstate__())
+        state = with_format(super().__getstate__())
+        if state.pop("_metadata_request", None) is not None:
+            # scikit-learn's own record of them changes between its versions.
+            routing = self._metadata_request
+            state["_requests"] = {
+                method: dict(getattr(routing, method).requests) for method in _ROUTED
+            }
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(migrated(self, state))
+        state = migrated(self, state)
+        requests = state.pop("_requests", {})
+        super().__setstate__(state)
+        with config_context(enable_metadata_routing=True):
+            for method, aliases in requests.items():
+                if aliases:
+                    getattr(self, f"set_{method}_request")(**aliases)
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         """Change ``state``, in place, from format ``number`` to the next."""
+        if number == 1 and (old := state.pop("_metadata_request", None)) is not None:
+            state["_requests"] = {m: vars(old)[m]._requests for m in _ROUTED}
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
 
-from joblib import effective_n_jobs
+from joblib import cpu_count
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
@@ -45,15 +46,21 @@ def serial_blas() -> Iterator[None]:
                 stack.close()
 
 
+def count_threads(n_jobs: int | None) -> int:
+    """``n_jobs`` on this machine. joblib's own count is that of a backend's workers."""
+    count: int = n_jobs or get_active_backend()[1] or 1
+    return count if count > 0 else max(int(cpu_count()) + 1 + count, 1)
+
+
 def map_in_order(
     function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int | None
 ) -> Iterator[Result]:
     """Yield ``function(task)`` in the tasks' order, whatever the number of threads.
 
-    joblib's dispatch takes longer than a whole evaluation on a small table, so it
-    only decides how many threads there are.
+    joblib's dispatch takes longer than a whole evaluation on a small table, so
+    these are plain threads, whichever backend is active.
     """
-    n_threads = min(effective_n_jobs(n_jobs), len(tasks))
+    n_threads = min(count_threads(n_jobs), len(tasks))
     with serial_blas():
         if n_threads <= 1:
             yield from map(function, tasks)

@@ -9,31 +9,23 @@ import pandas as pd
 from .._rows.kinds import KINDS, Continuous, Kind, Ordered, Unordered
 from .._support.parameters import is_integer, is_option, reject
 from .._support.reporting import warn
-from .contents import check_numbers, check_text, contents
-from .description import Column, position_of
-from .encoding import as_dates, factorize, plain, spelling
-
-# A column is an identifier if it has this many rows, and over 90% distinct values.
-_LEAST_ROWS_FOR_IDENTIFIER = 20
-
-
-def describe_columns(series: list[pd.Series], estimator: Any) -> list[Column]:
-    names = [plain(values.name) for values in series]
-    declared, inferred = _declarations(estimator, names)
-    return [
-        _describe(values, declared.get(position), inferred)
-        for position, values in enumerate(series)
-    ]
+from .contents import contents
+from .description import Column, position_of, warn_if_ambiguous
+from .doubts import check_levels, check_numbers, check_text
+from .encoding import factorize, plain
+from .times import as_dates
 
 
-def _describe(values: pd.Series, declared: Kind | None, inferred: set[type]) -> Column:
+def describe_column(
+    values: pd.Series, declared: Kind | None, inferred: set[type]
+) -> Column:
     name, kind = plain(values.name), declared or _infer_kind(values, inferred)
     unit, origin = ("level", 0) if kind.has_levels else _unit_and_origin(values)
     levels = []
     if kind.has_levels:
         levels = ordered_levels(values) if kind.has_order else factorize(values)[1]
         if not (declared or kind.has_order):
-            _check_levels(name, levels, len(values))
+            check_levels(name, levels, len(values))
     return Column(
         name=name,
         kind=kind.name,
@@ -44,9 +36,7 @@ def _describe(values: pd.Series, declared: Kind | None, inferred: set[type]) -> 
     )
 
 
-def _declarations(
-    estimator: Any, names: list[Any]
-) -> tuple[dict[int, Kind], set[type]]:
+def declarations(estimator: Any, names: list[Any]) -> tuple[dict[int, Kind], set[type]]:
     """The kinds that parameters give to columns, and those that dtypes may give."""
     declared: dict[int, Kind] = {}
     inferred: set[type] = set()
@@ -88,7 +78,8 @@ def _positions(parameter: str, value: Any, names: list[Any]) -> list[int]:
     for entry in entries:
         if is_integer(entry) and -len(names) <= entry < len(names):
             positions.append(int(entry) % len(names))
-        elif isinstance(entry, str) and entry in names:
+            warn_if_ambiguous(entry, names, parameter, "position")
+        elif entry in names:
             positions.append(names.index(entry))
         else:
             raise ValueError(
@@ -151,21 +142,3 @@ def ordered_levels(values: pd.Series, order_matters: bool = True) -> list[Any]:
             f"alphabetical order: {levels[:10]}. {advice}"
         )
     return levels
-
-
-def _check_levels(name: Any, levels: list[Any], n_rows: int) -> None:
-    if n_rows >= _LEAST_ROWS_FOR_IDENTIFIER and len(levels) > 0.9 * n_rows:
-        raise ValueError(
-            f"Column {name!r} looks like an identifier: it has {len(levels)} distinct "
-            f"values in {n_rows} rows. Drop it, or list it in categorical_features."
-        )
-    seen: dict[Any, Any] = {}
-    for level in levels:
-        first = seen.setdefault(spelling(level), level)
-        if first is not level:
-            warn(
-                f"Column {name!r} has levels that differ only by markup, case or "
-                f"spaces, such as {first!r} and {level!r}. They are kept apart: "
-                "clean the column, or list it in categorical_features."
-            )
-            return

@@ -7,6 +7,7 @@ independent observations and must stay apart.
 
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,22 @@ _LEAST_EXCESS = 0.9
 _CROWD = 10
 
 
-def canonical(sample: Sample) -> Sample:
+class Origin(NamedTuple):
+    """Which rows were given, for those that are kept.
+
+    ``order`` sorts the given rows, and is None if they stay as they are. ``starts`` is
+    where each kept row's copies begin in that order, and is None if none were merged.
+    """
+
+    order: Indices | None = None
+    starts: Indices | None = None
+
+
+def canonical(sample: Sample) -> tuple[Sample, Origin]:
     """The rows sorted, with any copies merged into weighted rows.
 
     The order depends on neither the units nor the order of the rows given, so neither
-    do subsamples and rounding errors.
+    do subsamples and rounding errors. One bare column is sorted with no record of it.
     """
     columns, has_levels = list(sample.points.T), sample.kinds.has_levels
     keys = [
@@ -36,20 +48,21 @@ def canonical(sample: Sample) -> Sample:
     if sample.row_weights is not None:
         keys.append(sample.row_weights)
     if len(keys) == 1:
-        sample = replace(sample, points=np.sort(sample.points, axis=0))
+        sample, order = replace(sample, points=np.sort(sample.points, axis=0)), None
     else:
-        sample = sample.take(lexical_order(keys))
+        sample = sample.take(order := lexical_order(keys))
 
     differs = np.zeros(len(sample) - 1, dtype=bool)
     for values in (*sample.points.T, *sample.y.T):
         differs |= values[1:] != values[:-1]
         if differs.all():
-            return sample
+            return sample, Origin(order)
     starts = np.flatnonzero(np.append(True, differs))
     distinct, counts = sample.take(starts), np.diff(starts, append=len(sample))
     if not _are_copies(distinct, counts):
-        return sample
-    return replace(distinct, row_weights=tidy(np.add.reduceat(sample.weights, starts)))
+        return sample, Origin(order)
+    weights = tidy(np.add.reduceat(sample.weights, starts))
+    return replace(distinct, row_weights=weights), Origin(order, starts)
 
 
 def _are_copies(distinct: Sample, counts: Indices) -> bool:

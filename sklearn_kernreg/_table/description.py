@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._rows.kinds import KINDS, Kind, Kinds
 from .._support.parameters import is_integer, reject
+from .._support.reporting import warn
 
 
 class Column(TypedDict):
@@ -36,10 +37,21 @@ def kinds_of(columns: list[Column]) -> Kinds:
 def position_of(key: Any, names: list[Any], parameter: str) -> int:
     """The column that a parameter means by a name or a position."""
     if key in names:
+        warn_if_ambiguous(key, names, parameter, "name")
         return names.index(key)
     if is_integer(key) and 0 <= key < len(names):
         return int(key)
     raise ValueError(f"{parameter} names the unknown column {key!r}; X has {names}.")
+
+
+def warn_if_ambiguous(key: Any, names: list[Any], parameter: str, reading: str) -> None:
+    """Where columns are named by whole numbers, one of those can mean two columns."""
+    if is_integer(key) and key in names and 0 <= key < len(names) and names[key] != key:
+        warn(
+            f"In {parameter}, {key} could be the column named {key} or the column at "
+            f"position {key}. It is taken as the {reading}. To leave no doubt, give "
+            "the columns text for names, with X.rename(columns=str), and use those."
+        )
 
 
 def by_column(value: Any, columns: list[Column], parameter: str) -> dict[int, Any]:

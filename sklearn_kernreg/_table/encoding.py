@@ -1,6 +1,7 @@
 """One column's values as the numbers that kernel sums take."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,16 @@ from .._support.reporting import warn
 from .._support.types import Floats, Indices
 from .contents import contents
 from .description import Column, kind_of
+from .times import as_dates, as_durations, in_days
 
-_DAY = np.timedelta64(1, "D")
 # Colour codes, HTML tags, Markdown stars, and characters that do not print.
 _UNSEEN = re.compile(
     r"\x1b\[[\d;]*m|</?[a-z]+/?>|\*\*|[\s\x00-\x1f\u200b-\u200f\ufeff]"
 )
-_IMPUTE = (
-    "Drop those rows, or put an imputer such as SimpleImputer first in a pipeline."
-)
+
+
+class Gaps(ValueError):
+    """A column of numbers that has missing or infinite ones."""
 
 
 def encode(values: pd.Series, column: Column) -> Floats:
@@ -26,19 +28,28 @@ def encode(values: pd.Series, column: Column) -> Floats:
     if kind_of(column).has_levels:
         return _encode_levels(values, column)
     numbers = _encode_continuous(values, column)
-    check_finite(numbers, f"Column {column['name']!r}", _IMPUTE)
-    return numbers
+    if not (fault := not_finite(numbers, f"Column {column['name']!r}")):
+        return numbers
+    if column["unit"] == "number":
+        raise Gaps(fault)
+    raise ValueError(f"{fault} Drop those rows, or fill them in with fillna.")
 
 
-def check_finite(values: Floats, name: str, advice: str) -> None:
+def not_finite(values: Floats, name: str) -> str:
+    """A sentence that counts the missing and the infinite values, if there are any."""
     if np.isfinite(values).all():
-        return
+        return ""
     counts = {
         "missing (NaN)": np.isnan(values).sum(),
         "infinite": np.isinf(values).sum(),
     }
     found = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
-    raise ValueError(f"{name} has {found} value(s). {advice}")
+    return f"{name} has {found} value(s)."
+
+
+def check_finite(values: Floats, name: str, advice: str) -> None:
+    if fault := not_finite(values, name):
+        raise ValueError(f"{fault} {advice}")
 
 
 def factorize(values: pd.Series) -> tuple[Indices, list[Any]]:
@@ -59,16 +70,11 @@ def plain(value: Any) -> Any:
 
 
 def spelling(level: Any) -> Any:
-    """What is left of a label without its case, its spaces and any markup."""
-    return _UNSEEN.sub("", level).casefold() if isinstance(level, str) else level
-
-
-def as_dates(values: pd.Series) -> np.ndarray:
-    """Instants in UTC; a date without a time zone is taken to be in UTC already."""
-    if isinstance(values.dtype, pd.PeriodDtype):
-        values = values.dt.to_timestamp()
-    dates = pd.DatetimeIndex(pd.to_datetime(values, utc=True))
-    return np.asarray(dates.tz_localize(None))
+    """A label without its case, spaces, markup, Unicode form and final full stop."""
+    if not isinstance(level, str):
+        return level
+    text = _UNSEEN.sub("", unicodedata.normalize("NFKC", level))
+    return text.casefold().rstrip(".\u3002")
 
 
 def _encode_continuous(values: pd.Series, column: Column) -> Floats:
@@ -85,10 +91,9 @@ def _encode_continuous(values: pd.Series, column: Column) -> Floats:
             f"values such as {example!r}. Convert it as it was then."
         )
     if unit == "date":
-        origin = np.datetime64(column["origin"], "s")
-        return np.asarray((as_dates(values) - origin) / _DAY)
+        return in_days(as_dates(values), column["origin"])
     if unit == "duration":
-        return np.asarray(pd.TimedeltaIndex(pd.to_timedelta(values)).to_numpy() / _DAY)
+        return in_days(as_durations(values))
     if values.dtype == np.float64:
         return np.asarray(values)
     return np.asarray(values.to_numpy(dtype=np.float64, na_value=np.nan))
@@ -102,7 +107,8 @@ def _encode_levels(values: pd.Series, column: Column) -> Floats:
     if kind_of(column).has_order and None in unknown:
         raise ValueError(
             f"Ordered column {column['name']!r} has {values.isna().sum()} missing "
-            f"value(s), which have no place in its order. {_IMPUTE}"
+            "value(s), which have no place in its order. Drop those rows, or give them "
+            "a level with fillna."
         )
     known = {spelling(level): level for level in levels}
     hints = "".join(

@@ -1,17 +1,23 @@
-"""Reading X, y and the sample weights."""
+"""Reading X."""
 
+from collections.abc import Callable
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from .._support.types import Floats
-from .columns import describe_columns
+from .columns import declarations, describe_column
 from .description import Column, kind_of
-from .encoding import check_finite, encode
+from .doubts import check_separator
+from .encoding import Gaps, encode, plain
+from .frames import to_pandas
+from .numbers import check_magnitude
+
+_MOST_LISTED = 20
 
 
 def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.Series]:
@@ -20,8 +26,11 @@ def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.S
     series = _series_of(X)
     if not series or not len(series[0]):
         raise ValueError(
-            f"X needs at least one row and one column; got shape {X.shape}."
+            f"X needs at least one row and one column; got shape {X.shape}. If it is "
+            "from a file, check the separator that read_csv was given."
         )
+    if len(series) == 1:
+        check_separator(series[0])
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     return series
 
@@ -37,8 +46,6 @@ def to_frame(X: Any) -> pd.DataFrame:
 def _series_of(X: Any) -> list[pd.Series]:
     if isinstance(X, np.ndarray):
         return [pd.Series(x, name=i, copy=False) for i, x in enumerate(X.T)]
-    if not isinstance(X, pd.DataFrame):
-        return list(map(_to_pandas, nw.from_native(X, eager_only=True).iter_columns()))
     if X.columns.has_duplicates:
         repeated = X.columns[X.columns.duplicated()].unique().tolist()
         raise ValueError(f"X has more than one column named {repeated}.")
@@ -58,19 +65,63 @@ def learn_table(
     series: list[pd.Series], estimator: BaseEstimator
 ) -> tuple[list[Column], Floats]:
     """Describe the training columns, and encode them."""
-    columns = describe_columns(series, estimator)
-    points = encode_table(series, columns)
-    for column, values in zip(columns, points.T, strict=True):
-        _check_magnitude(values, f"Column {column['name']!r}")
-    return columns, points
+    declared, inferred = declarations(
+        estimator, [plain(values.name) for values in series]
+    )
+    columns = []
+
+    def learn(position: int) -> Floats:
+        values = series[position]
+        columns.append(describe_column(values, declared.get(position), inferred))
+        numbers = encode(values, columns[-1])
+        check_magnitude(numbers, f"Column {columns[-1]['name']!r}")
+        return numbers
+
+    return columns, _every_column(series, learn)
 
 
 def encode_table(series: list[pd.Series], columns: list[Column]) -> Floats:
     """The points, of shape (n, d), in a new array."""
+    return _every_column(series, lambda i: encode(series[i], columns[i]))
+
+
+def _every_column(series: list[pd.Series], read: Callable[[int], Floats]) -> Floats:
+    """Read each column by its position, and report all that fail in one error."""
     points = np.empty((len(series[0]), len(series)), order="F")
-    for out, values, column in zip(points.T, series, columns, strict=True):
-        out[:] = encode(values, column)
+    faults, gaps = [], []
+    for position, out in enumerate(points.T):
+        try:
+            out[:] = read(position)
+        except Gaps as fault:
+            gaps.append((plain(series[position].name), str(fault)))
+        except ValueError as fault:
+            faults.append(str(fault))
+    count = len(faults) + len(gaps)
+    if gaps:
+        faults.append(_about_gaps(gaps, series))
+    if count > 1:
+        raise ValueError(
+            "\n- ".join([f"{count} columns of X cannot be used.", *faults])
+        )
+    if faults:
+        raise ValueError(faults[0])
     return points
+
+
+def _about_gaps(gaps: list[tuple[Any, str]], series: list[pd.Series]) -> str:
+    names, faults = (list(part) for part in zip(*gaps, strict=True))
+    if len(faults) > _MOST_LISTED:
+        faults[_MOST_LISTED:] = [f"So have {names[_MOST_LISTED:]}."]
+    imputer = "SimpleImputer()"
+    if any(values.dtype.kind not in "iuf" for values in series):
+        # An imputer of the whole table would fail on its text, or lose its dtypes.
+        imputer = (
+            f"make_column_transformer(({imputer}, {names}), remainder='passthrough', "
+            "verbose_feature_names_out=False).set_output(transform='pandas')"
+        )
+    first = "Make the infinite values NaN. " * any("infinite" in f for _, f in gaps)
+    advice = f"{first}Drop those rows, or start a pipeline with the imputer {imputer}"
+    return " ".join([*faults, advice])
 
 
 def decode_table(points: Floats, columns: list[Column]) -> Floats | pd.DataFrame:
@@ -97,85 +148,20 @@ def require_continuous(columns: list[Column], estimator: BaseEstimator) -> None:
             )
 
 
-def require_response(estimator: BaseEstimator, y: Any) -> None:
-    if y is None:
-        name = type(estimator).__name__
-        raise ValueError(f"{name} requires y to be passed, but the target y is None.")
-
-
-def check_response(y: Floats) -> None:
-    check_finite(y, "y", "Drop those rows, or fill them in with an imputer.")
-    _check_magnitude(y, "y")
-
-
-def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
-    """The weights, scaled to a maximum of 1; None if there are none."""
-    if sample_weight is None:
-        return None
-    if np.isscalar(sample_weight):
-        sample_weight = np.full(n_rows, sample_weight)
-    weights = read_numbers(sample_weight, "sample_weight", n_rows)
-    if weights.ndim != 1:
-        raise ValueError(f"sample_weight must be 1D; got shape {weights.shape}.")
-    check_finite(weights, "sample_weight", "Use 0 to leave a row out.")
-    if weights.min() < 0:
-        raise ValueError(f"sample_weight must not be negative; got {weights.min()}.")
-    if weights.max() == 0:
-        raise ValueError("sample_weight is zero for every row, which leaves no data.")
-    return weights / weights.max()
-
-
-def read_numbers(values: Any, name: str, n_rows: int) -> Floats:
-    """Floats of shape (n,) or (n, k), not yet checked for missing values."""
-    dtypes = getattr(values, "dtypes", getattr(values, "dtype", None))
-    for dtype in dtypes if isinstance(dtypes, pd.Series) else [dtypes]:
-        if getattr(dtype, "kind", "f") in "mM":
-            raise ValueError(f"{name} holds dates or durations; convert it to numbers.")
-    try:
-        numbers: Floats = check_array(
-            _unmask(values), dtype=np.float64, ensure_2d=False, ensure_all_finite=False
-        )
-    except ValueError as error:
-        raise ValueError(f"{name} must be an array of numbers: {error}") from error
-    if len(numbers) != n_rows:
-        raise ValueError(
-            f"X and {name} have inconsistent numbers of samples: {n_rows} and "
-            f"{len(numbers)}."
-        )
-    return numbers
-
-
-def _check_magnitude(values: Floats, name: str) -> None:
-    largest = max(values.max(), -values.min())
-    if largest > 1e200:
-        raise ValueError(
-            f"{name} reaches {largest:.3g} in size, beyond the limit of 1e200. If that "
-            "is a code for a missing value, impute it; otherwise rescale."
-        )
-
-
-def _unmask(values: Any) -> Any:
-    return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values
-
-
 def _to_table(estimator: BaseEstimator | None, X: Any) -> Any:
-    """A data frame as it is, and anything else as a two-dimensional array."""
-    if isinstance(X, pd.DataFrame) or nw.dependencies.is_into_dataframe(X):
+    """A pandas data frame, or else a two-dimensional array."""
+    if issparse(X):
+        raise TypeError(
+            "X is sparse, but dense data is required. If it holds one-hot columns, "
+            "leave out the encoder and pass the categories as they are, which is also "
+            "much faster. Any other sparse table must be made dense."
+        )
+    if isinstance(X := to_pandas(X), pd.DataFrame):
         return X
     array: np.ndarray = check_array(
-        _unmask(X), dtype=None, ensure_all_finite=False, estimator=estimator
+        X, dtype=None, ensure_all_finite=False, estimator=estimator
     )
     # NumPy turns every cell of a nested list into text if any one is text.
     if isinstance(X, list | tuple) and array.dtype.kind in "US":
         return np.array(X, dtype=object)
     return array.astype(np.float64) if array.dtype == np.float16 else array
-
-
-def _to_pandas(series: nw.Series[Any]) -> pd.Series:
-    """Convert a polars or Arrow column, without needing pyarrow."""
-    if isinstance(series.dtype, nw.Enum):
-        dtype = pd.CategoricalDtype(list(series.dtype.categories), ordered=True)
-        return pd.Series(series.to_list(), dtype=dtype, name=series.name)
-    if series.dtype == nw.Categorical:
-        return pd.Series(series.to_list(), dtype="category", name=series.name)
-    return pd.Series(series.to_numpy(), name=series.name)

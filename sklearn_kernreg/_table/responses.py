@@ -10,8 +10,10 @@ from .._support.parameters import is_number
 from .._support.types import Floats
 from .columns import ordered_levels
 from .contents import contents
+from .doubts import check_separator
 from .encoding import level_numbers
-from .reading import check_response, read_numbers, require_response
+from .frames import to_pandas
+from .numbers import check_response, read_numbers, require_response
 
 # The kernel between levels is a full table.
 MOST_LEVELS = 1000
@@ -26,6 +28,7 @@ def split_responses(
 ) -> tuple[list[pd.Series], bool]:
     """y as one series a response, and whether it was a vector."""
     require_response(estimator, y)
+    y = to_pandas(y)
     table = y if isinstance(y, pd.Series | pd.DataFrame) else _as_array(y)
     if table.ndim not in (1, 2) or len(table) != n_rows or not table.size:
         raise ValueError(
@@ -33,6 +36,8 @@ def split_responses(
             f"number of samples in X; got {table.shape}."
         )
     frame = pd.DataFrame(table).infer_objects()
+    for _, values in frame.items():
+        check_separator(values)
     return [values.rename("y") for _, values in frame.items()], table.ndim == 1
 
 
@@ -41,14 +46,15 @@ def learn_response(
 ) -> tuple[Floats, list[Any]]:
     """One response as numbers, and its levels if the numbers stand for any."""
     labels = contents(values) in ("text", "category")
-    if smoothing == "continuous" and labels:
+    numeric = smoothing in ("auto", "continuous", "mixed")
+    if numeric and labels:
         present = values.dropna()
         if len(present) and not is_number(example := present.iloc[0]):
             raise ValueError(
-                f"y holds labels such as {example!r}, which y_smoothing='continuous' "
+                f"y holds labels such as {example!r}, which y_smoothing={smoothing!r} "
                 "cannot smooth. Convert it to numbers, or use 'ordered' or 'unordered'."
             )
-    if smoothing == "continuous" or (smoothing is None and not labels):
+    if numeric or (smoothing is None and not labels):
         numbers = read_numbers(values, "y", len(values))
         check_response(numbers)
         return numbers, []
@@ -104,8 +110,7 @@ def decode(numbers: Floats, levels: list[list[Any]]) -> np.ndarray:
 
 
 def _as_array(values: Any) -> np.ndarray:
-    if np.ma.is_masked(values):
-        values = values.astype(float).filled(np.nan)
+    values = to_pandas(values)
     array = np.asarray(values)
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 

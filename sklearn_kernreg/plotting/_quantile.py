@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._distribution.estimator import KernelCDFRegressor
 from .._support.parameters import read_levels, reject
+from .._support.reporting import holding_warnings, warn
 from .._support.types import Floats
 from .._table.description import position_of
 from . import _axes
@@ -137,10 +138,12 @@ class QuantileDisplay:
             ]
             titles = [f"{by} = {level_label(value)}" for value in values]
         shape = len(section.x), len(levels)
-        curves = [
-            one_response(final.predict(section.queries(held), levels), *shape)
-            for held, _ in panels
-        ]
+        with holding_warnings() as warned:
+            found = [final.predict(section.queries(held), levels) for held, _ in panels]
+        # One of each kind is enough, however many panels there are.
+        for warning in {type(each): each for each in warned}.values():
+            warn(str(warning), type(warning))
+        curves = [one_response(each, *shape) for each in found]
         data = None
         if response is not None:
             data = [

@@ -12,8 +12,9 @@ from .._support.pipelines import inside_searches, last_step, through_steps
 from .._support.types import Floats, Indices, Mask
 from .._table.contents import contents
 from .._table.description import position_of
-from .._table.encoding import as_dates
+from .._table.frames import to_pandas
 from .._table.reading import to_frame
+from .._table.times import as_dates, as_durations, in_days
 from ._axes import pyplot
 
 # More dots than this only hide each other, so a random selection is drawn.
@@ -73,8 +74,9 @@ class Section:
                 contents(v) in ("number", "date", "duration")
                 for _, v in self.table.items()
             ]
-        feature = names[self._first_feature()] if feature is None else feature
-        self.position = position_of(feature, names, "feature")
+        self.position = self._first_feature()
+        if feature is not None:
+            self.position = position_of(feature, names, "feature")
         self.name = names[self.position]
         self.label = column_label(self.name)
         self.is_numeric = self._numeric[self.position]
@@ -89,8 +91,14 @@ class Section:
     def _lay_grid(self, values: pd.Series, n_points: int) -> None:
         if contents(values) in ("number", "boolean"):
             values = values.astype(float)
-        values = values.infer_objects()
-        values = pd.to_datetime(values) if contents(values) == "date" else values
+        elif contents(values) == "date":
+            # Microseconds span any dates, where nanoseconds overflow.
+            values = values.infer_objects()
+            if values.dtype.kind != "M":
+                values = pd.Series(as_dates(values))
+            values = values.dt.as_unit("us")
+        elif contents(values) == "duration":
+            values = pd.Series(as_durations(values))
         # A few far rows must not squeeze the rest into a corner.
         tail = 0.001 * (len(values) > _MOST_POINTS)
         self.ends = values.quantile(tail), values.quantile(1 - tail)
@@ -104,7 +112,7 @@ class Section:
         varying = (
             position
             for position, ((_, values), numeric) in enumerate(columns)
-            if numeric and values.min() != values.max()
+            if numeric and values.nunique() > 1
         )
         return next(varying, int(np.argmax(self._numeric)))
 
@@ -209,7 +217,7 @@ def read_response(y: Any, n_rows: int) -> tuple[Floats | None, str]:
     if y is None:
         return None, "y"
     try:
-        values = np.asarray(y, dtype=np.float64)
+        values = np.asarray(to_pandas(y), dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError("A plot shows a numeric y, but y holds labels.") from error
     if values.size != n_rows:
@@ -227,9 +235,5 @@ def one_response(values: np.ndarray, *shape: int) -> Floats:
 
 
 def _as_numbers(values: pd.Series) -> Floats:
-    held, day = contents(values), np.timedelta64(1, "D")
-    if held == "date":
-        return np.asarray((as_dates(values) - np.datetime64(0, "s")) / day)
-    return np.asarray(
-        values.to_numpy() / day if held == "duration" else values, dtype=float
-    )
+    read = {"date": as_dates, "duration": as_durations}.get(contents(values))
+    return np.asarray(values, dtype=float) if read is None else in_days(read(values))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -175,8 +176,9 @@ def _along_own_column(
     estimator: Any, column: int, X: Any, feature: Any, n_points: int
 ) -> Section:
     """The cut along the feature that becomes a one-column estimator's ``column``."""
-    for candidate in range(to_frame(X).shape[1]) if feature is None else [feature]:
-        section = Section(estimator, X, candidate, n_points)
+    for candidate in to_frame(X).columns if feature is None else [feature]:
+        with holding_warnings() if feature is None else nullcontext():
+            section = Section(estimator, X, candidate, n_points)
         if section.moves(column):
             return section
     reject("feature", "the column that the derivative was fitted on", feature)

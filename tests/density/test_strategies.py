@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import norm
+from scipy.stats import gaussian_kde, norm
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kernreg import (
@@ -324,3 +324,12 @@ def test_a_regression_refuses_a_density_strategy():
         ValueError, match=r"PlugIn.*not for regression.*CrossValidation"
     ):
         NadarayaWatsonRegressor(PlugIn()).fit(X, X[:, 0])
+
+
+@pytest.mark.parametrize("rule", ["scott", "silverman"])
+@pytest.mark.parametrize("n_columns", [1, 3])
+def test_the_usual_rules_of_thumb_are_scipys(rule, n_columns):
+    X = np.random.default_rng(0).lognormal(size=(200, 3)) * [1e3, 1, 1e-3]
+    X = X[:, :n_columns]
+    expected = np.sqrt(np.diag(gaussian_kde(X.T, rule).covariance))
+    assert_allclose(BootstrapKDE(rule).fit(X).bandwidth_, expected)

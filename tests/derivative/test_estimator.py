@@ -251,3 +251,13 @@ def test_many_queries_get_the_same_answers_as_few():
         np.linspace(-1, 2, 9001)[:, None],
     )
     assert_allclose(model.predict(many)[::100], model.predict(many[::100]), atol=1e-12)
+
+
+def test_k_is_what_was_used_on_a_long_column():
+    X, y = make_curve("sine", 200_000, random_state=0)
+    used = DerivativeQuotientRegressor(0.02, k=50).fit(X, y)
+    for k in (1, 70):
+        with pytest.warns(UserWarning, match=f"k={k} is taken as 50.*Pass k=50"):
+            model = DerivativeQuotientRegressor(0.02, k=k).fit(X, y)
+        assert model.k_ == used.k_ == 50
+        assert_array_equal(model.quotients_, used.quotients_)

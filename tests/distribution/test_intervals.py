@@ -57,3 +57,46 @@ def test_a_quantiles_intervals_cover():
     assert_covers(median, least=0.94, most=0.97)
     assert_covers(lower, least=0.89)
     assert_covers(upper, least=0.89)
+
+
+@pytest.mark.parametrize("n", [300, 5000])
+def test_the_interval_for_f_is_wilsons(n):
+    X, y = curve(n)
+    model = KernelCDFRegressor(0.05, y_bandwidth=0.1).fit(X, y)
+    queries, thresholds = np.array([[0.2], [0.6], [3.0]]), [-9.0, 0.0, 0.8]
+    estimate, low, high = model.confidence_interval(queries, 0.9, thresholds=thresholds)
+    assert_allclose(estimate, model.predict_cdf_grid(queries, thresholds))
+    squares = (model.kernel_weights(queries) ** 2).sum(axis=1, keepdims=True)
+    for end in (low, high):
+        variance = end * (1 - end) * squares
+        assert_allclose(
+            (end - estimate) ** 2, stats.norm.ppf(0.95) ** 2 * variance, atol=1e-9
+        )
+    assert ((low >= 0) & (low < high) & (high <= 1)).all()
+    assert_allclose(
+        model.confidence_interval(queries, 0.9, thresholds=0.8).low, low[:, 2]
+    )
+    band = model.confidence_interval(
+        queries, 0.9, simultaneous=True, thresholds=thresholds
+    )
+    assert_allclose(
+        band, model.confidence_interval(queries, 1 - 0.1 / 9, thresholds=thresholds)
+    )
+    with pytest.raises(ValueError, match="not both"):
+        model.confidence_interval(queries, quantiles=0.5, thresholds=0.0)
+
+
+def test_the_interval_for_f_covers_the_chance_of_a_zero():
+    held, queries = [], np.array([[0.25], [0.5], [0.75]])
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(size=300)
+        y = rng.exponential(size=300) * (rng.uniform(size=300) > 0.3 + 0.6 * x)
+        model = KernelCDFRegressor(0.08, y_smoothing="mixed", y_bandwidth=0.2)
+        _, low, high = model.fit(x[:, None], y).confidence_interval(
+            queries, thresholds=0
+        )
+        truth = 0.3 + 0.6 * queries[:, 0]
+        held += list((low < truth) & (truth < high))
+    # Three standard errors.
+    assert_allclose(np.mean(held), 0.95, atol=0.022)

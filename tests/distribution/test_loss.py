@@ -137,8 +137,10 @@ def test_either_kind_of_bandwidth_can_be_fixed(criterion):
 
 def test_a_density_of_tied_responses_warns():
     X, y = curve(200)
-    with pytest.warns(ConvergenceWarning, match=r"\['y'\].*y_smoothing"):
-        KernelCDFRegressor(criterion="density").fit(X, y.round())
+    model = KernelCDFRegressor(y_smoothing="continuous", criterion="density")
+    with pytest.warns(ConvergenceWarning, match=r"\['y'\].*y_smoothing='auto'"):
+        model.fit(X, y.round(1))
+    assert model.set_params(y_smoothing="auto").fit(X, y.round(1)).y_bandwidth_ > 0.05
 
 
 @pytest.mark.parametrize(

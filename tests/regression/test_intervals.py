@@ -199,3 +199,16 @@ def test_misuse(degree, n, arguments, message):
     model = LocalPolynomialRegressor(0.2, degree=degree).fit(*curve(n))
     with pytest.raises(ValueError, match=message):
         model.confidence_interval(GRID, **arguments)
+
+
+@pytest.mark.filterwarnings("ignore:.*no data near them")
+@pytest.mark.parametrize("method", ["robust", "plugin", "wild"])
+@pytest.mark.parametrize("cls", [NadarayaWatsonRegressor, LocalPolynomialRegressor])
+def test_a_band_stays_within_the_limits_of_y(cls, method):
+    X, y = mixed(150)
+    queries = X.assign(a=3 * X.a)
+    responses = np.column_stack([y > 1, 5 + 2 * (y > 3.8), (y - 1).clip(min=0), y])
+    model = cls([0.4, 0.1, 0.5, 0.3]).fit(X, responses)
+    found = np.array(model.confidence_interval(queries, method=method, random_state=0))
+    assert_array_equal(found.min(axis=(0, 1)), [0, 5, 0, -np.inf])
+    assert_array_equal(found.max(axis=(0, 1)), [1, 7, np.inf, np.inf])

@@ -41,6 +41,10 @@ def estimators():
             make("quantile", location=make("line")).fit(X[:50], wave[:50]),
             rows,
         ),
+        "quantile, ties": (
+            make("quantile").fit(X[:80], (3 * wave[:80]).round(1).clip(min=0)),
+            rows,
+        ),
         "search": (make("search").fit(table, y), frame),
         "derivative": (make("derivative", order=1).fit(X, wave), rows),
         "derivative, transform": (

@@ -12,6 +12,8 @@ from pkgutil import resolve_name
 import sklearn_kernreg
 
 RECORD = Path(__file__).parents[1] / "data" / "signatures_0.1.0.json"
+# A default may become "auto", which is free to choose better.
+NOW_AUTOMATIC = {"sklearn_kernreg:KernelCDFRegressor": "y_smoothing"}
 
 
 def public_objects(module=sklearn_kernreg):
@@ -52,6 +54,9 @@ def test_released_calls_keep_their_meaning():
         if released is None:
             assert current is None, name
             continue
+        for parameter in released:
+            if parameter[0] == NOW_AUTOMATIC.get(name):
+                parameter[2] = "'auto'"
         positional = [p for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[: len(positional)] == positional, name
         assert [p for p in released if p not in current] == [], name

@@ -1,0 +1,142 @@
+"""Columns that are probably not what their dtype says: the errors and the warnings."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.reporting import warn
+from .encoding import spelling
+
+# Digits with the signs, separators, currencies and percent signs that people type.
+_NUMBER = re.compile(
+    r"[-+\u2212(\s$€£¥]*[.,]?\d[\d\s.,'\u2019_]*([eE][-+]?\d+)?[\s%$€£¥)]*"
+)
+# A number with a word after it, such as "37.6 mm", or with a currency's code before it.
+_WITH_UNIT = re.compile(r"([-+\u2212]?\d[\d.,]*) ?([^\d\s.,+-][^\d\s]{0,11}[23]?)")
+_PRICE = re.compile(r"(USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR) ?[-+]?\d[\d.,\s]*")
+_SYMBOL = re.compile(
+    r"[kcdmµun]?(m[23²³]?|g|l|s|hz|w|wh|v|j|pa|b)(/[a-z]+[23²³]?)?|[°º] ?[cf]?|lbs?|oz"
+    r"|ft|in|mi|mph|min|sec|hrs?|kcal|[gt]b|ppm|bpm|mmhg|usd|eur|gbp",
+    re.IGNORECASE,
+)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = r"\d{1,2}(st|nd|rd|th|\.)?"
+_DATE = re.compile(
+    r"([a-z]{3,9},? )?("
+    r"(\d{4}|\d{1,2})[-/.]\d{1,2}[-/.](\d{4}|\d{1,2})|\d{4}[-/](0\d|1[012])"
+    rf"|({_DAY}[-/ ]?)?{_MONTH}[-/ ]?({_DAY},? )?\d{{2,4}}"
+    r")([ T,]+\d{1,2}:\d\d.*)?",
+    re.IGNORECASE,
+)
+_STRIP_UNIT = "remove the unit with str.replace, then use pandas.to_numeric"
+_MOST_VALUES_TRIED = 200
+# A column is an identifier if it has this many rows, and over 90% distinct values.
+_LEAST_ROWS_FOR_IDENTIFIER = 20
+
+
+def check_text(values: pd.Series) -> None:
+    """Refuse text that is really numbers, dates or an unsplit file."""
+    check_separator(values)
+    present, texts = values.dropna(), _some_texts(values)
+    # Distinct values vote too, so a placeholder in most rows cannot hide numbers.
+    distinct = list(dict.fromkeys(texts))
+    for what, remedy, matches in (
+        ("dates", "pandas.to_datetime", _DATE.fullmatch),
+        ("numbers", "pandas.to_numeric, or read_csv's decimal=", _NUMBER.fullmatch),
+        ("numbers with a unit", _STRIP_UNIT, _measurement_test(distinct)),
+    ):
+        like = [text for text in distinct if matches(text)]
+        most_rows = sum(text in like for text in texts) > 0.9 * len(texts)
+        if 2 * len(like) > len(distinct) or most_rows:
+            odd = next(
+                (v for v in present.unique() if not matches(str(v).strip())), None
+            )
+            raise ValueError(
+                f"Column {values.name!r} is text, but looks like {what}, such as "
+                f"{like[0]!r}{'' if odd is None else f' (though not {odd!r})'}. "
+                f"Convert it ({remedy}), or list it in categorical_features if these "
+                "really are categories."
+            )
+
+
+def check_separator(values: pd.Series) -> None:
+    """Refuse the one column of a file that was read with the wrong separator."""
+    for separator in (mark for mark in ";\t|" if mark in str(values.name)):
+        if any(separator in text for text in _some_texts(values)):
+            raise ValueError(
+                f"Column {values.name!r} holds whole lines of a file that is separated "
+                f"by {separator!r}. Read it with read_csv(sep={separator!r}), and with "
+                "decimal=',' if it has decimal commas."
+            )
+
+
+def _some_texts(values: pd.Series) -> list[str]:
+    present = values.dropna()
+    picked = np.linspace(0, len(present) - 1, _MOST_VALUES_TRIED if len(present) else 0)
+    return [text for v in present.iloc[picked.astype(int)] if (text := str(v).strip())]
+
+
+def _measurement_test(distinct: list[str]) -> Callable[[str], bool]:
+    """What tells measurements from labels such as "2nd", "4wd" and "36 months".
+
+    A word is a unit if it follows fractions or over ten different numbers. A unit's
+    usual symbol needs neither, unless it is one letter with no space, as in "2b".
+    """
+    numbers = defaultdict(list)
+    for found in filter(None, map(_WITH_UNIT.fullmatch, distinct)):
+        numbers[found[2]].append(found[1])
+    units = {
+        word
+        for word, before in numbers.items()
+        if len(before) > 10 or sum(not number.isdigit() for number in before) > 1
+    } - {"st", "nd", "rd", "th"}
+
+    def matches(text: str) -> bool:
+        if not (found := _WITH_UNIT.fullmatch(text)):
+            return bool(_PRICE.fullmatch(text))
+        set_apart = len(found[2]) > 1 or " " in text
+        return found[2] in units or bool(set_apart and _SYMBOL.fullmatch(found[2]))
+
+    return matches
+
+
+def check_numbers(values: pd.Series) -> None:
+    """Warn of whole numbers that a file's reader took for measurements."""
+    name = values.name
+    if values.dtype.kind not in "iu" or values.hasnans:
+        return
+    if str(name).startswith("Unnamed: ") and values.is_unique:
+        warn(
+            f"Column {name!r} looks like row numbers saved with a file, but is used as "
+            "a measurement. Drop it, or use read_csv(index_col=0)."
+        )
+    if values.min() >= 1800_01_01 and values.max() <= 2200_01_01:
+        month, day = divmod(values.to_numpy(np.int64) % 10_000, 100)
+        if ((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all():
+            warn(
+                f"Column {name!r} looks like dates, such as {values.iloc[0]}, but is "
+                "used as numbers, which jump at each month's end. Convert it with "
+                "pandas.to_datetime(column, format='%Y%m%d'), or else to float."
+            )
+
+
+def check_levels(name: Any, levels: list[Any], n_rows: int) -> None:
+    if n_rows >= _LEAST_ROWS_FOR_IDENTIFIER and len(levels) > 0.9 * n_rows:
+        raise ValueError(
+            f"Column {name!r} looks like an identifier: it has {len(levels)} distinct "
+            f"values in {n_rows} rows. Drop it, or list it in categorical_features."
+        )
+    seen: dict[Any, Any] = {}
+    for level in levels:
+        first = seen.setdefault(spelling(level), level)
+        if first is not level:
+            warn(
+                f"Column {name!r} has levels that differ only by Unicode form, a full "
+                f"stop, markup, case or spaces, such as {first!r} and {level!r}. They "
+                "are kept apart: clean the column, or list it in categorical_features."
+            )
+            return

@@ -1,0 +1,47 @@
+"""Dates, times of day and durations as days, whatever their dtype and resolution."""
+
+from datetime import time, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.types import Floats
+
+_SECONDS_PER_DAY = 86_400
+
+
+def as_dates(values: pd.Series) -> np.ndarray:
+    """Instants in UTC; a date without a time zone is taken to be in UTC already."""
+    if pd.api.types.infer_dtype(values.dropna()) == "period":
+        values = values.astype(object).map(lambda p: p.start_time, na_action="ignore")
+    try:
+        dates = pd.DatetimeIndex(pd.to_datetime(values, utc=True))
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 tries nanoseconds.
+        instants = [pd.Timestamp(value).to_datetime64() for value in values]
+        return np.array([instant.astype("M8[us]") for instant in instants])
+    return np.asarray(dates.tz_localize(None))
+
+
+def as_durations(values: pd.Series) -> np.ndarray:
+    """A time of day is the duration since midnight."""
+    if values.dtype == object:
+        values = values.map(_since_midnight)
+    return np.asarray(pd.TimedeltaIndex(pd.to_timedelta(values)))
+
+
+def in_days(times: np.ndarray, origin: int = 0) -> Floats:
+    """Dates or durations, counted from ``origin`` seconds; NaN if missing."""
+    # Nanoseconds between two dates overflow after 292 years, but seconds do not.
+    tick = np.ones((), dtype=times.dtype.str.replace("M8", "m8"))
+    ticks_per_second = np.timedelta64(1, "s") // tick
+    seconds, ticks = np.divmod(times.view(np.int64), ticks_per_second)
+    days = ((seconds - origin) + ticks / ticks_per_second) / _SECONDS_PER_DAY
+    return np.where(np.isnat(times), np.nan, days)
+
+
+def _since_midnight(value: Any) -> Any:
+    if not isinstance(value, time):
+        return value
+    seconds = 3600 * value.hour + 60 * value.minute + value.second
+    return timedelta(seconds=seconds, microseconds=value.microsecond)

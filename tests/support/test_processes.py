@@ -1,0 +1,80 @@
+"""Progress bars and threads among other people's processes and backends."""
+
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import joblib
+import pytest
+from distributed import Client
+from numpy.testing import assert_array_equal
+from tqdm import tqdm
+
+from sklearn_kernreg._support.threads import map_in_order
+from sklearn_kernreg.bandwidth import BaggedCV
+
+from ..estimators import ESTIMATORS, every_answer, interval, make
+from ..tables import curve
+
+X, y = curve(200)
+
+
+def threads_used(n_jobs):
+    def name(_):
+        time.sleep(0.01)
+        return threading.get_ident()
+
+    return len(set(map_in_order(name, range(12), n_jobs)))
+
+
+def bagged(n_jobs):
+    bagging = BaggedCV(n_subsamples=4, random_state=0)
+    return make("mean", bandwidth=bagging, n_jobs=n_jobs).fit(X, y).bandwidth_
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_no_bar_is_made_unless_verbose(name, monkeypatch):
+    monkeypatch.setattr(
+        tqdm, "__new__", lambda *_, **__: pytest.fail("A bar was made.")
+    )
+    model = make(name).fit(X, y)
+    every_answer(model, X[:3])
+    assert interval(model, X[:3]).low.shape == (3,)
+
+
+SCRIPT = """
+import multiprocessing, warnings
+from tests.support.test_processes import X, y, bagged, make, threads_used
+warnings.simplefilter("error")
+make("mean").fit(X, y).predict(X)
+make("mean", verbose=1).fit(X, y).predict(X)
+multiprocessing.set_start_method("spawn")
+with multiprocessing.Pool(1, warnings.simplefilter, ("error",)) as pool:
+    assert pool.apply(threads_used, (2,)) == 2
+    assert pool.apply(bagged, (2,)) == bagged(1)
+"""
+
+
+def test_the_start_method_stays_open_and_a_pools_worker_gets_its_threads():
+    root = Path(__file__).parents[2]
+    subprocess.run([sys.executable, "-c", SCRIPT], cwd=root, check=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("n_jobs", [None, 1, 2])
+def test_bagging_on_the_multiprocessing_backend(n_jobs):
+    with joblib.parallel_config("multiprocessing"):
+        found = bagged(n_jobs)
+    assert_array_equal(found, bagged(1))
+
+
+def test_threads_follow_n_jobs_and_not_the_size_of_a_cluster():
+    options = {"n_workers": 1, "threads_per_worker": 32, "dashboard_address": None}
+    with Client(processes=False, **options), joblib.parallel_config("dask"):
+        assert threads_used(2) == 2
+        assert threads_used(-1) <= joblib.cpu_count()
+    assert threads_used(None) == 1
+    with joblib.parallel_config(n_jobs=3):
+        assert threads_used(None) == 3
