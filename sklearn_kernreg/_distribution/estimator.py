@@ -74,8 +74,8 @@ class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator
         integrated squared error of the density, which suits `predict_pdf`.
     location : regressor, default=None
         If given, the distribution is that of this regressor's five-fold out-of-sample
-        residuals, added to its prediction. It receives X as you pass it. Of y's
-        atoms, only those at its limits are then kept.
+        residuals, added to its prediction. It receives X as you pass it. y's limits
+        and steps still hold, but an atom's probability is blurred, with a warning.
     categorical_features, ordered_features : "from_dtype", list or None, \
 default="from_dtype"
         The unordered and the ordered columns, as names, positions or a mask.
@@ -463,7 +463,8 @@ default="from_dtype"
             )
 
     def _settle_ties(self, sample: Sample) -> None:
-        names, ties = spec.settle_ties(self._smoothing, self.y_bandwidth, sample)
+        given, located = self.y_bandwidth, self.location is not None
+        names, ties = spec.settle_ties(self._smoothing, given, sample, located)
         self._ties = [None if each is None else each._asdict() for each in ties]
         # A mixed response has the kind of bandwidth that a continuous one has.
         self._smoothing = ["continuous" if name == "mixed" else name for name in names]
@@ -546,6 +547,8 @@ default="from_dtype"
         given = responses.read_thresholds(
             y, self._levels, label, n_rows, self._y_is_vector
         )
+        for column, ties in zip(given.T, self._y_ties, strict=True):
+            column[:] = (ties or NO_TIES).snap(column)
         t = given[None] if grid else given[:, None]
 
         def evaluate(name: str, t: Floats) -> Floats:

@@ -73,9 +73,8 @@ def around_location(
     def of_residuals(name: str, latent: Floats) -> Floats:
         return evaluate(name, (latent - centre)[..., None])
 
-    ends = kept[0].atoms[np.isin(kept[0].atoms, [kept[0].low, kept[0].high])]
     latent = partial(of_residuals, "cdf"), partial(of_residuals, "pdf")
-    return kept[0]._replace(atoms=ends).density(t[..., 0], *latent)
+    return kept[0].density(t[..., 0], *latent)
 
 
 def _folds(sample: Sample, in_order: bool) -> Indices:

@@ -15,7 +15,7 @@ from .density_loss import MOST_TARGETS, N_CELLS
 from .response_kernels import Response
 
 _NAMES = ("auto", "continuous", "mixed", "ordered", "unordered")
-# A continuous kernel warns if one value holds this share of the weight.
+# There is a warning if a value that holds this share of the weight is blurred.
 _HARMFUL_SHARE = 0.15
 
 
@@ -32,7 +32,7 @@ def read_smoothing(y_smoothing: Any, series: list[pd.Series]) -> list[str | None
 
 
 def settle_ties(
-    smoothing: list[str | None], y_bandwidth: Any, sample: Sample
+    smoothing: list[str | None], y_bandwidth: Any, sample: Sample, located: bool
 ) -> tuple[list[str | None], list[Ties | None]]:
     """The smoothing with no ``"auto"`` left, and the ties of each mixed response."""
     given = _one_each("y_bandwidth", y_bandwidth, len(smoothing))
@@ -48,21 +48,26 @@ def settle_ties(
         tied = bool(ties.step or len(ties.atoms))
         chosen = given[k] is None or (is_number(given[k]) and given[k] == 0)
         if smoothing[k] == "mixed" or (smoothing[k] == "auto" and chosen and tied):
-            names[k], kept[k] = "mixed", ties
-        else:
-            shares = [weights @ (y == atom) / weights.sum() for atom in ties.atoms]
-            if max(shares, default=0) >= _HARMFUL_SHARE:
-                _warn_of_ties(max(shares), ties.atoms[np.argmax(shares)], smoothing[k])
+            names[k], kept[k] = "mixed", ties.at_limits() if located else ties
+        shares = [weights @ (y == atom) / weights.sum() for atom in ties.atoms]
+        if max(shares, default=0) >= _HARMFUL_SHARE and (located or not kept[k]):
+            warn(
+                f"y has heavy ties: it is {ties.atoms[np.argmax(shares)]:g} in "
+                f"{max(shares):.0%} of the rows. {_advice(smoothing[k], located)}"
+            )
     return names, kept
 
 
-def _warn_of_ties(share: float, atom: float, smoothing: str | None) -> None:
+def _advice(smoothing: str | None, located: bool) -> str:
+    if located:
+        return (
+            "Residuals from location blur such a value, so its probability can be far "
+            "off. To keep it, leave location out, and use y_smoothing='mixed'."
+        )
     why = "With y_bandwidth given, y_smoothing='auto' means 'continuous'. "
-    warn(
-        f"y has heavy ties: it is {atom:g} in {share:.0%} of the rows. "
-        f"{why if smoothing == 'auto' else ''}A continuous kernel blurs such a value, "
-        "so quantiles can be far off, and pass y's limits. Use y_smoothing='mixed' to "
-        "keep it."
+    return why * (smoothing == "auto") + (
+        "A continuous kernel blurs such a value, so quantiles can be far off, and pass "
+        "y's limits. Use y_smoothing='mixed' to keep it."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._intervals.curve import Band, Curve
 from .._intervals.request import ConfidenceInterval, Request
 from .._intervals.robust import robust_band
-from .._rows.ties import HEAVY_SHARE, LEAST_ROWS
+from .._rows.ties import FAIR_SHARE, PILE_UP
 from .._support import parameters as check
 from .._support.types import Floats
 from . import textbook_intervals as textbook
@@ -64,7 +64,7 @@ def within_limits(found: ConfidenceInterval, y: Floats) -> ConfidenceInterval:
     """A mean stays between a yes and a no, and within any end that many rows share."""
     ends = np.array([y.min(axis=0), y.max(axis=0)])
     counts = np.array([(y == end).sum(axis=0) for end in ends])
-    heavy = counts >= max(HEAVY_SHARE * len(y), LEAST_ROWS)
+    heavy = counts >= max(FAIR_SHARE * len(y), PILE_UP)
     is_limit = (heavy | (counts.sum(axis=0) == len(y))) & (ends[0] < ends[1])
     low, high = np.where(is_limit, ends, [[-np.inf], [np.inf]])
     return ConfidenceInterval(*(part.clip(low, high) for part in found))

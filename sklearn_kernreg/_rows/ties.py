@@ -7,11 +7,13 @@ import numpy as np
 
 from .._support.types import Floats, Mask
 
-# A value is an atom if this many rows have it, and it holds a heavy share of the
-# weight, or a slight share that is far above its neighbours'. For the least and the
-# greatest value, it is enough to hold a slight share or to be far above the neighbour.
-LEAST_ROWS = 3
-HEAVY_SHARE, _SLIGHT_SHARE, _FAR_ABOVE = 0.1, 0.01, 5
+# An atom has five rows or more. It holds a heavy share of the weight, or else a fair
+# share that is far above its neighbours'.
+_LEAST_ROWS, _HEAVY_SHARE, _FAR_ABOVE = 5, 0.2, 5
+FAIR_SHARE = 0.05
+# The least or the greatest value needs no share if it is far above its neighbour, or
+# has this many rows. A tail that is merely rounded ends in fewer.
+PILE_UP = 10
 # Finer steps than this share of the range are those of a float, not of rounding.
 _FINEST_STEP = 1e-6
 
@@ -31,6 +33,21 @@ class Ties(NamedTuple):
 
     def is_atom(self, y: Floats) -> Mask:
         return np.isin(y, self.atoms)
+
+    def at_limits(self) -> "Ties":
+        """The same, with only the atoms that are limits."""
+        return self._replace(
+            atoms=self.atoms[np.isin(self.atoms, [self.low, self.high])]
+        )
+
+    def snap(self, t: Floats) -> Floats:
+        """Thresholds, with any that miss a step by a float's error put onto it."""
+        if not self.step:
+            return t
+        counts = (self.values - self.values[0]) / self.step
+        single_precision = np.abs(counts - np.round(counts)).max() > 1e-9
+        slack, nearest = 1e-7 if single_precision else 1e-15, self._nearest(t)
+        return np.where(np.isclose(t, nearest, rtol=slack, atol=0), nearest, t)
 
     def observe(self, latent: Floats) -> Floats:
         """The response that a latent number gives."""
@@ -89,14 +106,18 @@ def find_ties(y: Floats, weights: Floats) -> Ties:
     neighbours = np.full(len(values), 1 / len(y))
     neighbours[1:] = np.maximum(neighbours[1:], shares[:-1] / steps_apart)
     neighbours[:-1] = np.maximum(neighbours[:-1], shares[1:] / steps_apart)
-    least = np.clip(_FAR_ABOVE * neighbours, _SLIGHT_SHARE, HEAVY_SHARE)
-    least[[0, -1]] = np.minimum(_FAR_ABOVE * neighbours[[0, -1]], _SLIGHT_SHARE)
+    least = np.clip(_FAR_ABOVE * neighbours, FAIR_SHARE, _HEAVY_SHARE)
+    for end in (0, -1):
+        above = min(_FAR_ABOVE * neighbours[end], _HEAVY_SHARE)
+        least[end] = 0.0 if counts[end] >= PILE_UP else above
     # The slack keeps a share that is exactly at a threshold clear of rounding errors.
-    is_atom = (counts >= LEAST_ROWS) & (shares >= least * (1 - 1e-9))
+    is_atom = (counts >= _LEAST_ROWS) & (shares >= least * (1 - 1e-9))
+    if len(values) == 2 and is_atom.any():  # A yes or a no, however rare either is.
+        is_atom[:], step = True, float(values[1] - values[0])
     low = values[0] if is_atom[0] else -np.inf
     high = values[-1] if is_atom[-1] else np.inf
-    if step and not is_atom[0] and values[0] >= 0 and _are_whole(values[0] / step):
-        low = 0.0  # Counts and amounts start there, whether or not any row does.
+    if step == 1 and not is_atom[0] and values[0] >= 0 and values[0] % 1 == 0:
+        low = 0.0  # Counts start there, whether or not any row does.
     return Ties(
         values[is_atom], float(low), float(high), step, values[: None if step else 0]
     )

@@ -1,8 +1,7 @@
 """Columns that are probably not what their dtype says: the errors and the warnings."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,13 @@ _NUMBER = re.compile(
     r"[-+\u2212(\s$€£¥]*[.,]?\d[\d\s.,'\u2019_]*([eE][-+]?\d+)?[\s%$€£¥)]*"
 )
 # A number with a word after it, such as "37.6 mm", or with a currency's code before it.
-_WITH_UNIT = re.compile(r"([-+\u2212]?\d[\d.,]*) ?([^\d\s.,+-][^\d\s]{0,11}[23]?)")
+_WITH_UNIT = re.compile(
+    r"([-+\u2212]?\d+(?:[.,]\d+)*) ?([^\d\s.,+-][^\d\s]{0,11}[23]?)"
+)
 _PRICE = re.compile(r"(USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR) ?[-+]?\d[\d.,\s]*")
 _SYMBOL = re.compile(
-    r"[kcdmµun]?(m[23²³]?|g|l|s|hz|w|wh|v|j|pa|b)(/[a-z]+[23²³]?)?|[°º] ?[cf]?|lbs?|oz"
-    r"|ft|in|mi|mph|min|sec|hrs?|kcal|[gt]b|ppm|bpm|mmhg|usd|eur|gbp",
+    r"[kcdmµun]?(m[23²³]?|g|l|s|hz|w|wh|v|j|pa)(/[a-z]+[23²³]?)?|[°º] ?[cf]?|lbs?|oz"
+    r"|ft|in|mi|mph|min|sec|hrs?|kcal|[kmgt]b|ppm|bpm|mmhg|usd|eur|gbp",
     re.IGNORECASE,
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -32,7 +33,6 @@ _DATE = re.compile(
     r")([ T,]+\d{1,2}:\d\d.*)?",
     re.IGNORECASE,
 )
-_STRIP_UNIT = "remove the unit with str.replace, then use pandas.to_numeric"
 _MOST_VALUES_TRIED = 200
 # A column is an identifier if it has this many rows, and over 90% distinct values.
 _LEAST_ROWS_FOR_IDENTIFIER = 20
@@ -47,7 +47,6 @@ def check_text(values: pd.Series) -> None:
     for what, remedy, matches in (
         ("dates", "pandas.to_datetime", _DATE.fullmatch),
         ("numbers", "pandas.to_numeric, or read_csv's decimal=", _NUMBER.fullmatch),
-        ("numbers with a unit", _STRIP_UNIT, _measurement_test(distinct)),
     ):
         like = [text for text in distinct if matches(text)]
         most_rows = sum(text in like for text in texts) > 0.9 * len(texts)
@@ -61,6 +60,7 @@ def check_text(values: pd.Series) -> None:
                 f"Convert it ({remedy}), or list it in categorical_features if these "
                 "really are categories."
             )
+    _check_units(values.name, distinct)
 
 
 def check_separator(values: pd.Series) -> None:
@@ -80,28 +80,31 @@ def _some_texts(values: pd.Series) -> list[str]:
     return [text for v in present.iloc[picked.astype(int)] if (text := str(v).strip())]
 
 
-def _measurement_test(distinct: list[str]) -> Callable[[str], bool]:
-    """What tells measurements from labels such as "2nd", "4wd" and "36 months".
-
-    A word is a unit if it follows fractions or over ten different numbers. A unit's
-    usual symbol needs neither, unless it is one letter with no space, as in "2b".
-    """
-    numbers = defaultdict(list)
-    for found in filter(None, map(_WITH_UNIT.fullmatch, distinct)):
-        numbers[found[2]].append(found[1])
-    units = {
-        word
-        for word, before in numbers.items()
-        if len(before) > 10 or sum(not number.isdigit() for number in before) > 1
-    } - {"st", "nd", "rd", "th"}
-
-    def matches(text: str) -> bool:
-        if not (found := _WITH_UNIT.fullmatch(text)):
-            return bool(_PRICE.fullmatch(text))
-        set_apart = len(found[2]) > 1 or " " in text
-        return found[2] in units or bool(set_apart and _SYMBOL.fullmatch(found[2]))
-
-    return matches
+def _check_units(name: Any, distinct: list[str]) -> None:
+    """Tell measurements from labels such as "2nd", "4wd" and "36 months"."""
+    split = list(filter(None, map(_WITH_UNIT.fullmatch, distinct)))
+    # One letter straight after a number is more often part of a code, as in "24D".
+    split = [each for each in split if len(each[2]) > 1 or " " in each[0]]
+    words = Counter(
+        each[2] for each in split if each[2] not in ("st", "nd", "rd", "th")
+    )
+    common = [word for word, count in words.items() if count > max(10, len(split) / 2)]
+    like = [
+        each[0] for each in split if each[2] in common or _SYMBOL.fullmatch(each[2])
+    ]
+    like += filter(_PRICE.fullmatch, distinct)
+    if 2 * len(like) <= len(distinct):
+        return
+    message = (
+        f"Column {name!r} is text, but looks like numbers with a unit, such as "
+        f"{like[0]!r}. Convert it (remove the unit with str.replace, then use "
+        "pandas.to_numeric), or list it in categorical_features if these really are "
+        "categories."
+    )
+    # A few whole amounts, such as doses or sizes, may well be meant as categories.
+    if len(like) > 10 or any(re.search(r"\d[.,]\d", text) for text in like):
+        raise ValueError(message)
+    warn(message)
 
 
 def check_numbers(values: pd.Series) -> None:

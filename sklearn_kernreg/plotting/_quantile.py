@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._distribution.estimator import KernelCDFRegressor
 from .._support.parameters import read_levels, reject
-from .._support.reporting import holding_warnings, warn
+from .._support.reporting import ThinDataWarning, without
 from .._support.types import Floats
 from .._table.description import position_of
 from . import _axes
@@ -138,11 +138,9 @@ class QuantileDisplay:
             ]
             titles = [f"{by} = {level_label(value)}" for value in values]
         shape = len(section.x), len(levels)
-        with holding_warnings() as warned:
+        # The dots show where rows are few, so that needs no warning.
+        with without(ThinDataWarning):
             found = [final.predict(section.queries(held), levels) for held, _ in panels]
-        # One of each kind is enough, however many panels there are.
-        for warning in {type(each): each for each in warned}.values():
-            warn(str(warning), type(warning))
         curves = [one_response(each, *shape) for each in found]
         data = None
         if response is not None:

@@ -53,9 +53,9 @@ def test_its_advice_is_a_cure():
     assert low < 120 * 4200 - 30_000 < 120 * 4200 + 30_000 < high
 
 
-def test_a_plot_of_several_panels_warns_once():
+def test_a_plot_passes_on_every_warning_but_this_one():
     X, y = mixed(60)
     model = KernelCDFRegressor([0.1, 0, 0.1, 0], y_bandwidth=0.1).fit(X, y)
-    with pytest.warns(ThinDataWarning) as caught:
-        QuantileDisplay.from_estimator(model, X, y, by="group")
-    assert sum(w.category is ThinDataWarning for w in caught) == 1
+    with pytest.warns(UserWarning, match="not seen in fit") as caught:
+        QuantileDisplay.from_estimator(model, X.assign(group="new"), y)
+    assert len(caught) == 1

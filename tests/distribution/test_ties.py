@@ -22,6 +22,16 @@ from ..tables import curve, problem_of
 
 GRID = np.array([[0.1], [0.5], [0.9]])
 LEVELS = [0.001, 0.05, 0.3, 0.5, 0.8, 0.95, 0.999]
+WITH_LOCATION = pytest.mark.parametrize(
+    "location",
+    [
+        None,
+        pytest.param(
+            LinearRegression(),
+            marks=pytest.mark.filterwarnings("ignore:.*Residuals from location blur"),
+        ),
+    ],
+)
 FORMS = ["spending", "cents", "counts", "large counts", "scores", "heap", "tenths"]
 
 
@@ -148,7 +158,7 @@ def test_affairs():
     assert abs(np.median(found[:, 1]) - y.quantile(0.95)) <= 2
 
 
-@pytest.mark.parametrize("location", [None, LinearRegression()])
+@WITH_LOCATION
 @pytest.mark.parametrize("form", ["counts", "large counts"])
 def test_counts_give_whole_numbers_from_zero(form, location):
     X, y = tied(form, 600)
@@ -164,7 +174,7 @@ def test_counts_give_whole_numbers_from_zero(form, location):
     assert_allclose(chances.sum(), 1)
 
 
-@pytest.mark.parametrize("location", [None, LinearRegression()])
+@WITH_LOCATION
 def test_quantiles_reach_a_limit_exactly(location):
     rng = np.random.default_rng(0)
     hour = rng.uniform(0, 24, (1500, 1))
@@ -181,7 +191,7 @@ def test_quantiles_reach_a_limit_exactly(location):
     assert (low.min(), high.max()) == (0, 100)
 
 
-@pytest.mark.parametrize("location", [None, LinearRegression()])
+@WITH_LOCATION
 @pytest.mark.parametrize("form", ["spending", "scores", "heap", "tenths"])
 def test_atoms_and_density_add_up_and_samples_follow_them(form, location):
     X, y = tied(form, 500)
@@ -264,6 +274,38 @@ def test_a_rounded_quantile_is_an_observed_value_to_the_bit(dtype):
     X, y = tied("tenths", 2000)
     y = (y + 30).astype(dtype)
     assert np.isin(KernelCDFRegressor().fit(X, y).predict(X, [0.3, 0.7]), y).all()
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_a_threshold_may_miss_a_step_by_a_floats_error(dtype):
+    X, y = tied("tenths", 500)
+    model = KernelCDFRegressor(0.1).fit(X, y.astype(dtype))
+    steps = np.arange(1, 30) / 10
+    found = model.predict_cdf_grid(GRID, np.nextafter(steps, 0))
+    assert_allclose(found, model.predict_cdf_grid(GRID, steps + 0.03))
+
+
+def test_rounding_alone_makes_no_atoms_and_no_limits():
+    x, with_limit = np.arange(60.0)[:, None], 0
+    for seed in range(100):
+        y = np.random.default_rng(seed).normal(15 - x[:, 0] / 5).round(1)
+        model = KernelCDFRegressor(30.0, y_smoothing="mixed", y_bandwidth=0.5).fit(x, y)
+        with_limit += np.isfinite(model.predict(x[:1], [0, 1])).any()
+    assert with_limit <= 1
+    X, y = curve(1000)
+    model = KernelCDFRegressor().fit(X, (y / 2).round(1))
+    t = np.linspace(-2, 2, 4001) + 1e-7
+    assert_allclose(
+        trapezoid(model.predict_pdf(np.full((4001, 1), 0.3), t), t), 1, atol=0.01
+    )
+
+
+def test_a_location_warns_that_it_blurs_a_heavy_atom():
+    X, y = tied("spending", 300)
+    model = KernelCDFRegressor(location=LinearRegression())
+    with pytest.warns(UserWarning, match="it is 0 in .*leave location out"):
+        model.fit(X, y > 0)
+    assert set(model.predict(X, LEVELS).ravel()) == {0, 1}
 
 
 def test_ordered_labels_need_no_setting():

@@ -27,12 +27,11 @@ def fit(values, **parameters):
     "values",
     [
         ["37.6 mm", "40.1 mm"],
-        ["12kg", "5kg", "7kg"],
-        ["3 m", "40 cm", "7 mm"],
-        ["21 °C", "-3 °C"],
-        ["1,5 furlongs", "2,25 furlongs"],
+        [f"{mass}kg" for mass in range(20)],
+        ["3.5 m", "40 cm", "7 mm"],
+        ["21,5 °C", "-3 °C"],
         [f"{count} people" for count in range(20)],
-        ["50 km/h", "n/a", "30 km/h"],
+        ["50.5 km/h", "n/a", "30 km/h"],
         ["EUR 12.50", "EUR 3.00"],
     ],
 )
@@ -40,6 +39,11 @@ def test_numbers_with_a_unit_are_refused_unless_declared(values):
     with pytest.raises(ValueError, match=f"'x' is text.*unit.*{re.escape(values[0])}"):
         fit(values)
     assert fit(values, categorical_features=["x"]).summary().kind[0] == "unordered"
+
+
+def test_a_few_whole_amounts_stay_labels_with_a_warning():
+    with pytest.warns(UserWarning, match="'x' is text.*unit.*'0mg'"):
+        assert fit(["0mg", "10mg", "placebo"]).summary().kind[0] == "unordered"
 
 
 @pytest.mark.parametrize(
@@ -51,6 +55,9 @@ def test_numbers_with_a_unit_are_refused_unless_declared(values):
         ["36 months", "60 months"],
         ["1Story", "2Story", "1.5Fin", "2.5Fin", "SLvl"],
         ["1a", "1b", "2b"],
+        ["3.NL", "1.SP", "5.NL", "6.SP"],
+        ["water", "1.5HCl", "3.0HCl"],
+        [f"{code}A" for code in range(20)],
         ["18-24", "25-34", "65+"],
     ],
 )

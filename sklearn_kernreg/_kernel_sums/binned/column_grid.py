@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.polynomial import polyfromroots
 
 from ..._rows.kinds import FARTHEST
 from ..._rows.sorting import expand_ranges, run_starts
@@ -20,19 +21,29 @@ from ..._support.types import Floats, Indices
 from ..profiles import GAUSSIAN, Profile, Shape
 from .trust import TAIL_ERROR
 
+
+def lagrange_basis(nodes: np.ndarray) -> Floats:
+    """The coefficients (powers, nodes) of each node's Lagrange polynomial.
+
+    Inverting a Vandermonde matrix would make their last bits depend on BLAS's threads.
+    """
+    others = [np.delete(nodes, index) for index in range(len(nodes))]
+    heights = np.prod(nodes[:, None] - others, axis=1)
+    return np.asarray(np.transpose(list(map(polyfromroots, others))) / heights)
+
+
 N_NODES = 8
 _NODES = np.cos(np.pi * (np.arange(N_NODES) + 0.5) / N_NODES)
 # Takes values at the nodes to coefficients of powers of the position in [-1, 1].
-_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+_TO_POWERS = lagrange_basis(_NODES)
 # Takes the nodes of a left or a right cell to those of the cell twice as wide.
 _TO_PARENT = [
     np.vander((_NODES + side) / 2, increasing=True) @ _TO_POWERS for side in (-1, 1)
 ]
 # Takes the 64 distances between two cells' nodes to ten that stand for them.
 _GAP_NODES = np.cos(np.pi * (np.arange(10) + 0.5) / 10)
-_TO_GAPS = np.vander((_NODES - _NODES[:, None]).ravel() / 2, 10) @ np.linalg.inv(
-    np.vander(_GAP_NODES)
-)
+_GAPS = (_NODES - _NODES[:, None]).ravel() / 2
+_TO_GAPS = np.vander(_GAPS, 10, increasing=True) @ lagrange_basis(_GAP_NODES)
 # In bandwidths. The kernel is 1e-14 there.
 _REACH = 8.0
 # The error of interpolating across a kernel's corner, for a cell one bandwidth wide.

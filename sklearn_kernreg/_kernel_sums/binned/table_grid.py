@@ -20,12 +20,13 @@ from ..._support.types import Batches, Floats, Indices
 from ..exact.smoothers import ExactMeans
 from ..fits import Finish, Means
 from ..local_fit import LocalModel
+from .column_grid import lagrange_basis
 from .trust import TAIL_ERROR, trusted
 
 _MOST_FLOATS = 2**24
 _STEPS_A_BANDWIDTH, _REACH = 5, 40
 _STENCIL = np.arange(-2, 4)
-_TO_WEIGHTS = np.linalg.inv(np.vander(_STENCIL, increasing=True))
+_TO_WEIGHTS = lagrange_basis(_STENCIL)
 # Two interpolations along one axis err by up to this times exp(-t^2 / 4) for each row.
 _ERROR = 1.2e-5
 
