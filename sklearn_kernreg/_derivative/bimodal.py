@@ -56,9 +56,8 @@ class BimodalRSS(BandwidthStrategy):
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Try each candidate."""
-        rows = Sample(LINE, problem.X, problem.y, problem.sample_weight).standardised()[
-            0
-        ]
+        given = Sample(LINE, problem.X, problem.y, problem.sample_weight)
+        rows, _, _ = given.standardised()
         # Rows that need no boundary correction are scored, or else the middle half.
         n, span = problem.n_samples, problem.settings["quotient_span"]
         margin = min(max(round(span * (n + 2)) - 1, 0), n // 4)

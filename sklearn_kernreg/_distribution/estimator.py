@@ -14,11 +14,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import Algorithm, Features
-from .._estimator.row_weights import RowWeightingEstimator
 from .._intervals.request import ConfidenceInterval
-from .._kernel_sums import Purpose, should_bin
+from .._kernel_sums import should_bin
 from .._rows.sample import Sample
-from .._rows.ties import NO_TIES, Ties
+from .._rows.ties import NO_TIES
 from .._selection.specification import Specification
 from .._support import parameters as check
 from .._support.storage import fresh_fit
@@ -27,16 +26,13 @@ from .._table import responses
 from .._table.frames import to_pandas
 from .._table.numbers import read_weights
 from . import intervals
-from . import parameters as spec
 from .location import around_location, cross_fit, locate
 from .prediction import ConditionalDistributions
 from .problem import DistributionProblem
-from .response_kernels import Response, ResponseKernel
-
-Smoothing = Literal["auto", "continuous", "mixed", "ordered", "unordered"] | None
+from .smoothing import ResponseSmoothing, Smoothing
 
 
-class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator):
+class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, ResponseSmoothing):
     """Every quantile, probability and interval of y given X, from one fit.
 
     It estimates ``F(t | x) = sum_j w_j(x) C(t, y_j)``, with the weights of
@@ -183,11 +179,7 @@ default="from_dtype"
             self._check_responses()
             self._settle_ties(given)
             sample = self._fit_location(X, np.flatnonzero(present), given)
-            fixed = spec.read_y_bandwidth(self.y_bandwidth, self._responses, sample.y)
-            if self.criterion == "density":
-                spec.check_density_criterion(self._responses)
-            self._smoothing = spec.without_idle_kernels(self._responses, fixed)
-            smoothed = [smoothing is not None for smoothing in self._smoothing]
+            fixed, smoothed = self._read_y_bandwidth(sample.y)
             pose = partial(
                 DistributionProblem, responses=self._responses, criterion=self.criterion
             )
@@ -264,9 +256,8 @@ default="from_dtype"
         -------
         ndarray of shape (n_queries,)
         """
-        return self._evaluate("cdf", X, self._read_queries(X), y, grid=False)[
-            :, 0
-        ].clip(0, 1)
+        found = self._evaluate("cdf", X, self._read_queries(X), y, grid=False)
+        return found[:, 0].clip(0, 1)
 
     def predict_cdf_grid(self, X: Any, thresholds: ArrayLike) -> Floats:
         """The distribution function of every row at every threshold.
@@ -282,9 +273,8 @@ default="from_dtype"
         -------
         ndarray of shape (n_queries, n_thresholds)
         """
-        return self._evaluate(
-            "cdf", X, self._read_queries(X), thresholds, grid=True
-        ).clip(0, 1)
+        found = self._evaluate("cdf", X, self._read_queries(X), thresholds, grid=True)
+        return found.clip(0, 1)
 
     def predict_pdf(self, X: Any, y: ArrayLike) -> Floats:
         """The density at each row's own response, or the probability of its label.
@@ -312,9 +302,8 @@ default="from_dtype"
                 "no density. Use predict_cdf, or fit with y_smoothing='continuous' "
                 "(for labels, 'ordered' or 'unordered')."
             )
-        return self._evaluate("pdf", X, self._read_queries(X), y, grid=False)[
-            :, 0
-        ].clip(min=0)
+        found = self._evaluate("pdf", X, self._read_queries(X), y, grid=False)
+        return found[:, 0].clip(min=0)
 
     def sample_y(
         self, X: Any, n_samples: int = 1, random_state: Any = None
@@ -443,37 +432,6 @@ default="from_dtype"
         if self.location is not None and (not fits or isinstance(self.location, type)):
             check.reject("location", "None or a regressor instance", self.location)
 
-    def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
-        series, self._y_is_vector = responses.split_responses(self, y, n_rows)
-        self._smoothing = spec.read_smoothing(self.y_smoothing, series)
-        series = [values.iloc[kept] for values in series]
-        learnt = map(responses.learn_response, series, self._smoothing)
-        numbers, levels = zip(*learnt, strict=True)
-        self._levels = list(levels)
-        return np.column_stack(numbers)
-
-    def _check_responses(self) -> None:
-        if self.location is not None and any(self._levels):
-            raise ValueError(
-                "location needs a numeric y, which is not smoothed as labels."
-            )
-        if self.algorithm == "binned" and len(self._levels) > 1:
-            raise ValueError(
-                "algorithm='binned' takes one response. Use algorithm='auto'."
-            )
-
-    def _settle_ties(self, sample: Sample) -> None:
-        given, located = self.y_bandwidth, self.location is not None
-        names, ties = spec.settle_ties(self._smoothing, given, sample, located)
-        self._ties = [None if each is None else each._asdict() for each in ties]
-        # A mixed response has the kind of bandwidth that a continuous one has.
-        self._smoothing = ["continuous" if name == "mixed" else name for name in names]
-        self.y_smoothing_ = self._by_response(names)
-        self.y_atoms_ = self._by_response([(t or NO_TIES).atoms.copy() for t in ties])
-
-    def _by_response(self, entries: list[Any]) -> Any:
-        return entries[0] if self._y_is_vector else entries
-
     def _fit_location(self, X: Any, kept: Indices, sample: Sample) -> Sample:
         """Set ``location_``, and give the sample with residuals for responses."""
         self.location_ = None
@@ -485,28 +443,6 @@ default="from_dtype"
             self.location, X, kept, sample, in_order, self.verbose
         )
         return sample.with_y(sample.y - predicted)
-
-    @property
-    def _purpose(self) -> Purpose:
-        return "steps" if self._smoothing[0] is None else "mixtures"
-
-    def _chosen_parameters(self) -> dict[str, Any]:
-        chosen = {**super()._chosen_parameters(), "y_bandwidth": self.y_bandwidth_}
-        return chosen | ({"y_smoothing": self.y_smoothing_} if any(self._ties) else {})
-
-    @property
-    def _y_ties(self) -> list[Ties | None]:
-        return [Ties(**each) if each else None for each in self._ties]
-
-    @property
-    def _responses(self) -> list[Response]:
-        # Residuals have none of y's ties, which are applied to their sum with location.
-        ties = self._y_ties if self.location_ is None else [None] * len(self._ties)
-        return list(map(Response, self._smoothing, map(len, self._levels), ties))
-
-    @property
-    def _kernels(self) -> list[ResponseKernel]:
-        return list(map(Response.kernel, self._responses, np.ravel(self.y_bandwidth_)))
 
     def _distributions(self) -> ConditionalDistributions:
         binned = self.algorithm_ == "binned"
@@ -564,14 +500,6 @@ default="from_dtype"
                 evaluate, name, t, locate(self.location_, X), self._y_ties
             )
         return _monotone(values, given.T) if grid and len(given.T) == 1 else values
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1 and "_smoothing" in state:
-            names, vector = state["_smoothing"], state["_y_is_vector"]
-            state["_ties"] = [None] * len(names)
-            state["y_smoothing_"] = names[0] if vector else list(names)
-            state["y_atoms_"] = np.empty(0) if vector else [np.empty(0) for _ in names]
 
 
 def _monotone(values: Floats, arguments: Floats) -> Floats:

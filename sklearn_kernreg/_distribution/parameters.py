@@ -78,10 +78,8 @@ def read_y_bandwidth(y_bandwidth: Any, responses: list[Response], y: Floats) -> 
     for k, (value, response) in enumerate(zip(entries, responses, strict=True)):
         if value is not None:
             _check_entry(value, response)
-        if (
-            response.smoothing is None
-            or (response.ties or NO_TIES).is_atom(y[:, k]).all()
-        ):
+        only_atoms = (response.ties or NO_TIES).is_atom(y[:, k]).all()
+        if response.smoothing is None or only_atoms:
             continue
         if value is not None:
             fixed[k] = value
@@ -126,11 +124,8 @@ def _one_each(name: str, value: Any, n_responses: int) -> list[Any]:
 def _check_entry(value: Any, response: Response) -> None:
     number, smoothing = value if is_number(value) else np.nan, response.smoothing
     if response.ties is not None:
-        smoothing, allowed, valid = (
-            "mixed",
-            "finite and at least 0",
-            0 <= number < np.inf,
-        )
+        smoothing = "mixed"
+        allowed, valid = "finite and at least 0", 0 <= number < np.inf
     elif smoothing is None:
         allowed, valid = "None or 0", number == 0
     elif smoothing == "continuous":

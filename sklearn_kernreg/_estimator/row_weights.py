@@ -83,10 +83,8 @@ class RowWeightingEstimator(KernelEstimator):
         kept = np.arange(len(rows))
         if origin["starts"] is not None:
             kept = origin["starts"].searchsorted(kept, side="right") - 1
-        sources, shares = (
-            np.zeros(origin["n_rows"], np.intp),
-            np.zeros(origin["n_rows"]),
-        )
+        sources = np.zeros(origin["n_rows"], np.intp)
+        shares = np.zeros(len(sources))
         sources[rows], shares[rows] = kept, weights / np.bincount(kept, weights)[kept]
         return sources, shares
 

@@ -49,11 +49,8 @@ class Resamples(NamedTuple):
 
     def _rounded(self, source: Sample, bandwidth: float) -> Sample:
         """Cells a tenth of h wide, with each resample's weight and weighted y."""
-        origin, width, r = (
-            source.points[len(source) // 2, 0],
-            bandwidth / 10,
-            len(self.y),
-        )
+        origin = source.points[len(source) // 2, 0]
+        width, r = bandwidth / 10, len(self.y)
         cells, which = distinct_cells(np.round((self.points.ravel() - origin) / width))
         slot = (which.reshape(self.y.shape) * r + np.arange(r)[:, None]).ravel()
         binned = [
