@@ -1,6 +1,8 @@
 """The bandwidth problem of a conditional distribution."""
 
+import copy
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from .._rows.kinds import KINDS, Kinds
 from .._rows.sample import Sample
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
+from .._selection.result import SearchResult
 from .._support.types import Floats, Mask
 from .density_loss import MOST_TARGETS, ConditionalDensityLoss, lattice
 from .loss import ThresholdLoss
@@ -60,6 +63,46 @@ class DistributionProblem(BandwidthProblem):
         # A response cannot be removed, so its bandwidth has a finite ceiling.
         ceiling = self.of_response & self.continuous
         return np.where(ceiling, 10 * self.deviations, super().smoothed_out)
+
+    def minimize(self, n_starts: int | str = "auto") -> SearchResult:
+        """With ties, X's bandwidths are chosen for the unsmoothed y, and then y's.
+
+        Chosen together, a wide kernel on y hides the noise of windows that hold few
+        rows, and the quantiles of a short table come out worse than unsmoothed ones.
+        """
+        last = self.of_response
+        tied = any(response.ties is not None for response in self._responses)
+        if not tied or self._criterion == "density" or last.all() or not last.any():
+            return super().minimize(n_starts)
+        steps = [Response(None, response.n_levels) for response in self._responses]
+        fixed = self.fixed
+        first = self._stage(steps, fixed[: self._n_columns], ~last).minimize(n_starts)
+        fixed[self._free[~last]] = first.bandwidth
+        stage = self._stage(self._responses, fixed, last)
+        # The loss hardly depends on y's bandwidth, so a coarse search will do.
+        stage._thorough = False
+        second = stage.minimize(n_starts)
+        return SearchResult(
+            np.append(first.bandwidth, second.bandwidth),
+            second.loss,
+            None,
+            first.n_evaluations + second.n_evaluations,
+            np.append(first.at_lower_bound, second.at_lower_bound),
+        )
+
+    def _stage(
+        self, responses: list[Response], fixed: Floats, chosen: Mask
+    ) -> "DistributionProblem":
+        """This problem for the bandwidths ``chosen``, which are NaN in ``fixed``."""
+        stage = copy.copy(self)
+        columns = np.arange(len(self._fixed)) < len(fixed)
+        stage._sample, stage._responses = self._sample.of_columns(columns), responses
+        stage._leave_open(fixed.copy(), list(compress(self.names, chosen)))
+        vars(stage).pop("bounds", None)
+        vars(stage).update(
+            deviations=self.deviations[chosen], scales=self.scales[chosen]
+        )
+        return stage
 
     def _rates(self, counted: Mask) -> Floats:
         if self._criterion == "density":

@@ -71,12 +71,9 @@ class BandwidthProblem(ABC):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        self._sample, self._fixed, self._algorithm = sample, fixed, algorithm
-        self._free = np.flatnonzero(np.isnan(fixed))
-        self._kinds = sample.kinds.take(self._free)
+        self._sample, self._algorithm = sample, algorithm
+        self._leave_open(fixed, list(compress(names, np.isnan(fixed))))
         self._gap, self._trim, self._thorough = 0, 0.0, True
-        self.names = [names[column] for column in self._free]
-        self.kinds = np.array(self._kinds.names, dtype=str)
         self.n_jobs, self.verbose = n_jobs, verbose
 
     @property
@@ -257,6 +254,12 @@ class BandwidthProblem(ABC):
     @abstractmethod
     def _build_loss(self) -> Loss:
         """The loss over all columns, fixed ones included."""
+
+    def _leave_open(self, fixed: Floats, names: list[Any]) -> None:
+        """Have the bandwidths chosen that are NaN in ``fixed``, and bear ``names``."""
+        self._fixed, self._free = fixed, np.flatnonzero(np.isnan(fixed))
+        self._kinds = self._sample.kinds.take(self._free)
+        self.names, self.kinds = names, np.array(self._kinds.names, dtype=str)
 
     def _accept(self, bandwidth: Floats) -> Floats:
         """The last word on any strategy's answer."""

@@ -226,6 +226,22 @@ def test_each_of_several_responses_has_its_own_smoothing(criterion):
         assert_allclose((drawn <= t).all(axis=1).mean(), expected, atol=0.015)
 
 
+@pytest.mark.parametrize("form", ["counts", "spending"])
+def test_smoothing_a_tied_response_does_not_narrow_the_windows(form):
+    X, y = tied(form, 150)
+    X = pd.DataFrame({"x": X[:, 0], "shop": np.arange(150) % 3 == 0})
+    model = KernelCDFRegressor().fit(X, y)
+    steps = KernelCDFRegressor(y_smoothing=None).fit(X, y)
+    assert_allclose(model.bandwidth_, steps.bandwidth_)
+    problem = problem_of(X, y, cls=KernelCDFRegressor)
+    losses = [
+        problem.loss([*model.bandwidth_, factor * model.y_bandwidth_])
+        for factor in (1, 0.5, 2)
+    ]
+    assert_allclose(model.selector_.loss_, losses[0])
+    assert losses[0] < min(losses[1:])
+
+
 def test_a_response_without_ties_is_smoothed_as_continuous():
     X, y = curve(200)
     for rows, response in [
