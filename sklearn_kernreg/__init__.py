@@ -9,7 +9,7 @@ from ._intervals.request import ConfidenceInterval
 from ._regression.local_polynomial import LocalPolynomialRegressor
 from ._regression.nadaraya_watson import NadarayaWatsonRegressor
 from ._support.old_modules import keep_old_names as _keep_old_names
-from ._support.reporting import ThinDataWarning
+from ._support.reporting import CorrelatedNoiseWarning, ThinDataWarning
 from ._support.storage import _unpickle as _unpickle
 
 _keep_old_names()
@@ -20,6 +20,7 @@ __all__ = [
     "BaggedCVSearch",
     "BootstrapKDE",
     "ConfidenceInterval",
+    "CorrelatedNoiseWarning",
     "DerivativeQuotientRegressor",
     "KernelCDFRegressor",
     "LocalPolynomialRegressor",

@@ -27,7 +27,12 @@ from ._selection.bagging import Aggregate, BaggedCV, SubsampleSize
 from ._selection.specification import Choice
 from ._selection.strategy import BandwidthStrategy
 from ._support.parameters import check_flag, check_verbose, reject
-from ._support.pipelines import last_step, through_steps, weight_keyword
+from ._support.pipelines import (
+    asking_for_groups,
+    last_step,
+    through_steps,
+    weight_keyword,
+)
 from ._support.reporting import warn
 from ._support.storage import Stored, fresh_fit
 
@@ -137,6 +142,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         X: Any,
         y: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
         **params: Any,
     ) -> BaggedCVSearch:
         """Choose the bandwidths, and fit the estimator with them.
@@ -150,6 +156,8 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         sample_weight : array-like of shape (n_samples,), default=None
             For a pipeline, these go to its last step, or with metadata routing to the
             steps that request them.
+        groups : array-like of shape (n_samples,), default=None
+            Labels for rows that are left out and subsampled together.
         **params
             Passed to the estimator's ``fit``.
 
@@ -163,6 +171,8 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         if sample_weight is not None:
             params[weight_keyword(model) or "sample_weight"] = sample_weight
         params = self._routed("fit", params)
+        if groups is not None:
+            params[asking_for_groups(model) or "groups"] = groups
         verbose = final.verbose
         final.set_params(verbose=self.verbose or verbose)
         with fresh_fit(self):

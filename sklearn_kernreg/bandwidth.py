@@ -8,6 +8,7 @@ from ._density.bootstrap_strategies import (
 from ._density.one_column_strategies import ModifiedCV, PenalizedCV, PlugIn
 from ._derivative.bimodal import BimodalRSS
 from ._selection.bagging import BaggedCV
+from ._selection.correlated import CorrelatedErrors
 from ._selection.cross_validation import CrossValidation
 from ._selection.normal_reference import NormalReference
 from ._selection.problem import BandwidthProblem
@@ -19,6 +20,7 @@ __all__ = [
     "BandwidthProblem",
     "BandwidthStrategy",
     "BimodalRSS",
+    "CorrelatedErrors",
     "CrossValidation",
     "ModifiedCV",
     "MovingBlocksBootstrap",

@@ -11,7 +11,7 @@ from sklearn.base import DensityMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.base import Algorithm, KernelEstimator
+from .._estimator.base import Algorithm, AutoOrFlag, KernelEstimator
 from .._intervals.request import ConfidenceInterval, around, read_request
 from .._kernel_sums import should_bin
 from .._rows.sample import Sample
@@ -55,6 +55,10 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
         The number of workers; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
         If positive, show the progress of anything long.
+    frequency_weights : bool, default=False
+        Whether each sample weight is a count of independent rows.
+    merge_copies : "auto" or bool, default="auto"
+        Whether identical rows are copies of one observation; ``"auto"`` guesses.
 
     Attributes
     ----------
@@ -89,12 +93,16 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
         algorithm: Algorithm = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
+        frequency_weights: bool = False,
+        merge_copies: AutoOrFlag = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.bounds = bounds
         self.algorithm = algorithm
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.frequency_weights = frequency_weights
+        self.merge_copies = merge_copies
 
     def fit(
         self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
@@ -116,7 +124,7 @@ class BootstrapKDE(DensityMixin, KernelEstimator):
         """
         self._check_parameters()
         with fresh_fit(self):
-            given, _ = self._read_training_rows(X, y, sample_weight)
+            given = self._read_training_rows(X, y, sample_weight).sample
             require_continuous(self._columns, self)
             self._bounds = read_bounds(self.bounds, self._columns, given.points)
             self._keep_rows(self._choose_bandwidth(given, DensityProblem).rows)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,28 +15,35 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import column_or_1d
 
-from .._estimator.base import Algorithm, KernelEstimator
+from .._estimator.base import Algorithm, AutoOrFlag
+from .._estimator.wild_rows import RobustEstimator
 from .._intervals.curve import Curve, curve_interval
-from .._intervals.request import ConfidenceInterval, around, read_request
+from .._intervals.request import ConfidenceInterval, read_request
 from .._intervals.robust import robust_band
 from .._kernel_sums import should_bin
+from .._regression.problem import RegressionProblem
+from .._rows.correlation import SURE
+from .._rows.jumps import shifts
 from .._rows.noise import noise_variance
 from .._rows.sample import Sample
+from .._rows.series import series_of
+from .._selection.correlated import CorrelatedErrors
 from .._selection.specification import Specification
 from .._support import parameters as check
-from .._support.reporting import warn
+from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.storage import fresh_fit
 from .._support.types import Floats, Indices, Mask
 from .._table.description import position_of
 from .._table.reading import isolate_column, require_continuous
 from . import direct, transform
+from .jumps import locate_jumps, warn_of_jumps
 from .problem import cubic_bandwidth
 from .slope_table import CUBIC, integral, look_up
 
 _METHODS = {"direct": direct, "transform": transform}
 
 
-class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
+class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
     """The rate of change of noisy, unevenly spaced measurements.
 
     Each row gets a weighted mean of the slopes between its neighbours on either side.
@@ -47,13 +54,14 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     ----------
     bandwidth : str, strategy or number, default="auto"
         The local cubic's bandwidth. With ``method="direct"`` it is in x's units, and a
-        strategy chooses it for a cubic of y on x: by default, the widest that
-        cross-validates within ``2 / n`` of the best. With ``"transform"`` it is a
-        share of the probability, chosen on the quotients, by default by
+        strategy chooses it for a cubic of y on x: by default
+        `bandwidth.CorrelatedErrors` if the noise is correlated, and otherwise the
+        widest that cross-validates within ``2 / n`` of the best. With ``"transform"``
+        it is a share of the probability, chosen on the quotients, by default by
         `bandwidth.BimodalRSS`.
     order : {0, 1, 2}, default=1
         The derivative that `predict` gives. Order 0 is the integral of the first
-        derivative, shifted to match y's mean.
+        derivative, shifted to match y's mean, with any jumps put back.
     method : {"direct", "transform"}, default="direct"
         ``"transform"`` is the published method, which first makes x uniform by its
         estimated distribution function. ``"direct"`` works on x itself, and places each
@@ -70,6 +78,17 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         The number of workers of the search. Results do not depend on it.
     verbose : int, default=0
         If positive, show the progress of the search.
+    robust : bool, default=False
+        Whether wild responses lose their weight: those that a pilot fit misses by over
+        six times the typical miss nearby. The tail of a skewed y can count as wild.
+    remove_jumps : "auto" or bool, default="auto"
+        Whether sudden, lasting shifts of y, such as a counter's reset, are left out of
+        the derivative. ``"auto"`` warns of them, and removes them if ``bandwidth`` is
+        ``"auto"`` or ``"correlated"`` and the method is direct.
+    frequency_weights : bool, default=False
+        Whether each sample weight is a count of independent rows.
+    merge_copies : "auto" or bool, default="auto"
+        Whether identical rows are copies of one observation; ``"auto"`` guesses.
 
     Attributes
     ----------
@@ -79,11 +98,16 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         The number of neighbouring rows that were used on each side.
     quotients_ : ndarray of shape (n_quotients,)
         The raw slopes, in order of x and in units of y over x. Beyond 4,000 rows they
-        are those of 4,000 equal groups. Any whose neighbours all tie are left out.
+        are those of 4,000 equal groups, or of more if the bandwidth is very narrow.
+        Any whose neighbours all tie are left out.
     quotient_positions_ : ndarray of shape (n_quotients,)
         Where each belongs on x; for dates, in days from the earliest.
+    jumps_, jump_sizes_ : ndarray of shape (n_jumps,)
+        Where jumps were removed, in the same units, and by how much y rose at each.
     noise_variance_ : float
-        The variance of y's errors, from neighbouring rows.
+        The variance of y's errors, from neighbouring rows. It misses what they share.
+    robust_weights_ : ndarray of shape (n_samples,) or None
+        With ``robust=True``, 0 for each wild row and 1 for the others.
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}
@@ -107,6 +131,9 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     """
 
     categorical_features = ordered_features = "from_dtype"
+    remove_jumps: AutoOrFlag = "auto"
+    # A search's groups= is for its splitter, unless set_fit_request says otherwise.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
 
     def __init__(
         self,
@@ -119,6 +146,10 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         algorithm: Algorithm = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
+        robust: bool = False,
+        remove_jumps: AutoOrFlag = "auto",
+        frequency_weights: bool = False,
+        merge_copies: AutoOrFlag = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.order = order
@@ -128,8 +159,18 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         self.algorithm = algorithm
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.robust = robust
+        self.remove_jumps = remove_jumps
+        self.frequency_weights = frequency_weights
+        self.merge_copies = merge_copies
 
-    def fit(self, X: Any, y: ArrayLike) -> DerivativeQuotientRegressor:
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> DerivativeQuotientRegressor:
         """Form the quotients, and choose how much to smooth them.
 
         Parameters
@@ -138,6 +179,11 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             Numbers, dates or durations. The last two count in days.
         y : array-like of shape (n_samples,)
             The measurements.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only the ratios matter, unless ``frequency_weights``. Zero drops the row.
+        groups : array-like of shape (n_samples,), default=None
+            Labels for rows that share their errors, such as a patient's visits. The
+            bandwidths and the error bands are then those for new groups.
 
         Returns
         -------
@@ -145,10 +191,15 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         """
         self._check_parameters()
         with fresh_fit(self):
-            given, _ = self._read_training_rows(X, y, None)
+            given = self._read_training_rows(X, y, sample_weight, groups)
             require_continuous(self._columns, self)
-            self._check_column(given.points[:, self._position])
-            self._method, column = self.method, given.of_columns(self._own_column)
+            self._check_column(given.sample.points[:, self._position])
+            column = self._tamed(given, RegressionProblem).sample.of_columns(
+                self._own_column
+            )
+            self._method = self.method
+            if self.method == "transform":
+                column = self._for_transform(column)
             fitted = _METHODS[self.method].fit(column, self.k, self._choose)
             self._keep_rows(self._widened(fitted.rows))
             self._stored, self._active = fitted.stored, self._own_column
@@ -197,7 +248,8 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
 
         The quotients are correlated and their smoothing has a bias, so the range is
         built from the responses: around the slope of a less biased local polynomial,
-        and widened if need be to hold the estimate. Errors must be independent.
+        and widened if need be to hold the estimate with room to spare. It allows for
+        ``groups``, and for noise that is correlated along the column.
 
         Parameters
         ----------
@@ -229,11 +281,22 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         rows, bandwidth = self._active_part()
         if self._method == "transform":  # Its own bandwidth is not in x's units.
             bandwidth = cubic_bandwidth(rows)
-        curve = Curve(rows, np.minimum(bandwidth, np.ptp(self._x)), CUBIC)
+        curve = Curve(
+            rows,
+            np.minimum(bandwidth, np.ptp(self._x)),
+            CUBIC,
+            self._expects_correlation,
+        )
         estimate = look_up(queries[:, 0], *self._cached(self._table, 1))
         band_of = partial(robust_band, degree=5, widening=1.05, slope=True)
         _, low, high = curve_interval(band_of, curve, request, estimate[:, None], False)
-        return around(estimate, low[:, 0], high[:, 0])
+        # The estimate's own error is at least half that of the less biased fit.
+        room = (high - low)[:, 0] / 4
+        return ConfidenceInterval(
+            estimate,
+            np.minimum(low[:, 0], estimate - room),
+            np.maximum(high[:, 0], estimate + room),
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -246,6 +309,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         self._check_order()
         check.check_option("method", self.method, _METHODS)
         check.check_count("k", self.k, 1, ["auto"])
+        check.check_flag_or_auto("remove_jumps", self.remove_jumps)
 
     def _check_order(self) -> None:
         if not (check.is_integer(self.order) and 0 <= self.order <= 2):
@@ -296,8 +360,53 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         return self._points[:, self._position]
 
     def _choose(self, column: Sample, pose: Callable[..., Any]) -> tuple[Sample, float]:
-        rows = self._choose_bandwidth(self._widened(column), pose).rows
+        prepare = self._without_jumps if self.method == "direct" else None
+        rows = self._choose_bandwidth(self._widened(column), pose, (), prepare).rows
         return rows.of_columns(self._own_column), self.bandwidth_[self._position]
+
+    def _for_transform(self, column: Sample) -> Sample:
+        """The published method has independent errors, and arranges its rows first."""
+        if column.groups is not None:
+            raise ValueError("groups need method='direct'.")
+        column = self._arranged(column, None)[0]
+        column = self._without_jumps(self._widened(column)).of_columns(self._own_column)
+        if self._chooses_freely and any(s.evidence > SURE for s in series_of(column)):
+            warn(
+                "The noise is correlated, which method='transform' takes for detail of "
+                "the curve. Use method='direct'.",
+                CorrelatedNoiseWarning,
+            )
+        return column
+
+    @property
+    def _chooses_freely(self) -> bool:
+        free = check.is_option(self.bandwidth, ["auto", "correlated"])
+        return free or isinstance(self.bandwidth, CorrelatedErrors)
+
+    def _without_jumps(self, rows: Sample) -> Sample:
+        """Set ``jumps_`` and ``jump_sizes_``, and take those jumps out of y."""
+        self.jumps_: Floats = np.empty(0)
+        self.jump_sizes_: Floats = np.empty(0)
+        if not self.remove_jumps:
+            return rows
+        places, sizes = locate_jumps(rows.of_columns(self._own_column))
+        guessing = self.remove_jumps == "auto"
+        removed = not guessing or (self._chooses_freely and self.method == "direct")
+        if guessing and len(places):
+            warn_of_jumps(places, sizes, self._columns[self._position], removed)
+        if not (removed and len(places)):
+            return rows
+        self.jumps_, self.jump_sizes_ = places, sizes
+        return rows.with_y(
+            rows.y - self._shifts(rows.points[:, self._position])[:, None]
+        )
+
+    def _shifts(self, x: Floats) -> Floats:
+        return shifts(x, self.jumps_, self.jump_sizes_)
+
+    def _chosen_parameters(self) -> dict[str, Any]:
+        removed = {"remove_jumps": True} if len(self.jumps_) else {}
+        return super()._chosen_parameters() | removed
 
     def _widened(self, column: Sample) -> Sample:
         """One column among zeros for the ignored ones."""
@@ -316,10 +425,11 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
 
     def _level(self) -> float:
         fitted = integral(*self._cached(self._table, 1), self._x)
-        return float(np.mean(self._y[:, 0] - fitted))
+        return float(np.average(self._y[:, 0] - fitted, weights=self._weights))
 
     def _curve(self, x: Floats) -> Floats:
-        return self._cached(self._level) + integral(*self._cached(self._table, 1), x)
+        smooth = integral(*self._cached(self._table, 1), x)
+        return self._cached(self._level) + smooth + self._shifts(x)
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         super()._migrate(state, number)
@@ -331,3 +441,4 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
                 pairs = np.array([state["quotient_positions_"], state["quotients_"]])
                 stored = {"pairs": pairs}
             state["_stored"] = stored
+            state["jumps_"], state["jump_sizes_"] = np.empty((2, 0))

@@ -16,6 +16,8 @@ from .slope_table import CUBIC
 
 # A cubic is wild at the very edges, so this share of each tail is not scored.
 _TRIM = 0.025
+# A bound hides detail if it costs this share of the slope's mean square.
+_HIDDEN = 1e-3
 
 
 class DerivativeProblem(RegressionProblem):
@@ -23,8 +25,8 @@ class DerivativeProblem(RegressionProblem):
 
     task = "derivative"
     _at_lower_bound = (
-        "the curve has almost no noise, or finer detail than the quotients can follow. "
-        "If x spans orders of magnitude, take its logarithm."
+        "the curve has almost no noise, or finer detail than the rows can show. If the "
+        "rows crowd into a small part of x's range, fit that part on its own."
     )
 
     def __init__(self, *args: Any, k: int = 0, **options: Any) -> None:
@@ -46,12 +48,24 @@ class DerivativeProblem(RegressionProblem):
             step = max(np.median(gaps), rounding_step(x))
             # The second bound is the lower one only where x has long tails.
             finest = min(0.005 * bulk, 0.02 * 1.349 * self.scales[0])
-            low = min(max(finest, step), span / 4)
+            low = min(max(self._below_any_cycle(float(finest)), step), span / 4)
         return np.array([low or span / 4]), np.array([span / 2])
+
+    def _below_any_cycle(self, lowest: float) -> float:
+        """``lowest``, or less if the spectrum shows detail that it would hide."""
+        # Many subsamples would each pay for a spectrum, and hold too few rows for one.
+        for series in self._series if self._thorough and lowest else []:
+            widths = np.geomspace(min(series.spacing, lowest), lowest, 60)
+            *risks, whole = series.risk(np.append(widths, np.inf), CUBIC.degree, 1)
+            if risks[-1] - min(risks) > _HIDDEN * whole:
+                return float(widths[np.argmin(risks)] / 2)
+        return lowest
 
     @property
     def smoothed_out(self) -> Floats:
-        return self.bounds[1] if self.names else np.empty(0)
+        if not self.names:
+            return np.empty(0)
+        return np.array([np.ptp(self.values(0)) or self.deviations[0]]) / 2
 
     def _build_loss(self) -> Loss:
         if self.n_samples >= 1 / _TRIM:
@@ -63,7 +77,7 @@ class DerivativeProblem(RegressionProblem):
 
 
 def cubic_bandwidth(sample: Sample) -> Floats:
-    """What the direct method would choose for one column."""
+    """What the direct method would choose for one column of independent errors."""
     problem = DerivativeProblem(sample, ["x"], np.array([np.nan]))
     with holding_warnings():
         return CrossValidation().fit(problem).bandwidth_

@@ -15,17 +15,26 @@ CUBIC = LocalModel(degree=3, ridge=AUTO_RIDGE)
 _SECOND_ORDER_FACTOR = 1.2
 # Straight lines between this many knots a bandwidth are good to about 1e-4.
 _KNOTS_A_WIDTH = 32
+# A series that is tens of thousands of bandwidths long gets fewer.
+_MOST_KNOTS = 2**21
 
 
 def smooth_quotients(
-    pairs: Floats, bandwidth: float, at: Floats, order: int, binned: bool
+    pairs: Floats,
+    bandwidth: float,
+    at: Floats,
+    order: int,
+    binned: bool,
+    weights: Floats | None,
 ) -> Floats:
     """The value and the slope (2, m) of a local cubic through ``pairs`` (2, n)."""
     x, y = pairs
     if np.ptp(x) == 0:
-        return np.outer([y.mean(), 0.0], np.ones(len(at)))
+        return np.outer([np.average(y, weights=weights), 0.0], np.ones(len(at)))
     h = np.array([bandwidth * (_SECOND_ORDER_FACTOR if order == 2 else 1.0)])
-    cubic = cast(Polynomials, smoother(Sample.of_curve(x, y), h, CUBIC, binned))
+    cubic = cast(
+        Polynomials, smoother(Sample.of_curve(x, y, weights), h, CUBIC, binned)
+    )
     return collect(cubic.fits(at[:, None], None), (len(at), 2, 1)).T[0]
 
 
@@ -33,7 +42,8 @@ def knots_near(x: Floats, width: float, low: float, high: float) -> Floats:
     """Even knots within two widths of any of ``x``, between ``low`` and ``high``."""
     width = float(np.clip(width, 1e-12 * (high - low), (high - low) / 4))
     cells = np.unique(np.floor((x - low) / width)[:, None] + np.arange(-2, 3))
-    knots = low + width * (cells[:, None] + np.arange(_KNOTS_A_WIDTH) / _KNOTS_A_WIDTH)
+    count = int(np.clip(_MOST_KNOTS // len(cells), 4, _KNOTS_A_WIDTH))
+    knots = low + width * (cells[:, None] + np.arange(count) / count)
     return np.unique(knots.clip(low, high))
 
 

@@ -13,7 +13,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.base import Algorithm, Features
+from .._estimator.base import Algorithm, AutoOrFlag, Features
 from .._intervals.request import ConfidenceInterval
 from .._kernel_sums import should_bin
 from .._rows.sample import Sample
@@ -82,6 +82,10 @@ default="from_dtype"
         The number of workers; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
         If positive, show the progress of the search and of long predictions.
+    frequency_weights : bool, default=False
+        Whether each sample weight is a count of independent rows.
+    merge_copies : "auto" or bool, default="auto"
+        Whether identical rows are copies of one observation; ``"auto"`` guesses.
 
     Attributes
     ----------
@@ -127,6 +131,8 @@ default="from_dtype"
     """
 
     __metadata_request__predict: ClassVar[dict[str, bool]] = {"quantiles": True}
+    # A search's groups= is for its splitter, unless set_fit_request says otherwise.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
 
     def __init__(
         self,
@@ -142,6 +148,8 @@ default="from_dtype"
         algorithm: Algorithm = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
+        frequency_weights: bool = False,
+        merge_copies: AutoOrFlag = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.quantile = quantile
@@ -154,9 +162,15 @@ default="from_dtype"
         self.algorithm = algorithm
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.frequency_weights = frequency_weights
+        self.merge_copies = merge_copies
 
     def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> KernelCDFRegressor:
         """Choose the bandwidths, and keep the rows for prediction.
 
@@ -167,7 +181,10 @@ default="from_dtype"
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Numbers, or labels if ``y_smoothing`` allows them.
         sample_weight : array-like of shape (n_samples,), default=None
-            Only the ratios matter. A weight of zero drops the row.
+            Only the ratios matter, unless ``frequency_weights``. Zero drops the row.
+        groups : array-like of shape (n_samples,), default=None
+            Labels for rows that share their errors, such as a patient's visits. The
+            bandwidths and the error bands are then those for new groups.
 
         Returns
         -------
@@ -175,16 +192,16 @@ default="from_dtype"
         """
         self._check_parameters()
         with fresh_fit(self):
-            given, present = self._read_training_rows(X, y, sample_weight)
+            given = self._read_training_rows(X, y, sample_weight, groups)
             self._check_responses()
-            self._settle_ties(given)
-            sample = self._fit_location(X, np.flatnonzero(present), given)
+            self._settle_ties(given.sample)
+            sample = self._fit_location(X, given.rows, given.sample)
             fixed, smoothed = self._read_y_bandwidth(sample.y)
             pose = partial(
                 DistributionProblem, responses=self._responses, criterion=self.criterion
             )
             chosen = self._choose_bandwidth(sample, pose, fixed[smoothed])
-            self._keep_chosen(chosen, sample, present)
+            self._keep_chosen(chosen, given)
             fixed[smoothed] = chosen.others
             self.y_bandwidth_ = float(fixed[0]) if self._y_is_vector else fixed
             self.y_levels_ = self._by_response(self._levels)
@@ -353,11 +370,14 @@ default="from_dtype"
     ) -> ConfidenceInterval:
         """How well a quantile or F is known. See also `predict_interval`.
 
-        The standard error of F is ``sqrt(F (1 - F) sum_j w_j(x)^2)``. That ignores
-        smoothing bias, and any error in ``location``. For F itself it gives Wilson's
-        interval, which lies within [0, 1]. For a quantile, F is inverted at the level
-        plus and minus a multiple of it. Where too few rows are near for those levels to
-        lie within (0, 1), the bound is y's limit or infinite, with a warning.
+        The standard error of F is ``sqrt(F (1 - F) sum_j w_j(x)^2)``. It is larger
+        where ``groups`` or a ``gap`` show that rows agree. That ignores smoothing bias,
+        and any error in ``location``.
+
+        For F itself it gives Wilson's interval, which lies within [0, 1]. For a
+        quantile, F is inverted at the level plus and minus a multiple of it. Where too
+        few rows are near for those levels to lie within (0, 1), the bound is y's limit
+        or infinite, with a warning.
 
         Parameters
         ----------
@@ -388,7 +408,12 @@ default="from_dtype"
         if quantiles is not None and thresholds is not None:
             raise ValueError("Give either quantiles or thresholds, but not both.")
         queries = self._read_queries(X)
-        batches = self._cached(self._distributions).effective_rows(queries, self.n_jobs)
+        sample, bandwidth = self._dependent_part()
+        batches = (
+            self._cached(self._distributions).effective_rows(queries, self.n_jobs)
+            if sample.groups is None
+            else intervals.effective_rows(sample, bandwidth, queries, self.n_jobs)
+        )
         counts = self._collect(batches, (len(queries),))
 
         def multiple(n_each: int) -> float:

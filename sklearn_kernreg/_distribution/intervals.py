@@ -2,16 +2,59 @@
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import rankdata
 
+from .._intervals.clusters import Clusters, freedom_of
+from .._intervals.critical import critical_value
 from .._intervals.request import ConfidenceInterval, around
+from .._kernel_sums import KernelTiles, QueryTiles
+from .._rows.sample import Sample
 from .._support.reporting import ThinDataWarning, warn
-from .._support.types import Floats
+from .._support.types import Batches, Floats, Indices
 from .response_kernels import Response
 
 
 def normal_multiple(confidence_level: float, n_claims: int) -> float:
     """With Bonferroni's allowance for several claims."""
     return float(-ndtri((1 - confidence_level) / 2 / n_claims))
+
+
+def effective_rows(
+    sample: Sample, bandwidth: Floats, queries: Floats, n_jobs: int | None
+) -> Batches:
+    """How many independent rows would be as precise as the groups near each query.
+
+    It compares two variances of the local mean of y's ranks: by row, and by group.
+    """
+    clusters, ranks = Clusters(sample.times), rankdata(sample.y, axis=0) / len(sample)
+    k, ranks = ranks.shape[1], np.column_stack([np.ones(len(sample)), ranks - 0.5])
+
+    def count(tiles: QueryTiles, batch: Indices) -> Floats:
+        sums = np.zeros((1 + k, len(batch), clusters.count))
+        squares, crossed = np.zeros((2, len(batch), 1 + k))
+        for which, rows, tile in tiles.by_row():
+            tile *= sample.weights[rows]
+            clusters.add(sums, which, rows, tile, ranks)
+            squares[which] += (tile * tile) @ ranks[rows] ** 2
+            crossed[which] += (tile * tile) @ ranks[rows]
+        total = sums[0].sum(axis=1)
+        shares, mean = sums[0] / total[:, None], (sums[1:].sum(axis=2) / total).T
+        by_row = squares[:, 1:] - 2 * mean * crossed[:, 1:] + mean**2 * squares[:, :1]
+        # A group's own share of the mean hides that much of its deviation.
+        deviations = (sums[1:] - mean.T[:, :, None] * sums[0]) / (1 - shares).clip(1e-6)
+        ratio = ((deviations**2).sum(axis=2).T / by_row.clip(1e-200)).max(axis=1)
+        # Few groups give an uncertain variance, for which Student's t allows.
+        few = critical_value(0.95, freedom_of(shares)) / critical_value(0.95, np.inf)
+        rows_near, groups_near = total**2 / squares[:, 0], 1 / (shares**2).sum(axis=1)
+        found = rows_near / np.maximum(ratio * few**2, 1)
+        return np.where(
+            groups_near < 2, groups_near, found.clip(min=groups_near / few**2)
+        )
+
+    floats = (1 + k) * clusters.count
+    return KernelTiles(sample, bandwidth).map(
+        count, queries, n_jobs, floats_each=floats
+    )
 
 
 def bounding_levels(levels: Floats, counts: Floats, z: float) -> Floats:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._rows.groups import renumbered
 from .._rows.sample import Sample
 from .._rows.sorting import group_rows
 from .._rows.ties import NO_TIES, Ties
-from .._support.pipelines import weight_keyword
+from .._support.pipelines import asking_for_groups, weight_keyword
 from .._support.reporting import progress
 from .._support.types import Floats, Indices
 from .._table.encoding import check_finite
@@ -32,10 +33,17 @@ def cross_fit(
     y = sample.y[:, 0] if sample.y.shape[1] == 1 else sample.y
 
     def fit(rows: Indices) -> Any:
-        params = {}
+        params: dict[str, Any] = {}
         if weights is not None:
             params[str(keyword)] = weights[rows] / weights.mean()
-        return clone(location).fit(take_rows(X, kept[rows]), y[rows], **params)
+        model, groups = clone(location), sample.groups
+        if (
+            groups is not None
+            and np.ptp(groups[rows])
+            and (name := asking_for_groups(model))
+        ):
+            params[name] = groups[rows]
+        return model.fit(take_rows(X, kept[rows]), y[rows], **params)
 
     fold, predicted = _folds(sample, in_order), np.empty(sample.y.shape)
     with progress(verbose, "Fitting location", int(fold.max()) + 2, "fits") as bar:
@@ -78,11 +86,13 @@ def around_location(
 
 
 def _folds(sample: Sample, in_order: bool) -> Indices:
-    """Runs of a series, or else shuffled folds that keep copies of a row together."""
+    """Runs of a series, or else shuffled folds that keep groups and copies together."""
     rows = np.column_stack([sample.y, sample.points])
     group = np.arange(len(sample)) if in_order else group_rows(rows)
+    if sample.groups is not None:
+        group = renumbered(sample.groups, group)
     n_groups = int(group.max()) + 1
-    if n_groups < _N_FOLDS:
+    if n_groups < _N_FOLDS and sample.groups is None:
         raise ValueError(
             f"location needs at least {_N_FOLDS} distinct rows for its out-of-sample "
             f"residuals; got n_samples={n_groups}."

@@ -32,14 +32,18 @@ def read_smoothing(y_smoothing: Any, series: list[pd.Series]) -> list[str | None
 
 
 def settle_ties(
-    smoothing: list[str | None], y_bandwidth: Any, sample: Sample, located: bool
+    smoothing: list[str | None],
+    y_bandwidth: Any,
+    sample: Sample,
+    located: bool,
+    merge: bool | str,
 ) -> tuple[list[str | None], list[Ties | None]]:
     """The smoothing with no ``"auto"`` left, and the ties of each mixed response."""
     given = _one_each("y_bandwidth", y_bandwidth, len(smoothing))
     numeric = [entry in ("auto", "continuous", "mixed") for entry in smoothing]
     if any(len(np.unique(y)) < len(y) for y in sample.y.T[numeric]):
         # The copies of one row are no tie.
-        sample, _ = canonical(sample)
+        sample, _ = canonical(sample, merge)
     names = ["continuous" if entry == "auto" else entry for entry in smoothing]
     kept: list[Ties | None] = [None] * len(smoothing)
     for k in np.flatnonzero(numeric):

@@ -48,7 +48,9 @@ class ResponseSmoothing(RowWeightingEstimator):
 
     def _settle_ties(self, sample: Sample) -> None:
         given, located = self.y_bandwidth, self.location is not None
-        names, ties = spec.settle_ties(self._smoothing, given, sample, located)
+        names, ties = spec.settle_ties(
+            self._smoothing, given, sample, located, self._merge
+        )
         self._ties = [None if each is None else each._asdict() for each in ties]
         # A mixed response has the kind of bandwidth that a continuous one has.
         self._smoothing = ["continuous" if name == "mixed" else name for name in names]

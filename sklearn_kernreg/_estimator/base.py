@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import compress
 from typing import Any, Literal, NamedTuple, TypeVar, cast
 
@@ -11,23 +12,35 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._kernel_sums import Purpose, check_algorithm
+from .._rows.groups import runs
 from .._rows.kinds import Kinds
 from .._rows.sample import Sample
+from .._rows.series import is_in_order
 from .._rows.statistics import tidy
 from .._selection.automatic import automatic_strategy
+from .._selection.correlated import CorrelatedErrors
 from .._selection.problem import BandwidthProblem
 from .._selection.specification import Choice, Specification, read_specification
 from .._selection.strategy import BandwidthStrategy
-from .._support.parameters import check_n_jobs, check_option, check_verbose
+from .._support.parameters import (
+    check_flag,
+    check_flag_or_auto,
+    check_n_jobs,
+    check_option,
+    check_verbose,
+)
 from .._support.reporting import collect
 from .._support.storage import Stored
 from .._support.threads import serial_blas
 from .._support.types import Batches, Floats, Indices, Mask
 from .._table import numbers, reading
-from .._table.copies import Origin, canonical
+from .._table.copies import Origin, canonical, warn_of_merging
 from .._table.description import kinds_of
+from .._table.groups import read_groups, written_out
+from .given import Given
 
 Features = Literal["from_dtype"] | Sequence[Any] | np.ndarray | None
+AutoOrFlag = bool | Literal["auto"]
 Algorithm = Literal["auto", "exact", "binned"]
 Built = TypeVar("Built")
 # Changes a choice, given whether there are bandwidths to choose beyond the columns'.
@@ -56,6 +69,10 @@ class KernelEstimator(Stored):
     algorithm: Algorithm
     n_jobs: int | None
     verbose: int
+    # These also serve a stored model, or a subclass, that is older than the parameters.
+    frequency_weights: bool = False
+    merge_copies: AutoOrFlag = "auto"
+    _groups: Indices | None = None
     _revision: Revision | None = None
 
     def summary(self) -> pd.DataFrame:
@@ -110,8 +127,27 @@ class KernelEstimator(Stored):
 
     def _active_part(self) -> tuple[Sample, Floats]:
         """The rows and the bandwidths, for the columns that have any effect."""
-        sample = Sample(self._kinds, self._points, self._y, self._weights)
+        sample = Sample(self._kinds, self._points, self._y, self._weights, self._groups)
         return sample.of_columns(self._active), self.bandwidth_[self._active]
+
+    def _dependent_part(self, along_column: bool = False) -> tuple[Sample, Floats]:
+        """`_active_part` for a band: rows that a gap kept apart count as groups.
+
+        A band that reads correlation ``along_column`` needs none for a column in order.
+        """
+        sample, bandwidth = self._active_part()
+        gap = getattr(self.selector_, "gap_", 0)
+        if gap and not (along_column and is_in_order(sample)):
+            sample = replace(sample, groups=runs(len(sample), gap))
+        return sample, bandwidth
+
+    @property
+    def _expects_correlation(self) -> bool:
+        """Whether the strategy was one for correlated noise."""
+        selector = self.selector_
+        return (
+            isinstance(selector, CorrelatedErrors) or getattr(selector, "gap_", 0) > 0
+        )
 
     def _chosen_parameters(self) -> dict[str, Any]:
         """The parameters that reproduce this fit without a search."""
@@ -121,26 +157,42 @@ class KernelEstimator(Stored):
         check_option("algorithm", self.algorithm, ["auto", "exact", "binned"])
         check_n_jobs(self.n_jobs)
         check_verbose(self.verbose)
+        check_flag("frequency_weights", self.frequency_weights)
+        check_flag_or_auto("merge_copies", self.merge_copies)
+        if self.frequency_weights and self.merge_copies not in ("auto", False):
+            raise ValueError(
+                "frequency_weights=True says that identical rows are independent, and "
+                "merge_copies=True that they are not. Set only one of them."
+            )
+
+    @property
+    def _merge(self) -> bool | str:
+        """Whether identical rows are copies of one observation, or ``"auto"``."""
+        return False if self.frequency_weights else self.merge_copies
 
     def _split_columns(self, X: Any, reset: bool) -> list[pd.Series]:
         return reading.split_columns(self, X, reset=reset)
 
     def _read_training_rows(
-        self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Sample, Mask]:
-        """The rows that have weight, and which of the user's rows they are."""
+        self, X: Any, y: Any, sample_weight: Any, groups: Any = None
+    ) -> Given:
+        """The rows that have weight, each as often as it counts."""
         series = self._split_columns(X, reset=True)
-        weights = numbers.read_weights(sample_weight, len(series[0]))
-        present = (
-            np.ones(len(series[0]), dtype=bool) if weights is None else weights > 0
-        )
-        every_row = present.all()
-        kept = slice(None) if every_row else np.flatnonzero(present)
-        response = self._learn_response(y, len(series[0]), kept)
-        series = series if every_row else [values.iloc[kept] for values in series]
+        n_rows, sources = len(series[0]), None
+        weights = numbers.read_weights(sample_weight, n_rows)
+        if weights is not None and not weights.all():
+            sources = np.flatnonzero(weights)
+            series = [values.iloc[sources] for values in series]
+        kept = slice(None) if sources is None else sources
+        response = self._learn_response(y, n_rows, kept)
         self._columns, points = reading.learn_table(series, self)
         weights = None if weights is None else tidy(weights[kept])
-        return Sample(self._kinds, points, response, weights), present
+        codes = read_groups(groups, n_rows, kept)
+        sample = Sample(self._kinds, points, response, weights, codes)
+        if self.frequency_weights and sample_weight is not None:
+            sample, rows = written_out(sample, sample_weight, n_rows, kept)
+            sources = rows if sources is None else sources[rows]
+        return Given(sample, sources, n_rows)
 
     def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
         """The responses of the rows ``kept``, of shape (n, k)."""
@@ -178,10 +230,12 @@ class KernelEstimator(Stored):
         sample: Sample,
         pose: Callable[..., BandwidthProblem],
         others: ArrayLike = (),
+        prepare: Callable[[Sample], Sample] | None = None,
     ) -> Chosen:
         """Set ``bandwidth_``, ``selector_`` and the active columns.
 
         ``others`` are bandwidths beyond the columns', NaN where they are to be chosen.
+        ``prepare`` may change the responses, once the rows are in their final order.
         """
         bandwidth, strategy = self._read_choice(bool(np.isnan(others).any()))
         counted = self._columns_that_count(sample)
@@ -196,7 +250,8 @@ class KernelEstimator(Stored):
 
         if strategy is not None and len(sample) > _ROWS_QUICKLY_SORTED:
             strategy._check(self._problem(pose, sample, used, wanted))
-        sample, origin = _arranged(sample, strategy)
+        sample, origin = self._arranged(sample, strategy)
+        sample = sample if prepare is None else prepare(sample)
         problem = self._problem(pose, sample, used, wanted)
         if strategy is None and problem.names:
             strategy = automatic_strategy(problem)
@@ -207,6 +262,25 @@ class KernelEstimator(Stored):
         self.bandwidth_, self.selector_ = bandwidth, strategy
         self._active: Mask = counted & ~self._removes(bandwidth)
         return Chosen(sample, origin, settled)
+
+    def _arranged(
+        self, sample: Sample, strategy: BandwidthStrategy | None
+    ) -> tuple[Sample, Origin]:
+        """The rows sorted, with copies merged, unless their order is read as time."""
+        if strategy is None or not strategy.uses_row_order:
+            rows, origin = canonical(sample, self._merge)
+            if self._merge == "auto":
+                warn_of_merging(len(sample), len(rows))
+            return rows, origin
+        if sample.row_weights is not None or self._merge not in ("auto", False):
+            what = (
+                "merge_copies=True" if sample.row_weights is None else "sample_weight"
+            )
+            raise ValueError(
+                f"{strategy!r} reads the order of the rows as time, so it cannot be "
+                f"used with {what}."
+            )
+        return sample.with_y(sample.y.copy()), Origin()
 
     def _problem(
         self,
@@ -223,7 +297,7 @@ class KernelEstimator(Stored):
 
     def _keep_rows(self, sample: Sample) -> None:
         self._points, self._y = sample.points, sample.y
-        self._weights, self._cache = sample.row_weights, {}
+        self._weights, self._groups, self._cache = sample.row_weights, sample.groups, {}
 
     def _removes(self, bandwidth: Floats) -> Mask:
         """Which columns these bandwidths leave without any effect."""
@@ -234,17 +308,3 @@ class KernelEstimator(Stored):
 
     def _collect(self, batches: Batches, shape: tuple[int, ...]) -> Floats:
         return collect(batches, shape, self.verbose, "Predicting")
-
-
-def _arranged(
-    sample: Sample, strategy: BandwidthStrategy | None
-) -> tuple[Sample, Origin]:
-    """The rows sorted and with copies merged, unless their order is read as time."""
-    if strategy is None or not strategy.uses_row_order:
-        return canonical(sample)
-    if sample.row_weights is not None:
-        raise ValueError(
-            f"{strategy!r} reads the order of the rows as time, so it cannot be used "
-            "with sample_weight."
-        )
-    return sample.with_y(sample.y.copy()), Origin()

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._kernel_sums import LocalModel, ResponseWeights, WeightTiles
-from .._rows.sample import Sample
-from .._support.types import Floats, Indices, Mask
+from .._support.types import Floats, Indices
 from .base import Chosen, KernelEstimator
+from .given import Given
 
 
 class RowWeightingEstimator(KernelEstimator):
@@ -59,34 +59,34 @@ class RowWeightingEstimator(KernelEstimator):
         """The places at which the formula is evaluated for these queries."""
         return queries
 
-    def _keep_chosen(self, chosen: Chosen, given: Sample, present: Mask) -> None:
-        """Keep the rows and their origin. ``given`` has the user's ``present``."""
+    def _keep_chosen(self, chosen: Chosen, given: Given) -> None:
+        """Keep the rows, and a record of which of the user's they are."""
         self._keep_rows(chosen.rows)
-        order, starts = chosen.origin
+        (order, starts), rows, weights = chosen.origin, given.sources, None
+        if order is not None:
+            rows = order if rows is None else rows[order]
+            weights = None if starts is None else given.sample.weights[order]
         self._origin: dict[str, Any] | None = {
-            "present": np.packbits(present),
-            "n_rows": len(present),
-            "order": None
-            if order is None
-            else order.astype(np.min_scalar_type(len(order))),
+            "n_rows": given.n_rows,
+            "rows": rows
+            if rows is None
+            else rows.astype(np.min_scalar_type(given.n_rows)),
             "starts": starts,
-            "weights": None if starts is None else given.row_weights,
+            "weights": weights,
         }
 
     def _sources(self) -> tuple[Indices, Floats]:
-        """For each of the user's rows, the kept row that holds it, and its share."""
+        """For each of the user's rows, a kept row that holds it, and how often."""
         origin = self._origin or {}
-        rows = np.flatnonzero(np.unpackbits(origin["present"]))
-        weights = np.ones(len(rows)) if origin["weights"] is None else origin["weights"]
-        if origin["order"] is not None:
-            rows, weights = rows[origin["order"]], weights[origin["order"]]
-        kept = np.arange(len(rows))
+        n_rows, rows, weights = origin["n_rows"], origin["rows"], origin["weights"]
+        rows = np.arange(n_rows) if rows is None else rows
+        kept, parts = np.arange(len(rows)), np.ones(len(rows))
         if origin["starts"] is not None:
             kept = origin["starts"].searchsorted(kept, side="right") - 1
-        sources = np.zeros(origin["n_rows"], np.intp)
-        shares = np.zeros(len(sources))
-        sources[rows], shares[rows] = kept, weights / np.bincount(kept, weights)[kept]
-        return sources, shares
+            parts = weights / np.bincount(kept, weights)[kept]
+        sources = np.zeros(n_rows, np.intp)
+        sources[rows] = kept
+        return sources, np.bincount(rows, parts, n_rows).astype(np.float64)
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         super()._migrate(state, number)

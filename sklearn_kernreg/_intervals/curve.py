@@ -40,6 +40,7 @@ class Curve:
     sample: Sample
     bandwidth: Floats
     model: LocalModel
+    expects_correlation: bool = False
 
     @property
     def y(self) -> Floats:
@@ -67,13 +68,17 @@ class Curve:
         return ResponseWeights(self.sample, self.bandwidth, self.model, slope)
 
     def predict(self, queries: Floats, request: Request) -> Floats:
+        return self.predict_all(queries, request)[:, 0]
+
+    def predict_all(self, queries: Floats, request: Request) -> Floats:
         # Errors at a compact kernel's corner would swamp differences between fits.
         binned = should_bin(
             "exact" if self.model.profile.compact else "auto", self.sample
         )
         fits = smoother(self.sample, self.bandwidth, self.model, binned)
         batches = fits.means(queries, request.n_jobs)
-        return collect(batches, (len(queries), 1), request.verbose, "Pilot fit")[:, 0]
+        shape = (len(queries), self.sample.y.shape[1])
+        return collect(batches, shape, request.verbose, "Pilot fit")
 
     def fitted(self, request: Request) -> Floats:
         """The curve at its own rows."""

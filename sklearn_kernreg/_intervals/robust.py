@@ -11,12 +11,14 @@ import numpy as np
 from .._kernel_sums import LocalModel, WeightTiles
 from .._rows.noise import local_noise, order_ignoring_ties
 from .._rows.sample import Sample
+from .._rows.series import Series
 from .._rows.sorting import run_starts
 from .._rows.statistics import tidy
 from .._support.reporting import collect
 from .._support.types import Floats, Indices
 from .critical import critical_value
 from .curve import Band, Curve
+from .dependence import Variance, by_group, correlated_series, residuals_by_group
 from .linear_estimates import LinearSums, linear_sums
 from .request import Request
 
@@ -35,6 +37,7 @@ _FINER, _STRETCH = 0.7, 4.0
 # Noise that looks like detail also draws the search to a narrower bandwidth, which
 # follows it. A slope suffers most; in simulations it needs this much more room.
 _SLOPE_ALLOWANCE = 1.05
+_LEAST_POOLED = 20
 
 
 @dataclass
@@ -55,18 +58,31 @@ def robust_band(
     # Squaring a lambda makes its bias of higher order too.
     corrected = replace(curve.scaled(widening, lambda_power=2), model=model)
     shares: Floats = np.ones(len(curve.sample))
-    if curve.sample.kinds.is_line and curve.sample.row_weights is None:
-        sample, noise = _from_neighbours(curve.sample, curve.bandwidth[0])
+    sample, series = curve.sample, correlated_series(curve)
+    if sample.kinds.is_line and sample.row_weights is None and sample.groups is None:
+        sample, noise = _from_neighbours(sample, curve.bandwidth[0])
         corrected, shares = replace(corrected, sample=sample), noise.shares
     else:
         noise = _from_left_out(corrected, request)
-    variance, freedom = _pool(curve, noise, request)
+    variance, freedom = _pool(curve, noise, request, series)
+    if series:
+        felt = _felt(corrected, series, request.queries[:, 0], int(slope))
+        # The spectrum sets the level, and the neighbours only how it changes along x.
+        typical = np.average(noise.sample.y, 0, noise.sample.weights)[:, None]
+        factor = felt.value * len(curve.sample) / np.maximum(typical, 1e-300)
+        variance = np.where(np.isnan(factor), variance, variance * factor)
+        freedom = 1 / (1 / freedom + 1 / felt.freedom)
 
     def fit(at: Curve, with_maxima: bool) -> LinearSums:
         return linear_sums(at.weights(slope), at.sample.y, shares, request, with_maxima)
 
     main = fit(corrected, request.simultaneous)
     fine = fit(corrected.scaled(_FINER), False)
+    if sample.groups is not None:
+        residuals = residuals_by_group(curve, request)
+        shared = by_group(corrected.weights(slope), sample.groups, residuals, request)
+        variance = np.maximum(variance, shared.value / main.variance.clip(min=1e-300))
+        freedom = np.minimum(freedom, shared.freedom)
     multiple = critical_value(request.confidence_level, freedom, main.maxima)
     multiple = multiple * (_SLOPE_ALLOWANCE if slope else 1.0)
     centre, half = main.means, multiple * np.sqrt(variance * main.variance)
@@ -80,9 +96,30 @@ def robust_band(
     return Band(centre, low, high, main.empty | (main.variance * size > _MOST_VARIANCE))
 
 
-def _pool(curve: Curve, noise: _Noise, request: Request) -> tuple[Floats, Floats]:
+def _felt(
+    curve: Curve, series: list[Series | None], at: Floats, order: int
+) -> Variance:
+    """`Series.variance_felt` over the number of points; NaN for independent noise."""
+    value, freedom = (
+        np.full((len(series), len(at)), np.nan),
+        np.full((len(series), 1), np.inf),
+    )
+    for k, each in enumerate(series):
+        if each is not None:
+            fit = curve.bandwidth[0], curve.model.degree, order
+            felt, freedom[k] = each.variance_felt(at, *fit)
+            value[k] = felt * each.scale**2 / len(each.x)
+    return Variance(value, freedom)
+
+
+def _pool(
+    curve: Curve, noise: _Noise, request: Request, series: list[Series | None]
+) -> tuple[Floats, Floats]:
     """The errors' variance near each query, and its degrees of freedom."""
     wider = curve.scaled(3 if np.count_nonzero(curve.continuous) == 1 else 2)
+    for each in filter(None, series):
+        # A bandwidth that follows correlated noise spans too few rows to learn from.
+        wider = wider.at(np.maximum(wider.bandwidth, _LEAST_POOLED * each.spacing))
     pool = Curve(noise.sample, wider.bandwidth, LocalModel())
     sums = linear_sums(pool.weights(), noise.sample.y, noise.shares, request)
     # A few equal responses prove no certainty, so one row counts as typical at least.

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from .._estimator.row_weights import RowWeightingEstimator
+from .._estimator.wild_rows import RobustEstimator
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
 from .._kernel_sums import PROFILES, LocalModel, Purpose, Smoother, should_bin, smoother
@@ -25,11 +26,19 @@ Kernel = Literal["gaussian", "epanechnikov", "biweight"]
 Self = TypeVar("Self", bound="LocalRegressor")
 
 
-class LocalRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator):
+class LocalRegressor(
+    MultiOutputMixin, RegressorMixin, RowWeightingEstimator, RobustEstimator
+):
+    # A search's groups= is for its splitter, unless set_fit_request says otherwise.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
     kernel: Kernel
 
     def fit(
-        self: Self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self: Self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
         """Choose the bandwidths, and keep the rows for prediction.
 
@@ -41,7 +50,10 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator):
             The responses. Several share one set of bandwidths, chosen with each
             response scaled to the same variance.
         sample_weight : array-like of shape (n_samples,), default=None
-            Only the ratios matter. A weight of zero drops the row.
+            Only the ratios matter, unless ``frequency_weights``. Zero drops the row.
+        groups : array-like of shape (n_samples,), default=None
+            Labels for rows that share their errors, such as a patient's visits. The
+            bandwidths and the error bands are then those for new groups.
 
         Returns
         -------
@@ -50,11 +62,12 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator):
         self._check_parameters()
         check_option("kernel", self.kernel, PROFILES)
         with fresh_fit(self):
-            sample, present = self._read_training_rows(X, y, sample_weight)
+            given = self._read_training_rows(X, y, sample_weight, groups)
             self._kernel = self.kernel
-            self._degree, self._ridge = self._degree_and_ridge(sample)
+            self._degree, self._ridge = self._degree_and_ridge(given.sample)
+            given = self._tamed(given, RegressionProblem)
             pose = partial(RegressionProblem, model=self._model)
-            self._keep_chosen(self._choose_bandwidth(sample, pose), sample, present)
+            self._keep_chosen(self._choose_bandwidth(given.sample, pose), given)
             sample, bandwidth = self._active_part()
             binned = should_bin(self.algorithm, sample, self._purpose, bandwidth)
             self.algorithm_ = "binned" if binned else "exact"
@@ -124,7 +137,8 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator):
     ) -> ConfidenceInterval:
         """A range for the true curve, far narrower than one for a new response.
 
-        Errors must be independent; their variance may change with X.
+        The errors' variance may change with X. The range allows for ``groups``, for a
+        ``gap``, and with ``"robust"`` for correlated noise along a single column.
 
         Parameters
         ----------
@@ -164,7 +178,8 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, RowWeightingEstimator):
         band_of = choose_method(method, self._degree, fixed, multipliers, smooth_y)
         asked = confidence_level, simultaneous, n_resamples, random_state
         request = read_request(self, queries, *asked, method in ("wild", "smoothed"))
-        curve = Curve(*self._active_part(), self._model)
+        rows = self._dependent_part(along_column=method == "robust")
+        curve = Curve(*rows, self._model, self._expects_correlation)
         found = curve_interval(band_of, curve, request, self._predict(queries))
         found = within_limits(found, self._y)
         if self._y_is_vector:

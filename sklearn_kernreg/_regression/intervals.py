@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from .._intervals.curve import Band, Curve
+from .._intervals.dependence import correlated_series
 from .._intervals.request import ConfidenceInterval, Request
 from .._intervals.robust import robust_band
 from .._rows.ties import FAIR_SHARE, PILE_UP
 from .._support import parameters as check
+from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.types import Floats
 from . import textbook_intervals as textbook
 
@@ -45,6 +47,12 @@ def choose_method(
         if method == "robust":
             return robust_band(
                 curve, request, 2 if degree < 2 else 4, 1.25 if degree < 2 else 1.0
+            )
+        if any(each and each.evidence > 0 for each in correlated_series(curve)):
+            warn(
+                f"The noise is correlated, which method={method!r} does not allow for, "
+                "so the band is too narrow. Use method='robust'.",
+                CorrelatedNoiseWarning,
             )
         wider = np.where(np.isnan(pilot), textbook.automatic_pilot(curve), pilot)
         methods: dict[str, Callable[[Curve, Floats, Request], Band]] = {

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._estimator.base import Algorithm, Features
+from .._estimator.base import Algorithm, AutoOrFlag, Features
 from .._kernel_sums import AUTO_RIDGE
 from .._rows.sample import Sample
 from .._selection.specification import Specification
@@ -48,12 +48,21 @@ default="from_dtype"
         The number of workers; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
         If positive, show the progress of the search and of long predictions.
+    robust : bool, default=False
+        Whether wild responses lose their weight: those that a pilot fit misses by over
+        six times the typical miss nearby. The tail of a skewed y can count as wild.
+    frequency_weights : bool, default=False
+        Whether each sample weight is a count of independent rows.
+    merge_copies : "auto" or bool, default="auto"
+        Whether identical rows are copies of one observation; ``"auto"`` guesses.
 
     Attributes
     ----------
     bandwidth_ : ndarray of shape (n_features,)
         As for `NadarayaWatsonRegressor`, except that above degree 0 a continuous column
         with ``inf`` is not removed: the fit is one polynomial along its whole range.
+    robust_weights_ : ndarray of shape (n_samples,) or None
+        With ``robust=True``, 0 for each wild row and 1 for the others.
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}
@@ -90,6 +99,9 @@ default="from_dtype"
         algorithm: Algorithm = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
+        robust: bool = False,
+        frequency_weights: bool = False,
+        merge_copies: AutoOrFlag = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.degree = degree
@@ -100,6 +112,9 @@ default="from_dtype"
         self.algorithm = algorithm
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.robust = robust
+        self.frequency_weights = frequency_weights
+        self.merge_copies = merge_copies
 
     def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
         if not (is_integer(self.degree) and 0 <= self.degree <= 3):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._estimator.base import Algorithm, Features
+from .._estimator.base import Algorithm, AutoOrFlag, Features
 from .._selection.specification import Specification
 from .base import Kernel, LocalRegressor
 
@@ -45,6 +45,15 @@ class NadarayaWatsonRegressor(LocalRegressor):
         The number of threads; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
         If positive, show the progress of the search and of long predictions.
+    robust : bool, default=False
+        Whether wild responses lose their weight: those that a pilot fit misses by over
+        six times the typical miss nearby. The tail of a skewed y can count as wild.
+    frequency_weights : bool, default=False
+        Whether each sample weight is a count of independent rows. The fit is then that
+        of the table with each row written out so many times.
+    merge_copies : "auto" or bool, default="auto"
+        Whether identical rows are copies of one observation, as after a join, and so
+        become one weighted row. ``"auto"`` guesses, and warns if it merges many.
 
     Attributes
     ----------
@@ -52,6 +61,8 @@ class NadarayaWatsonRegressor(LocalRegressor):
         For a continuous column the kernel's standard deviation, in the column's
         units; for a categorical one, lambda. ``inf`` and 1 remove a column. Passing
         this array as ``bandwidth`` reproduces the model.
+    robust_weights_ : ndarray of shape (n_samples,) or None
+        With ``robust=True``, 0 for each wild row and 1 for the others.
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}
@@ -90,6 +101,9 @@ class NadarayaWatsonRegressor(LocalRegressor):
         algorithm: Algorithm = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
+        robust: bool = False,
+        frequency_weights: bool = False,
+        merge_copies: AutoOrFlag = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel = kernel
@@ -98,3 +112,6 @@ class NadarayaWatsonRegressor(LocalRegressor):
         self.algorithm = algorithm
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.robust = robust
+        self.frequency_weights = frequency_weights
+        self.merge_copies = merge_copies

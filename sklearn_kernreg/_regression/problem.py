@@ -6,11 +6,19 @@ from typing import Any
 import numpy as np
 
 from .._kernel_sums import PROFILES, LocalModel, leave_out_error, should_bin
+from .._rows.correlation import SURE, may_be_correlated
 from .._rows.noise import noise_variance
 from .._rows.sample import Sample
+from .._rows.series import LEAST_POINTS, pooled
+from .._selection.correlated import least_risk
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
+from .._selection.result import SearchResult
+from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.types import Floats
+
+# Leave-one-out is following the noise if the trend needs this many times its bandwidth.
+_TOO_NARROW = 2.0
 
 
 class RegressionProblem(BandwidthProblem):
@@ -30,7 +38,8 @@ class RegressionProblem(BandwidthProblem):
 
     @property
     def binned(self) -> bool:
-        return should_bin(self._algorithm, self._sample)
+        # A grid can take a row out of its sums, but not a whole group.
+        return self._sample.groups is None and should_bin(self._algorithm, self._sample)
 
     @property
     def bias_order(self) -> int:
@@ -38,6 +47,36 @@ class RegressionProblem(BandwidthProblem):
 
     def _build_loss(self) -> Loss:
         return SquaredError(self)
+
+    def _review(self, found: SearchResult) -> None:
+        if not (wider := self._width_of_trend(found.bandwidth[0])):
+            return super()._review(found)
+        warn(
+            f"The noise is correlated along {self.names[0]!r}, and leave-one-out "
+            f"follows it: the bandwidth is {found.bandwidth[0]:.3g}, where the trend "
+            f"needs about {wider:.3g}. That is right for filling gaps between these "
+            "rows. For a trend or a slope, use bandwidth='correlated'.",
+            CorrelatedNoiseWarning,
+        )
+
+    def _width_of_trend(self, bandwidth: float) -> float:
+        """What `CorrelatedErrors` gives if ``bandwidth`` follows noise, or else 0."""
+        sample = self._sample
+        plain = self._thorough and not self._gap and sample.groups is None
+        if not (plain and sample.kinds.is_line) or self.settings.get("quotient_span"):
+            return 0.0
+        if len(rows := pooled(sample)) < LEAST_POINTS:
+            return 0.0
+        # Noise that matters here has waves that a wider bandwidth would smooth away.
+        cutoff = (
+            float(np.ptp(rows.points[[0, -1]])) / len(rows) / bandwidth / _TOO_NARROW
+        )
+        if not any(may_be_correlated(y, cutoff) for y in rows.y.T):
+            return 0.0
+        if not any(each.evidence > SURE for each in self._series):
+            return 0.0
+        (wider,) = least_risk(self, self._series).bandwidth
+        return float(wider) if wider > _TOO_NARROW * bandwidth else 0.0
 
 
 class SquaredError(Loss):

@@ -8,11 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._intervals.clusters import Clusters
 from .._intervals.critical import ReplicateSummary, critical_value
 from .._intervals.curve import Band, Curve, is_empty
+from .._intervals.dependence import by_group, residuals_by_group
 from .._intervals.linear_estimates import linear_sums
 from .._intervals.request import Request
 from .._kernel_sums import LocalModel, Resamples, WeightTiles
+from .._rows.sample import Sample
 from .._rows.statistics import effective_size
 from .._support.reporting import progress
 from .._support.threads import chunks, map_in_order
@@ -64,8 +67,16 @@ def plugin_band(curve: Curve, pilot: Floats, request: Request) -> Band:
     noise = squares.predict(request.queries, request)
     noise = np.maximum(noise, np.minimum(sums.variance, 1) * squares.y.mean())
     centre = sums.means[0] - (wide - narrow) / 0.02
-    multiple = critical_value(request.confidence_level, np.inf, sums.maxima)
-    half = multiple * np.sqrt(noise * sums.variance)
+    variance = noise * sums.variance
+    freedom: Floats | float = np.inf
+    if curve.sample.groups is not None:
+        unseen = residuals_by_group(curve, request)
+        shared, freedom = by_group(
+            curve.weights(), curve.sample.groups, unseen, request
+        )
+        variance = np.maximum(variance, shared[0])
+    multiple = critical_value(request.confidence_level, freedom, sums.maxima)
+    half = multiple * np.sqrt(variance)
     return Band(centre, centre - half, centre + half, sums.empty)
 
 
@@ -73,7 +84,11 @@ def wild_band(curve: Curve, pilot: Floats, request: Request, multipliers: str) -
     """Responses are the pilot plus residuals times multipliers, as extra columns."""
     count, wider = request.n_resamples, curve.at(pilot)
     targets = np.column_stack([curve.y, wider.fitted(request)])
-    residuals = curve.y - curve.fitted(request)
+    if (groups := curve.sample.groups) is None:
+        residuals = curve.y - curve.fitted(request)
+    else:
+        residuals, clusters = residuals_by_group(curve, request)[:, 0], Clusters(groups)
+        shared = draw_multipliers(multipliers, (clusters.count, count), request.rng())
     truth = wider.predict(request.queries, request)
     summary = ReplicateSummary(request.confidence_level, request.simultaneous)
 
@@ -84,9 +99,12 @@ def wild_band(curve: Curve, pilot: Floats, request: Request, multipliers: str) -
             tile *= residuals[rows]
             # Weights this small would be denormal, and slow, in single precision.
             tile[np.abs(tile) < 1e-30] = 0.0
-            # A leaf's multipliers are the same in every batch that meets it.
-            rng = request.rng(int(rows[0]))
-            drawn = draw_multipliers(multipliers, (len(rows), count), rng)
+            if groups is None:
+                # A leaf's multipliers are the same in every batch that meets it.
+                rng = request.rng(int(rows[0]))
+                drawn = draw_multipliers(multipliers, (len(rows), count), rng)
+            else:
+                drawn = shared[clusters.of_row[rows]]
             errors[which] += tile.astype(np.float32) @ drawn
         errors += (means[:, 1] - truth[batch])[:, None]
         empty = is_empty(kernel.log_rows)
@@ -119,14 +137,14 @@ def smoothed_band(
         def run(group: slice) -> Floats:
             rng = request.rng(group.start)
             shape = (group.stop - group.start, len(curve.y))
-            rows = rng.integers(shape[1], size=shape)
+            rows, weights = _redraw(curve.sample, shape[0], rng)
             points = curve.sample.points[rows]
             for column in np.flatnonzero(jitter):
                 points[:, :, column] += jitter[column] * rng.standard_normal(shape)
             y = curve.y[rows]
             if smooth_y:
                 y += y_jitter * rng.standard_normal(shape)
-            drawn = Resamples(points, y, curve.sample.weights[rows])
+            drawn = Resamples(points, y, weights)
             return drawn.means(curve.sample, curve.bandwidth, curve.model, queries)
 
         with progress(
@@ -144,3 +162,17 @@ def smoothed_band(
         for part in chunks(len(truth), max(_MOST_FLOATS // request.n_resamples, 1))
     ]
     return Band(*summary.ends(sums.means[0], list(np.vstack(reduced).T)), sums.empty)
+
+
+def _redraw(
+    sample: Sample, count: int, rng: np.random.Generator
+) -> tuple[Indices, Floats]:
+    """Resamples as rows and weights. A group weighs as often as it is drawn."""
+    n = len(sample)
+    if sample.groups is None:
+        rows = rng.integers(n, size=(count, n))
+        return rows, sample.weights[rows]
+    _, groups = np.unique(sample.groups, return_inverse=True)
+    n_groups = groups.max() + 1
+    times = rng.multinomial(n_groups, np.full(n_groups, 1 / n_groups), size=count)
+    return np.tile(np.arange(n), (count, 1)), sample.weights * times[:, groups]

@@ -14,18 +14,20 @@ from .statistics import mean_and_deviation, quantiles, tidy
 class Sample:
     """``points`` (n, d) of the given ``kinds``, ``y`` (n, k) and positive weights.
 
-    ``row_weights`` is None when all rows weigh the same.
+    ``row_weights`` is None when all rows weigh the same. ``groups`` numbers the sets of
+    rows that share their errors, and is None if there are none.
     """
 
     kinds: Kinds
     points: Floats
     y: Floats
     row_weights: Floats | None = None
+    groups: Indices | None = None
 
     @classmethod
-    def of_curve(cls, x: Floats, y: Floats) -> "Sample":
+    def of_curve(cls, x: Floats, y: Floats, weights: Floats | None = None) -> "Sample":
         """One continuous column and one response."""
-        return cls(LINE, x[:, None], y[:, None])
+        return cls(LINE, x[:, None], y[:, None], tidy(weights))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -36,6 +38,11 @@ class Sample:
             return np.broadcast_to(1.0, len(self))
         return self.row_weights
 
+    @property
+    def times(self) -> Indices:
+        """A row is left out with those whose time is within a gap of its own."""
+        return np.arange(len(self)) if self.groups is None else self.groups
+
     @cached_property
     def varies(self) -> Mask:
         """Which columns hold more than one value."""
@@ -44,7 +51,9 @@ class Sample:
     def take(self, rows: Indices) -> "Sample":
         weights = None if self.row_weights is None else self.row_weights[rows]
         points = self.points.T.take(rows, axis=1).T
-        return Sample(self.kinds, points, self.y.take(rows, axis=0), tidy(weights))
+        groups = None if self.groups is None else self.groups[rows]
+        y = self.y.take(rows, axis=0)
+        return Sample(self.kinds, points, y, tidy(weights), groups)
 
     def of_columns(self, columns: Mask) -> "Sample":
         if columns.all():

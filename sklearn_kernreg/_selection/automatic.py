@@ -4,7 +4,10 @@ The numbers here are policy. They decide which bandwidths users get, so they sta
 they are when the code gets faster.
 """
 
-from .problem import BandwidthProblem
+from typing import cast
+
+from .._rows.correlation import LIKELY
+from .problem import BandwidthProblem, series_in
 from .strategy import SHORT_NAMES, BandwidthStrategy
 
 # For a table of workload 1: the most rows that are searched whole, and the most that
@@ -15,7 +18,13 @@ FEWEST_ROWS_IN_SUBSAMPLE = 20
 
 
 def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
-    """Bootstrap a density, cross-validate the rest, and bag either on a long table."""
+    """Bootstrap a density, cross-validate the rest, and bag either on a long table.
+
+    A slope is ruined by correlated noise, so it gets its own strategy if there is any.
+    """
+    slope = problem.task == "derivative" and not problem.settings["quotient_span"]
+    if slope and any(abs(each.evidence) > LIKELY for each in series_in(problem)):
+        return cast(BandwidthStrategy, SHORT_NAMES["correlated"]())
     selector = (
         SHORT_NAMES["smoothed_bootstrap"]() if problem.task == "density" else None
     )

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.utils import check_random_state
 
+from .._rows.groups import rows_represented
 from .._support import parameters as check
 from .._support.reporting import warn
 from .._support.types import Floats
@@ -29,7 +30,8 @@ class BaggedCV(BandwidthStrategy):
     the table. From subsamples of ``r`` out of ``n`` rows, drawn without replacement,
     a continuous bandwidth is multiplied by ``(r/n)^(1/(4+q))`` and a lambda by
     ``(r/n)^(2/(4+q))``, where ``q`` continuous columns matter. A column that most
-    subsamples smooth out stays out. The short name is ``"bagged_cv"``.
+    subsamples smooth out stays out. With ``groups``, a subsample is made of whole
+    groups. The short name is ``"bagged_cv"``.
 
     Parameters
     ----------
@@ -118,8 +120,9 @@ class BaggedCV(BandwidthStrategy):
         self._record(problem, outcomes, size)
         bandwidths = np.array([outcome.bandwidth for outcome in outcomes])
         self.aggregate_ = settle_rule(bandwidths, self.aggregate)
+        represented = rows_represented(problem.n_samples, problem.groups, size)
         chosen, self.bandwidth_se_ = aggregate(
-            problem, bandwidths, size, self.aggregate_
+            problem, bandwidths, represented, self.aggregate_
         )
         return chosen
 
@@ -199,7 +202,7 @@ class BaggedCV(BandwidthStrategy):
         if not isinstance(selector, BandwidthStrategy):
             check.reject("selector", "None or a strategy instance", self.selector)
         selector._check_parameters()
-        if selector.uses_row_order:
+        if selector.uses_row_order or not selector._can_be_bagged:
             raise ValueError(
                 f"BaggedCV cannot run {self.selector!r}, which reads the order of the "
                 "rows as time: random subsamples destroy that order. Use it directly."

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._support.parameters import check_count, is_integer, is_number, reject
+from .._support.parameters import check_count, is_number, reject
 from .._support.reporting import warn
 from .._support.types import Floats
 from .limits import LimitedStrategy
@@ -26,10 +26,12 @@ class CrossValidation(LimitedStrategy):
 
     Parameters
     ----------
-    gap : int, default=0
+    gap : int or "auto", default=0
         Also leave out this many rows on either side of each row, in the order given.
         Use it for a series whose errors are correlated, which plain leave-one-out
-        would follow too closely. It cannot be combined with sample weights.
+        would follow too closely. ``"auto"`` takes the lag at which the residuals'
+        autocorrelation falls below 0.05. A gap cannot be combined with sample weights
+        or with groups.
     trim : float, default=0.0
         The share of rows in each tail of each continuous column that is not scored,
         below 0.5. They still help to predict the others. Not for densities.
@@ -46,6 +48,8 @@ class CrossValidation(LimitedStrategy):
         The chosen bandwidths.
     columns_ : list of str or int
         The columns that they belong to.
+    gap_ : int
+        The gap that was used.
     loss_ : float
         The loss there: for regression, the leave-out mean squared error.
     curve_ : ndarray of shape (n_points, 2) or None
@@ -78,7 +82,7 @@ class CrossValidation(LimitedStrategy):
 
     def __init__(
         self,
-        gap: int = 0,
+        gap: int | Literal["auto"] = 0,
         trim: float = 0.0,
         n_starts: int | Literal["auto"] = "auto",
         check_size: bool = True,
@@ -91,12 +95,12 @@ class CrossValidation(LimitedStrategy):
     @property
     def uses_row_order(self) -> bool:
         """True with a gap."""
-        return is_integer(self.gap) and bool(self.gap > 0)
+        return bool(self.gap != 0)
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Minimise the problem's loss."""
         problem = problem.leaving_out(self.gap, self.trim)
-        found = problem.minimize(self.n_starts)
+        self.gap_, found = problem.gap, problem.minimize(self.n_starts)
         self.n_evaluations_ = found.n_evaluations
         self.at_lower_bound_ = found.at_lower_bound
         return or_bootstrap(self, problem, found)
@@ -104,9 +108,15 @@ class CrossValidation(LimitedStrategy):
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         self.loss_, self.curve_, self.n_evaluations_ = np.nan, None, 0
         self.at_lower_bound_, self.fell_back_ = np.zeros(0, dtype=bool), False
+        self.gap_ = 0 if isinstance(self.gap, str) else self.gap
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1 and "bandwidth_" in state:
+            state["gap_"] = state["gap"]
 
     def _check_parameters(self) -> None:
-        check_count("gap", self.gap, 0)
+        check_count("gap", self.gap, 0, ["auto"])
         check_count("n_starts", self.n_starts, 1, ["auto"])
         if not (is_number(self.trim) and 0 <= self.trim < 0.5):
             reject("trim", "a share of at least 0 and below 0.5", self.trim)

@@ -15,11 +15,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._rows.kinds import KINDS, Kinds
 from .._rows.sample import Sample
+from .._rows.series import Series, series_of
 from .._rows.statistics import effective_size
+from .._support.parameters import check_option
 from .._support.reporting import warn
 from .._support.storage import migrated, with_format
 from .._support.threads import serial_blas
-from .._support.types import Floats, Mask
+from .._support.types import Floats, Indices, Mask
+from .gap import automatic_gap
 from .loss import Loss
 from .result import SearchResult
 from .search import Objective, minimize_loss
@@ -58,7 +61,8 @@ class BandwidthProblem(ABC):
     _at_lower_bound = (
         "predictions follow the nearest rows. That is right if y has almost no noise. "
         "If neighbouring rows share their errors, as in a time series, use "
-        "CrossValidation(gap=...)."
+        "CrossValidation(gap='auto'). If they are repeated measurements, give groups= "
+        "to fit."
     )
 
     def __init__(
@@ -94,6 +98,17 @@ class BandwidthProblem(ABC):
         """The rows' weights, or None if they are all the same."""
         weights = self._sample.row_weights
         return None if weights is None else _read_only(weights)
+
+    @property
+    def groups(self) -> Indices | None:
+        """A number for each row's group, if there are groups. The loss leaves out a
+        row's whole group."""
+        return None if self._sample.groups is None else self._sample.groups.copy()
+
+    @property
+    def gap(self) -> int:
+        """The rows on either side that the loss leaves out. See `leaving_out`."""
+        return self._gap
 
     def values(self, index: int) -> Floats:
         """The column of `X` or `y` that is smoothed by the bandwidth ``index``."""
@@ -203,14 +218,22 @@ class BandwidthProblem(ABC):
         """Search for the least `loss`, as `CrossValidation` describes."""
         with serial_blas():
             found = minimize_loss(self, lambda part: part._objective(), n_starts)
-        self._warn_of_lower_bounds(found.at_lower_bound)
+        self._review(found)
         return found
 
-    def leaving_out(self: Self, gap: int = 0, trim: float = 0.0) -> Self:
+    def leaving_out(self: Self, gap: int | str = 0, trim: float = 0.0) -> Self:
         """The same problem, its loss set up as `CrossValidation` describes.
 
         A ``gap`` only has a meaning for a strategy that sets ``uses_row_order``.
         """
+        if isinstance(gap, str):
+            check_option("gap", gap, ["auto"])
+            columns = np.arange(len(self._fixed)) < self.X.shape[1]
+            rough = self._complete(self.normal_reference())[columns]
+            with serial_blas():
+                gap = automatic_gap(
+                    self._sample.of_columns(columns), rough, self.n_jobs
+                )
         if gap and self.n_samples < (least := self._least_rows(gap)):
             raise ValueError(
                 f"gap={gap} leaves out {2 * gap + 1} consecutive rows, so it needs at "
@@ -218,6 +241,8 @@ class BandwidthProblem(ABC):
             )
         problem = copy.copy(self)
         problem._gap, problem._trim = gap, trim
+        if "_series" in vars(self):
+            problem._series = self._series
         return problem
 
     def subsample(self: Self, rows: ArrayLike, *, quick: bool = False) -> Self:
@@ -237,8 +262,9 @@ class BandwidthProblem(ABC):
         return problem
 
     def __getstate__(self) -> dict[str, Any]:
-        # The loss holds working arrays, and is specific to the rows, gap and trim.
-        return with_format({k: v for k, v in vars(self).items() if k != "_loss"})
+        # These hold working arrays, and are specific to the rows, gap and trim.
+        derived = ("_loss", "_series")
+        return with_format({k: v for k, v in vars(self).items() if k not in derived})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(migrated(self, state))
@@ -285,6 +311,10 @@ class BandwidthProblem(ABC):
     def _loss(self) -> Loss:
         return self._build_loss()
 
+    @cached_property
+    def _series(self) -> list[Series]:
+        return series_of(self._sample)
+
     def _evaluate(
         self, bandwidth: ArrayLike, gradient: bool = False, rough: bool = False
     ) -> tuple[float, Floats]:
@@ -312,6 +342,10 @@ class BandwidthProblem(ABC):
     def _objective(self) -> Objective:
         return Objective(self._evaluate, self._loss, self._kinds, self._thorough)
 
+    def _review(self, found: SearchResult) -> None:
+        """Warn of anything that makes a search's result doubtful."""
+        self._warn_of_lower_bounds(found.at_lower_bound)
+
     def _warn_of_lower_bounds(self, lowest: Mask, meaning: str = "") -> None:
         if lowest.any():
             warn(
@@ -320,6 +354,11 @@ class BandwidthProblem(ABC):
                 f"{meaning or self._at_lower_bound}",
                 ConvergenceWarning,
             )
+
+
+def series_in(problem: BandwidthProblem) -> list[Series]:
+    """The problem's responses as series, whose spectra are fitted only once."""
+    return problem._series
 
 
 def _read_only(array: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._rows.groups import draw_rows, rows_represented
 from .._support.types import Floats
 from .descent import FAIR, HEIGHT, LOOSE, POLISHED, TIGHT, Landscape, Point
 from .loss import NOTHING
@@ -33,11 +34,12 @@ def descend_from_starts(
         if n <= 3 * SCREENING_ROWS:
             return whole.descend(_starts(problem, count), LOOSE)
         rng = np.random.default_rng(0)
-        few = problem.subsample(rng.choice(n, SCREENING_ROWS, False, shuffle=False))
+        few = problem.subsample(draw_rows(n, problem.groups, SCREENING_ROWS, rng))
         part = landscape_of(few)
         minima = part.descend(_starts(few, count), LOOSE)
         whole.n_evaluations += part.n_evaluations
-        carried = [problem.rescale(point.bandwidth, SCREENING_ROWS) for point in minima]
+        size = rows_represented(n, problem.groups, SCREENING_ROWS)
+        carried = [problem.rescale(point.bandwidth, size) for point in minima]
         return sorted(map(whole.at, carried), key=HEIGHT)
 
     if not isinstance(n_starts, str):

@@ -49,6 +49,7 @@ class BandwidthStrategy(Stored, ABC):
     """
 
     tasks: ClassVar[tuple[str, ...] | None] = None
+    _can_be_bagged: ClassVar[bool] = True
 
     @property
     def uses_row_order(self) -> bool:
@@ -88,6 +89,11 @@ class BandwidthStrategy(Stored, ABC):
         """Everything that can be refused before any work."""
         self._check_parameters()
         self._check_task(problem)
+        if self.uses_row_order and problem.groups is not None:
+            raise ValueError(
+                f"{self!r} reads the order of the rows as time, so it cannot be used "
+                "with groups. If each group is a series, groups alone are enough."
+            )
         self._check_size(problem, problem.n_samples)
 
     def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:

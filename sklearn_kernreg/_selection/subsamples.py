@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._rows.groups import draw_rows
 from .._support.reporting import holding_warnings, progress, warn
 from .._support.threads import serial_blas
 from .._support.types import Floats, Indices, Mask
@@ -45,7 +46,7 @@ def search_subsamples(
     def tasks() -> Iterator[object]:
         for seed in seeds:
             rng = np.random.default_rng(seed)
-            rows = rng.choice(problem.n_samples, size, replace=False, shuffle=False)
+            rows = draw_rows(problem.n_samples, problem.groups, size, rng)
             part = problem.subsample(rows, quick=True)
             yield delayed(_search)(_seeded(selector, int(seed)), part)
 

@@ -59,6 +59,11 @@ def check_flag(name: str, value: Any) -> None:
         reject(name, "True or False", value)
 
 
+def check_flag_or_auto(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_) and not is_option(value, ["auto"]):
+        reject(name, "'auto', True or False", value)
+
+
 def read_levels(name: str, value: Any) -> Floats:
     """A probability, or a list of them, as an array of the same shape."""
     levels = np.asarray(value)

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn import get_config
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 
 def last_step(estimator: Any) -> tuple[str, Any]:
@@ -41,6 +42,27 @@ def weight_keyword(estimator: Any) -> str | None:
         inner = final.estimator
     keyword = "sample_weight" if inner is None else weight_keyword(inner)
     return keyword and prefix + keyword
+
+
+def asking_for_groups(estimator: Any) -> str | None:
+    """The argument of ``fit`` by which groups reach a model, if it has a use for them.
+
+    With metadata routing on, the model is made to request them, so pass a clone.
+    """
+    prefix, final = last_step(estimator)
+    routed = get_config()["enable_metadata_routing"]
+    if hasattr(final, "cv") and hasattr(final, "refit"):
+        if not get_routing_for_object(final.cv).consumes("split", ["groups"]):
+            return None
+    elif "groups" not in inspect.signature(final.fit).parameters:
+        return None
+    elif routed and hasattr(final, "refit"):
+        # A search of this package takes them, but a pipeline asks its estimator.
+        if prefix and not (final.estimator and asking_for_groups(final.estimator)):
+            return None
+    elif routed:
+        final.set_fit_request(groups=True)
+    return "groups" if routed else f"{prefix}groups"
 
 
 def predict_quantiles(model: Any, X: Any, levels: list[float]) -> Any:

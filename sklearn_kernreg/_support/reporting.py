@@ -21,6 +21,10 @@ class ThinDataWarning(UserWarning):
     """Too few rows are near a query to support the quantile that was asked for."""
 
 
+class CorrelatedNoiseWarning(UserWarning):
+    """A method for independent errors has met noise that neighbouring rows share."""
+
+
 class Bar(Protocol):
     def update(self, n: int = 1, /) -> Any: ...
 

@@ -11,15 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._rows.groups import renumbered
 from .._rows.sample import Sample
 from .._rows.sorting import group_rows, lexical_order
 from .._rows.statistics import tidy
+from .._support.reporting import warn
 from .._support.types import Floats, Indices
 
 # Rows are copies when they agree beyond chance by this share of the most they could.
 _LEAST_EXCESS = 0.9
 # More identical rows than this may be a common outcome rather than one observation.
 _CROWD = 10
+# A typical row has at most this many times the copies of a typical value. The ratio is
+# 1 for a repeated table, and under 2 for a bootstrap sample or geometric counts.
+_MOST_UNEVEN = 3
+# A guess is reported if it removes at least this many rows, and this share of them.
+_MANY_ROWS, _MANY_SHARE = 50, 0.1
 
 
 class Origin(NamedTuple):
@@ -33,11 +40,12 @@ class Origin(NamedTuple):
     starts: Indices | None = None
 
 
-def canonical(sample: Sample) -> tuple[Sample, Origin]:
+def canonical(sample: Sample, merge: bool | str = "auto") -> tuple[Sample, Origin]:
     """The rows sorted, with any copies merged into weighted rows.
 
     The order depends on neither the units nor the order of the rows given, so neither
     do subsamples and rounding errors. One bare column is sorted with no record of it.
+    ``merge`` says whether identical rows are copies, or has that guessed.
     """
     columns, has_levels = list(sample.points.T), sample.kinds.has_levels
     keys = [
@@ -47,22 +55,45 @@ def canonical(sample: Sample) -> tuple[Sample, Origin]:
     ]
     if sample.row_weights is not None:
         keys.append(sample.row_weights)
+    if sample.groups is not None:
+        keys.append(sample.groups.astype(np.float64))
     if len(keys) == 1:
         sample, order = replace(sample, points=np.sort(sample.points, axis=0)), None
     else:
         sample = sample.take(order := lexical_order(keys))
 
+    same_in = [*sample.points.T, *sample.y.T]
+    if sample.groups is not None:
+        sample = replace(sample, groups=renumbered(sample.groups))
+        same_in.append(sample.times.astype(np.float64))
+    if not merge:
+        return sample, Origin(order)
     differs = np.zeros(len(sample) - 1, dtype=bool)
-    for values in (*sample.points.T, *sample.y.T):
+    for values in same_in:
         differs |= values[1:] != values[:-1]
         if differs.all():
             return sample, Origin(order)
     starts = np.flatnonzero(np.append(True, differs))
     distinct, counts = sample.take(starts), np.diff(starts, append=len(sample))
-    if not _are_copies(distinct, counts):
+    if merge == "auto" and not _are_copies(distinct, counts):
         return sample, Origin(order)
+    if merge == "auto" and not sample.y.size and _are_heaped(counts):
+        # Only what every heap has in common can be the work of copying.
+        if (common := np.gcd.reduce(counts)) == 1:
+            return sample, Origin(order)
+        distinct = sample.take(starts := np.arange(0, len(sample), common))
     weights = tidy(np.add.reduceat(sample.weights, starts))
     return replace(distinct, row_weights=weights), Origin(order, starts)
+
+
+def warn_of_merging(n_given: int, n_kept: int) -> None:
+    if n_given - n_kept >= max(_MANY_ROWS, _MANY_SHARE * n_given):
+        warn(
+            f"{n_given - n_kept:,} of the {n_given:,} rows look like copies of others, "
+            f"as after a join or upsampling, so they were merged into {n_kept:,} "
+            "weighted rows. If they are copies, say so with merge_copies=True. If they "
+            "are independent observations that agree, use merge_copies=False."
+        )
 
 
 def _are_copies(distinct: Sample, counts: Indices) -> bool:
@@ -89,6 +120,11 @@ def _are_copies_without_y(distinct: Sample, counts: Indices) -> bool:
         len(gap) >= _CROWD and np.median(np.abs(np.diff(np.log(gap)))) > np.log(2.05)
         for gap in gaps
     )
+
+
+def _are_heaped(counts: Indices) -> bool:
+    """Whether a few values, such as round sums of money, hold most of the rows."""
+    return bool(counts @ counts / counts.sum() > _MOST_UNEVEN * counts.mean())
 
 
 def _are_common_outcomes(distinct: Sample, counts: Indices, n_points: int) -> bool:

@@ -37,7 +37,7 @@ class QueryTiles:
     Iterating yields ``(which, rows, tile)``: the kernel between ``queries[which]``
     and ``leaves.points[rows]``. Each query's values share one positive factor, chosen
     to prevent underflow. With a ``gap``, the queries are the table's rows ``own``, and
-    rows within that many positions of those get no weight.
+    rows within that many positions of those, or in their group, get no weight.
     """
 
     def __init__(
@@ -119,8 +119,7 @@ class QueryTiles:
         kernel, points = self.leaves.kernel, self.leaves.points[rows]
         tile = kernel.log_tile(self.probes.take(which), points, kernel.basis(points))
         if self._gap is not None:
-            apart = np.abs(self._own[which, None] - self.leaves.order[rows])
-            tile[apart <= self._gap] = -np.inf
+            tile[self.leaves.left_out(self._own[which], rows, self._gap)] = -np.inf
         return tile
 
     def _heaviest_row(self, nearest_leaf: Indices) -> Floats:

@@ -39,7 +39,8 @@ class TiledSums:
 
     Call `sums`, then `gradient` if it is wanted. Each row's kernel values share a
     factor, the same in both, which adding ``log_factor`` to their logs undoes. It is 1
-    but for isolated rows. A gap of -1 leaves nothing out.
+    but for isolated rows. A gap of 0 leaves out the row, or its group if the sample
+    has groups, and -1 leaves nothing out.
     """
 
     def __init__(
@@ -202,9 +203,9 @@ class TiledSums:
             tile -= np.exp(np.full(1, floor))[0]
         else:
             np.exp(tile, out=tile)
-        if self._gap > 0:
-            apart = leaves.order[leaves.slices[leaf], None] - leaves.order[rows]
-            tile[np.abs(apart) <= self._gap] = 0.0
+        if self._gap > 0 or (self._gap == 0 and self._sample.groups is not None):
+            own = leaves.order[leaves.slices[leaf]]
+            tile[leaves.left_out(own, rows, self._gap)] = 0.0
         elif other == leaf and self._gap == 0:
             np.fill_diagonal(tile, 0.0)
 

@@ -24,7 +24,7 @@ def leave_out_sums(
 ) -> Callable[[Floats, bool], TiledSums | ShortSums]:
     """A function of the bandwidths, and of whether single precision will do."""
     if sample.kinds.is_line and len(sample) <= SHORT_COLUMN and not profile.compact:
-        column = ShortColumn(sample.points[:, 0], gap)
+        column = ShortColumn(sample.points[:, 0], sample.times, gap)
         return lambda bandwidth, rough: column.at(bandwidth[0])
     return lambda bandwidth, rough: TiledSums(
         sample, bandwidth, profile, gap, n_jobs, np.float32 if rough else np.float64

@@ -1,10 +1,12 @@
 """Rows grouped into compact leaves, whose boxes bound the kernel."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..._rows.sample import Sample
 from ..._support.threads import chunks
-from ..._support.types import Floats, Indices
+from ..._support.types import Floats, Indices, Mask
 from .product_kernel import ProductKernel
 
 
@@ -50,7 +52,7 @@ class Leaves:
     def __init__(
         self, kernel: ProductKernel, sample: Sample, size: int, decay: Floats
     ) -> None:
-        self.kernel, self.decay = kernel, decay
+        self.kernel, self.decay, self._sample = kernel, decay, sample
         points = sample.points
         self.order = kd_order(kernel, self.decay, points, size)
         self.points = points.T.take(self.order, axis=1).T
@@ -60,6 +62,15 @@ class Leaves:
         self.low = np.minimum.reduceat(self.points, self.starts)
         self.high = np.maximum.reduceat(self.points, self.starts)
         self.log_mass = np.log(np.add.reduceat(self.weights, self.starts))
+
+    @cached_property
+    def _times(self) -> Indices:
+        return self._sample.times
+
+    def left_out(self, own: Indices, rows: slice, gap: int) -> Mask:
+        """Which of a leaf's ``rows`` go with each of the table's rows ``own``."""
+        apart = self._times[own, None] - self._times[self.order[rows]]
+        return np.asarray(np.abs(apart) <= gap)
 
     def log_bound(
         self, low: Floats, high: Floats, excess: Floats | None = None

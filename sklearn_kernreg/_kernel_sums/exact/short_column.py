@@ -7,7 +7,7 @@ as the sums themselves.
 import numpy as np
 
 from ..._rows.kinds import FARTHEST
-from ..._support.types import Floats
+from ..._support.types import Floats, Indices
 
 # Up to this many rows, one tile is also faster than a grid.
 SHORT_COLUMN = 300
@@ -16,10 +16,9 @@ SHORT_COLUMN = 300
 class ShortColumn:
     """`TiledSums` for a few hundred values, at a bandwidth set by `at`."""
 
-    def __init__(self, x: Floats, gap: int) -> None:
+    def __init__(self, x: Floats, times: Indices, gap: int) -> None:
         self._span = float(np.ptp(x)) or 1.0
-        position = np.arange(len(x))
-        self._left_out = np.flatnonzero(np.abs(position[:, None] - position) <= gap)
+        self._left_out = np.flatnonzero(np.abs(times[:, None] - times) <= gap)
         self._distance = ((x[:, None] - x) / self._span) ** 2
         self._distance.flat[self._left_out] = np.inf
         # Each row's nearest neighbour gets weight 1, so no row can underflow.

@@ -1,0 +1,42 @@
+"""Jumps in y, which would otherwise spoil the slope far from where they are."""
+
+import pandas as pd
+
+from .._rows.jumps import find_jumps
+from .._rows.sample import Sample
+from .._rows.series import pooled
+from .._support.reporting import warn
+from .._support.types import Floats
+from .._table.description import Column
+from .._table.reading import decode_table
+
+_MOST_LISTED = 5
+
+
+def locate_jumps(column: Sample) -> tuple[Floats, Floats]:
+    """Where y jumps, midway between two rows, and by how much."""
+    rows = pooled(column)
+    x = rows.points[:, 0]
+    before, sizes = find_jumps(x, rows.y[:, 0])
+    return x[before] + (x[before + 1] - x[before]) / 2, sizes
+
+
+def warn_of_jumps(places: Floats, sizes: Floats, column: Column, removed: bool) -> None:
+    shown = pd.DataFrame(decode_table(places[:_MOST_LISTED, None], [column])).iloc[:, 0]
+    listed = [
+        f"by {size:.3g} at {f'{at:.6g}' if isinstance(at, float) else at.round('s')}"
+        for at, size in zip(shown, sizes, strict=False)
+    ]
+    if more := len(places) - len(listed):
+        listed.append(f"and {more} more time(s)")
+    outcome = (
+        "The derivative leaves those steps out; jumps_ lists them. Confirm that with "
+        "remove_jumps=True, or count them as slope with remove_jumps=False."
+        if removed
+        else "That spoils the derivative around there. Leave those steps out with "
+        "remove_jumps=True, or confirm them as slope with remove_jumps=False."
+    )
+    warn(
+        f"y jumps along {column['name']!r}, as when a counter resets or an angle "
+        f"wraps: {', '.join(listed)}. {outcome}"
+    )

@@ -1,0 +1,168 @@
+"""Finding wild responses, for ``robust=True``.
+
+A response is wild if it lies over six median absolute residuals from a fit that has not
+seen it. That is where lowess's weights reach zero, about four standard deviations of
+normal noise. The other rows keep their full weight, so clean data lose next to nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
+
+from .._kernel_sums import AUTO_RIDGE, LocalModel, should_bin, smoother
+from .._rows.groups import draw_rows
+from .._rows.jumps import LONGEST_WILD_RUN
+from .._rows.noise import order_ignoring_ties
+from .._rows.sample import Sample
+from .._rows.statistics import rounding_step
+from .._selection.problem import BandwidthProblem
+from .._support.parameters import check_flag
+from .._support.reporting import collect, holding_warnings
+from .._support.threads import chunks, serial_blas
+from .._support.types import Floats, Mask
+from .._table.copies import canonical
+from .base import KernelEstimator
+from .given import Given
+
+# In median absolute residuals: beyond doubt, and enough to be kept from the first fit.
+_WILD, _SUSPECT = 6.0, 4.0
+# The rows in a running median of residuals. With fewer in all, none is judged.
+_SCALE_ROWS, _LEAST_ROWS = 41, 12
+# A table's pilot is chosen on this many rows, and averages over this many.
+_SEARCH_ROWS, _MOST_FITTED_ROWS = 1_000, 10_000
+# With more continuous columns, the pilot is a local mean rather than a line.
+_MOST_SLOPES = 10
+_MOST_ROUNDS = 3
+
+Pose = Callable[..., BandwidthProblem]
+
+
+class RobustEstimator(KernelEstimator):
+    """For estimators of a curve or its slope."""
+
+    robust: bool = False
+
+    def _tamed(self, given: Given, pose: Pose) -> Given:
+        """Set ``robust_weights_``, and drop wild rows. ``pose`` takes a ``model``."""
+        check_flag("robust", self.robust)
+        self.robust_weights_: Floats | None = None
+        if not self.robust:
+            return given
+        with serial_blas():
+            wild = find_wild(given.sample, self._merge, pose, self.n_jobs)
+        self.robust_weights_ = np.ones(given.n_rows)
+        self.robust_weights_[given.rows[wild]] = 0.0
+        return given.without(wild)
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1 and "bandwidth_" in state:
+            state["robust_weights_"] = None
+
+
+def find_wild(given: Sample, merge: bool | str, pose: Pose, n_jobs: int | None) -> Mask:
+    """The answer depends on neither the model's bandwidths nor the rows' weights."""
+    plain = replace(given.of_columns(given.varies), row_weights=None, groups=None)
+    sample, (order, starts) = canonical(plain, merge)
+    wild = np.zeros(len(given), dtype=bool)
+    if len(sample) >= _LEAST_ROWS:
+        found = _judge(replace(sample, row_weights=None), pose, n_jobs)
+        copies = 1 if starts is None else np.diff(starts, append=len(given))
+        wild[order] = found.repeat(copies)
+    return wild
+
+
+def _judge(sample: Sample, pose: Pose, n_jobs: int | None) -> Mask:
+    if sample.kinds.is_line:
+        # A running median keeps to either side of a jump, where a kernel fit does not.
+        suspects = accused = _far(sample, _running_median(sample), _SUSPECT)
+        if not suspects.any():
+            return suspects
+    else:
+        centre = np.broadcast_to(np.median(sample.y, axis=0), sample.y.shape)
+        suspects, accused = _far(sample, centre, _SUSPECT), np.ones(len(sample), bool)
+    if not sample.kinds:
+        return _far(sample, centre, _WILD)
+    slopes = int(0 < sample.kinds.on_line.sum() <= _MOST_SLOPES)
+    model = LocalModel(degree=slopes, ridge=AUTO_RIDGE * slopes)
+    bandwidth = _pilot(sample.take(np.flatnonzero(~suspects)), pose, model, n_jobs)
+    for _ in range(_MOST_ROUNDS):
+        fitted = _cross_fitted(sample, ~suspects, bandwidth, model, n_jobs)
+        before, suspects = suspects, accused & _far(sample, fitted, _WILD)
+        if np.array_equal(before, suspects):
+            break
+    return suspects
+
+
+def _far(sample: Sample, fitted: Floats, multiple: float) -> Mask:
+    """Which rows miss by more than a multiple of the typical miss of rows like them."""
+    far = np.zeros(len(sample), dtype=bool)
+    by_column = [order_ignoring_ties(x) for x in sample.points.T]
+    for y, fit in zip(sample.y.T, fitted.T, strict=True):
+        miss = np.abs(y - fit)
+        # A rounded or an exact response has misses of zero, which are no measure.
+        least = max(rounding_step(np.sort(y)) / 2, 1e-9 * np.median(np.abs(y)))
+        scale = np.full(len(y), max(np.median(miss), least))
+        if not (miss > multiple * scale).any():
+            continue
+        # Noise may grow along any column, and on a table with the mean itself.
+        orders = by_column + [order_ignoring_ties(fit)] * (len(by_column) > 1)
+        for order in orders:
+            local = median_filter(miss[order], min(_SCALE_ROWS, len(y)), mode="mirror")
+            scale[order] = np.maximum(scale[order], local)
+        far |= miss > multiple * scale
+    return far
+
+
+def _running_median(sample: Sample) -> Floats:
+    """Each row's neighbours' median, which no run of wild rows can carry off."""
+    order, reach = order_ignoring_ties(sample.points[:, 0]), LONGEST_WILD_RUN
+    padded = np.pad(sample.y[order], ((reach, reach), (0, 0)), mode="reflect")
+    windows = sliding_window_view(padded, 2 * reach + 1, axis=0)
+    medians = np.empty_like(sample.y)
+    medians[order] = np.concatenate(
+        [
+            np.sort(np.delete(windows[part], reach, axis=2))[..., reach - 1 : reach + 1]
+            for part in chunks(len(sample), 2**14)
+        ]
+    ).mean(axis=2)
+    return medians
+
+
+def _pilot(sample: Sample, pose: Pose, model: LocalModel, n_jobs: int | None) -> Floats:
+    """Bandwidths from a coarse search."""
+    bandwidth = np.where(sample.varies, np.nan, sample.kinds.removing)
+    if not (sample.varies.any() and np.ptp(sample.y, axis=0).any()):
+        return sample.kinds.removing
+    names = list(range(len(bandwidth)))
+    problem = pose(sample, names, bandwidth.copy(), model=model, n_jobs=n_jobs)
+    n = len(sample)
+    size = n if problem.binned else min(n, _SEARCH_ROWS)
+    rows = draw_rows(n, None, size, np.random.default_rng(0))
+    with holding_warnings():
+        found = problem.subsample(rows, quick=True).minimize()
+    bandwidth[sample.varies] = found.bandwidth
+    return bandwidth
+
+
+def _cross_fitted(
+    sample: Sample, kept: Mask, bandwidth: Floats, model: LocalModel, n_jobs: int | None
+) -> Floats:
+    """Every other row is predicted from the rest that are ``kept``."""
+    fitted, odd = np.empty_like(sample.y), np.arange(len(sample)) % 2 == 1
+    for asked in (odd, ~odd):
+        rows = np.flatnonzero(kept & ~asked)
+        known = sample.take(rows if len(rows) else np.flatnonzero(kept))
+        if not (binned := should_bin("auto", known)):
+            known = known.take(
+                np.arange(0, len(known), len(known) // _MOST_FITTED_ROWS + 1)
+            )
+        known, mean, scale = known.standardised()
+        fits = smoother(known, bandwidth, model, binned)
+        batches = fits.means(sample.points[asked], n_jobs)
+        fitted[asked] = mean + scale * collect(batches, fitted[asked].shape)
+    return fitted
