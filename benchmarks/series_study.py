@@ -144,10 +144,9 @@ def peers():
     print(ratios.round(2).to_string())
     print(f"  the default takes {np.median(seconds[:, 0]):.3f} s")
     for k, label in enumerate(labels, start=1):
+        worse = (ratios[label] > 1).sum()
         times = geometric_mean(seconds[:, k] / seconds[:, 0])
-        print(
-            f"  {label}: {times:.1f} times the time; worse on {(ratios[label] > 1).sum()}"
-        )
+        print(f"  {label}: {times:.1f} times the time; worse on {worse}")
         verdict("error over ours", geometric_mean(ratios[label]), least=1)
 
 
@@ -202,7 +201,7 @@ def covers(name, layout, n, phi, seed):
 
 
 def bands():
-    """Pointwise coverage of 95% bands under AR noise, on curves that set no constant."""
+    """Pointwise coverage of 95% bands under AR noise, on curves of no tuning."""
     rows = {}
     for phi, n, layout in [
         (0.6, 300, "even"),

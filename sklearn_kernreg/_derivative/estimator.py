@@ -22,7 +22,6 @@ from .._intervals.request import ConfidenceInterval, read_request
 from .._intervals.robust import robust_band
 from .._kernel_sums import should_bin
 from .._regression.problem import RegressionProblem
-from .._rows.correlation import SURE
 from .._rows.jumps import shifts
 from .._rows.noise import noise_variance
 from .._rows.sample import Sample
@@ -285,7 +284,6 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
             rows,
             np.minimum(bandwidth, np.ptp(self._x)),
             CUBIC,
-            self._expects_correlation,
         )
         estimate = look_up(queries[:, 0], *self._cached(self._table, 1))
         band_of = partial(robust_band, degree=5, widening=1.05, slope=True)
@@ -370,7 +368,7 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
             raise ValueError("groups need method='direct'.")
         column = self._arranged(column, None)[0]
         column = self._without_jumps(self._widened(column)).of_columns(self._own_column)
-        if self._chooses_freely and any(s.evidence > SURE for s in series_of(column)):
+        if self._chooses_freely and any(s.evidence.sure for s in series_of(column)):
             warn(
                 "The noise is correlated, which method='transform' takes for detail of "
                 "the curve. Use method='direct'.",

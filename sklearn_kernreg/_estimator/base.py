@@ -18,7 +18,6 @@ from .._rows.sample import Sample
 from .._rows.series import is_in_order
 from .._rows.statistics import tidy
 from .._selection.automatic import automatic_strategy
-from .._selection.correlated import CorrelatedErrors
 from .._selection.problem import BandwidthProblem
 from .._selection.specification import Choice, Specification, read_specification
 from .._selection.strategy import BandwidthStrategy
@@ -140,14 +139,6 @@ class KernelEstimator(Stored):
         if gap and not (along_column and is_in_order(sample)):
             sample = replace(sample, groups=runs(len(sample), gap))
         return sample, bandwidth
-
-    @property
-    def _expects_correlation(self) -> bool:
-        """Whether the strategy was one for correlated noise."""
-        selector = self.selector_
-        return (
-            isinstance(selector, CorrelatedErrors) or getattr(selector, "gap_", 0) > 0
-        )
 
     def _chosen_parameters(self) -> dict[str, Any]:
         """The parameters that reproduce this fit without a search."""

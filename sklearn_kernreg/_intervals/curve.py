@@ -40,7 +40,6 @@ class Curve:
     sample: Sample
     bandwidth: Floats
     model: LocalModel
-    expects_correlation: bool = False
 
     @property
     def y(self) -> Floats:

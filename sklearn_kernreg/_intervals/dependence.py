@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernel_sums import ResponseWeights, WeightTiles
-from .._rows.correlation import LIKELY, SURE
 from .._rows.series import Series, series_of
 from .._support.types import Floats, Indices
 from .clusters import Clusters, freedom_of
@@ -29,8 +28,7 @@ class Variance(NamedTuple):
 
 def correlated_series(curve: Curve) -> list[Series | None]:
     """Each response's series if its noise is correlated; empty if none is."""
-    least = LIKELY if curve.expects_correlation else SURE
-    found = [s if abs(s.evidence) > least else None for s in series_of(curve.sample)]
+    found = [s if s.evidence.likely > 0 else None for s in series_of(curve.sample)]
     return found if any(found) else []
 
 

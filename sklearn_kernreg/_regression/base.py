@@ -179,7 +179,7 @@ class LocalRegressor(
         asked = confidence_level, simultaneous, n_resamples, random_state
         request = read_request(self, queries, *asked, method in ("wild", "smoothed"))
         rows = self._dependent_part(along_column=method == "robust")
-        curve = Curve(*rows, self._model, self._expects_correlation)
+        curve = Curve(*rows, self._model)
         found = curve_interval(band_of, curve, request, self._predict(queries))
         found = within_limits(found, self._y)
         if self._y_is_vector:

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from .._intervals.curve import Band, Curve
-from .._intervals.dependence import correlated_series
 from .._intervals.request import ConfidenceInterval, Request
 from .._intervals.robust import robust_band
+from .._rows.series import series_of
 from .._rows.ties import FAIR_SHARE, PILE_UP
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
@@ -48,7 +48,7 @@ def choose_method(
             return robust_band(
                 curve, request, 2 if degree < 2 else 4, 1.25 if degree < 2 else 1.0
             )
-        if any(each and each.evidence > 0 for each in correlated_series(curve)):
+        if any(each.evidence.sure for each in series_of(curve.sample)):
             warn(
                 f"The noise is correlated, which method={method!r} does not allow for, "
                 "so the band is too narrow. Use method='robust'.",

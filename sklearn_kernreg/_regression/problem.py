@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._kernel_sums import PROFILES, LocalModel, leave_out_error, should_bin
-from .._rows.correlation import SURE, may_be_correlated
+from .._rows.correlation import may_be_correlated
 from .._rows.noise import noise_variance
 from .._rows.sample import Sample
 from .._rows.series import LEAST_POINTS, pooled
@@ -73,7 +73,7 @@ class RegressionProblem(BandwidthProblem):
         )
         if not any(may_be_correlated(y, cutoff) for y in rows.y.T):
             return 0.0
-        if not any(each.evidence > SURE for each in self._series):
+        if not any(each.evidence.sure for each in self._series):
             return 0.0
         (wider,) = least_risk(self, self._series).bandwidth
         return float(wider) if wider > _TOO_NARROW * bandwidth else 0.0

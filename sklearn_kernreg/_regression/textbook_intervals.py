@@ -67,7 +67,7 @@ def plugin_band(curve: Curve, pilot: Floats, request: Request) -> Band:
     noise = squares.predict(request.queries, request)
     noise = np.maximum(noise, np.minimum(sums.variance, 1) * squares.y.mean())
     centre = sums.means[0] - (wide - narrow) / 0.02
-    variance = noise * sums.variance
+    variance: Floats = noise * sums.variance
     freedom: Floats | float = np.inf
     if curve.sample.groups is not None:
         unseen = residuals_by_group(curve, request)

@@ -4,13 +4,17 @@ A curve with a spike or a corner leaves correlated residuals too, but only near 
 the residuals are cut into stretches, which must agree.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
 from .._support.types import Floats
 
 # Standard errors at which correlation is likely, and sure enough to warn of.
-LIKELY, SURE = 2.0, 2.8
+_LIKELY, _SURE = 2.3, 2.8
+# The stretches are alike if none has this many times the typical share of slow waves.
+_MOST_UNLIKE = 2.0
 _N_STRETCHES, _SHORTEST_STRETCH, _LONGEST_STRETCH = 7, 16, 4096
 # A weaker autocorrelation than this does little harm.
 _LEAST_CORRELATION = 0.08
@@ -18,26 +22,34 @@ _LEAST_CORRELATION = 0.08
 _FAST = 0.6
 
 
-def evidence(residuals: Floats, cutoff: float) -> float:
-    """The autocorrelation in standard errors, or 0 if it is slight or only local.
+class Evidence(NamedTuple):
+    """``likely`` is the correlation's sign, or 0. Only a positive one is ``sure``."""
 
-    The curve that was removed had frequencies up to ``cutoff`` radians per row.
-    """
+    likely: int
+    sure: bool
+
+
+def evidence(residuals: Floats, cutoff: float) -> Evidence:
+    """The curve that was removed had frequencies up to ``cutoff`` radians per row."""
     power = _stretches(residuals)
+    root = np.sqrt(len(power))
     # Among fast waves little is left of the curve, so one stretch may disagree.
-    fast, error = _correlations(power, max(1.5 * cutoff, _FAST))
+    fast, error = _correlations(power, max(cutoff, _FAST))
     mean = _trimmed_mean(fast)
     weakest = np.sort(np.sign(mean) * fast)[:2][-1]
-    if abs(mean) > _LEAST_CORRELATION and weakest > abs(mean) / 3 - error / 2:
-        found = mean / error * np.sqrt(len(power))
-    else:
-        found = 0.0
+    agree = abs(mean) > _LEAST_CORRELATION and weakest > abs(mean) / 3 - error / 2
+    score = agree * mean / error * root
     # A slow drift shows only beside the curve's own waves, and must show everywhere.
-    every, error = _correlations(power, 1.5 * cutoff)
-    mean = _trimmed_mean(every)
-    if mean > _LEAST_CORRELATION and every.min() > mean / 2:
-        found = max(found, mean / error * np.sqrt(len(power)), key=abs)
-    return float(found)
+    every, error = _correlations(power, cutoff)
+    if (mean := _trimmed_mean(every)) > _LEAST_CORRELATION:
+        slow = mean / error * root
+        if every.min() > mean / 2:
+            score = max(score, slow, key=abs)
+        elif score < _SURE < slow and _are_alike(power):
+            return Evidence(1, False)
+    return Evidence(
+        int(np.sign(score)) * bool(abs(score) > _LIKELY), bool(score > _SURE)
+    )
 
 
 def may_be_correlated(y: Floats, cutoff: float) -> bool:
@@ -66,6 +78,12 @@ def _correlations(power: Floats, lowest: float) -> tuple[Floats, float]:
     cosines, power = np.cos(w[kept]), power[:, 2:][:, kept]
     found = power @ (cosines - cosines.mean()) / (power.sum(axis=1) + 1e-20)
     return found, float(np.sqrt(2 * cosines.var() / (len(cosines) + 2)))
+
+
+def _are_alike(power: Floats) -> bool:
+    fast = power[:, power.shape[1] // 2 :].sum(axis=1)
+    ratios = power[:, 2:].sum(axis=1) / (fast + 1e-20)
+    return bool(ratios.max() < _MOST_UNLIKE * np.median(ratios))
 
 
 def _trimmed_mean(values: Floats) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Floats, Indices
-from .correlation import evidence
+from .correlation import Evidence, evidence
 from .jumps import find_jumps, shifts
 from .sample import Sample
 from .sorting import is_sorted, lexical_order, run_starts
@@ -70,10 +70,11 @@ class Series:
         self._y = (y - mean) / (self.scale or 1.0)
 
     @cached_property
-    def evidence(self) -> float:
-        """The noise's autocorrelation in standard errors; 0 if it does not matter."""
-        cutoff = float(np.exp(self._grid.spectrum.model.cutoff))
-        return evidence(self._parts[1], cutoff)
+    def evidence(self) -> Evidence:
+        """Whether the noise is correlated enough to matter."""
+        spectrum = self._grid.spectrum
+        clear = spectrum.bands.frequency[spectrum.share < 0.2]
+        return evidence(self._parts[1], clear.min(initial=np.pi))
 
     @property
     def curve(self) -> Floats:

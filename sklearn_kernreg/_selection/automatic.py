@@ -6,7 +6,6 @@ they are when the code gets faster.
 
 from typing import cast
 
-from .._rows.correlation import LIKELY
 from .problem import BandwidthProblem, series_in
 from .strategy import SHORT_NAMES, BandwidthStrategy
 
@@ -23,7 +22,7 @@ def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
     A slope is ruined by correlated noise, so it gets its own strategy if there is any.
     """
     slope = problem.task == "derivative" and not problem.settings["quotient_span"]
-    if slope and any(abs(each.evidence) > LIKELY for each in series_in(problem)):
+    if slope and any(each.evidence.likely for each in series_in(problem)):
         return cast(BandwidthStrategy, SHORT_NAMES["correlated"]())
     selector = (
         SHORT_NAMES["smoothed_bootstrap"]() if problem.task == "density" else None

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._kernel_sums import LocalModel, leave_out_sums, should_bin, smoother
-from .._rows.correlation import LIKELY
 from .._rows.sample import Sample
 from .._rows.series import LEAST_POINTS, Series, is_in_order, series_of
 from .._support.reporting import collect
@@ -29,7 +28,7 @@ def automatic_gap(sample: Sample, bandwidth: Floats, n_jobs: int | None) -> int:
             _residuals(sample, bandwidth, n_jobs) if sample.y.size else sample.points
         )
         found = [Series(np.arange(n, dtype=np.float64), error) for error in errors.T]
-    gaps = (each.memory(_HARMLESS) for each in found if each.evidence > LIKELY)
+    gaps = (each.memory(_HARMLESS) for each in found if each.evidence.likely > 0)
     return min(max(gaps, default=0), int(_MOST_GAP * n))
 
 
