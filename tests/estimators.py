@@ -21,7 +21,6 @@ ESTIMATORS = {
     "density": BootstrapKDE(),
 }
 FOR_TABLES = ["mean", "line", "quantile", "search"]
-WITH_WEIGHTS = [*FOR_TABLES, "density"]
 WITH_RESPONSE = [*FOR_TABLES, "derivative"]
 
 

@@ -431,6 +431,8 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         super()._migrate(state, number)
+        if number == 1:
+            state["remove_jumps"] = "auto"
         if number == 1 and state.pop("_k", None):
             # A refit by the direct method left the other's arrays behind.
             pairs = state.pop("_uniform_quotients", None)

@@ -38,5 +38,6 @@ def warn_of_jumps(places: Floats, sizes: Floats, column: Column, removed: bool) 
     )
     warn(
         f"y jumps along {column['name']!r}, as when a counter resets or an angle "
-        f"wraps: {', '.join(listed)}. {outcome}"
+        f"wraps: {', '.join(listed)}. {outcome} An angle is best unwrapped first, "
+        "by numpy.unwrap."
     )

@@ -105,7 +105,10 @@ class KernelEstimator(Stored):
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         super()._migrate(state, number)
+        if number == 1:
+            state.update(frequency_weights=False, merge_copies="auto")
         if number == 1 and "_columns" in state:
+            state["_groups"] = None
             state["_columns"] = [{**old, "setting": None} for old in state["_columns"]]
 
     def _cached(self, build: Callable[..., Built], *arguments: Any) -> Built:

@@ -60,6 +60,8 @@ class RobustEstimator(KernelEstimator):
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         super()._migrate(state, number)
+        if number == 1:
+            state["robust"] = False
         if number == 1 and "bandwidth_" in state:
             state["robust_weights_"] = None
 

@@ -85,7 +85,7 @@ def wild_band(curve: Curve, pilot: Floats, request: Request, multipliers: str) -
     count, wider = request.n_resamples, curve.at(pilot)
     targets = np.column_stack([curve.y, wider.fitted(request)])
     if (groups := curve.sample.groups) is None:
-        residuals = curve.y - curve.fitted(request)
+        residuals: Floats = curve.y - curve.fitted(request)
     else:
         residuals, clusters = residuals_by_group(curve, request)[:, 0], Clusters(groups)
         shared = draw_multipliers(multipliers, (clusters.count, count), request.rng())

@@ -7,7 +7,7 @@ are fitted to the squared cosine transform by Whittle's likelihood. Frequencies 
 radians per row.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import factorial
 from typing import NamedTuple
@@ -16,6 +16,7 @@ import numpy as np
 from scipy import fft
 
 from .._support.types import Floats, Indices
+from .cycles import without_cycles
 
 # The terms before this one are a parabola, near enough, which every fit can follow.
 _FIRST_TERM = 3
@@ -24,6 +25,8 @@ _BAND_WIDTH = 0.06
 _STEEPNESS = 8
 # What a term costs if it counts as curve, so that noise wins where both would do.
 _PRICE_OF_CURVE = 0.25
+# The share of a cycle's power that may pass for noise.
+_MOST_MISSED = 0.1
 # Noise whose memory is longer than this share of the series is taken for the curve.
 _LONGEST_MEMORY = 1 / 32
 _LEAST_PHI, _LEAST_THETA = -0.9, -0.96
@@ -61,11 +64,15 @@ class Model(NamedTuple):
 
 @dataclass(frozen=True)
 class Bands:
-    """The mean power of ``count`` neighbouring terms, of a series of ``n`` rows."""
+    """The mean power of ``count`` neighbouring terms, of a series of ``n`` rows.
+
+    ``cycles`` is further power that is known to be the curve's, and is not fitted.
+    """
 
     frequency: Floats
     count: Indices
     power: Floats
+    cycles: Floats
     n: int
 
     @classmethod
@@ -74,9 +81,9 @@ class Bands:
         number = int(np.log(n / _FIRST_TERM) / _BAND_WIDTH)
         edges = np.unique(np.geomspace(_FIRST_TERM, n, number).round()).astype(np.intp)
         count = np.diff(edges)
-        power = np.add.reduceat(terms * terms, edges[:-1]) / count
-        centres = edges[:-1] + (count - 1) / 2
-        return cls(np.pi * centres / n, count, power + _NEGLIGIBLE, n)
+        power = np.add.reduceat(terms * terms, edges[:-1]) / count + _NEGLIGIBLE
+        frequency = np.pi * (edges[:-1] + (count - 1) / 2) / n
+        return cls(frequency, count, power, np.zeros(len(power)), n)
 
     def filtered(self, terms: Floats, kept: Floats) -> Floats:
         """The series, with the share ``kept`` of each band's terms."""
@@ -97,14 +104,16 @@ class Spectrum:
         for _ in range(3 if len(breaks) else 2):
             sizes = np.linalg.lstsq((leaks * weights).T, head * weights, rcond=None)[0]
             head -= sizes @ leaks
-            self.bands = Bands.of(self._terms)
-            self.model = _fit(self.bands)
-            weights = (self.model.curve(w) + self.model.noise(w)) ** -0.5
+            self.bands, self.model = _fit_around_cycles(Bands.of(self._terms))
+            cycles = np.interp(w, self.bands.frequency, self.bands.cycles)
+            weights = (self.model.curve(w) + self.model.noise(w) + cycles) ** -0.5
             weights[: _FIRST_TERM - 1] = 0.0
 
     def residuals(self) -> Floats:
         """The series without its curve, by Wiener's filter."""
-        return self.bands.filtered(self._terms, 1 - self.share)
+        bands = self.bands
+        kept = (1 - self.share) * bands.power / (bands.power + bands.cycles)
+        return bands.filtered(self._terms, kept)
 
     def risk(self, kept: Floats, order: int, known: bool = False) -> Floats:
         """The mean squared error of a derivative, for filters (m, bands) of the rows.
@@ -114,7 +123,8 @@ class Spectrum:
         bands = self.bands
         noise = self.model.noise(bands.frequency) * self.level
         share = 1 / (1 + noise / self.model.curve(bands.frequency))
-        curve = share * noise + (0.0 if known else share**2 * bands.power)
+        fitted = share**2 * bands.power + bands.cycles
+        curve = share * noise + (0.0 if known else fitted)
         weights = bands.count * bands.frequency ** (2 * order) / bands.n
         return np.asarray(((1 - kept) ** 2 * curve + kept**2 * noise) @ weights)
 
@@ -165,6 +175,18 @@ def _leaks(w: Floats, breaks: Floats, n: int) -> Floats:
     corners = np.cos(np.outer([0, n, *breaks], w)) * np.cos(w / 2) / sine**2
     leaks = np.vstack([corners, np.sin(np.outer(breaks, w)) / sine])
     return np.asarray(leaks / np.linalg.norm(leaks, axis=1, keepdims=True))
+
+
+def _fit_around_cycles(bands: Bands) -> tuple[Bands, Model]:
+    """Peaks are set aside only if the model misses them, since their skirts remain."""
+    model, w = _fit(bands), bands.frequency
+    rest = without_cycles(w, bands.count, bands.power)
+    slopes = (bands.power - rest) * bands.count * w**2
+    missed = slopes @ (1 / (1 + model.curve(w) / model.noise(w)))
+    if missed <= _MOST_MISSED * slopes.sum():
+        return bands, model
+    bands = replace(bands, power=rest, cycles=bands.power - rest)
+    return bands, _fit(bands)
 
 
 def _fit(bands: Bands) -> Model:

@@ -62,7 +62,13 @@ class BandwidthDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any = None, y: Any = None, *, ax: Any = None
+        cls,
+        estimator: Any,
+        X: Any = None,
+        y: Any = None,
+        *,
+        ax: Any = None,
+        groups: Any = None,
     ) -> BandwidthDisplay:
         """Plot what the fitted strategy saw.
 
@@ -75,6 +81,8 @@ class BandwidthDisplay:
             bandwidths, whose unweighted loss is then computed along each in turn.
         ax : matplotlib Axes, default=None
             Where to draw; None for a new figure.
+        groups : array-like of shape (n_samples,), default=None
+            With X and y, the groups that the model was fitted with.
 
         Returns
         -------
@@ -96,9 +104,10 @@ class BandwidthDisplay:
                 x_label=f"bandwidth of {name}",
             )
         elif isinstance(selector, CrossValidation) and searched and X is not None:
-            strategy = _Tracer(selector, _all_bandwidths(final))
+            strategy = _Tracer(selector.gap_, selector.trim, _all_bandwidths(final))
             tracer = clone(final).set_params(bandwidth=strategy)
-            curves = tracer.fit(final_rows(estimator, X), y).selector_.curves_
+            told = {} if groups is None else {"groups": groups}
+            curves = tracer.fit(final_rows(estimator, X), y, **told).selector_.curves_
             display = cls(curves=curves, x_label="multiple of the chosen bandwidth")
         else:
             raise ValueError(
@@ -132,15 +141,15 @@ class BandwidthDisplay:
 class _Tracer(BandwidthStrategy):
     """Chooses nothing, but records the loss along each bandwidth around a choice."""
 
-    def __init__(self, selector: CrossValidation, chosen: dict[Any, float]) -> None:
-        self.selector, self.chosen = selector, chosen
+    def __init__(self, gap: int, trim: float, chosen: dict[Any, float]) -> None:
+        self.gap, self.trim, self.chosen = gap, trim, chosen
 
     @property
     def uses_row_order(self) -> bool:
-        return self.selector.uses_row_order
+        return self.gap > 0
 
     def select(self, problem: BandwidthProblem) -> Floats:
-        problem = problem.leaving_out(self.selector.gap, self.selector.trim)
+        problem = problem.leaving_out(self.gap, self.trim)
         reference = dict(zip(problem.names, problem.normal_reference(), strict=True))
         chosen = np.array(
             [self.chosen.get(name, rule) for name, rule in reference.items()]

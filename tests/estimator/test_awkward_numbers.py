@@ -11,7 +11,6 @@ from sklearn_kernreg._kernel_sums.exact.product_kernel import ProductKernel
 from ..estimators import (
     ESTIMATORS,
     WITH_RESPONSE,
-    WITH_WEIGHTS,
     answer,
     every_answer,
     interval,
@@ -184,7 +183,7 @@ def test_a_hundred_responses_share_the_kernel(name, monkeypatch):
     assert_allclose(band.high[:, -1], 100 * band.high[:, 0])
 
 
-@pytest.mark.parametrize("name", WITH_WEIGHTS)
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_zero_scaled_and_read_only_weights(name):
     X, y = curve(120)
     weights = np.arange(120) % 4

@@ -27,10 +27,19 @@ def estimators():
     )
     weights, rows = np.linspace(1, 2, 40), X[:5].tolist()
     frame = {**table[:5].to_dict("list"), "a": list(table.a[:5].dt.date)}
-    labels = np.column_stack([y, y > 1])
+    labels, groups = np.column_stack([y, y > 1]), np.arange(40) // 4
+    drift = np.convolve(np.random.default_rng(0).normal(size=325), [0.05] * 6, "valid")
+    reset = (
+        np.sin(6 * X[:, 0]) + drift[X[:, 0].argsort().argsort()] - 9 * (X[:, 0] > 0.6)
+    )
     return {
         "mean": (make("mean").fit(table, y, weights), frame),
         "mean, binned": (make("mean", kernel="biweight").fit(X, wave), rows),
+        "mean, groups": (make("mean", robust=True).fit(table, y, groups=groups), frame),
+        "mean, gap": (
+            make("mean", bandwidth=bw.CrossValidation("auto")).fit(table, y),
+            frame,
+        ),
         "line": (make("line").fit(table, labels), frame),
         "quantile": (make("quantile").fit(table, y, weights), frame),
         "quantile, levels": (
@@ -47,6 +56,10 @@ def estimators():
         ),
         "search": (make("search").fit(table, y), frame),
         "derivative": (make("derivative", order=1).fit(X, wave), rows),
+        "derivative, series": (
+            make("derivative", remove_jumps=True).fit(X, reset),
+            rows,
+        ),
         "derivative, transform": (
             make("derivative", method="transform").fit(X[:60], wave[:60]),
             rows,
