@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from .harness import main, size, verdict
+from .series import ar, sine
 
 RELEASE = "1ccafec"
 ROOT = Path(__file__).parents[1]
@@ -40,6 +41,11 @@ def workloads():
     numbers = cache(lambda n: table(n)[0][["x1", "x2", "x3"]])
     fitted = cache(lambda cls, data, n: cls().fit(*data(n)))
     many = size(10**6)
+
+    @cache
+    def sensor(n):
+        x = np.linspace(0, 1, n)
+        return x[:, None], sine(x) + 0.3 * ar(np.random.default_rng(0), 0.6, n)
 
     def refit(n, **parameters):
         return mean(fitted(mean, table, n).bandwidth_, **parameters).fit(*table(n))
@@ -90,6 +96,9 @@ def workloads():
         "density, 100,000 rows of numbers": lambda: density().fit(numbers(10**5)),
         "slope, 20,000 values": lambda: slope().fit(*curve(20_000)).predict(GRID),
         "slope, 1M values": lambda: slope().fit(*curve(many)).predict(curve(many)[0]),
+        "slope, 1M correlated values": lambda: (
+            slope().fit(*sensor(many)).predict(sensor(many)[0])
+        ),
         "slope, transform": lambda: (
             slope(method="transform").fit(*curve(700)).predict(GRID)
         ),

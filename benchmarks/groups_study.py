@@ -109,6 +109,7 @@ def confidence_bands():
     for layout in ("subjects", "in time"):
         runs = Parallel(-1)(delayed(band_case)(layout, s) for s in range(size(40)))
         table = pd.DataFrame(np.mean(runs, axis=0), labels, ["cover", "width", "error"])
+        table["width"] = np.median(runs, axis=0)[:, 1]
         print(f"  {layout}\n{table.round(3).to_string()}")
 
 

@@ -204,6 +204,7 @@ def bands():
     """Pointwise coverage of 95% bands under AR noise, on curves of no tuning."""
     rows = {}
     for phi, n, layout in [
+        (0.6, 100, "even"),
         (0.6, 300, "even"),
         (0.6, 800, "even"),
         (0.6, 800, "random"),

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import statsmodels.datasets
+from scipy.signal import lfilter
 from sklearn.datasets import load_diabetes
 
 from sklearn_kernreg import NadarayaWatsonRegressor
@@ -94,3 +95,28 @@ def chosen(X, y, bandwidth="auto", weights=None, **parameters):
     return (
         NadarayaWatsonRegressor(bandwidth, **parameters).fit(X, y, weights).bandwidth_
     )
+
+
+def ar(rng, phi, n):
+    """An AR(1) series of variance 1."""
+    return lfilter([np.sqrt(1 - phi**2)], [1, -phi], rng.normal(size=n + 200))[200:]
+
+
+def sensor(n, phi, seed=0, even=True):
+    """``sin t`` over two turns, with AR(1) noise of deviation 0.3."""
+    rng = np.random.default_rng(seed)
+    t = np.linspace(0, 1, n) if even else np.sort(rng.uniform(size=n))
+    return 4 * np.pi * t[:, None], np.sin(4 * np.pi * t) + 0.3 * ar(rng, phi, n)
+
+
+def subjects(count, visits, seed=0):
+    """Shuffled rows and their groups. Age and most of the error are the subject's."""
+    rng = np.random.default_rng(seed)
+    who = rng.permutation(np.arange(count).repeat(visits))
+    X = np.column_stack([rng.uniform(size=count)[who], rng.uniform(size=len(who))])
+    noise = rng.normal(size=count)[who] + 0.3 * rng.normal(size=len(who))
+    return X, subjects_mean(X) + noise, who
+
+
+def subjects_mean(X):
+    return 2 * X[:, 0] + np.sin(5 * X[:, 1])

@@ -28,10 +28,12 @@ from .._rows.sample import Sample
 from .._rows.series import series_of
 from .._selection.correlated import CorrelatedErrors
 from .._selection.specification import Specification
+from .._selection.strategy import BandwidthStrategy
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.storage import fresh_fit
 from .._support.types import Floats, Indices, Mask
+from .._table.copies import Origin, canonical
 from .._table.description import position_of
 from .._table.reading import isolate_column, require_continuous
 from . import direct, transform
@@ -360,13 +362,28 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
     def _choose(self, column: Sample, pose: Callable[..., Any]) -> tuple[Sample, float]:
         prepare = self._without_jumps if self.method == "direct" else None
         rows = self._choose_bandwidth(self._widened(column), pose, (), prepare).rows
-        return rows.of_columns(self._own_column), self.bandwidth_[self._position]
+        rows = self._weighted_as_asked(column, rows.of_columns(self._own_column))
+        return rows, self.bandwidth_[self._position]
+
+    def _arranged(
+        self, sample: Sample, strategy: BandwidthStrategy | None
+    ) -> tuple[Sample, Origin]:
+        if self.method == "direct" or (strategy and strategy.uses_row_order):
+            return super()._arranged(sample, strategy)
+        # These are quotients, whose copies come from ties, and are not the user's.
+        return canonical(sample)
+
+    def _weighted_as_asked(self, given: Sample, merged: Sample) -> Sample:
+        """With a stated bandwidth, guessed copies count once, as they did in 0.1.0."""
+        if given.row_weights is None and self._merge == "auto":
+            return merged if self._chooses_freely else replace(merged, row_weights=None)
+        return merged
 
     def _for_transform(self, column: Sample) -> Sample:
         """The published method has independent errors, and arranges its rows first."""
         if column.groups is not None:
             raise ValueError("groups need method='direct'.")
-        column = self._arranged(column, None)[0]
+        column = self._weighted_as_asked(column, super()._arranged(column, None)[0])
         column = self._without_jumps(self._widened(column)).of_columns(self._own_column)
         if self._chooses_freely and any(s.evidence.sure for s in series_of(column)):
             warn(

@@ -74,7 +74,7 @@ class DistributionProblem(BandwidthProblem):
         tied = any(response.ties is not None for response in self._responses)
         if not tied or self._criterion == "density" or last.all() or not last.any():
             return super().minimize(n_starts)
-        steps = [Response(None, response.n_levels) for response in self._responses]
+        steps = [replace(response, smoothing=None) for response in self._responses]
         fixed = self.fixed
         first = self._stage(steps, fixed[: self._n_columns], ~last).minimize(n_starts)
         fixed[self._free[~last]] = first.bandwidth

@@ -16,8 +16,9 @@ _LIKELY, _SURE = 2.3, 2.8
 # The stretches are alike if none has this many times the typical share of slow waves.
 _MOST_UNLIKE = 2.0
 _N_STRETCHES, _SHORTEST_STRETCH, _LONGEST_STRETCH = 7, 16, 4096
-# A weaker autocorrelation than this does little harm.
-_LEAST_CORRELATION = 0.08
+# An autocorrelation below the first does little harm. One above the second does so much
+# that it is heeded even on a series too short to prove it.
+_LEAST_CORRELATION, _HARMFUL = 0.08, 0.15
 # Hardly any curve has waves of under ten rows, which have this frequency.
 _FAST = 0.6
 
@@ -38,7 +39,7 @@ def evidence(residuals: Floats, cutoff: float) -> Evidence:
     mean = _trimmed_mean(fast)
     weakest = np.sort(np.sign(mean) * fast)[:2][-1]
     agree = abs(mean) > _LEAST_CORRELATION and weakest > abs(mean) / 3 - error / 2
-    score = agree * mean / error * root
+    score, harmful = agree * mean / error * root, mean > _HARMFUL
     # A slow drift shows only beside the curve's own waves, and must show everywhere.
     every, error = _correlations(power, cutoff)
     if (mean := _trimmed_mean(every)) > _LEAST_CORRELATION:
@@ -47,9 +48,8 @@ def evidence(residuals: Floats, cutoff: float) -> Evidence:
             score = max(score, slow, key=abs)
         elif score < _SURE < slow and _are_alike(power):
             return Evidence(1, False)
-    return Evidence(
-        int(np.sign(score)) * bool(abs(score) > _LIKELY), bool(score > _SURE)
-    )
+    likely = 1 if harmful else int(np.sign(score)) * bool(abs(score) > _LIKELY)
+    return Evidence(likely, bool(score > _SURE))
 
 
 def may_be_correlated(y: Floats, cutoff: float) -> bool:

@@ -39,7 +39,8 @@ class CorrelatedErrors(BandwidthStrategy):
     autocorrelation_ : float
         That of the noise in neighbouring rows, averaged over the responses.
     loss_ : float
-        The estimated mean squared error of the curve or slope, in y's units.
+        The estimated mean squared error of the curve or slope, in y's units. It leaves
+        out the greater variance near the ends, and so is on the low side.
     curve_ : ndarray of shape (n_points, 2) or None
         Each bandwidth tried and that error, in increasing order.
 

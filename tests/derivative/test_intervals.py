@@ -23,8 +23,12 @@ class TestDerivative:
         _, low, high = plain_robust(
             X[:, 0], y, GRID, 0.1, 1.05, 5, 1.959964, coefficient=1
         )
-        slope = model.predict(GRID)
-        expected = [slope, np.minimum(low, slope), np.maximum(high, slope)]
+        slope, room = model.predict(GRID), (high - low) / 4
+        expected = [
+            slope,
+            np.minimum(low, slope - room),
+            np.maximum(high, slope + room),
+        ]
         assert_allclose(model.confidence_interval(GRID), expected, atol=1e-5)
 
     @pytest.mark.parametrize("method", ["direct", "transform"])

@@ -90,6 +90,7 @@ class TestLocation:
     @pytest.mark.parametrize(
         ("copies", "bandwidth"), [(1, "auto"), (3, "auto"), (1, CrossValidation(gap=1))]
     )
+    @pytest.mark.filterwarnings("ignore:.*look like copies")
     def test_residuals_are_out_of_sample(self, copies, bandwidth):
         model = KernelCDFRegressor(bandwidth, location=KNeighborsRegressor(1))
         model.fit(X.repeat(copies, axis=0), y.repeat(copies))

@@ -226,12 +226,19 @@ def test_each_of_several_responses_has_its_own_smoothing(criterion):
         assert_allclose((drawn <= t).all(axis=1).mean(), expected, atol=0.015)
 
 
+def test_a_mass_of_zeros_does_not_hide_how_the_rest_varies():
+    for seed in range(5):
+        X, y = curve(400, seed)
+        spent = np.where(np.arange(400) % 5, 0, np.exp(2 * y))
+        assert KernelCDFRegressor().fit(X, spent).bandwidth_ < 0.15
+
+
 @pytest.mark.parametrize("form", ["counts", "spending"])
 def test_smoothing_a_tied_response_does_not_narrow_the_windows(form):
     X, y = tied(form, 150)
     X = pd.DataFrame({"x": X[:, 0], "shop": np.arange(150) % 3 == 0})
     model = KernelCDFRegressor().fit(X, y)
-    steps = KernelCDFRegressor(y_smoothing=None).fit(X, y)
+    steps = KernelCDFRegressor(y_smoothing="mixed", y_bandwidth=0).fit(X, y)
     assert_allclose(model.bandwidth_, steps.bandwidth_)
     problem = problem_of(X, y, cls=KernelCDFRegressor)
     losses = [
@@ -242,6 +249,7 @@ def test_smoothing_a_tied_response_does_not_narrow_the_windows(form):
     assert losses[0] < min(losses[1:])
 
 
+@pytest.mark.filterwarnings("ignore:.*look like copies")
 def test_a_response_without_ties_is_smoothed_as_continuous():
     X, y = curve(200)
     for rows, response in [

@@ -46,6 +46,7 @@ def even_sine(seed):
 
 @FEW_ROWS
 @EVERY
+@pytest.mark.filterwarnings("ignore::sklearn_kernreg.CorrelatedNoiseWarning")
 def test_every_bandwidth_is_positive(name):
     for seed in range(200 if name == "mean" else 25):
         assert make(name).fit(*even_sine(seed)).bandwidth_ > 0
@@ -76,7 +77,7 @@ def test_in_a_gap_and_far_outside(name):
 
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "search"])
 @pytest.mark.parametrize("shape", ["outlier", "lognormal"])
-@pytest.mark.filterwarnings("ignore:.*take its logarithm")
+@pytest.mark.filterwarnings("ignore:.*crowd into a small part")
 def test_default_agrees_with_exact_on_long_tails(shape, name):
     X, y = hard_column(shape, 100_000)
     quick = bw.BaggedCV(n_subsamples=3, subsample_size=400, random_state=0)
@@ -97,7 +98,8 @@ def test_default_agrees_with_exact_on_long_tails(shape, name):
 @EVERY
 def test_every_row_twice(name):
     X, y = curve(150)
-    twice = make(name).fit(np.vstack([X, X]), np.tile(y, 2))
+    with pytest.warns(UserWarning, match="150 of the 300 rows look like copies"):
+        twice = make(name).fit(np.vstack([X, X]), np.tile(y, 2))
     assert_allclose(twice.bandwidth_, make(name).fit(X, y).bandwidth_, rtol=1e-9)
 
 

@@ -16,6 +16,7 @@ from ..tables import curve, mixed
 
 @pytest.mark.parametrize("name", ["mean", "quantile"])
 @pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.filterwarnings("ignore:.*look like copies")
 def test_they_are_the_kernel_in_the_order_given(name, copies):
     X, y = mixed(300)
     rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_kernreg import NadarayaWatsonRegressor
+from sklearn_kernreg import CorrelatedNoiseWarning, NadarayaWatsonRegressor
 from sklearn_kernreg.bandwidth import (
     BandwidthStrategy,
     CrossValidation,
@@ -80,9 +80,9 @@ def test_a_gap_stops_correlated_errors_from_being_fitted():
     rng = np.random.default_rng(0)
     t = np.linspace(0, 1, 600)
     y = np.sin(6 * t) + np.convolve(rng.normal(size=605), np.full(6, 0.1), "valid")
-    plain, spaced = (
-        chosen(t[:, None], y, CrossValidation(gap=gap))[0] for gap in (0, 6)
-    )
+    with pytest.warns(CorrelatedNoiseWarning):
+        (plain,) = chosen(t[:, None], y, CrossValidation())
+    (spaced,) = chosen(t[:, None], y, CrossValidation(gap=6))
     assert plain < 0.003 < 0.01 < spaced
 
 
@@ -150,7 +150,7 @@ class TestProtocol:
             tasks = ("density",)
 
         with pytest.raises(
-            ValueError, match=r"for density.*BaggedCV, CrossValidation, NormalRef"
+            ValueError, match=r"for density.*BaggedCV, CorrelatedErrors, CrossVal"
         ):
             chosen(*curve(50), ForDensities())
 
