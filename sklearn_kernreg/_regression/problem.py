@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernel_sums import PROFILES, LocalModel, leave_out_error, should_bin
-from .._rows.correlation import may_be_correlated
+from .._kernel_sums import PROFILES, LocalModel, leave_out_error, should_bin, smoother
+from .._rows.correlation import examined_rows, may_be_correlated
 from .._rows.noise import noise_variance
 from .._rows.sample import Sample
 from .._rows.series import LEAST_POINTS, pooled
@@ -14,11 +14,13 @@ from .._selection.correlated import least_risk
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult
-from .._support.reporting import CorrelatedNoiseWarning, warn
+from .._support.reporting import CorrelatedNoiseWarning, collect, warn
 from .._support.types import Floats
 
 # Leave-one-out is following the noise if the trend needs this many times its bandwidth.
 _TOO_NARROW = 2.0
+# A fit over fewer rows than this takes the correlation out of its own residuals.
+_LEAST_WIDTH = 8
 
 
 class RegressionProblem(BandwidthProblem):
@@ -67,16 +69,22 @@ class RegressionProblem(BandwidthProblem):
             return 0.0
         if len(rows := pooled(sample)) < LEAST_POINTS:
             return 0.0
-        # Noise that matters here has waves that a wider bandwidth would smooth away.
-        cutoff = (
-            float(np.ptp(rows.points[[0, -1]])) / len(rows) / bandwidth / _TOO_NARROW
-        )
-        if not any(may_be_correlated(y, cutoff) for y in rows.y.T):
+        if not _seems_correlated(rows, _TOO_NARROW * bandwidth):
             return 0.0
         if not any(each.evidence.sure for each in self._series):
             return 0.0
         (wider,) = least_risk(self, self._series).bandwidth
         return float(wider) if wider > _TOO_NARROW * bandwidth else 0.0
+
+
+def _seems_correlated(rows: Sample, bandwidth: float) -> bool:
+    """A cheap look at what ``bandwidth`` smooths away, to spare most a spectrum."""
+    spacing = float(np.ptp(rows.points[[0, -1]])) / len(rows)
+    rows = rows.take(examined_rows(len(rows)).ravel()).standardised()[0]
+    width = np.array([max(bandwidth, _LEAST_WIDTH * spacing)])
+    fits = smoother(rows, width, LocalModel(), should_bin("auto", rows))
+    residuals = rows.y - collect(fits.means(rows.points, None), rows.y.shape)
+    return any(may_be_correlated(each, spacing / bandwidth) for each in residuals.T)
 
 
 class SquaredError(Loss):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._support.types import Floats
+from .._support.types import Floats, Indices
 
 # Standard errors at which correlation is likely, and sure enough to warn of.
 _LIKELY, _SURE = 2.3, 2.8
@@ -52,17 +52,23 @@ def evidence(residuals: Floats, cutoff: float) -> Evidence:
     return Evidence(likely, bool(score > _SURE))
 
 
-def may_be_correlated(y: Floats, cutoff: float) -> bool:
-    """A quick and lenient form of `evidence`, for a series that still has its curve."""
-    every, error = _correlations(_stretches(y), cutoff)
+def may_be_correlated(residuals: Floats, cutoff: float) -> bool:
+    """A quick and lenient form of `evidence`, for the residuals of a rough fit."""
+    every, error = _correlations(_stretches(residuals), cutoff)
     mean = _trimmed_mean(every)
     return bool(mean > max(_LEAST_CORRELATION / 2, error / np.sqrt(len(every))))
 
 
+def examined_rows(n: int) -> Indices:
+    """The rows of each stretch, of shape (stretches, rows)."""
+    count = int(np.clip(n // _SHORTEST_STRETCH, 1, _N_STRETCHES))
+    length = min(n // count, _LONGEST_STRETCH)
+    return n // count * np.arange(count)[:, None] + np.arange(length)
+
+
 def _stretches(y: Floats) -> Floats:
     """The squared cosine transform of each, less its own straight line."""
-    count = int(np.clip(len(y) // _SHORTEST_STRETCH, 1, _N_STRETCHES))
-    parts = y[: len(y) // count * count].reshape(count, -1)[:, :_LONGEST_STRETCH]
+    parts = y[examined_rows(len(y))]
     parts = parts - parts[:, :1]
     parts /= np.abs(parts).max() or 1.0
     ramp = np.linspace(-1, 1, parts.shape[1])
