@@ -1,5 +1,7 @@
 """The speed of derivatives and of local lines."""
 
+from functools import partial
+
 import numpy as np
 from scipy.interpolate import make_smoothing_spline
 from statsmodels.nonparametric.kernel_regression import KernelReg
@@ -7,7 +9,8 @@ from statsmodels.nonparametric.kernel_regression import KernelReg
 from sklearn_kernreg import DerivativeQuotientRegressor, LocalPolynomialRegressor
 from sklearn_kernreg.datasets import make_curve, make_mixed_table, true_curve
 
-from .harness import main, race, size, verdict
+from .harness import main, peak_bytes, race, size, verdict
+from .series import ar, design, sine, slope_of
 
 
 def ours(X, y):
@@ -44,6 +47,22 @@ def million_rows():
     verdict("ratio", seconds[0] / seconds[1], most=10)
 
 
+def long_series():
+    """Random x with AR(0.6) noise: the slope's error, and memory over the data's."""
+    peaks = []
+    for n in (size(500_000), size(5_000_000)):
+        x = design("random", rng := np.random.default_rng(0), n)
+        y = sine(x) + 0.3 * ar(rng, 0.6, n)
+        work = partial(ours, x[:, None], y)
+        (seconds,), (found,) = race(work, repeats=3)
+        peaks.append(peak_bytes(work) / (x.nbytes + y.nbytes))
+        miss = np.abs(found - slope_of(sine, x)).mean()
+        print(
+            f"  {n:,} rows: {seconds:.2f} s, error {miss:.3f}, memory {peaks[-1]:.1f}"
+        )
+    verdict("memory a row, long over short", peaks[1] / peaks[0], most=1.1)
+
+
 def against_statsmodels():
     """The default local line on 300 mixed rows, with the loss each reached."""
     X, y = make_mixed_table(size(300, 30), random_state=0)
@@ -59,4 +78,4 @@ def against_statsmodels():
 
 
 if __name__ == "__main__":
-    main(against_spline, million_rows, against_statsmodels)
+    main(against_spline, million_rows, long_series, against_statsmodels)

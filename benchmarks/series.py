@@ -1,4 +1,4 @@
-"""Series with known curves and noise: 19 reference trials, and some held out."""
+"""Series with known curves and noise: 19 reference trials, and 12 harder ones."""
 
 import numpy as np
 from scipy.signal import lfilter
@@ -66,7 +66,7 @@ TRIALS = {
     ),
 }
 
-# No constant was set on these curves.
+# No constant of the bands was set on these curves.
 NEW_CURVES = {
     "logistic": lambda x: 1 / (1 + np.exp(-20 * (x - 0.4))),
     "damped": lambda x: np.exp(-2 * x) * np.cos(16 * x),
@@ -80,7 +80,7 @@ NEW_NOISES = {
     "drift": lambda r, n: 0.7 * ar(r, 0.92, n) + 0.7 * r.normal(size=n),
     "growing": lambda r, n: np.linspace(0.4, 1.5, n) * ar(r, 0.5, n),
 }
-HELD_OUT = {
+HARDER = {
     f"{name}, {kind}": (
         curve,
         lambda r, m, noise=noise: m + 0.2 * m.std() * noise(r, len(m)),

@@ -14,7 +14,7 @@ _SHORTEST_CYCLE = 8
 # stand above. Those stop short of its first harmonic.
 _CORE, _SKIRT, _FLANK = 1.07, 1.2, 1.9
 # A peak is this many times the higher flank, which noise does with at most this chance.
-_LEAST_HEIGHT, _CHANCE = 4.0, 1e-3
+_LEAST_HEIGHT, _CHANCE = 8.0, 1e-3
 
 
 def without_cycles(frequency: Floats, count: Indices, power: Floats) -> Floats:

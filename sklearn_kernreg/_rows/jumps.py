@@ -13,8 +13,8 @@ from .._support.types import Floats, Indices, Mask
 # A shift that is undone within this many rows is a run of wild readings, not a jump.
 LONGEST_WILD_RUN = 5
 # A jump is this many times any other step nearby, and the upper quartile of all steps.
-# With normal noise that is about ten standard deviations.
-_ABOVE_NEARBY, _ABOVE_QUARTILE = 3.0, 6.0
+# With normal noise that is about 13 standard deviations.
+_ABOVE_NEARBY, _ABOVE_QUARTILE = 3.0, 8.0
 # Steps are alike if the smaller is this share of the larger.
 _ALIKE = 2 / 3
 _MOST_ROWS_A_SIDE = 320
