@@ -55,7 +55,7 @@ def table(
 
 def _transform(x: Floats, width: float, at: Floats) -> tuple[Floats, Floats]:
     """The distribution function and the density of ``x``, at sorted places."""
-    model = BootstrapKDE(width, algorithm="binned").fit(x[:, None])
+    model = BootstrapKDE(width, algorithm="binned", merge_copies=False).fit(x[:, None])
     return np.maximum.accumulate(model.cdf(at[:, None])), model.pdf(at[:, None])
 
 

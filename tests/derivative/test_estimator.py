@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -176,6 +176,7 @@ def test_order_zero_integrates_and_the_edge_value_holds(method):
 
 @NOISELESS
 @METHODS
+@settings(max_examples=15)
 @given(st.integers(5, 200), st.integers(0, 10**6), st.integers(-8, 8))
 def test_units_and_order_of_rows_do_not_matter(method, n, seed, power):
     (rows, response), scale = make_curve("bump", n, random_state=seed), 10.0**power

@@ -22,6 +22,7 @@ from sklearn_kernreg.bandwidth import (
     NormalReference,
 )
 
+from ..estimators import run_check
 from ..tables import curve, mixed
 
 X, y = mixed(150)
@@ -36,7 +37,7 @@ NOISELESS = pytest.mark.filterwarnings(
     [NadarayaWatsonRegressor(), NadarayaWatsonRegressor(NormalReference(0.5))]
 )
 def test_estimator_checks(estimator, check):
-    check(estimator)
+    run_check(estimator, check)
 
 
 def test_pipeline_and_grid_search():

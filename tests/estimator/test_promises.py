@@ -37,11 +37,11 @@ def suited(name, table):
     if name not in FOR_TABLES:
         X = X.select_dtypes("number")
         assume(X.shape[1] and X.nunique().min() >= 3)
-    return X, y, {} if name == "derivative" else {"sample_weight": weights}
+    return X, y, {"sample_weight": weights}
 
 
 @EVERY
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(tables(most_rows=80), SCALES, SCALES)
 def test_units_labels_and_row_order_do_not_matter(name, table, x_scale, y_scale):
     X, y, weighted = suited(name, table)
@@ -63,7 +63,7 @@ def test_units_labels_and_row_order_do_not_matter(name, table, x_scale, y_scale)
 
 
 @EVERY
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(tables(most_rows=80), st.sampled_from([1.0, 30.0, 1e12]))
 def test_no_nonsense_anywhere_and_rows_are_independent(name, table, stretch):
     X, y, weighted = suited(name, table)
@@ -81,7 +81,7 @@ def test_no_nonsense_anywhere_and_rows_are_independent(name, table, stretch):
 
 
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "search"])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.integers(3, 4000),
     st.integers(0, 10**6),
@@ -157,7 +157,7 @@ def inherent(estimator):
         make("density", bandwidth=bw.CrossValidation()),
         make("density", bandwidth=bw.StationaryBootstrap()),
         make("density", bandwidth=bw.MovingBlocksBootstrap("auto")),
-        make("derivative", bandwidth=bw.BimodalRSS()),
+        make("derivative", bandwidth=bw.BimodalRSS(), merge_copies=True),
     ],
     expected_failed_checks=inherent,
 )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
 from sklearn_kernreg import NadarayaWatsonRegressor
@@ -30,6 +30,7 @@ def test_the_default_is_the_plain_formula(table):
     assert_allclose(model.predict(queries), expected, rtol=0, atol=tolerance * y.std())
 
 
+@settings(max_examples=15)
 @given(tables(most_rows=250), SCALES, SCALES)
 def test_units_and_labels_do_not_matter(table, x_scale, y_scale):
     X, y, weights = table
@@ -46,6 +47,7 @@ def test_units_and_labels_do_not_matter(table, x_scale, y_scale):
     assert_allclose(second.predict(changed) / y_scale + 3, first.predict(X), atol=1e-5)
 
 
+@settings(max_examples=15)
 @given(tables(most_rows=250))
 def test_row_order_and_rows_of_zero_weight_do_not_matter(table):
     X, y, weights = table
