@@ -23,6 +23,16 @@ RELEASE = "1ccafec"
 ROOT = Path(__file__).parents[1]
 GRID = np.linspace(0.1, 0.9, 200)[:, None]
 LEVELS = np.arange(1, 100) / 100
+# These look for correlated noise, which the release did not do.
+WITH_SPECTRUM = {
+    "mean, 200 values",
+    "slope, 20,000 values",
+    "slope, 1M values",
+    "slope, 1M correlated values",
+    "slope, transform",
+    "band, 1M values",
+    "band, wild",
+}
 
 
 @cache
@@ -147,14 +157,16 @@ def side_by_side():
             ProcessPoolExecutor(1, spawn, use_version, (path,))
             for path in (folder, str(ROOT))
         ]
-        ratios = [
-            compare(versions, name) for name in versions[1].submit(names).result()
-        ]
+        every = versions[1].submit(names).result()
+        ratios = {name: compare(versions, name) for name in every}
         for version in versions:
             version.submit(stop_workers).result()
             version.shutdown()
-    print(f"  geometric mean {np.exp(np.log(ratios).mean()):.2f}")
-    verdict("largest ratio", max(ratios), most=1.1)
+    print(f"  geometric mean {np.exp(np.log(list(ratios.values())).mean()):.2f}")
+    for name in ("slope, 1M values", "slope, 1M correlated values"):
+        verdict(name, ratios[name], most=2)
+    same_work = [ratios[name] for name in ratios if name not in WITH_SPECTRUM]
+    verdict("largest ratio for the same work", max(same_work), most=1.1)
 
 
 def compare(versions, name):

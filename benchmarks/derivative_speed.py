@@ -50,7 +50,7 @@ def million_rows():
 def long_series():
     """Random x with AR(0.6) noise: the slope's error, and memory over the data's."""
     peaks = []
-    for n in (size(500_000), size(5_000_000)):
+    for n in map(size, (500_000, 5_000_000, 10_000_000)):
         x = design("random", rng := np.random.default_rng(0), n)
         y = sine(x) + 0.3 * ar(rng, 0.6, n)
         work = partial(ours, x[:, None], y)
@@ -60,7 +60,7 @@ def long_series():
         print(
             f"  {n:,} rows: {seconds:.2f} s, error {miss:.3f}, memory {peaks[-1]:.1f}"
         )
-    verdict("memory a row, long over short", peaks[1] / peaks[0], most=1.1)
+    verdict("memory a row, when the rows double", peaks[2] / peaks[1], most=1.1)
 
 
 def against_statsmodels():

@@ -131,16 +131,17 @@ PEERS = ["savgoldiff", "butterdiff", "kerneldiff"]
 
 def race_on(name):
     results = []
-    for x, y, truth in samples(name, "even", size(3, 1)):
+    for x, y, truth in samples(name, "even", size(2, 1)):
         for work in [default, spline, *(pynumdiff_method(p, truth) for p in PEERS)]:
-            start = time.perf_counter()
-            results.append([error(work(x, y), truth), time.perf_counter() - start])
+            start = time.process_time()
+            results.append([error(work(x, y), truth), time.process_time() - start])
     return np.reshape(results, (-1, 2 + len(PEERS), 2)).mean(axis=0)
 
 
 def peers():
-    """Each peer's error and time over the default's, on the trials with even x."""
-    errors, seconds = np.moveaxis([race_on(name) for name in TRIALS], 2, 0)
+    """Each peer's error and processor time over the default's, on even x."""
+    runs = Parallel(-1)(map(delayed(race_on), TRIALS))
+    errors, seconds = np.moveaxis(runs, 2, 0)
     labels = ["spline", *PEERS]
     ratios = pd.DataFrame(errors[:, 1:] / errors[:, :1], list(TRIALS), labels)
     print(ratios.round(2).to_string())
