@@ -103,9 +103,9 @@ def white_noise():
         verdict(name, now / before, most=1.03)
 
 
-def spline(x, y):
-    # SciPy's search depends on the units of x, and does best with one per row.
-    return len(x) * make_smoothing_spline(x * len(x), y)(x * len(x), nu=1)
+def spline(scale, truth):
+    """SciPy's search depends on the units of x, so several are tried."""
+    return lambda x, y: scale * make_smoothing_spline(x * scale, y)(x * scale, nu=1)
 
 
 def pynumdiff_method(name, truth):
@@ -126,31 +126,36 @@ def pynumdiff_method(name, truth):
     return differentiate
 
 
-PEERS = ["savgoldiff", "butterdiff", "kerneldiff"]
-
-
-def race_on(name):
+def race_on(name, build, peers):
     results = []
     for x, y, truth in samples(name, "even", size(2, 1)):
-        for work in [default, spline, *(pynumdiff_method(p, truth) for p in PEERS)]:
+        for work in [default, *(build(peer, truth) for peer in peers)]:
             start = time.process_time()
             results.append([error(work(x, y), truth), time.process_time() - start])
-    return np.reshape(results, (-1, 2 + len(PEERS), 2)).mean(axis=0)
+    return np.reshape(results, (-1, 1 + len(peers), 2)).mean(axis=0)
 
 
-def peers():
-    """Each peer's error and processor time over the default's, on even x."""
-    runs = Parallel(-1)(map(delayed(race_on), TRIALS))
+def race(build, peers):
+    runs = Parallel(-1)(delayed(race_on)(name, build, peers) for name in TRIALS)
     errors, seconds = np.moveaxis(runs, 2, 0)
-    labels = ["spline", *PEERS]
-    ratios = pd.DataFrame(errors[:, 1:] / errors[:, :1], list(TRIALS), labels)
+    ratios = pd.DataFrame(errors[:, 1:] / errors[:, :1], list(TRIALS), peers)
     print(ratios.round(2).to_string())
     print(f"  the default takes {np.median(seconds[:, 0]):.3f} s")
-    for k, label in enumerate(labels, start=1):
-        worse = (ratios[label] > 1).sum()
+    for k, peer in enumerate(peers, start=1):
+        worse = (ratios[peer] > 1).sum()
         times = geometric_mean(seconds[:, k] / seconds[:, 0])
-        print(f"  {label}: {times:.1f} times the time; worse on {worse}")
-        verdict("error over ours", geometric_mean(ratios[label]), least=1)
+        print(f"  {peer}: {times:.1f} times the time; worse on {worse}")
+        verdict("error over ours", geometric_mean(ratios[peer]), least=1)
+
+
+def against_spline():
+    """Error and processor time over the default's, by the length that x is given."""
+    race(spline, [1, 10, 30, 100, 800])
+
+
+def against_pynumdiff():
+    """Error and processor time over the default's. This takes a quarter of an hour."""
+    race(pynumdiff_method, ["savgoldiff", "butterdiff", "kerneldiff"])
 
 
 def warns(curve, layout, n, phi, seed):
@@ -241,4 +246,12 @@ def real_series():
 
 
 if __name__ == "__main__":
-    main(slopes, white_noise, peers, warning_rate, bands, real_series)
+    main(
+        slopes,
+        white_noise,
+        against_spline,
+        against_pynumdiff,
+        warning_rate,
+        bands,
+        real_series,
+    )

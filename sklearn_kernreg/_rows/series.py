@@ -169,7 +169,9 @@ def series_of(sample: Sample) -> list[Series]:
 def _outages(x: Floats) -> Indices:
     """The rows after which there is one."""
     gaps, last = np.diff(x), len(x) - 1
-    rows = np.flatnonzero(gaps > _OUTAGE * np.median(gaps[:: len(x) // 4096 + 1]))
+    # Among random x, the longest gap is about log2(n) medians by chance alone.
+    least = max(_OUTAGE, np.log2(1000 * len(x)))
+    rows = np.flatnonzero(gaps > least * np.median(gaps[:: len(x) // 4096 + 1]))
     before = x[rows] - x[(rows - 5).clip(min=0)]
     after = x[(rows + 6).clip(max=last)] - x[rows + 1]
     return rows[gaps[rows] > _OUTAGE * np.maximum(before, after) / 5]

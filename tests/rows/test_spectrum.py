@@ -8,7 +8,7 @@ from scipy.signal import freqz, lfilter
 
 from sklearn_kernreg._rows import spectrum
 from sklearn_kernreg._rows.cycles import without_cycles
-from sklearn_kernreg._rows.series import Series
+from sklearn_kernreg._rows.series import Series, _outages
 
 from ..formulas import intercept_weights
 from ..tables import ar, sensor
@@ -74,3 +74,10 @@ def test_a_peak_is_a_cycle_unless_it_is_too_short(period, is_cycle):
     )
     cut = bands.power - without_cycles(bands.frequency, bands.count, bands.power)
     assert_allclose(cut @ bands.count, is_cycle * wave @ wave, rtol=0.15)
+
+
+def test_a_chance_gap_in_a_long_record_is_no_outage():
+    gaps = np.ones(10**6)
+    gaps[[1000, 5000]] = 25, 60
+    assert_array_equal(_outages(np.append(0, gaps.cumsum())), [5000])
+    assert_array_equal(_outages(np.append(0, gaps[:2000].cumsum())), [1000])
