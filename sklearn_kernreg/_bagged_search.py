@@ -79,6 +79,9 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         Seeds the subsamples. The result is the same for any ``n_jobs`` or backend.
     verbose : int, default=0
         If positive, show a progress bar over the subsamples.
+    refine : bool or int, default=False
+        Whether to improve the bagged bandwidths against all the rows, as
+        `bandwidth.BaggedCV` describes. An integer is the number of rows to score.
 
     Attributes
     ----------
@@ -114,6 +117,9 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
     array([1.])
     """
 
+    # This serves a subclass that is older than the parameter.
+    refine: bool | int = False
+
     def __init__(
         self,
         estimator: Any = None,
@@ -126,6 +132,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
+        refine: bool | int = False,
     ) -> None:
         self.estimator = estimator
         self.selector = selector
@@ -136,6 +143,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.refine = refine
 
     def fit(
         self,
@@ -244,6 +252,11 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             tags.target_tags = inner.target_tags
             tags.regressor_tags = inner.regressor_tags
         return tags
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1:
+            state["refine"] = False
 
     @property
     def _template(self) -> Any:

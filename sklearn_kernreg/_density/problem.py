@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult
@@ -34,8 +35,13 @@ class DensityProblem(BandwidthProblem):
     def criteria(self) -> DensityCriteria:
         return DensityCriteria.of(self)
 
-    def minimize(self, n_starts: int | str = "auto") -> SearchResult:
-        return find_minimum(self, self._build_loss())
+    def minimize(
+        self, n_starts: int | str = "auto", shrinkage: float = 0.0
+    ) -> SearchResult:
+        return find_minimum(self, self._build_loss(), shrinkage=shrinkage)
+
+    def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
+        raise ValueError("A density's criterion has no errors at single rows to score.")
 
     def _accept(self, bandwidth: Floats) -> Floats:
         """A kernel under half the rounding step would show the rounding as spikes."""

@@ -4,6 +4,8 @@ With tied values a criterion can fall without limit as h shrinks, so only a mini
 away from the lower end counts as an answer.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._rows.kinds import LINE, Kinds
@@ -13,6 +15,7 @@ from .._selection.descent import CURVATURE, POLISHED, Landscape
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult, in_units
 from .._selection.scan import Scan, even_grid
+from .._selection.shrinkage import Pull
 from .._support.reporting import progress
 from .._support.threads import serial_blas
 from .._support.types import Floats
@@ -32,12 +35,15 @@ def rounding_steps(problem: BandwidthProblem) -> Floats:
 
 
 def find_minimum(
-    problem: BandwidthProblem, criterion: Criterion, first: bool = False
+    problem: BandwidthProblem,
+    criterion: Criterion,
+    first: bool = False,
+    shrinkage: float = 0.0,
 ) -> SearchResult:
     """The lowest local minimum, or on one column the ``first`` if that is asked."""
     with serial_blas():
         if len(problem.fixed) > 1:
-            found = _descend(problem, criterion)
+            found = _descend(problem, criterion, shrinkage)
         else:
             found = _scan(problem, criterion, first)
     return in_units(found, lambda loss: criterion.report(loss)[0])
@@ -58,13 +64,19 @@ def _scan(problem: BandwidthProblem, criterion: Criterion, first: bool) -> Searc
     return finer if finer.success else found
 
 
-def _descend(problem: BandwidthProblem, criterion: Criterion) -> SearchResult:
+def _descend(
+    problem: BandwidthProblem, criterion: Criterion, shrinkage: float
+) -> SearchResult:
     start, (low, high) = problem.normal_reference(), search_range(problem)
     full, free = problem.fixed, np.isnan(problem.fixed)
     full[free] = start
     # In units of the estimate's variance at the start, the curvature is about 3.
     variance = (criterion.units / full / np.sqrt(4 * np.pi)).prod() / _size(problem)
     scale = CURVATURE / (3 * variance)
+    kinds = Kinds(LINE * len(start))
+    pull = replace(Pull.together(problem, kinds, _size(problem), shrinkage), price=0.0)
+    # A pull is meant for a log loss, so here it counts as a share of the criterion.
+    size = abs(criterion(full)[0]) if shrinkage else 0.0
 
     with progress(problem.verbose, "Bandwidth search", None, "evaluations") as bar:
 
@@ -72,12 +84,15 @@ def _descend(problem: BandwidthProblem, criterion: Criterion) -> SearchResult:
             bar.update()
             full[free] = bandwidth
             value, slope = criterion(full, gradient=True)
-            return scale * value, scale * slope[free]
+            penalty, pulled = pull(bandwidth)
+            return scale * (value + size * penalty), scale * (
+                slope[free] + size * pulled
+            )
 
-        kinds = Kinds(LINE * len(start))
         landscape = Landscape(height, kinds, problem.deviations, low, high, high)
         (best,) = landscape.descend([start], POLISHED)
-    found = landscape.result(best.bandwidth, best.height / scale)
+    loss = best.height / scale - size * pull(best.bandwidth)[0]
+    found = landscape.result(best.bandwidth, loss)
     return found._replace(success=not found.at_lower_bound.any())
 
 

@@ -84,9 +84,12 @@ class ConditionalDensityLoss(DistributionLoss):
             return block.reshape(means.shape)
 
         def score(means: Floats) -> tuple[Floats, Floats, list[Floats]]:
-            observed = joint("observed")
+            observed = joint("observed")[self._rows]
             error = apply_metric(means) - observed
-            direct = [apply_metric(means, k) - 2 * joint("observed", k) for k in varied]
+            direct = [
+                apply_metric(means, k) - 2 * joint("observed", k)[self._rows]
+                for k in varied
+            ]
             losses, *slopes = (
                 np.einsum("ik,ik->i", means, part)
                 for part in (error - observed, *direct)

@@ -16,7 +16,7 @@ from .._kernel_sums import leave_out_sums
 from .._rows.sample import Sample
 from .._rows.ties import NO_TIES
 from .._selection.loss import Loss
-from .._support.types import Floats
+from .._support.types import Floats, Indices
 from .response_kernels import Response
 from .thresholds import integral_thresholds, sum_thresholds
 
@@ -25,8 +25,9 @@ from .thresholds import integral_thresholds, sum_thresholds
 class Design:
     """``targets`` (n, m), and their slopes by each of y's log bandwidths.
 
-    ``score`` takes the targets' leave-out means to each row's loss, its derivative by
-    those means, and its direct derivative by each of y's log bandwidths.
+    ``score`` takes the scored rows' leave-out means of the targets to each row's loss,
+    its derivative by those means, and its direct derivative by each of y's log
+    bandwidths.
     """
 
     targets: Floats
@@ -35,7 +36,10 @@ class Design:
 
 
 class DistributionLoss(Loss):
-    """The bandwidths are X's, then those of the responses that are smoothed."""
+    """The bandwidths are X's, then those of the responses that are smoothed.
+
+    Only ``rows`` are scored, if they are given.
+    """
 
     def __init__(
         self,
@@ -44,13 +48,15 @@ class DistributionLoss(Loss):
         gap: int,
         trim: float,
         n_jobs: int | None,
+        rows: Indices | None,
     ) -> None:
         self._sample, self._responses = sample, responses
         self._smoothed = [k for k, r in enumerate(responses) if r.smoothing is not None]
-        scored = sample.scored_weights(trim)
+        scored = sample.scored_weights(trim, rows)
         scored = sample.weights if scored is None else scored
-        self._scored = scored / scored.sum()
-        self._pairs = leave_out_sums(sample, gap, n_jobs)
+        self._rows = slice(None) if rows is None else rows
+        self._scored = scored[self._rows] / scored.sum()
+        self._pairs = leave_out_sums(sample, gap, n_jobs, rows=rows)
 
     @abstractmethod
     def _design(self, y_bandwidth: Floats, gradient: bool) -> Design:
@@ -98,13 +104,14 @@ class ThresholdLoss(DistributionLoss):
             smooth = [response.smoothing == "continuous" for response in responses]
             thresholds = integral_thresholds(sample.y, smooth)
         self._t, self.unit = thresholds.values, float(thresholds.weights.sum())
-        self._weights = np.tile(thresholds.weights / self.unit, (len(sample), 1))
+        y = sample.y[self._rows]
+        self._weights = np.tile(thresholds.weights / self.unit, (len(y), 1))
         if thresholds.own is not None:
             # The sum runs over the other rows' responses.
-            own = np.arange(len(sample)), thresholds.own
-            self._weights[own] -= sample.weights / sample.weights.sum()
+            own = np.arange(len(y)), thresholds.own[self._rows]
+            self._weights[own] -= sample.weights[self._rows] / sample.weights.sum()
             self._weights /= np.maximum(self._weights.sum(axis=1, keepdims=True), 1e-16)
-        self._observed = (sample.y[:, None] <= self._t).all(axis=2).astype(np.float64)
+        self._observed = (y[:, None] <= self._t).all(axis=2).astype(np.float64)
 
     def _design(self, y_bandwidth: Floats, gradient: bool) -> Design:
         kernels = list(map(Response.kernel, self._responses, y_bandwidth))

@@ -149,12 +149,12 @@ class ConditionalDistributions:
         def invert(tiles: QueryTiles, batch: Indices) -> Floats:
             moments = [np.zeros((len(batch), s.n_cells, s.n_terms)) for s in supports]
             totals = np.zeros((2, len(batch)))
-            for which, rows, tile in tiles.by_row():
+            for rows, tile in tiles.in_order_of(supports[0].cell_of_row):
                 for support, sums in zip(supports, moments, strict=True):
                     cells, part = support.spread(rows, self._sample.weights[rows], tile)
-                    sums[which[:, None], cells] += part
+                    sums[:, cells] += part
                 if counts is not None:
-                    totals[:, which] += self._weight_sums(rows, tile)
+                    totals += self._weight_sums(rows, tile)
             if counts is not None:
                 counts[batch] = totals[0] ** 2 / totals[1]
             found = []

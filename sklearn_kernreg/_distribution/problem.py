@@ -6,6 +6,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._rows.kinds import KINDS, Kinds
 from .._rows.sample import Sample
@@ -64,19 +65,18 @@ class DistributionProblem(BandwidthProblem):
         ceiling = self.of_response & self.continuous
         return np.where(ceiling, 10 * self.deviations, super().smoothed_out)
 
-    def minimize(self, n_starts: int | str = "auto") -> SearchResult:
+    def minimize(
+        self, n_starts: int | str = "auto", shrinkage: float = 0.0
+    ) -> SearchResult:
         """With ties, X's bandwidths are chosen for the unsmoothed y, and then y's.
 
         Chosen together, a wide kernel on y hides the noise of windows that hold few
         rows, and the quantiles of a short table come out worse than unsmoothed ones.
         """
-        last = self.of_response
-        tied = any(response.ties is not None for response in self._responses)
-        if not tied or self._criterion == "density" or last.all() or not last.any():
-            return super().minimize(n_starts)
-        steps = [replace(response, smoothing=None) for response in self._responses]
-        fixed = self.fixed
-        first = self._stage(steps, fixed[: self._n_columns], ~last).minimize(n_starts)
+        if not self._in_stages:
+            return super().minimize(n_starts, shrinkage)
+        first = self._unsmoothed().minimize(n_starts, shrinkage)
+        fixed, last = self.fixed, self.of_response
         fixed[self._free[~last]] = first.bandwidth
         stage = self._stage(self._responses, fixed, last)
         # The loss hardly depends on y's bandwidth, so a coarse search will do.
@@ -89,6 +89,24 @@ class DistributionProblem(BandwidthProblem):
             first.n_evaluations + second.n_evaluations,
             np.append(first.at_lower_bound, second.at_lower_bound),
         )
+
+    def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
+        """With ties, only X's bandwidths move, for the reason given in `minimize`."""
+        if not self._in_stages:
+            return super().refine(bandwidth, rows)
+        refined, columns = self._complete(bandwidth)[self._free], ~self.of_response
+        refined[columns] = self._unsmoothed().refine(refined[columns], rows)
+        return refined
+
+    @property
+    def _in_stages(self) -> bool:
+        last = self.of_response
+        tied = any(response.ties is not None for response in self._responses)
+        return tied and self._criterion != "density" and 0 < last.sum() < len(last)
+
+    def _unsmoothed(self) -> "DistributionProblem":
+        steps = [replace(response, smoothing=None) for response in self._responses]
+        return self._stage(steps, self.fixed[: self._n_columns], ~self.of_response)
 
     def _stage(
         self, responses: list[Response], fixed: Floats, chosen: Mask
@@ -152,7 +170,14 @@ class DistributionProblem(BandwidthProblem):
             )
         columns = np.arange(len(self._sample.kinds)) < self._n_columns
         sample = self._sample.of_columns(columns)
-        shared = sample, self._responses, self._gap, self._trim, self.n_jobs
+        shared = (
+            sample,
+            self._responses,
+            self._gap,
+            self._trim,
+            self.n_jobs,
+            self._scored,
+        )
         if self._criterion == "density":
             return ConditionalDensityLoss(*shared)
         return ThresholdLoss(*shared, criterion=self._criterion)

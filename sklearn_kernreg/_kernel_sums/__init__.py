@@ -1,6 +1,6 @@
 """Kernel sums, ``sum_j K(x, x_j) T_j``. The names here are the only ways in.
 
-- Which algorithm: `should_bin` and `check_algorithm`.
+- Which algorithm: `should_bin`, `should_prune` and `check_algorithm`.
 - Fits at queries: `smoother`, or `ColumnPolynomials` for more of a fit than its slope.
 - Means of bootstrap resamples: `Resamples`.
 - The weights behind them: `KernelTiles` and `ResponseWeights`.
@@ -12,7 +12,14 @@ Queries are float arrays of shape (m, d) whose categorical columns hold level nu
 A NaN in such a column makes the kernel ignore it.
 """
 
-from .algorithm import Purpose, check_algorithm, leave_out_error, should_bin, smoother
+from .algorithm import (
+    Purpose,
+    check_algorithm,
+    leave_out_error,
+    should_bin,
+    should_prune,
+    smoother,
+)
 from .binned.column_smoothers import ColumnPolynomials
 from .binned.node_mixtures import NodeMixtures
 from .exact.at_queries import KernelTiles, QueryTiles

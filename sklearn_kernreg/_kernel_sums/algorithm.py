@@ -6,7 +6,7 @@ import numpy as np
 
 from .._rows.kinds import Kinds
 from .._rows.sample import Sample
-from .._support.types import Floats
+from .._support.types import Floats, Indices
 from .binned.column_error import ColumnError
 from .binned.column_smoothers import ColumnMeans, ColumnPolynomials
 from .binned.node_mixtures import LEAST_ROWS_IN_REACH
@@ -23,6 +23,8 @@ Purpose = Literal["means", "fits", "mixtures", "steps"]
 
 # With fewer rows, exact sums at as many queries cost little more than a table's grid.
 _LONG_TABLE = 30_000
+# With fewer rows, there are too few leaves for pruning to skip many.
+_PRUNED_TABLE = 5_000
 # A grid's node cannot hold an unsmoothed response with more distinct values than this.
 _MOST_STEPS = 20_000
 
@@ -45,11 +47,17 @@ def should_bin(
 
     ``bandwidth`` is needed for ``"means"``, since it sets the size of a table's grid.
     """
-    if algorithm == "exact" or not _has_grid(sample.kinds, purpose):
+    if algorithm in ("exact", "pruned") or not _has_grid(sample.kinds, purpose):
         return False
     least = SHORT_COLUMN + 1 if sample.kinds.is_line else _LONG_TABLE
     wanted = algorithm == "binned" or len(sample) >= least
     return wanted and _has_room(sample, purpose, bandwidth)
+
+
+def should_prune(algorithm: str, sample: Sample) -> bool:
+    """Whether fits that are not binned may skip rows of little weight."""
+    long = not sample.kinds.is_line and len(sample) >= _PRUNED_TABLE
+    return algorithm == "pruned" or (algorithm == "auto" and long)
 
 
 def _has_grid(kinds: Kinds, purpose: Purpose) -> bool:
@@ -68,17 +76,21 @@ def _has_room(sample: Sample, purpose: Purpose, bandwidth: Floats | None) -> boo
 
 
 def smoother(
-    sample: Sample, bandwidth: Floats, model: LocalModel, binned: bool
+    sample: Sample,
+    bandwidth: Floats,
+    model: LocalModel,
+    binned: bool,
+    pruned: bool = False,
 ) -> Smoother:
     """Local fits of the sample's y, of any degree."""
     if model.degree and sample.kinds.on_line.any():
-        return (ColumnPolynomials if binned else ExactPolynomials)(
-            sample, bandwidth, model
-        )
-    grid = ColumnMeans if sample.kinds.is_line else TableMeans
-    return (grid if binned else ExactMeans)(
-        sample, bandwidth, LocalModel(model.profile)
-    )
+        if binned:
+            return ColumnPolynomials(sample, bandwidth, model)
+        return ExactPolynomials(sample, bandwidth, model, pruned)
+    if binned:
+        grid = ColumnMeans if sample.kinds.is_line else TableMeans
+        return grid(sample, bandwidth, LocalModel(model.profile))
+    return ExactMeans(sample, bandwidth, LocalModel(model.profile), pruned)
 
 
 def leave_out_error(
@@ -88,8 +100,12 @@ def leave_out_error(
     scored: Floats | None,
     binned: bool,
     n_jobs: int | None,
+    rows: Indices | None = None,
 ) -> LeaveOutError:
-    """The error of `smoother` at rows that it does not see, at any bandwidths."""
+    """The error of `smoother` at rows that it does not see, at any bandwidths.
+
+    ``rows`` says that no others are ``scored``.
+    """
     if binned:
         return ColumnError(sample, model, gap, scored)
-    return ExactError(sample, model, gap, scored, n_jobs=n_jobs)
+    return ExactError(sample, model, gap, scored, n_jobs=n_jobs, rows=rows)

@@ -90,6 +90,10 @@ class LocalFit:
         # Near 1 for a window that is well spread, and 0 if a coefficient was left out.
         self.health = (pivots[1:] / size).min(axis=0)
 
+    def leverage(self) -> Floats:
+        """How far a row one unit away can move the intercept, over a mean's move."""
+        return np.asarray(np.linalg.norm(self.influence * self._total, axis=0))
+
     def adjoint(self, error: Floats) -> tuple[Floats, Floats]:
         """Derivatives of ``sum_k error_k intercept_k`` by ``gram`` and ``moments``."""
         pull = np.einsum("km,akm->am", error, self.coefficients)

@@ -52,6 +52,12 @@ class Support(ABC):
     ) -> tuple[Indices, Floats]:
         """The cells that ``rows`` occupy, and the moments of each line of ``tile``."""
         cells, local = np.unique(self.cell_of_row[rows], return_inverse=True)
+        if (
+            self.n_terms > 1
+            and 4 * len(cells) < len(rows)
+            and (np.diff(local) >= 0).all()
+        ):
+            return cells, self._spread_runs(self.terms(rows, weights), local, tile)
         terms = np.arange(self.n_terms)
         design = sparse.csc_array(
             (
@@ -62,6 +68,14 @@ class Support(ABC):
             shape=(len(cells) * self.n_terms, len(rows)),
         )
         return cells, (design @ tile.T).T.reshape(len(tile), len(cells), self.n_terms)
+
+    def _spread_runs(self, terms: Floats, local: Indices, tile: Floats) -> Floats:
+        """A dense product for each cell is several times as fast as one sparse one."""
+        edges = local.searchsorted(np.arange(local[-1] + 2)).tolist()
+        moments = np.empty((len(tile), len(edges) - 1, self.n_terms))
+        for cell, run in enumerate(map(slice, edges, edges[1:])):
+            np.matmul(tile[:, run], terms[run], out=moments[:, cell])
+        return moments
 
     def terms(self, rows: Indices, weights: Floats) -> Floats:
         """What each row adds to the moments of its cell."""

@@ -17,8 +17,7 @@ from .._rows.sorting import is_sorted, lexical_order
 from .._support.threads import chunks
 from .._support.types import Floats
 from .binned.column_grid import Grid, Pyramid, grid_level
-from .exact.between_rows import TiledSums
-from .profiles import GAUSSIAN
+from .exact.errors import leave_out_sums
 
 # Cells are an eighth to a quarter of the scale, which gives sums to about 1e-12.
 _FINENESS = 2.0
@@ -82,13 +81,14 @@ class _TiledProducts(Pairs):
     def __init__(
         self, points: Floats, vectors: list[Floats], form: Floats, n_jobs: int | None
     ):
-        self._right, self._n_jobs = np.column_stack(vectors), n_jobs
+        self._right = np.column_stack(vectors)
         kinds = Kinds(LINE * points.shape[1])
-        self._sample = Sample(kinds, points, self._right, self._right[:, 0])
+        sample = Sample(kinds, points, self._right, self._right[:, 0])
+        self._pairs = leave_out_sums(sample, -1, n_jobs)
         self._left = self._right @ form
 
     def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
-        pairs = TiledSums(self._sample, scale, GAUSSIAN, -1, self._n_jobs)
+        pairs = self._pairs(scale, False)
         value = float((self._left * pairs.sums(self._right)).sum())
         return value, pairs.gradient(self._left, self._right)
 

@@ -13,7 +13,15 @@ from .._estimator.row_weights import RowWeightingEstimator
 from .._estimator.wild_rows import RobustEstimator
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
-from .._kernel_sums import PROFILES, LocalModel, Purpose, Smoother, should_bin, smoother
+from .._kernel_sums import (
+    PROFILES,
+    LocalModel,
+    Purpose,
+    Smoother,
+    should_bin,
+    should_prune,
+    smoother,
+)
 from .._rows.sample import Sample
 from .._selection.specification import read_fixed
 from .._support.parameters import check_option
@@ -31,6 +39,7 @@ class LocalRegressor(
 ):
     # A search's groups= is for its splitter, unless set_fit_request says otherwise.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    _algorithms = ("auto", "exact", "binned", "pruned")
     kernel: Kernel
 
     def fit(
@@ -70,7 +79,8 @@ class LocalRegressor(
             self._keep_chosen(self._choose_bandwidth(given.sample, pose), given)
             sample, bandwidth = self._active_part()
             binned = should_bin(self.algorithm, sample, self._purpose, bandwidth)
-            self.algorithm_ = "binned" if binned else "exact"
+            unbinned = "pruned" if should_prune(self.algorithm, sample) else "exact"
+            self.algorithm_ = "binned" if binned else unbinned
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -214,5 +224,5 @@ class LocalRegressor(
         """Fits of the standardised responses, and their means and scales."""
         sample, bandwidth = self._active_part()
         sample, mean, scale = sample.standardised()
-        binned = self.algorithm_ == "binned"
-        return smoother(sample, bandwidth, self._model, binned), mean, scale
+        binned, pruned = self.algorithm_ == "binned", self.algorithm_ == "pruned"
+        return smoother(sample, bandwidth, self._model, binned, pruned), mean, scale

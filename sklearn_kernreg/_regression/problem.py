@@ -95,9 +95,15 @@ class SquaredError(Loss):
         self._sample, _, deviation = sample.standardised()
         with np.errstate(over="ignore"):
             self.unit = float(np.mean(deviation**2))
-        scored = sample.scored_weights(problem._trim)
+        scored = sample.scored_weights(problem._trim, problem._scored)
         self._error = leave_out_error(
-            self._sample, problem._model, gap, scored, binned, problem.n_jobs
+            self._sample,
+            problem._model,
+            gap,
+            scored,
+            binned,
+            problem.n_jobs,
+            problem._scored,
         )
         # Only on a grid are the narrowest bandwidths dear enough to be worth skipping.
         self._has_floor = binned and not gap

@@ -78,6 +78,18 @@ class Kind(ABC):
     def rate(self, bias_order: int, n_continuous: int) -> float:
         """The exponent ``a`` for which the best bandwidth shrinks like ``n ** -a``."""
 
+    # A column's *sharpness* is ``decay * D`` on average over all pairs of rows.
+
+    @abstractmethod
+    def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+        """All that `sharpness` needs to know of the column."""
+
+    @abstractmethod
+    def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats: ...
+
+    @abstractmethod
+    def at_sharpness(self, sharpness: float, spread: Floats) -> Floats: ...
+
     # A search moves in coordinates that are logarithmic where a column matters, but
     # linear where it hardly does. In purely logarithmic ones the gradient vanishes
     # there, and the column gets stuck. The ``knee`` is where one turns into the other.
@@ -131,6 +143,15 @@ class Continuous(Kind):
     def rate(self, bias_order: int, n_continuous: int) -> float:
         return 1 / (2 * bias_order + n_continuous)
 
+    def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+        return deviation
+
+    def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats:
+        return (spread / bandwidth) ** 2
+
+    def at_sharpness(self, sharpness: float, spread: Floats) -> Floats:
+        return spread / np.sqrt(sharpness)
+
     def knee(self, x: Floats, deviation: float) -> float:
         return deviation
 
@@ -168,6 +189,12 @@ class Categorical(Kind):
     def rate(self, bias_order: int, n_continuous: int) -> float:
         return bias_order / (2 * bias_order + n_continuous)
 
+    def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats:
+        return self.decay(bandwidth) * spread
+
+    def at_sharpness(self, sharpness: float, spread: Floats) -> Floats:
+        return np.exp(-sharpness / spread)
+
     def knee(self, x: Floats, deviation: float) -> float:
         return float(0.1 / (x.max() + 1))
 
@@ -187,12 +214,25 @@ class Unordered(Categorical):
     def distance(self, gap: Floats, bandwidth: Any) -> Floats:
         return np.greater(gap, 0, out=gap)
 
+    def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+        shares = _shares(x, weights)
+        return float(1 - shares @ shares) or 1.0
+
 
 class Ordered(Categorical):
     name, declared_by = "ordered", "ordered_features"
 
     def distance(self, gap: Floats, bandwidth: Any) -> Floats:
         return np.fmax(gap, 0.0, out=gap)
+
+    def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+        below = _shares(x, weights).cumsum()[:-1]
+        return float(2 * below @ (1 - below)) or 1.0
+
+
+def _shares(levels: Floats, weights: Floats | None) -> Floats:
+    totals = np.bincount(levels.astype(np.intp), weights)
+    return np.asarray(totals / totals.sum())
 
 
 KINDS: dict[str, type[Kind]] = {k.name: k for k in (Continuous, Unordered, Ordered)}

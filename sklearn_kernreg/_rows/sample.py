@@ -72,12 +72,16 @@ class Sample:
         standard /= np.where(deviation > 0, deviation, 1.0)
         return self.with_y(standard), mean, deviation
 
-    def scored_weights(self, trim: float) -> Floats | None:
-        """The weights, with zeros in each continuous column's two ``trim`` tails."""
-        if trim == 0:
+    def scored_weights(self, trim: float, rows: Indices | None = None) -> Floats | None:
+        """The weights, with zeros in each continuous column's two ``trim`` tails.
+
+        They are also zero outside ``rows``, if those are given.
+        """
+        if trim == 0 and rows is None:
             return self.row_weights
-        inside = np.ones(len(self), dtype=bool)
-        for x in self.points.T[self.kinds.on_line]:
+        inside = np.zeros(len(self), dtype=bool)
+        inside[slice(None) if rows is None else rows] = True
+        for x in self.points.T[self.kinds.on_line] if trim else ():
             low, high = quantiles(x, self.row_weights, [trim, 1 - trim])
             inside &= (low <= x) & (x <= high)
         if not inside.any():

@@ -7,6 +7,7 @@ they are when the code gets faster.
 from typing import cast
 
 from .problem import BandwidthProblem, series_in
+from .search import has_several_columns
 from .strategy import SHORT_NAMES, BandwidthStrategy
 
 # For a table of workload 1: the most rows that are searched whole, and the most that
@@ -14,6 +15,15 @@ from .strategy import SHORT_NAMES, BandwidthStrategy
 MOST_ROWS_UNBAGGED = 10_000
 MOST_ROWS_IN_SUBSAMPLE = 2_000
 FEWEST_ROWS_IN_SUBSAMPLE = 20
+# Likewise, the most rows against which bagged bandwidths are refined.
+MOST_ROWS_REFINED = 200_000
+ROWS_SCORED = 4_000
+# Bagging and refining cost more than a shrunken search of this many rows.
+FEWEST_ROWS_BAGGED = 2_000
+# Bandwidths that are to be refined need few subsamples.
+SUBSAMPLES_REFINED = 7
+# A distribution's loss grows like a deviation, not a variance, and so needs half.
+SHRINKAGE = {"regression": 1.0, "distribution": 0.5}
 
 
 def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
@@ -24,12 +34,40 @@ def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
     slope = problem.task == "derivative" and not problem.settings["quotient_span"]
     if slope and any(each.evidence.likely for each in series_in(problem)):
         return cast(BandwidthStrategy, SHORT_NAMES["correlated"]())
+    if problem.task in SHRINKAGE and has_several_columns(problem):
+        return _for_table(problem)
     selector = (
         SHORT_NAMES["smoothed_bootstrap"]() if problem.task == "density" else None
     )
     if problem.n_samples > row_limit(problem, MOST_ROWS_UNBAGGED):
         selector = SHORT_NAMES["bagged_cv"](selector, random_state=0)
     return selector or cross_validation(problem)
+
+
+def _for_table(problem: BandwidthProblem) -> BandwidthStrategy:
+    """A shrunken search, which on a long table is bagged and then refined."""
+    search: BandwidthStrategy = SHORT_NAMES["cv"](shrinkage=SHRINKAGE[problem.task])
+    scale = _weight_of_evaluation(problem) ** -0.5
+    if problem.n_samples <= max(MOST_ROWS_UNBAGGED * scale, FEWEST_ROWS_BAGGED):
+        return search
+    size = round(min(problem.n_samples**0.8, max(MOST_ROWS_IN_SUBSAMPLE * scale, 200)))
+    bagged = SHORT_NAMES["bagged_cv"]
+    return cast(
+        BandwidthStrategy,
+        bagged(search, SUBSAMPLES_REFINED, size, random_state=0, refine=True),
+    )
+
+
+def scores_rows(problem: BandwidthProblem) -> bool:
+    """Whether the loss is a mean of errors at rows that can be left out singly."""
+    return problem.task != "density" and not problem.settings.get("quotient_span")
+
+
+def refining_sizes(problem: BandwidthProblem) -> tuple[int, int]:
+    """How many rows are scored, and against how many at most."""
+    if problem.binned:
+        return problem.n_samples, problem.n_samples
+    return ROWS_SCORED, round(MOST_ROWS_REFINED / _weight_of_evaluation(problem) ** 0.5)
 
 
 def cross_validation(problem: BandwidthProblem) -> BandwidthStrategy:
@@ -52,7 +90,12 @@ def row_limit(problem: BandwidthProblem, plain_limit: int) -> float:
 
 
 def _workload(problem: BandwidthProblem) -> float:
-    """How heavy a search counts as, where a mean on five columns is 1."""
+    """How heavy a full search counts as: more bandwidths need more evaluations."""
+    return _weight_of_evaluation(problem) * max(len(problem.names), 5) / 5
+
+
+def _weight_of_evaluation(problem: BandwidthProblem) -> float:
+    """How heavy the loss counts as, where that of a mean on five columns is 1."""
     settings = problem.settings
     method = {"density": 3.0, "distribution": 4.0}.get(problem.task, 1.0)
     if settings.get("criterion") == "density":
@@ -61,6 +104,5 @@ def _workload(problem: BandwidthProblem) -> float:
         method += 3
     if degree := settings.get("degree"):
         method += degree * (2 + settings["n_continuous"] / 2)
-    # Columns make each evaluation dearer, and free bandwidths call for more of them.
     width = len(problem.fixed) + problem.y.shape[1] / 2
-    return float(method * (6.5 + width) / 12 * max(len(problem.names), 5) / 5)
+    return float(method * (6.5 + width) / 12)

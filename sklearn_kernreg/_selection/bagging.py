@@ -15,6 +15,7 @@ from . import automatic
 from .aggregation import aggregate, amse_size, settle_rule
 from .cross_validation import CrossValidation
 from .problem import BandwidthProblem
+from .refinement import refine
 from .strategy import BandwidthStrategy, short_name
 from .subsamples import Outcome, report, search_subsamples
 
@@ -88,6 +89,9 @@ class BaggedCV(BandwidthStrategy):
     144
     """
 
+    # This serves a subclass that is older than the parameter.
+    refine: bool | int = False
+
     def __init__(
         self,
         selector: BandwidthStrategy | None = None,
@@ -96,6 +100,7 @@ class BaggedCV(BandwidthStrategy):
         aggregate: Aggregate = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
+        refine: bool | int = False,
     ) -> None:
         self.selector = selector
         self.n_subsamples = n_subsamples
@@ -103,6 +108,7 @@ class BaggedCV(BandwidthStrategy):
         self.aggregate = aggregate
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.refine = refine
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Search the subsamples, and aggregate."""
@@ -124,10 +130,30 @@ class BaggedCV(BandwidthStrategy):
         chosen, self.bandwidth_se_ = aggregate(
             problem, bandwidths, represented, self.aggregate_
         )
-        return chosen
+        if not self.refine:
+            return chosen
+        n_scored = self.refine if check.is_integer(self.refine) else None
+        seed = rng.randint(np.iinfo(np.int32).max)
+        trimmed = problem.leaving_out(0, getattr(self.selector, "trim", 0.0))
+        refined = refine(trimmed, chosen, n_scored, np.random.default_rng(seed))
+        # The standard errors keep their share of the bandwidths.
+        out = problem.smoothed_out
+        self.bandwidth_se_ /= np.where(chosen > 0, chosen, np.nan)
+        self.bandwidth_se_ *= np.where(refined < out, refined, np.nan)
+        return refined
+
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1:
+            state["refine"] = False
 
     def _check_task(self, problem: BandwidthProblem) -> None:
         self._selector_for(problem)._check_task(problem)
+        if self.refine and not automatic.scores_rows(problem):
+            raise ValueError(
+                f"refine={self.refine} scores rows by leaving each out, which suits "
+                "neither a density nor difference quotients. Use refine=False."
+            )
 
     def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:
         # The columns are judged here, and a subsample's rows by its own search.
@@ -215,5 +241,10 @@ class BaggedCV(BandwidthStrategy):
             allowed = "an integer of at least 2, a fraction in (0, 1], 'auto' or 'amse'"
             check.reject("subsample_size", allowed, size)
         check.check_option("aggregate", self.aggregate, ["auto", "mean", "median"])
+        flag = isinstance(self.refine, bool | np.bool_)
+        if not (flag or (check.is_integer(self.refine) and self.refine >= 2)):
+            check.reject(
+                "refine", "True, False or an integer of at least 2", self.refine
+            )
         check.check_n_jobs(self.n_jobs)
         check.check_seed(self.random_state)

@@ -80,17 +80,22 @@ class CrossValidation(LimitedStrategy):
     0.1
     """
 
+    # This serves a subclass that is older than the parameter.
+    shrinkage: float = 0.0
+
     def __init__(
         self,
         gap: int | Literal["auto"] = 0,
         trim: float = 0.0,
         n_starts: int | Literal["auto"] = "auto",
         check_size: bool = True,
+        shrinkage: float = 0.0,
     ) -> None:
         self.gap = gap
         self.trim = trim
         self.n_starts = n_starts
         self.check_size = check_size
+        self.shrinkage = shrinkage
 
     @property
     def uses_row_order(self) -> bool:
@@ -100,7 +105,7 @@ class CrossValidation(LimitedStrategy):
     def select(self, problem: BandwidthProblem) -> Floats:
         """Minimise the problem's loss."""
         problem = problem.leaving_out(self.gap, self.trim)
-        self.gap_, found = problem.gap, problem.minimize(self.n_starts)
+        self.gap_, found = problem.gap, problem.minimize(self.n_starts, self.shrinkage)
         self.n_evaluations_ = found.n_evaluations
         self.at_lower_bound_ = found.at_lower_bound
         return or_bootstrap(self, problem, found)
@@ -112,6 +117,8 @@ class CrossValidation(LimitedStrategy):
 
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         super()._migrate(state, number)
+        if number == 1:
+            state["shrinkage"] = 0.0
         if number == 1 and "bandwidth_" in state:
             state["gap_"] = state["gap"]
 
@@ -120,6 +127,8 @@ class CrossValidation(LimitedStrategy):
         check_count("n_starts", self.n_starts, 1, ["auto"])
         if not (is_number(self.trim) and 0 <= self.trim < 0.5):
             reject("trim", "a share of at least 0 and below 0.5", self.trim)
+        if not (is_number(self.shrinkage) and 0 <= self.shrinkage < np.inf):
+            reject("shrinkage", "a finite number of at least 0", self.shrinkage)
 
 
 def keep_result(strategy: Any, found: SearchResult) -> None:

@@ -60,8 +60,14 @@ class Landscape:
         self.n_evaluations += 1
         return Point(self.height(bandwidth, False, True)[0], bandwidth)
 
-    def descend(self, starts: list[Floats], tolerance: float) -> list[Point]:
-        """The distinct minima that the starts lead to, the lowest first."""
+    def descend(
+        self, starts: list[Floats], tolerance: float, budget: float = np.inf
+    ) -> list[Point]:
+        """The distinct minima that the starts lead to, the lowest first.
+
+        It stops at the end of the step that uses up its ``budget`` of evaluations.
+        """
+        self._last_evaluation = self.n_evaluations + budget
         minima: list[_Visit] = []
         for start in starts:
             end = self._follow(self._place(start), tolerance, minima)
@@ -79,7 +85,7 @@ class Landscape:
         best = self._visit(place, tolerance)
         for _ in range(_MOST_LEGS):
             best, arrived = self._leg(best, tolerance, known)
-            if arrived:
+            if arrived or self.n_evaluations >= self._last_evaluation:
                 break
         return best
 
@@ -99,8 +105,10 @@ class Landscape:
             last = visits[-1]
             return damping * (last.height - start.height), damping * last.slope
 
-        def stop_if_known(_: Floats) -> None:
+        def stop_early(_: Floats) -> None:
             last = visits[-1]
+            if self.n_evaluations >= self._last_evaluation:
+                raise StopIteration
             if any(_near(old, last) and old.height <= last.height for old in known):
                 raise StopIteration
 
@@ -111,7 +119,7 @@ class Landscape:
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(self._smoothest, np.minimum(self._roughest, fence)),
-            callback=stop_if_known,
+            callback=stop_early,
             options=stops | _LIMITS,
         )
         best = min(visits, key=HEIGHT)

@@ -1,5 +1,6 @@
 """What a search needs from a cross-validation loss."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
@@ -7,6 +8,11 @@ from .._support.types import Floats
 
 # A loss that is only rounding error, as a share of y's variance.
 NOTHING = 1e-24
+
+
+def from_log(height: float) -> float:
+    """The loss, from the ``log(loss + NOTHING)`` that a descent sees."""
+    return max(math.exp(height) - NOTHING, 0.0)
 
 
 class Loss(ABC):

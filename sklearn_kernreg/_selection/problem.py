@@ -25,7 +25,7 @@ from .._support.types import Floats, Indices, Mask
 from .gap import automatic_gap
 from .loss import Loss
 from .result import SearchResult
-from .search import Objective, minimize_loss
+from .search import Objective, minimize_loss, refine_bandwidth
 
 Self = TypeVar("Self", bound="BandwidthProblem")
 
@@ -57,6 +57,8 @@ class BandwidthProblem(ABC):
     """
 
     task: ClassVar[str]
+    # The rows that the loss scores, while bandwidths are refined.
+    _scored: Indices | None = None
     # What it means when a column's search ends on its lower bound.
     _at_lower_bound = (
         "predictions follow the nearest rows. That is right if y has almost no noise. "
@@ -214,12 +216,26 @@ class BandwidthProblem(ABC):
         loss, slope = self._loss.report(value)
         return loss, gradient * slope
 
-    def minimize(self, n_starts: int | str = "auto") -> SearchResult:
+    def minimize(
+        self, n_starts: int | str = "auto", shrinkage: float = 0.0
+    ) -> SearchResult:
         """Search for the least `loss`, as `CrossValidation` describes."""
         with serial_blas():
-            found = minimize_loss(self, lambda part: part._objective(), n_starts)
+            found = minimize_loss(self, type(self)._objective, n_starts, shrinkage)
         self._review(found)
         return found
+
+    def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
+        """Improve good bandwidths in a few steps, as far as the `loss` gives cause.
+
+        Only ``rows`` are scored, if they are given, each against all the others.
+        """
+        problem, start = copy.copy(self), self._complete(bandwidth)[self._free]
+        # Among all the rows, each pair is computed only once.
+        if rows is not None and 3 * np.size(rows) < self.n_samples and not self.binned:
+            problem._scored = np.unique(np.asarray(rows))
+        with serial_blas():
+            return refine_bandwidth(problem, problem._objective(), start)
 
     def leaving_out(self: Self, gap: int | str = 0, trim: float = 0.0) -> Self:
         """The same problem, its loss set up as `CrossValidation` describes.
@@ -340,7 +356,11 @@ class BandwidthProblem(ABC):
         return full
 
     def _objective(self) -> Objective:
-        return Objective(self._evaluate, self._loss, self._kinds, self._thorough)
+        weights = self._sample.weights
+        size = effective_size(
+            weights if self._scored is None else weights[self._scored]
+        )
+        return Objective(self._evaluate, self._loss, self._kinds, self._thorough, size)
 
     def _review(self, found: SearchResult) -> None:
         """Warn of anything that makes a search's result doubtful."""

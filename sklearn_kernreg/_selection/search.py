@@ -11,17 +11,23 @@ from .._rows.kinds import Kinds
 from .._rows.sorting import in_order
 from .._support.reporting import Bar, progress
 from .._support.types import Floats
-from .descent import Landscape
-from .loss import NOTHING, Loss
+from .descent import FAIR, LOOSE, TIGHT, Landscape
+from .loss import NOTHING, Loss, from_log
 from .result import SearchResult, in_units
 from .scan import TIE, Scan
-from .starts import SCREENING_ROWS, descend_from_starts
+from .short_search import search_briefly, without_faint
+from .shrinkage import Pull
+from .starts import SCREENING_ROWS, descend_from_starts, screening_rows, starting_points
 
 if TYPE_CHECKING:
     from .problem import BandwidthProblem
 
 # A scan starts where a bandwidth holds about this share of the rows.
 _FINEST_SHARE = 1 / 400
+# The evaluations that a descent may take, with shrinkage and when it refines.
+_BUDGET, _REFINING_BUDGET = 30, 12
+# On a table of over three times as many rows, a shrunken search starts on this many.
+_STARTING_ROWS = 1_000
 
 
 class Objective(NamedTuple):
@@ -31,12 +37,15 @@ class Objective(NamedTuple):
     loss: Loss
     kinds: Kinds
     thorough: bool
+    # The effective number of rows that are scored.
+    n_rows: float
 
 
 def minimize_loss(
     problem: BandwidthProblem,
     objective_of: Callable[[BandwidthProblem], Objective],
     n_starts: int | str,
+    shrinkage: float,
 ) -> SearchResult:
     objective = objective_of(problem)
     with progress(problem.verbose, "Cross-validation", None, "evaluations") as bar:
@@ -46,19 +55,72 @@ def minimize_loss(
 
         if problem.continuous.tolist() == [True]:
             found = _scan(problem, objective, bar)
+        elif shrinkage and has_several_columns(problem):
+            found = _shrunken(problem, objective_of, bar, n_starts, shrinkage)
         else:
             quick = not objective.thorough
             found = descend_from_starts(problem, landscape_of, n_starts, quick)
     return in_units(found, lambda loss: objective.loss.report(loss)[0])
 
 
-def _log_loss(problem: BandwidthProblem, objective: Objective, bar: Bar) -> Landscape:
+def has_several_columns(problem: BandwidthProblem) -> bool:
+    return bool(np.count_nonzero(~problem.of_response) > 1)
+
+
+def refine_bandwidth(
+    problem: BandwidthProblem, objective: Objective, start: Floats
+) -> Floats:
+    """A short descent, held near its start against the noise of a sample of rows."""
+    pull = Pull.together(problem, objective.kinds, objective.n_rows, 1.0).towards(start)
+    with progress(problem.verbose, "Refining", None, "evaluations") as bar:
+        landscape = _log_loss(problem, objective, bar, pull)
+        # A gain of one over the rows is no more than noise.
+        tolerance = max(1 / objective.n_rows, LOOSE)
+        return search_briefly(
+            problem, landscape, pull, start, tolerance, _REFINING_BUDGET
+        ).bandwidth
+
+
+def _shrunken(
+    problem: BandwidthProblem,
+    objective_of: Callable[[BandwidthProblem], Objective],
+    bar: Bar,
+    n_starts: int | str,
+    shrinkage: float,
+) -> SearchResult:
+    """The least of the log loss plus a pull of the bandwidths towards each other."""
+    objective = objective_of(problem)
+    pull = Pull.together(problem, objective.kinds, objective.n_rows, shrinkage)
+    whole = _log_loss(problem, objective, bar, pull)
+    start = pull.even(problem.normal_reference())
+    if not isinstance(n_starts, str):
+        starts = [start, *starting_points(problem, n_starts - 1)]
+        best = without_faint(problem, whole, pull, whole.descend(starts, TIGHT)[0])
+    elif problem.n_samples > 3 * _STARTING_ROWS:
+        few, size = screening_rows(problem, _STARTING_ROWS)
+        first = _shrunken(few, objective_of, bar, n_starts, shrinkage)
+        whole.n_evaluations += first.n_evaluations
+        start = problem.rescale(first.bandwidth, size)
+        best = search_briefly(
+            problem, whole, pull, start, LOOSE, _BUDGET, probing=False
+        )
+    else:
+        tolerance = FAIR if objective.thorough else LOOSE
+        best = search_briefly(problem, whole, pull, start, tolerance, _BUDGET)
+    return whole.result(best.bandwidth, from_log(best.height))
+
+
+def _log_loss(
+    problem: BandwidthProblem, objective: Objective, bar: Bar, pull: Pull | None = None
+) -> Landscape:
     def height(bandwidth: Floats, gradient: bool, rough: bool) -> tuple[float, Floats]:
         bar.update()
         # On few rows single precision saves little, and its noise can mislead.
         rough = rough and problem.n_samples >= SCREENING_ROWS
         loss, slope = objective.evaluate(bandwidth, gradient, rough)
-        return np.log(loss + NOTHING), slope / (loss + NOTHING)
+        penalty, pulled = pull(bandwidth) if pull else (0.0, np.zeros(len(slope)))
+        slope = slope / (loss + NOTHING) + pulled[: len(slope)]
+        return np.log(loss + NOTHING) + penalty, slope
 
     kinds, deviations = objective.kinds, problem.deviations
     knees = [

@@ -10,7 +10,7 @@ import numpy as np
 from .._rows.groups import draw_rows, rows_represented
 from .._support.types import Floats
 from .descent import FAIR, HEIGHT, LOOSE, POLISHED, TIGHT, Landscape, Point
-from .loss import NOTHING
+from .loss import from_log
 from .result import SearchResult
 
 if TYPE_CHECKING:
@@ -32,31 +32,40 @@ def descend_from_starts(
     def candidates(count: int) -> list[Point]:
         """Rough minima, the lowest first; on a large table, those of a subsample."""
         if n <= 3 * SCREENING_ROWS:
-            return whole.descend(_starts(problem, count), LOOSE)
-        rng = np.random.default_rng(0)
-        few = problem.subsample(draw_rows(n, problem.groups, SCREENING_ROWS, rng))
+            return whole.descend(starting_points(problem, count), LOOSE)
+        few, size = screening_rows(problem, SCREENING_ROWS)
         part = landscape_of(few)
-        minima = part.descend(_starts(few, count), LOOSE)
+        minima = part.descend(starting_points(few, count), LOOSE)
         whole.n_evaluations += part.n_evaluations
-        size = rows_represented(n, problem.groups, SCREENING_ROWS)
         carried = [problem.rescale(point.bandwidth, size) for point in minima]
         return sorted(map(whole.at, carried), key=HEIGHT)
 
     if not isinstance(n_starts, str):
-        best = whole.descend(_starts(problem, n_starts), TIGHT)[0]
+        best = whole.descend(starting_points(problem, n_starts), TIGHT)[0]
     elif quick:
         best = whole.descend([candidates(2)[0].bandwidth], FAIR)[0]
     elif n <= 3 * SCREENING_ROWS:
         best = _explore(problem, whole, candidates(5))
     else:
         best = _confirm(problem, whole, candidates(5))
-    return whole.result(best.bandwidth, max(float(np.exp(best.height)) - NOTHING, 0.0))
+    return whole.result(best.bandwidth, from_log(best.height))
+
+
+def screening_rows(
+    problem: BandwidthProblem, size: int
+) -> tuple[BandwidthProblem, int]:
+    """A subsample on which to find a start, and the rows that it counts as."""
+    n, groups = problem.n_samples, problem.groups
+    few = problem.subsample(draw_rows(n, groups, size, np.random.default_rng(0)))
+    return few, rows_represented(n, groups, size)
 
 
 def _explore(problem: BandwidthProblem, whole: Landscape, minima: list[Point]) -> Point:
     """Try seven more starts if the first five disagree, and polish the best."""
     if len(minima) > 1:
-        starts = [point.bandwidth for point in minima[:3]] + _starts(problem, 12)[5:]
+        starts = [point.bandwidth for point in minima[:3]] + starting_points(
+            problem, 12
+        )[5:]
         minima = [_hop(problem, whole, _finish(whole, whole.descend(starts, LOOSE)))]
     return whole.descend([_finish(whole, minima).bandwidth], POLISHED)[0]
 
@@ -66,7 +75,7 @@ def _confirm(problem: BandwidthProblem, whole: Landscape, minima: list[Point]) -
     best = _finish(whole, minima)
     # The subsample was a poor guide if its starts scattered, or all ended far off.
     if len(minima) > 3 or best.height < minima[0].height + np.log(0.9):
-        rival = whole.descend(_starts(problem, 3), LOOSE)[0]
+        rival = whole.descend(starting_points(problem, 3), LOOSE)[0]
         if rival.height < best.height + 10 * LOOSE:
             best = min(best, _finish(whole, [rival]), key=HEIGHT)
         best = _hop(problem, whole, best)
@@ -98,7 +107,7 @@ def _hop(problem: BandwidthProblem, whole: Landscape, point: Point) -> Point:
     return point
 
 
-def _starts(problem: BandwidthProblem, count: int) -> list[Floats]:
+def starting_points(problem: BandwidthProblem, count: int) -> list[Floats]:
     """The rule of thumb, a smoother and a rougher start, then scattered ones."""
     reference, continuous = problem.normal_reference(), problem.continuous
     starts = [np.where(continuous, f * reference, 0.5) for f in (2.5, 1 / 3)]

@@ -5,8 +5,6 @@ kernel sums of monomials and so cost one matrix product a tile. Moving them to t
 cancels digits, so anchors are closer together the higher the degree.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.special import comb
 
@@ -21,12 +19,11 @@ from .leaves import Leaves
 _FARTHEST = 1e3
 
 
-def natural_units(x: Floats, bandwidth: Floats) -> Floats:
-    """The spread of each column within a window: its bandwidth or its own deviation."""
+def unit_range(x: Floats) -> tuple[Floats, Floats]:
+    """Clipped to this, a column's bandwidth is its spread within a window."""
     low, span = x.min(axis=0), np.ptp(x, axis=0)
     span = np.where(span > 0, span, 1.0)
-    deviation = span * np.maximum(((x - low) / span).std(axis=0), 1e-9)
-    return np.clip(bandwidth, 1e-30 * span, deviation)
+    return 1e-30 * span, span * np.maximum(((x - low) / span).std(axis=0), 1e-9)
 
 
 def monomials(exponents: Indices, offsets: Floats) -> Floats:
@@ -40,41 +37,48 @@ def monomials(exponents: Indices, offsets: Floats) -> Floats:
     return terms
 
 
-class Anchors:
-    """The monomials of ``model`` in the continuous columns of weighted rows.
+class Monomials:
+    """Those of ``model`` in the continuous columns of weighted rows."""
 
-    Anchors are spaced so that at most ``lost_digits`` are cancelled.
-    """
-
-    def __init__(
-        self, sample: Sample, bandwidth: Floats, model: LocalModel, lost_digits: float
-    ) -> None:
-        self._ridge, self._numeric = model.ridge, np.flatnonzero(sample.kinds.on_line)
-        x, bandwidth = sample.points[:, self._numeric], bandwidth[self._numeric]
-        self._low, self._high = x.min(axis=0), x.max(axis=0)
-        self._origin = np.sort(x[:: len(x) // 64 + 1], axis=0)[min(len(x), 64) // 4]
-        self.unit = natural_units(x, bandwidth)
-        widest = 1e9 * np.maximum(self._high - self._low, self.unit)
-        self._width = np.clip(bandwidth, self.unit, widest)
-        self._spacing = 2 * 10 ** (lost_digits / (2 * model.degree)) * self.unit
-        self._exponents = model.exponents(len(self._numeric))
-        self._pairs = np.triu_indices(len(self._exponents))
-        self._log_row = log_row_weight(sample.weights)
-        higher, lower = self._exponents[:, None], self._exponents[None]
-        self._binomials = comb(higher, lower).prod(axis=2)
+    def __init__(self, sample: Sample, model: LocalModel) -> None:
+        self.model, self.numeric = model, np.flatnonzero(sample.kinds.on_line)
+        x = sample.points[:, self.numeric]
+        self.low, self.high = x.min(axis=0), x.max(axis=0)
+        self.origin = np.sort(x[:: len(x) // 64 + 1], axis=0)[min(len(x), 64) // 4]
+        self.units = unit_range(x)
+        self.exponents = model.exponents(len(self.numeric))
+        self.pairs = np.triu_indices(len(self.exponents))
+        self.log_row = log_row_weight(sample.weights)
+        higher, lower = self.exponents[:, None], self.exponents[None]
+        self.binomials = comb(higher, lower).prod(axis=2)
         # Which monomial is the quotient of two, where there is one.
-        place = {tuple(powers): i for i, powers in enumerate(self._exponents.tolist())}
+        place = {tuple(powers): i for i, powers in enumerate(self.exponents.tolist())}
         quotients = (higher - lower).clip(min=0).tolist()
-        self._quotient = np.array([[place[tuple(q)] for q in row] for row in quotients])
+        self.quotient = np.array([[place[tuple(q)] for q in row] for row in quotients])
 
-    def groups(self, queries: Floats) -> Iterator[tuple[Floats, Indices]]:
+
+class Anchors:
+    """Anchors at one bandwidth, spaced to cancel at most ``lost_digits``."""
+
+    def __init__(self, terms: Monomials, bandwidth: Floats, lost_digits: float) -> None:
+        self._terms, bandwidth = terms, bandwidth[terms.numeric]
+        self.unit = bandwidth.clip(*terms.units)
+        widest = 1e9 * np.maximum(terms.high - terms.low, self.unit)
+        self._width = np.clip(bandwidth, self.unit, widest)
+        self._spacing = 2 * 10 ** (lost_digits / (2 * terms.model.degree)) * self.unit
+
+    def groups(self, queries: Floats) -> list[tuple[Floats, Indices]]:
         """Each anchor, and the queries nearest to it."""
-        inside = queries[:, self._numeric].clip(self._low, self._high)
-        steps = np.round((inside - self._origin) / self._spacing)
+        low, high, origin = self._terms.low, self._terms.high, self._terms.origin
+        inside = queries[:, self._terms.numeric].clip(low, high)
+        steps = np.round((inside - origin) / self._spacing)
+        if not steps.any():
+            return [(origin, np.arange(len(queries)))]
         order = lexical_order(list(steps.T))
-        for members in np.split(order, run_starts(steps[order])[1:]):
-            anchor = self._origin + steps[members[0]] * self._spacing
-            yield anchor.clip(self._low, self._high), members
+        return [
+            ((origin + steps[members[0]] * self._spacing).clip(low, high), members)
+            for members in np.split(order, run_starts(steps[order])[1:])
+        ]
 
     def targets(
         self, anchor: Floats, points: Floats, y: Floats, weights: Floats
@@ -83,40 +87,50 @@ class Anchors:
         terms = self._monomials(self._offsets(anchor, points))
         weighted = terms * weights
         by_y = (weighted[:, None] * y.T).reshape(-1, len(y))
-        return np.vstack([weighted[self._pairs[0]] * terms[self._pairs[1]], by_y]).T
+        return np.vstack(
+            [weighted[self._terms.pairs[0]] * terms[self._terms.pairs[1]], by_y]
+        ).T
 
     def fit(
         self, anchor: Floats, queries: Floats, sums: Floats, log_factor: Floats
     ) -> "AnchoredFit":
         """The fits at queries whose kernel sums of `targets` are ``sums``."""
-        p, (first, second) = len(self._exponents), self._pairs
+        p, (first, second) = len(self._terms.exponents), self._terms.pairs
         gram = np.empty((len(sums), p, p))
         gram[:, first, second] = gram[:, second, first] = sums[:, : len(first)]
         moments = sums[:, len(first) :].reshape(len(sums), p, -1)
         near = queries.copy()
         margin = _FARTHEST * self._width
-        near[:, self._numeric] = near[:, self._numeric].clip(
-            self._low - margin, self._high + margin
+        near[:, self._terms.numeric] = near[:, self._terms.numeric].clip(
+            self._terms.low - margin, self._terms.high + margin
         )
         offsets = self._offsets(anchor, near)
-        move = self._binomials * self._monomials(-offsets).T[:, self._quotient]
+        move = (
+            self._terms.binomials * self._monomials(-offsets).T[:, self._terms.quotient]
+        )
         noise = 1e-14 * self._monomials(2 * offsets) ** 2
         gram = (move @ gram @ move.transpose(0, 2, 1)).transpose(1, 2, 0).copy()
         moments = (move @ moments).transpose(1, 2, 0)
-        fit = LocalFit(gram, moments, self._ridge, log_factor - self._log_row, noise)
-        return AnchoredFit(fit, move, self._pairs)
+        fit = LocalFit(
+            gram,
+            moments,
+            self._terms.model.ridge,
+            log_factor - self._terms.log_row,
+            noise,
+        )
+        return AnchoredFit(fit, move, self._terms.pairs)
 
     def _offsets(self, anchor: Floats, points: Floats) -> Floats:
-        return (points[:, self._numeric] - anchor).T / self.unit[:, None]
+        return (points[:, self._terms.numeric] - anchor).T / self.unit[:, None]
 
     def _monomials(self, offsets: Floats) -> Floats:
-        return monomials(self._exponents, offsets)
+        return monomials(self._terms.exponents, offsets)
 
 
 class AnchoredFit:
     def __init__(self, fit: LocalFit, move: Floats, pairs: tuple[Indices, ...]) -> None:
         self._fit, self._move, self._pairs = fit, move, pairs
-        self.coefficients = fit.coefficients
+        self.coefficients, self.leverage = fit.coefficients, fit.leverage
 
     def adjoint(self, error: Floats) -> Floats:
         """Derivatives of ``sum_k error_k intercept_k`` by the sums, (m, targets)."""

@@ -1,25 +1,30 @@
 """Exact kernel sums at arbitrary queries, each touching only the leaves near it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Protocol
+from copy import copy
+from itertools import groupby
+from operator import itemgetter
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ..._rows.sample import Sample
 from ..._support.threads import chunks, map_in_order
-from ..._support.types import Floats, Indices
+from ..._support.types import Floats, Indices, Mask
 from ..profiles import GAUSSIAN, Profile
 from .leaves import Leaves, kd_order
+from .precision import DOUBLE, Precision
 from .product_kernel import ProductKernel
 
-_LEAF_SIZE = 512
-_BATCH_SIZE = 512
-# The share of a query's weight that may be skipped.
-_TOLERANCE = 1e-11
-# A query whose largest log weight may be below this has that weight scaled to 1.
-_FAR = -100.0
-# exp is some fifty times slower where its result is denormal.
-_LOG_FLOOR = -600.0
+_LEAF_SIZE = 256
+_BATCH_SIZE = 2048
+# A leaf meets at most this many queries at a time, so that a tile stays in the cache.
+_TILE_HEIGHT = 384
+
+
+Result = TypeVar("Result")
+# Leaves, each with the queries that it matters to.
+_Plan = list[tuple[Indices, slice]]
 
 
 class Targets(Protocol):
@@ -37,31 +42,36 @@ class QueryTiles:
     Iterating yields ``(which, rows, tile)``: the kernel between ``queries[which]``
     and ``leaves.points[rows]``. Each query's values share one positive factor, chosen
     to prevent underflow. With a ``gap``, the queries are the table's rows ``own``, and
-    rows within that many positions of those, or in their group, get no weight.
+    rows within that many positions of those, or in their group, get no weight. The
+    leaves that are skipped hold less than ``tolerance`` of a query's weight.
     """
 
     def __init__(
-        self, leaves: Leaves, queries: Floats, own: Indices, gap: int | None
+        self,
+        leaves: Leaves,
+        queries: Floats,
+        own: Indices,
+        gap: int | None,
+        tolerance: float,
     ) -> None:
         self.leaves, self._own, self._gap = leaves, own, gap
         self.probes = leaves.kernel.probe(queries)
-        points = self.probes.points
-        bound = leaves.log_bound(points, points, self.probes.excess)
-        least_total = self._heaviest_row(bound.argmax(axis=1))
-        needed = leaves.matter(bound, least_total, _TOLERANCE).T
-        self._plan = [
-            (np.flatnonzero(needed[leaf]), leaves.slices[leaf])
-            for leaf in np.flatnonzero(needed.any(axis=1))
+        self._precision = leaves.kernel.precision
+        bound = self._log_bound()
+        least_total = self._log_weight_in((bound + leaves.log_mass).argmax(axis=1))
+        needed = [
+            leaves.matter(bound[part], least_total[part], tolerance)
+            for part in self._parts()
         ]
-        self._far = least_total < _FAR
+        self._plan = self._by_leaf(np.vstack(needed))
+        self._far = least_total < self._precision.log_isolated
         self._shift = self._largest_log_weight()
 
     def __iter__(self) -> Iterator[tuple[Indices, slice, Floats]]:
-        for which, rows in self._plan:
-            tile = self._log_tile(which, rows)
+        for which, rows, tile in self._log_tiles(self._plan):
             if self._far[which].any():
                 tile -= self._shift[which, None]
-            yield which, rows, np.exp(tile.clip(_LOG_FLOOR, 0.0, out=tile), out=tile)
+            yield which, rows, self._precision.exponentiate(tile)
 
     def __len__(self) -> int:
         return len(self._far)
@@ -70,6 +80,22 @@ class QueryTiles:
         """As iterating, with ``rows`` in the table's own numbering."""
         for which, rows, tile in self:
             yield which, self.leaves.order[rows], tile
+
+    def in_order_of(self, ranks: Indices) -> Iterator[tuple[Indices, Floats]]:
+        """Yield ``(rows, tile)`` for all the queries, by the table's rows' ``ranks``.
+
+        It covers every row that matters to any query, and leaves none out.
+        """
+        leaves = self.leaves
+        near = np.concatenate([np.arange(r.start, r.stop) for _, r in self._plan])
+        near = near[ranks[leaves.order[near]].argsort(kind="stable")]
+        for part in chunks(len(near), 2**18 // max(len(self), 64)):
+            rows = near[part]
+            points = leaves.points.T[:, rows].T
+            tile = leaves.kernel.log_tile(self.probes, points, leaves.basis(rows))
+            if self._far.any():
+                tile -= self._shift[:, None]
+            yield leaves.order[rows], self._precision.exponentiate(tile)
 
     @property
     def log_factor(self) -> Floats:
@@ -88,8 +114,8 @@ class QueryTiles:
         profile = self.leaves.kernel.profile
         within = ~self.probes.excess.any(axis=1, keepdims=True)
         sums = np.zeros((1 + len(columns), len(self), targets.shape[1]))
-        for which, rows, tile in self:
-            sums[0, which] += tile @ targets[rows]
+        for which, rows, tile, values in self._with_targets(targets):
+            sums[0, which] += tile @ values
             for position, column in enumerate(columns, start=1):
                 own = self.probes.points[which, column, None]
                 weighted = self.leaves.points[rows, column] - own
@@ -97,7 +123,7 @@ class QueryTiles:
                 if profile.compact:
                     weighted *= profile.tilt(weighted**2) * within.take(which, axis=0)
                 weighted *= tile
-                sums[position, which] += weighted @ targets[rows]
+                sums[position, which] += weighted @ values
         return sums
 
     def gradient(self, left: Floats, right: Targets) -> Floats:
@@ -105,60 +131,106 @@ class QueryTiles:
         kernel = self.leaves.kernel
         moments = np.zeros(self.probes.coefficients.shape)
         direct = np.zeros(len(kernel.decay))
-        for which, rows, tile in self:
-            tile *= left[which] @ right[rows].T
-            points = self.leaves.points[rows]
-            parts = kernel.distance_sums(
-                self.probes.take(which), points, kernel.basis(points), tile
-            )
+        left = left.astype(kernel.dtype)
+        for which, rows, tile, values in self._with_targets(right):
+            tile *= left[which] @ values.T
+            points, basis = self.leaves.points[rows], self.leaves.basis(rows)
+            parts = kernel.distance_sums(self.probes.take(which), points, basis, tile)
             moments[which] += parts[0]
             direct += parts[1]
         return kernel.finish_distance_sums(self.probes, moments, direct)
 
-    def _log_tile(self, which: Indices, rows: slice) -> Floats:
-        kernel, points = self.leaves.kernel, self.leaves.points[rows]
-        tile = kernel.log_tile(self.probes.take(which), points, kernel.basis(points))
-        if self._gap is not None:
-            tile[self.leaves.left_out(self._own[which], rows, self._gap)] = -np.inf
-        return tile
+    def _with_targets(
+        self, targets: Targets
+    ) -> Iterator[tuple[Indices, slice, Floats, Floats]]:
+        for rows, tiles in groupby(self, key=itemgetter(1)):
+            values = targets[rows].astype(self._precision.type, copy=False)
+            for which, _, tile in tiles:
+                yield which, rows, tile, values
 
-    def _heaviest_row(self, nearest_leaf: Indices) -> Floats:
-        """A lower bound on the log of each query's total weight."""
-        heaviest = np.empty(len(nearest_leaf))
-        for leaf in np.unique(nearest_leaf):
-            which, rows = np.flatnonzero(nearest_leaf == leaf), self.leaves.slices[leaf]
-            tile = self._log_tile(which, rows)
-            tile += np.log(self.leaves.weights[rows])
-            heaviest[which] = tile.max(axis=1)
-        return heaviest
+    def _parts(self) -> list[slice]:
+        """Runs of queries whose bounds stay in the cache."""
+        return chunks(len(self._own), 2**15 // len(self.leaves.slices) + 1)
+
+    def _log_bound(self) -> Floats:
+        points, excess = self.probes.points, self.probes.excess
+        bound = self.leaves.log_bound
+        return np.vstack(
+            [bound(points[p], points[p], excess[p]) for p in self._parts()]
+        )
+
+    def _by_leaf(self, needed: Mask) -> _Plan:
+        slices, needed = self.leaves.slices, needed.T
+        found = np.flatnonzero(needed.any(axis=1))
+        return [(np.flatnonzero(needed[leaf]), slices[leaf]) for leaf in found]
+
+    def _log_tiles(self, plan: _Plan) -> Iterator[tuple[Indices, slice, Floats]]:
+        leaves, kernel = self.leaves, self.leaves.kernel
+        for queries, rows in plan:
+            points, basis = leaves.points[rows], leaves.basis(rows)
+            for part in chunks(len(queries), _TILE_HEIGHT):
+                which = queries[part]
+                tile = kernel.log_tile(self.probes.take(which), points, basis)
+                if self._gap is not None:
+                    leaves.leave_out(tile, self._own[which], rows, self._gap, -np.inf)
+                yield which, rows, tile
+
+    def _log_weight_in(self, leaf: Indices) -> Floats:
+        """The log of each query's weight in one leaf, which its total exceeds."""
+        found = np.empty(len(leaf))
+        plan = self._by_leaf(leaf[:, None] == np.arange(len(self.leaves.slices)))
+        for which, rows, tile in self._log_tiles(plan):
+            tile += np.log(self.leaves.weights[rows], dtype=tile.dtype)
+            found[which] = largest = tile.max(axis=1)
+            tile -= np.where(np.isinf(largest), 0, largest)[:, None]
+            found[which] += np.log(self._precision.exponentiate(tile).sum(axis=1))
+        return found
 
     def _largest_log_weight(self) -> Floats:
         # These are the very tiles that __iter__ computes, so even their rounding
         # errors, which can be large for a far query, cancel against the shift.
         largest = np.full(len(self), -np.inf)
-        for which, rows in self._plan:
-            if self._far[which].any():
-                tile = self._log_tile(which, rows)
-                largest[which] = np.maximum(largest[which], tile.max(axis=1))
+        plan = [(which, rows) for which, rows in self._plan if self._far[which].any()]
+        for which, _, tile in self._log_tiles(plan):
+            largest[which] = np.maximum(largest[which], tile.max(axis=1))
         return np.where(self._far, largest, 0.0)
 
 
 class KernelTiles:
-    """Weighted rows, arranged so that the kernel at any query is quick to get."""
+    """Weighted rows, arranged so that the kernel at any query is quick to get.
 
-    def __init__(self, sample: Sample, bandwidth: Floats, profile: Profile = GAUSSIAN):
-        kernel = ProductKernel(sample, bandwidth, profile)
-        self.leaves = Leaves(kernel, sample, _LEAF_SIZE, kernel.decay)
+    They take the arrangement of other ``leaves`` of the sample, if those are given.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        bandwidth: Floats,
+        profile: Profile = GAUSSIAN,
+        tolerance: float = DOUBLE.tolerance,
+        precision: Precision = DOUBLE,
+        leaves: Leaves | None = None,
+    ) -> None:
+        kernel = ProductKernel(sample, bandwidth, profile, precision)
+        if leaves is None:
+            leaves = Leaves(kernel, sample, _LEAF_SIZE, kernel.decay)
+        self.leaves, self._tolerance = leaves.under(kernel), tolerance
+
+    def skipping(self, tolerance: float) -> "KernelTiles":
+        """The same rows, of which a query may skip that share of its weight."""
+        table = copy(self)
+        table._tolerance = tolerance
+        return table
 
     def map(
         self,
-        function: Callable[[QueryTiles, Indices], Floats],
+        function: Callable[[QueryTiles, Indices], Result],
         queries: Floats,
         n_jobs: int | None,
         among: Indices | None = None,
         gap: int | None = None,
         floats_each: int = 1,
-    ) -> Iterator[tuple[Indices, Floats]]:
+    ) -> Iterator[tuple[Indices, Result]]:
         """Yield ``(batch, function(tiles, batch))`` over batches of nearby queries.
 
         ``among`` picks some of the queries. With a ``gap``, the queries are the rows,
@@ -168,14 +240,12 @@ class KernelTiles:
         # A batch holds a bound for each of its queries and each leaf.
         floats_each = max(len(leaves.slices), floats_each)
         size = int(np.clip(2**20 // floats_each, 4, _BATCH_SIZE))
-        if among is None:
-            order = kd_order(leaves.kernel, leaves.decay, queries, size)
-        else:
-            order = among[kd_order(leaves.kernel, leaves.decay, queries[among], size)]
+        among = np.arange(len(queries)) if among is None else among
+        order, runs = kd_order(leaves.kernel, leaves.decay, queries[among], size)
 
-        def run(part: slice) -> tuple[Indices, Floats]:
-            batch = order[part]
-            tiles = QueryTiles(leaves, queries[batch], batch, gap)
+        def run(part: slice) -> tuple[Indices, Result]:
+            batch = among[order[part]]
+            tiles = QueryTiles(leaves, queries[batch], batch, gap, self._tolerance)
             return batch, function(tiles, batch)
 
-        return map_in_order(run, chunks(len(order), size), n_jobs)
+        return map_in_order(run, runs, n_jobs)

@@ -1,25 +1,20 @@
 """Exact leave-out sums between the rows themselves, each pair computed once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..._rows.sample import Sample
 from ..._support.threads import map_in_order
-from ..._support.types import Floats, Indices
+from ..._support.types import Floats
 from ..profiles import Profile
-from .at_queries import KernelTiles, QueryTiles
 from .leaves import Leaves
+from .precision import DOUBLE, Precision
 from .product_kernel import ProductKernel
+from .some_rows import SomeRows
 
 _LEAF_SIZE = 320
-# By bytes a float: the share of a row's weight that may be skipped; the log weight
-# that counts as zero, well above the slow denormals; and the total below which a
-# row is isolated, and needs sums on a scale of its own.
-_TOLERANCE = {4: 1e-4, 8: 1e-11}
-_LOG_FLOOR = {4: -60.0, 8: -600.0}
-_ISOLATED = {4: np.exp(-40.0), 8: np.exp(-100.0)}
 # Weights across levels vanish with lambda but their derivative does not, so tiles
 # are never skipped on the strength of a smaller lambda than exp(-3).
 _LARGEST_SKIPPING_DECAY = 3.0
@@ -46,16 +41,16 @@ class TiledSums:
     def __init__(
         self,
         sample: Sample,
-        bandwidth: Floats,
         profile: Profile,
         gap: int,
         n_jobs: int | None,
-        dtype: Any = np.float64,
+        bandwidth: Floats,
+        precision: Precision,
     ) -> None:
         self._sample, self._bandwidth = sample, bandwidth
         self._gap, self._n_jobs = gap, n_jobs
-        self._kernel = kernel = ProductKernel(sample, bandwidth, profile, dtype)
-        self._bytes = kernel.dtype.itemsize
+        self._kernel = kernel = ProductKernel(sample, bandwidth, profile, precision)
+        self._precision = precision
         n_leaves = -(-len(sample) // _LEAF_SIZE)
         self._size = -(-len(sample) // n_leaves)
         decay = np.minimum(kernel.decay, _LARGEST_SKIPPING_DECAY)
@@ -65,12 +60,16 @@ class TiledSums:
         # Only the leaves that hold far-flung values need their slower arithmetic.
         uneven = kernel.kinds.on_line[probes.direct].any()
         self._probes = [
-            kernel.probe(leaves.points[rows]) if uneven else probes.take(rows)
+            kernel.probe(leaves.points[rows])
+            if uneven
+            else probes.take(np.arange(rows.start, rows.stop))
             for rows in leaves.slices
         ]
-        self._may_underflow = leaves.log_least() < _LOG_FLOOR[self._bytes]
+        self._may_underflow = leaves.log_least() < precision.log_floor
+        n_leaves = len(leaves.slices)
         n_slots = min(
-            n_leaves * (n_leaves + 1) // 2, _KEPT_BYTES // (self._size**2 * self._bytes)
+            n_leaves * (n_leaves + 1) // 2,
+            _KEPT_BYTES // (self._size**2 * kernel.dtype.itemsize),
         )
         self._store = np.empty((n_slots, self._size**2), kernel.dtype)
         self._slots: dict[tuple[int, int], int] = {}
@@ -88,14 +87,15 @@ class TiledSums:
 
         sums = np.empty_like(total)
         sums[leaves.order] = total
-        lonely = (sums[:, 0] < _ISOLATED[self._bytes]) & (self._gap >= 0)
+        lonely = (sums[:, 0] < self._precision.isolated) & (self._gap >= 0)
         self._isolated = np.flatnonzero(lonely)
         self.log_factor = np.zeros(len(sums))
-        for rows, part in self._map_isolated(
-            targets,
-            lambda tiles, t, _: np.column_stack([tiles.log_factor, tiles.sums(t)]),
-        ):
-            self.log_factor[rows], sums[rows] = part[:, 0], part[:, 1:]
+        if len(rows := self._isolated):
+            profile = self._kernel.profile
+            some = SomeRows(self._sample, rows, profile, self._gap, self._n_jobs)
+            self._apart = some.at(self._bandwidth, DOUBLE)
+            sums[rows] = self._apart.sums(targets)
+            self.log_factor[rows] = self._apart.log_factor
         return sums
 
     def gradient(self, left: Floats, right: Floats) -> Floats:
@@ -110,10 +110,8 @@ class TiledSums:
         gradient = self._over_lanes(
             lambda lane: self._lane_gradient(lane, forward, backward), strips
         )
-        for _, part in self._map_isolated(
-            right, lambda tiles, r, rows: tiles.gradient(left[rows], r)
-        ):
-            gradient += part
+        if len(self._isolated):
+            gradient += self._apart.gradient(left[self._isolated], right)
         return gradient
 
     def _plan_strips(self, own_weight: Floats) -> _Strips:
@@ -124,8 +122,8 @@ class TiledSums:
         least = np.minimum.reduceat(own_weight, leaves.starts)
         needed = leaves.matter(
             leaves.log_bound(leaves.low, leaves.high),
-            np.log(np.maximum(least, _ISOLATED[self._bytes])),
-            _TOLERANCE[self._bytes],
+            np.log(np.maximum(least, self._precision.isolated)),
+            self._precision.tolerance,
         )
         needed = np.triu(needed | needed.T, k=1)
         return [(leaf, np.flatnonzero(row).tolist()) for leaf, row in enumerate(needed)]
@@ -197,29 +195,11 @@ class TiledSums:
             self._probes[leaf], leaves.points[rows], self._bases[other], out=tile
         )
         if self._may_underflow[leaf, other]:
-            floor = tile.dtype.type(_LOG_FLOOR[self._bytes])
-            np.exp(tile.clip(floor, 0.0, out=tile), out=tile)
-            # An exact zero, or a huge distance would bring the floor into the gradient.
-            tile -= np.exp(np.full(1, floor))[0]
+            self._precision.exponentiate(tile, exact_zero=True)
         else:
             np.exp(tile, out=tile)
         if self._gap > 0 or (self._gap == 0 and self._sample.groups is not None):
             own = leaves.order[leaves.slices[leaf]]
-            tile[leaves.left_out(own, rows, self._gap)] = 0.0
+            leaves.leave_out(tile, own, rows, self._gap, 0.0)
         elif other == leaf and self._gap == 0:
             np.fill_diagonal(tile, 0.0)
-
-    def _map_isolated(
-        self, targets: Floats, function: Callable[[QueryTiles, Floats, Indices], Floats]
-    ) -> Iterator[tuple[Indices, Floats]]:
-        if not len(self._isolated):
-            return iter(())
-        rows = KernelTiles(self._sample, self._bandwidth, self._kernel.profile)
-        ordered = targets[rows.leaves.order]
-        return rows.map(
-            lambda tiles, batch: function(tiles, ordered, batch),
-            self._sample.points,
-            self._n_jobs,
-            among=self._isolated,
-            gap=self._gap,
-        )

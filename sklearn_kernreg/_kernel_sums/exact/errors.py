@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,34 +10,70 @@ from ..._rows.sample import Sample
 from ..._support.types import Floats, Indices
 from ..fits import LeaveOutError
 from ..profiles import GAUSSIAN, Profile
-from .anchored_moments import Anchors, LeafTargets
+from .anchored_moments import Anchors, LeafTargets, Monomials
 from .at_queries import KernelTiles, QueryTiles
 from .between_rows import TiledSums
-from .short_column import SHORT_COLUMN, ShortColumn, ShortSums
+from .precision import DOUBLE, SINGLE, Precision
+from .short_column import SHORT_COLUMN, ShortColumn
+from .short_table import SHORT_TABLE, ShortTable, ShortTableSums
+from .some_rows import SomeRows
 
 # A search needs fewer digits than a prediction, and so fewer anchors.
 _LOST_DIGITS = 7.0
 
 
+class LeaveOutSums(Protocol):
+    """See `TiledSums`."""
+
+    def sums(self, targets: Floats) -> Floats: ...
+
+    def gradient(self, left: Floats, right: Floats) -> Floats: ...
+
+
 def leave_out_sums(
-    sample: Sample, gap: int, n_jobs: int | None, profile: Profile = GAUSSIAN
-) -> Callable[[Floats, bool], TiledSums | ShortSums]:
-    """A function of the bandwidths, and of whether single precision will do."""
-    if sample.kinds.is_line and len(sample) <= SHORT_COLUMN and not profile.compact:
-        column = ShortColumn(sample.points[:, 0], sample.times, gap)
-        return lambda bandwidth, rough: column.at(bandwidth[0])
-    return lambda bandwidth, rough: TiledSums(
-        sample, bandwidth, profile, gap, n_jobs, np.float32 if rough else np.float64
-    )
+    sample: Sample,
+    gap: int,
+    n_jobs: int | None,
+    profile: Profile = GAUSSIAN,
+    rows: Indices | None = None,
+) -> Callable[[Floats, bool], LeaveOutSums]:
+    """A function of the bandwidths, and of whether single precision will do.
+
+    The sums are those of all the rows, or of the increasing ``rows``.
+    """
+    at: Callable[[Floats, Precision], LeaveOutSums]
+    short_line = sample.kinds.is_line and len(sample) <= SHORT_COLUMN
+    if rows is not None:
+        at = SomeRows(sample, rows, profile, gap, n_jobs).at
+    elif short_line and not profile.compact:
+        at = ShortColumn(sample.points[:, 0], sample.times, gap).at
+    else:
+        at = _all_pairs(sample, gap, n_jobs, profile)
+    return lambda bandwidth, rough: at(bandwidth, SINGLE if rough else DOUBLE)
+
+
+def _all_pairs(
+    sample: Sample, gap: int, n_jobs: int | None, profile: Profile
+) -> Callable[[Floats, Precision], TiledSums | ShortTableSums]:
+    if profile.compact or len(sample) > SHORT_TABLE:
+        return partial(TiledSums, sample, profile, gap, n_jobs)
+    return ShortTable(sample, gap).at
 
 
 class ExactError(LeaveOutError):
-    def __init__(self, *args: Any, n_jobs: int | None) -> None:
+    """If only some ``rows`` are scored, only their sums are formed."""
+
+    def __init__(self, *args: Any, n_jobs: int | None, rows: Indices | None) -> None:
         super().__init__(*args)
-        sample, model = self._sample, self._model
-        self._n_jobs = n_jobs
-        if not model.degree:
-            self._sums = leave_out_sums(sample, self._gap, n_jobs, model.profile)
+        sample, model, gap = self._sample, self._model, self._gap
+        self._n_jobs, self._rows = n_jobs, rows
+        if model.degree:
+            self._monomials = Monomials(sample, model)
+            self._pairs = _all_pairs(sample, gap, n_jobs, model.profile)
+            if rows is not None:
+                self._some = SomeRows(sample, rows, model.profile, gap, n_jobs)
+        else:
+            self._sums = leave_out_sums(sample, gap, n_jobs, model.profile, rows)
             self._targets = np.column_stack([np.ones(len(sample)), sample.y])
             self._targets *= sample.weights[:, None]
 
@@ -45,16 +81,22 @@ class ExactError(LeaveOutError):
         if not self._model.degree:
             return self._score_means(self._sums(bandwidth, rough), gradient)
         # Local moments cancel too much for single precision.
-        anchors = Anchors(self._sample, bandwidth, self._model, _LOST_DIGITS)
-        groups = list(anchors.groups(self._sample.points))
-        if len(groups) == 1:
+        anchors = Anchors(self._monomials, bandwidth, _LOST_DIGITS)
+        if self._rows is not None:
+            groups = anchors.groups(self._sample.points[self._rows])
+            groups = [(anchor, self._rows[members]) for anchor, members in groups]
+            table = self._some.tiles(bandwidth, rough)
+        elif len(groups := anchors.groups(self._sample.points)) > 1:
+            table = KernelTiles(self._sample, bandwidth, self._model.profile)
+        else:
             return self._score_pairs(anchors, groups[0][0], bandwidth, gradient)
-        return self._score_groups(anchors, groups, bandwidth, gradient)
+        return self._score_groups(anchors, groups, table, gradient)
 
-    def _score_means(self, pairs: TiledSums | ShortSums, gradient: bool) -> Floats:
+    def _score_means(self, pairs: LeaveOutSums, gradient: bool) -> Floats:
         sums = pairs.sums(self._targets).T
         fit = sums[1:] / sums[0]
-        loss, scored = self._errors(fit, slice(None))
+        rows = slice(None) if self._rows is None else self._rows
+        loss, scored = self._errors(fit, rows)
         if not gradient:
             return np.array([loss])
         # d fit_i = sum_j dK_ij s_j (y_j - fit_i) / total_i
@@ -65,8 +107,7 @@ class ExactError(LeaveOutError):
         self, anchors: Anchors, anchor: Floats, bandwidth: Floats, gradient: bool
     ) -> Floats:
         """With one anchor for all rows, each pair is computed once."""
-        sample, profile = self._sample, self._model.profile
-        pairs = TiledSums(sample, bandwidth, profile, self._gap, self._n_jobs)
+        sample, pairs = self._sample, self._pairs(bandwidth, DOUBLE)
         targets = anchors.targets(anchor, sample.points, sample.y, sample.weights)
         fit = anchors.fit(anchor, sample.points, pairs.sums(targets), pairs.log_factor)
         loss, scored = self._errors(fit.coefficients[0], slice(None))
@@ -78,11 +119,10 @@ class ExactError(LeaveOutError):
         self,
         anchors: Anchors,
         groups: list[tuple[Floats, Indices]],
-        bandwidth: Floats,
+        table: KernelTiles,
         gradient: bool,
     ) -> Floats:
         points, scores = self._sample.points, []
-        table = KernelTiles(self._sample, bandwidth, self._model.profile)
 
         def score(targets: LeafTargets, tiles: QueryTiles, rows: Indices) -> Floats:
             fit = targets.fit(tiles, points[rows])

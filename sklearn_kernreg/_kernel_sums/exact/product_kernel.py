@@ -9,7 +9,6 @@ So are continuous columns under a compact kernel, whose `Profile` reshapes ``D``
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,12 +16,8 @@ from ..._rows.kinds import FARTHEST
 from ..._rows.sample import Sample
 from ..._support.types import Floats, Indices
 from ..profiles import Profile
+from .precision import DOUBLE, Precision
 
-# Expanding (a - b)^2 loses eps * a^2. Up to these many bandwidths from the centre
-# that is 2e-4 of a weight in single precision and 2e-11 in double.
-_EXPANSION_LIMIT = {4: 64.0, 8: 300.0}
-# Basis values are capped where the weight has long been zero, so squares stay finite.
-_LARGEST_Z = {4: 1e6, 8: 1e101}
 _MOST_ONE_HOT_LEVELS = 24
 
 
@@ -40,19 +35,25 @@ class Probes:
     coefficients: Floats
     direct: Indices
 
-    def take(self, which: Indices | slice) -> "Probes":
-        points, excess = self.points[which], self.excess[which]
-        return Probes(points, excess, self.coefficients[which], self.direct)
+    def take(self, which: Indices) -> "Probes":
+        parts = self.points, self.excess, self.coefficients
+        points, excess, coefficients = (part.take(which, axis=0) for part in parts)
+        return Probes(points, excess, coefficients, self.direct)
 
 
 class ProductKernel:
     """The kernel at one bandwidth, scaled to the rows that it will weigh."""
 
     def __init__(
-        self, sample: Sample, bandwidth: Floats, profile: Profile, dtype: Any = float
+        self,
+        sample: Sample,
+        bandwidth: Floats,
+        profile: Profile,
+        precision: Precision = DOUBLE,
     ) -> None:
         kinds, rows = sample.kinds, sample.points
-        self.kinds, self.dtype, self.profile = kinds, np.dtype(dtype), profile
+        self.kinds, self.profile = kinds, profile
+        self.precision, self.dtype = precision, np.dtype(precision.type)
         self.low, self.high = rows.min(axis=0), rows.max(axis=0)
         narrowest = (self.high - self.low) / FARTHEST
         self.width = np.where(kinds.has_levels, 1.0, np.maximum(bandwidth, narrowest))
@@ -64,16 +65,16 @@ class ProductKernel:
         few_levels = kinds.has_levels & (self.high < _MOST_ONE_HOT_LEVELS)
         self._always_direct = ~kinds.on_line & ~few_levels
         self._one_hot: dict[int, slice] = {}
-        self._size = 1 + 2 * len(self._numeric)
+        self.size = 1 + 2 * len(self._numeric)
         for column in np.flatnonzero(few_levels).tolist():
             n_levels = int(self.high[column]) + 1
-            self._one_hot[column] = slice(self._size, self._size + n_levels)
-            self._size += n_levels
+            self._one_hot[column] = slice(self.size, self.size + n_levels)
+            self.size += n_levels
 
     def basis(self, points: Floats) -> Floats:
         """The second points of a tile, as columns ``[1, z, z^2, one-hot levels]``."""
         z = self._standardise(points).T
-        basis = np.empty((self._size, len(points)), self.dtype)
+        basis = np.empty((self.size, len(points)), self.dtype)
         basis[0] = 1.0
         basis[1 : 1 + len(z)] = z
         basis[1 + len(z) : 1 + 2 * len(z)] = z * z
@@ -84,12 +85,12 @@ class ProductKernel:
 
     def probe(self, points: Floats) -> Probes:
         """Prepare the first points of a tile."""
-        limit = _EXPANSION_LIMIT[self.dtype.itemsize]
+        limit = self.precision.expansion_limit
         z = self._standardise(points)
         expanded = (np.abs(z).max(axis=0) <= limit) & (not self.profile.compact)
         direct = self._always_direct.copy()
         direct[self._numeric] = ~expanded
-        excess = np.zeros_like(points)
+        points, excess = np.ascontiguousarray(points), np.zeros(points.shape)
         if not expanded.all():
             edge = np.clip(points, self.low, self.high)
             with np.errstate(over="ignore"):
@@ -98,7 +99,7 @@ class ProductKernel:
             points, excess = np.where(far, edge, points), np.where(far, excess, 0.0)
         z *= expanded
         q = len(self._numeric)
-        coefficients = np.empty((len(points), self._size), self.dtype, order="F")
+        coefficients = np.empty((len(points), self.size), self.dtype)
         coefficients[:, 0] = -0.5 * np.einsum("is,is->i", z, z)
         coefficients[:, 1 : 1 + q] = z
         coefficients[:, 1 + q : 1 + 2 * q] = -0.5 * expanded
@@ -161,7 +162,7 @@ class ProductKernel:
         z = points[:, self._numeric] - self._centre
         with np.errstate(over="ignore"):
             z /= self.width[self._numeric]
-        largest = _LARGEST_Z[self.dtype.itemsize]
+        largest = self.precision.largest_z
         return z.clip(-largest, largest, out=z)
 
     def _distance_to_levels(self, column: int, points: Floats) -> Floats:
@@ -176,7 +177,7 @@ class ProductKernel:
         z = first - second
         z /= self.width[column]
         if self.dtype != z.dtype:
-            largest = _LARGEST_Z[self.dtype.itemsize]
+            largest = self.precision.largest_z
             z = z.clip(-largest, largest, out=z).astype(self.dtype)
         excess = probes.excess[:, column, None]
         z *= z + 2 * excess if excess.any() else z

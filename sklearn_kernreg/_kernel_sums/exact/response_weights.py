@@ -11,7 +11,7 @@ import numpy as np
 from ..._rows.sample import Sample
 from ..._support.types import Floats, Indices
 from ..local_fit import LocalFit, LocalModel, log_row_weight
-from .anchored_moments import monomials, natural_units
+from .anchored_moments import monomials, unit_range
 from .at_queries import KernelTiles, QueryTiles
 
 
@@ -23,7 +23,7 @@ class ResponseWeights:
     ) -> None:
         self._rows = KernelTiles(sample, bandwidth, model.profile)
         self.numeric = numeric = np.flatnonzero(sample.kinds.on_line)
-        self.unit = natural_units(sample.points[:, numeric], bandwidth[numeric])
+        self.unit = bandwidth[numeric].clip(*unit_range(sample.points[:, numeric]))
         self.exponents = model.exponents(len(numeric))
         self.ridge, self.slope = model.ridge, slope
         self.log_row = log_row_weight(sample.weights)

@@ -8,13 +8,17 @@ import numpy as np
 
 from ..._rows.kinds import FARTHEST
 from ..._support.types import Floats, Indices
+from .precision import Precision
 
 # Up to this many rows, one tile is also faster than a grid.
 SHORT_COLUMN = 300
 
 
 class ShortColumn:
-    """`TiledSums` for a few hundred values, at a bandwidth set by `at`."""
+    """`TiledSums` for a few hundred values, at a bandwidth set by `at`.
+
+    It drops each row's common factor, so it serves only for ratios of a row's sums.
+    """
 
     def __init__(self, x: Floats, times: Indices, gap: int) -> None:
         self._span = float(np.ptp(x)) or 1.0
@@ -25,8 +29,8 @@ class ShortColumn:
         self._distance -= self._distance.min(axis=1, keepdims=True)
         self._distance.flat[self._left_out] = 0.0
 
-    def at(self, bandwidth: float) -> "ShortSums":
-        precision = (self._span / max(bandwidth, self._span / FARTHEST)) ** 2
+    def at(self, bandwidth: Floats, _: Precision) -> "ShortSums":
+        precision = (self._span / max(bandwidth[0], self._span / FARTHEST)) ** 2
         tile = self._distance * (-precision / 2)
         np.exp(tile.clip(-600.0, 0.0, out=tile), out=tile)
         tile.ravel()[self._left_out] = 0.0

@@ -1,0 +1,43 @@
+"""What tiles may do in single and in double precision."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support.types import Floats
+
+
+class Precision(NamedTuple):
+    type: Any
+    # The share of a row's weight that may be skipped.
+    tolerance: float
+    # The log weight that counts as zero. It is well above the denormals, on which exp
+    # is some fifty times slower.
+    log_floor: float
+    # A row whose log total is below this needs sums on a scale of its own.
+    log_isolated: float
+    # Expanding (a - b)^2 loses eps * a^2. Up to these many bandwidths from the centre
+    # that is 2e-4 of a weight in single precision and 2e-11 in double.
+    expansion_limit: float
+    # Distances are capped where the weight has long been zero, so squares stay finite.
+    largest_z: float
+
+    @property
+    def isolated(self) -> float:
+        return math.exp(self.log_isolated)
+
+    def exponentiate(self, tile: Floats, exact_zero: bool = False) -> Floats:
+        """Turn log weights into weights, in place.
+
+        Without ``exact_zero``, a huge distance would bring the floor into a gradient.
+        """
+        floor = self.type(self.log_floor)
+        np.exp(tile.clip(floor, self.type(0), out=tile), out=tile)
+        if exact_zero:
+            tile -= np.exp(np.full(1, floor))[0]
+        return tile
+
+
+SINGLE = Precision(np.float32, 1e-4, -60.0, -40.0, 64.0, 1e6)
+DOUBLE = Precision(np.float64, 1e-11, -600.0, -100.0, 300.0, 1e101)

@@ -1,0 +1,31 @@
+"""Refining bagged bandwidths against all the rows, by scoring a sample of them."""
+
+import numpy as np
+
+from .._rows.groups import draw_rows, rows_represented
+from .._support.types import Floats
+from .automatic import refining_sizes
+from .problem import BandwidthProblem
+
+
+def refine(
+    problem: BandwidthProblem,
+    bandwidth: Floats,
+    n_scored: int | None,
+    rng: np.random.Generator,
+) -> Floats:
+    """On a very long table, a large subsample stands for all the rows."""
+    n, groups = problem.n_samples, problem.groups
+    usual, most_rows = refining_sizes(problem)
+    n_scored = n_scored or usual
+    size = max(most_rows, n_scored)
+    if n <= size:
+        return problem.refine(bandwidth, rng.choice(n, min(n_scored, n), replace=False))
+    part = problem.subsample(draw_rows(n, groups, size, rng))
+    # The factors that `rescale` would apply, which leave a removed column as it is.
+    out, share = problem.smoothed_out, rows_represented(n, groups, size) / n
+    factor = share ** problem.rates(bandwidth)
+    start = np.minimum(bandwidth / factor, out)
+    rows = rng.choice(part.n_samples, min(n_scored, part.n_samples), replace=False)
+    refined = part.refine(start, rows)
+    return np.where(refined < out, refined * factor, out)
