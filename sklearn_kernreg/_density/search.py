@@ -11,7 +11,7 @@ import numpy as np
 from .._rows.kinds import LINE, Kinds
 from .._rows.sorting import in_order
 from .._rows.statistics import effective_size, rounding_step
-from .._selection.descent import CURVATURE, POLISHED, Landscape
+from .._selection.descent import CURVATURE, POLISHED, KneeChart, Landscape
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult, in_units
 from .._selection.scan import Scan, even_grid
@@ -89,7 +89,9 @@ def _descend(
                 slope[free] + size * pulled
             )
 
-        landscape = Landscape(height, kinds, problem.deviations, low, high, high)
+        landscape = Landscape(
+            height, KneeChart(kinds, problem.deviations), low, high, high
+        )
         (best,) = landscape.descend([start], POLISHED)
     loss = best.height / scale - size * pull(best.bandwidth)[0]
     found = landscape.result(best.bandwidth, loss)

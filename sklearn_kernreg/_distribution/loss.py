@@ -7,6 +7,7 @@ and scores their leave-out means; the sums and the gradient are shared.
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -68,13 +69,10 @@ class DistributionLoss(Loss):
         n_columns = len(self._sample.kinds)
         y_bandwidth = np.zeros(len(self._responses))
         y_bandwidth[self._smoothed] = bandwidth[n_columns:]
-        design = self._design(y_bandwidth, gradient)
-        m = design.targets.shape[1]
-        targets = np.column_stack(
-            [np.ones(len(self._sample)), design.targets, *design.slopes]
+        design, targets = (
+            self._targets(y_bandwidth, gradient) if self._smoothed else self._steps
         )
-        if self._sample.row_weights is not None:
-            targets *= self._sample.row_weights[:, None]
+        m = design.targets.shape[1]
         pairs = self._pairs(bandwidth[:n_columns], rough)
         sums = pairs.sums(targets)
         total, means = sums[:, :1], sums[:, 1:] / sums[:, :1]
@@ -89,6 +87,20 @@ class DistributionLoss(Loss):
         if direct:
             by_y += np.array(direct) @ self._scored
         return loss, np.append(pairs.gradient(left, targets[:, : m + 1]), by_y)
+
+    def _targets(self, y_bandwidth: Floats, gradient: bool) -> tuple[Design, Floats]:
+        """The design, and the rows' weights times 1, its targets and their slopes."""
+        design = self._design(y_bandwidth, gradient)
+        ones = np.ones(len(self._sample))
+        targets = np.column_stack([ones, design.targets, *design.slopes])
+        if self._sample.row_weights is not None:
+            targets *= self._sample.row_weights[:, None]
+        return design, targets
+
+    @cached_property
+    def _steps(self) -> tuple[Design, Floats]:
+        """If no response is smoothed, the targets never change."""
+        return self._targets(np.zeros(len(self._responses)), False)
 
 
 class ThresholdLoss(DistributionLoss):

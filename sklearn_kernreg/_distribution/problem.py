@@ -73,12 +73,11 @@ class DistributionProblem(BandwidthProblem):
         Chosen together, a wide kernel on y hides the noise of windows that hold few
         rows, and the quantiles of a short table come out worse than unsmoothed ones.
         """
-        if not self._in_stages:
+        tied = any(response.ties is not None for response in self._responses)
+        if not (tied and self._has_stages):
             return super().minimize(n_starts, shrinkage)
-        first = self._unsmoothed().minimize(n_starts, shrinkage)
-        fixed, last = self.fixed, self.of_response
-        fixed[self._free[~last]] = first.bandwidth
-        stage = self._stage(self._responses, fixed, last)
+        first = self._of_columns().minimize(n_starts, shrinkage)
+        stage = self._of_responses(first.bandwidth)
         # The loss hardly depends on y's bandwidth, so a coarse search will do.
         stage._thorough = False
         second = stage.minimize(n_starts)
@@ -91,22 +90,37 @@ class DistributionProblem(BandwidthProblem):
         )
 
     def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
-        """With ties, only X's bandwidths move, for the reason given in `minimize`."""
-        if not self._in_stages:
-            return super().refine(bandwidth, rows)
-        refined, columns = self._complete(bandwidth)[self._free], ~self.of_response
-        refined[columns] = self._unsmoothed().refine(refined[columns], rows)
-        return refined
+        """This too goes in two stages, and for one number it scores by the CRPS.
+
+        Most observed responses lie where rows are crowded. Judged at those, a long
+        table's windows become too narrow for the tail of a skewed y.
+        """
+        problem, (response, *others) = copy.copy(self), self._responses
+        if self._criterion == "sum" and not (others or response.n_levels):
+            problem._criterion = "integral"
+        if not self._has_stages:
+            return BandwidthProblem.refine(problem, bandwidth, rows)
+        start, last = self._complete(bandwidth)[self._free], self.of_response
+        first = BandwidthProblem.refine(problem._of_columns(), start[~last], rows)
+        second = BandwidthProblem.refine(
+            problem._of_responses(first), start[last], rows
+        )
+        return np.append(first, second)
 
     @property
-    def _in_stages(self) -> bool:
+    def _has_stages(self) -> bool:
         last = self.of_response
-        tied = any(response.ties is not None for response in self._responses)
-        return tied and self._criterion != "density" and 0 < last.sum() < len(last)
+        return self._criterion != "density" and 0 < last.sum() < len(last)
 
-    def _unsmoothed(self) -> "DistributionProblem":
+    def _of_columns(self) -> "DistributionProblem":
+        """The choice of X's bandwidths, for responses that are not smoothed."""
         steps = [replace(response, smoothing=None) for response in self._responses]
         return self._stage(steps, self.fixed[: self._n_columns], ~self.of_response)
+
+    def _of_responses(self, x_bandwidth: Floats) -> "DistributionProblem":
+        fixed, last = self.fixed, self.of_response
+        fixed[self._free[~last]] = x_bandwidth
+        return self._stage(self._responses, fixed, last)
 
     def _stage(
         self, responses: list[Response], fixed: Floats, chosen: Mask

@@ -79,14 +79,16 @@ class NormalSupport(Support):
         window = targets[:, None] + np.arange(-_REACH, _REACH + 1)
         source = np.searchsorted(places, window)
         n_below = source[:, 0].copy()
-        source[places.take(source, mode="clip") != window] = len(places)
-        moments = np.pad(mixtures.moments, ((0, 0), (0, 1), (0, 0)))
+        empty = places.take(source, mode="clip") != window
+        moments = mixtures.moments
         table = np.empty((len(moments), len(targets), _N_TERMS))
         for part in chunks(len(moments), 512 // len(targets) + 1):
-            near = moments[part].take(source, axis=1).reshape(-1, len(self._transfer))
+            near = moments[part].take(source, axis=1, mode="clip")
+            near[:, empty] = 0.0
+            near = near.reshape(-1, len(self._transfer))
             table[part] = (near @ self._transfer).reshape(-1, *table.shape[1:])
-        below = np.pad(mixtures.moments[:, :, 0].cumsum(axis=1), ((0, 0), (1, 0)))
-        table[:, :, 0] += below[:, n_below]
+        below = moments[:, :, 0].cumsum(axis=1)[:, n_below - 1]
+        table[:, :, 0] += below * (n_below > 0)
         return table
 
     def _evaluate(self, mixtures: Mixtures, t: Floats) -> tuple[Floats, Floats]:

@@ -88,7 +88,11 @@ class Kind(ABC):
     def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats: ...
 
     @abstractmethod
-    def at_sharpness(self, sharpness: float, spread: Floats) -> Floats: ...
+    def sharpness_slope(self, bandwidth: Floats, spread: Floats) -> Floats:
+        """Its derivative by the log bandwidth."""
+
+    @abstractmethod
+    def at_sharpness(self, sharpness: Floats, spread: Floats) -> Floats: ...
 
     # A search moves in coordinates that are logarithmic where a column matters, but
     # linear where it hardly does. In purely logarithmic ones the gradient vanishes
@@ -149,7 +153,10 @@ class Continuous(Kind):
     def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats:
         return (spread / bandwidth) ** 2
 
-    def at_sharpness(self, sharpness: float, spread: Floats) -> Floats:
+    def sharpness_slope(self, bandwidth: Floats, spread: Floats) -> Floats:
+        return -2 * self.sharpness(bandwidth, spread)
+
+    def at_sharpness(self, sharpness: Floats, spread: Floats) -> Floats:
         return spread / np.sqrt(sharpness)
 
     def knee(self, x: Floats, deviation: float) -> float:
@@ -190,9 +197,12 @@ class Categorical(Kind):
         return bias_order / (2 * bias_order + n_continuous)
 
     def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats:
-        return self.decay(bandwidth) * spread
+        return spread * self.decay(bandwidth)
 
-    def at_sharpness(self, sharpness: float, spread: Floats) -> Floats:
+    def sharpness_slope(self, bandwidth: Floats, spread: Floats) -> Floats:
+        return -spread
+
+    def at_sharpness(self, sharpness: Floats, spread: Floats) -> Floats:
         return np.exp(-sharpness / spread)
 
     def knee(self, x: Floats, deviation: float) -> float:
@@ -276,6 +286,13 @@ class Kinds(tuple[Kind, ...]):
         result = np.empty(len(self))
         for kind, columns in self._groups.items():
             result[columns] = function(kind, columns)
+        return result
+
+    def apply(self, method: str, *arrays: Floats) -> Floats:
+        """One of `Kind`'s methods, on arrays that have an entry for each column."""
+        result = np.empty(len(self))
+        for kind, columns in self._groups.items():
+            result[columns] = getattr(kind, method)(*[a[columns] for a in arrays])
         return result
 
     @cached_property

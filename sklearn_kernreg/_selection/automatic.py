@@ -20,8 +20,8 @@ MOST_ROWS_REFINED = 200_000
 ROWS_SCORED = 4_000
 # Bagging and refining cost more than a shrunken search of this many rows.
 FEWEST_ROWS_BAGGED = 2_000
-# Bandwidths that are to be refined need few subsamples.
-SUBSAMPLES_REFINED = 7
+# Bandwidths that are to be refined need few subsamples, of this many rows.
+N_STARTING_SUBSAMPLES, STARTING_ROWS = 5, 1_200
 # A distribution's loss grows like a deviation, not a variance, and so needs half.
 SHRINKAGE = {"regression": 1.0, "distribution": 0.5}
 
@@ -50,12 +50,11 @@ def _for_table(problem: BandwidthProblem) -> BandwidthStrategy:
     scale = _weight_of_evaluation(problem) ** -0.5
     if problem.n_samples <= max(MOST_ROWS_UNBAGGED * scale, FEWEST_ROWS_BAGGED):
         return search
-    size = round(min(problem.n_samples**0.8, max(MOST_ROWS_IN_SUBSAMPLE * scale, 200)))
-    bagged = SHORT_NAMES["bagged_cv"]
-    return cast(
-        BandwidthStrategy,
-        bagged(search, SUBSAMPLES_REFINED, size, random_state=0, refine=True),
+    size = round(max(STARTING_ROWS * scale, STARTING_ROWS / 4))
+    bagged = SHORT_NAMES["bagged_cv"](
+        search, N_STARTING_SUBSAMPLES, size, random_state=0, refine=True
     )
+    return cast(BandwidthStrategy, bagged)
 
 
 def scores_rows(problem: BandwidthProblem) -> bool:

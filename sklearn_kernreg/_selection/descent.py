@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -36,17 +36,46 @@ class _Visit(NamedTuple):
     slope: Floats
 
 
+class Chart(Protocol):
+    """The coordinates in which a descent moves. They grow as bandwidths narrow."""
+
+    @property
+    def kinds(self) -> Kinds: ...
+
+    def coordinate(self, bandwidth: Floats) -> Floats: ...
+
+    def bandwidth_at(self, coordinate: Floats) -> Floats: ...
+
+    def log_slope(self, bandwidth: Floats) -> Floats:
+        """The derivatives of the log bandwidths by the coordinates."""
+
+
+class KneeChart(NamedTuple):
+    """Each `Kind`'s own search coordinate."""
+
+    kinds: Kinds
+    knees: Floats
+
+    def coordinate(self, bandwidth: Floats) -> Floats:
+        return self.kinds.apply("coordinate", bandwidth, self.knees)
+
+    def bandwidth_at(self, coordinate: Floats) -> Floats:
+        return self.kinds.apply("bandwidth_at", coordinate, self.knees)
+
+    def log_slope(self, bandwidth: Floats) -> Floats:
+        return self.kinds.apply("log_slope", bandwidth, self.knees)
+
+
 @dataclass(eq=False)
 class Landscape:
-    """A height, such as a log loss, over each `Kind`'s search coordinate.
+    """A height, such as a log loss, over the coordinates of a chart.
 
     ``height(bandwidth, gradient, rough)`` also gives its derivatives by the log
     bandwidths. A bandwidth that ends at ``highest`` is reported as ``ceiling``.
     """
 
     height: Callable[[Floats, bool, bool], tuple[float, Floats]]
-    kinds: Kinds
-    knees: Floats
+    chart: Chart
     lowest: Floats
     highest: Floats
     ceiling: Floats
@@ -77,7 +106,7 @@ class Landscape:
         return [self._point(visit) for visit in sorted(minima, key=HEIGHT)]
 
     def result(self, bandwidth: Floats, loss: float) -> SearchResult:
-        at_bound = is_at_bound(bandwidth, self.lowest) & ~self.kinds.has_levels
+        at_bound = is_at_bound(bandwidth, self.lowest) & ~self.chart.kinds.has_levels
         return SearchResult(bandwidth, loss, None, self.n_evaluations, at_bound)
 
     def _follow(self, place: Floats, tolerance: float, known: list[_Visit]) -> _Visit:
@@ -96,7 +125,7 @@ class Landscape:
         # The loss is flat where h is tiny, so a step that overshoots to there stays.
         # The first step is therefore damped, and no h may fall far in one leg.
         damping = min(1.0, _STRIDE / (np.abs(start.slope).max() + 1e-300))
-        fence = np.where(self.kinds.has_levels, np.inf, start.place + 2 * _STRIDE)
+        fence = np.where(self.chart.kinds.has_levels, np.inf, start.place + 2 * _STRIDE)
         visits = [start]
 
         def objective(place: Floats) -> tuple[float, Floats]:
@@ -132,7 +161,7 @@ class Landscape:
         h = self._bandwidth(place.astype(np.float32).astype(np.float64))
         height, gradient = self.height(h, True, tolerance >= TIGHT)
         self.n_evaluations += 1
-        stretch = self.kinds.map(lambda kind, c: kind.log_slope(h[c], self.knees[c]))
+        stretch = self.chart.log_slope(h)
         slope = _rounded(gradient * stretch / _UNIT, np.sqrt(tolerance) / 1e3)
         if tolerance < TIGHT:
             # Against its bound a lambda's slope can be 1e5. Its changes would pass for
@@ -146,13 +175,12 @@ class Landscape:
         return Point(visit.height, bandwidth)
 
     def _place(self, bandwidth: Floats) -> Floats:
-        h, knees = np.clip(bandwidth, self.lowest, self.highest), self.knees
-        return _UNIT * self.kinds.map(lambda kind, c: kind.coordinate(h[c], knees[c]))
+        return _UNIT * self.chart.coordinate(
+            np.clip(bandwidth, self.lowest, self.highest)
+        )
 
     def _bandwidth(self, place: Floats) -> Floats:
-        u, knees = place / _UNIT, self.knees
-        bandwidth = self.kinds.map(lambda kind, c: kind.bandwidth_at(u[c], knees[c]))
-        return np.clip(bandwidth, self.lowest, self.highest)
+        return self.chart.bandwidth_at(place / _UNIT).clip(self.lowest, self.highest)
 
 
 def _rounded(values: Floats | float, step: float) -> Floats:

@@ -11,7 +11,7 @@ from .._rows.kinds import Kinds
 from .._rows.sorting import in_order
 from .._support.reporting import Bar, progress
 from .._support.types import Floats
-from .descent import FAIR, LOOSE, TIGHT, Landscape
+from .descent import FAIR, LOOSE, TIGHT, KneeChart, Landscape
 from .loss import NOTHING, Loss, from_log
 from .result import SearchResult, in_units
 from .scan import TIE, Scan
@@ -122,13 +122,16 @@ def _log_loss(
         slope = slope / (loss + NOTHING) + pulled[: len(slope)]
         return np.log(loss + NOTHING) + penalty, slope
 
-    kinds, deviations = objective.kinds, problem.deviations
+    chart = pull or _knee_chart(problem, objective.kinds)
+    return Landscape(height, chart, *problem.bounds, problem.smoothed_out)
+
+
+def _knee_chart(problem: BandwidthProblem, kinds: Kinds) -> KneeChart:
+    deviations = problem.deviations
     knees = [
         kind.knee(problem.values(i), deviations[i]) for i, kind in enumerate(kinds)
     ]
-    return Landscape(
-        height, kinds, np.array(knees), *problem.bounds, problem.smoothed_out
-    )
+    return KneeChart(kinds, np.array(knees))
 
 
 def _scan(problem: BandwidthProblem, objective: Objective, bar: Bar) -> SearchResult:

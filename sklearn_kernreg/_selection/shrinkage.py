@@ -8,6 +8,7 @@ a column that is smoothed out. The constants were set on the tables of
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,10 +21,11 @@ if TYPE_CHECKING:
 
 # A search starts with this sharpness in all, shared evenly between the columns.
 _START = 8.0
-# This much, shared likewise, is added before taking logs, so that a column can leave.
+# Below this, shared likewise, p is linear rather than a log, so a column can leave.
 _OFFSET = 2.0
 # Bandwidths that were fitted to the rows come out too narrow for new ones. So each
-# unit of p has a price, as each parameter has in AIC.
+# unit of p has a price, as each parameter has in AIC. This is the price at a strength
+# of 1. It falls with a weaker pull, and with a stronger one, which leaves less to fit.
 _PRICE = 3.0
 # A far outlier makes the deviation no guide to a column's spread.
 _MOST_SCALES_IN_SPREAD = 4.0
@@ -35,8 +37,9 @@ _FAINT = 0.25
 class Pull:
     """``sum_s (strength (p_s - centre_s)^2 + price p_s) / n_rows``.
 
-    ``p = log(sharpness + offset)``, for the ``pulled`` bandwidths. Without a
-    ``centre``, that is the mean of p.
+    ``p = log(1 + sharpness / offset)``, for the ``pulled`` bandwidths. Without a
+    ``centre``, that is the mean of p. It is also the `Chart` for a search: in p the
+    penalty is a plain bowl.
     """
 
     kinds: Kinds
@@ -57,44 +60,54 @@ class Pull:
             kind.spread(problem.values(i), problem.sample_weight, units[i])
             for i, kind in enumerate(kinds)
         ]
-        pulled, price = ~problem.of_response, _PRICE * min(strength, 1.0)
+        pulled, price = ~problem.of_response, _PRICE * 2 * strength / (1 + strength**2)
         return cls(kinds, np.array(spreads), pulled, n_rows, strength, price)
 
     def towards(self, bandwidth: Floats) -> Pull:
         """Pull them towards ``bandwidth`` instead, at no price."""
-        return replace(self, price=0.0, centre=self._place(bandwidth)[0])
+        return replace(
+            self, price=0.0, centre=2 * self.coordinate(bandwidth)[self.pulled]
+        )
 
     def __call__(self, bandwidth: Floats) -> tuple[float, Floats]:
         """The penalty, and its derivatives by the log bandwidths."""
-        p, slope = self._place(bandwidth)
-        apart = p - (p.mean() if self.centre is None else self.centre)
+        p = 2 * self.coordinate(bandwidth)[self.pulled]
+        apart = p - (p.sum() / max(len(p), 1) if self.centre is None else self.centre)
         penalty = self.strength * (apart @ apart) + self.price * p.sum()
-        gradient = np.zeros(len(bandwidth))
-        gradient[self.pulled] = (2 * self.strength * apart + self.price) * slope
-        return float(penalty / self.n_rows), gradient / self.n_rows
+        by_p = np.zeros(len(bandwidth))
+        by_p[self.pulled] = (2 * self.strength * apart + self.price) / self.n_rows
+        return float(penalty / self.n_rows), by_p * self._p_slope(bandwidth)
+
+    def coordinate(self, bandwidth: Floats) -> Floats:
+        """Half of p, so that for a column that matters it moves as ``-log h`` does."""
+        return np.log1p(self._sharpness(bandwidth) / self._offset) / 2
+
+    def bandwidth_at(self, coordinate: Floats) -> Floats:
+        sharpness = self._offset * np.expm1(2 * coordinate)
+        return self.kinds.apply("at_sharpness", sharpness, self.spreads)
+
+    def log_slope(self, bandwidth: Floats) -> Floats:
+        return 2 / self._p_slope(bandwidth)
 
     def even(self, others: Floats) -> Floats:
         """Bandwidths that are all as sharp, and ``others`` where none is pulled."""
-        share = _START / self.pulled.sum()
-        even = self.kinds.map(lambda kind, c: kind.at_sharpness(share, self.spreads[c]))
+        even = self.bandwidth_at(np.full(len(others), np.log1p(_START / _OFFSET) / 2))
         return np.where(self.pulled, even, others)
 
     def faint(self, bandwidth: Floats) -> Indices:
         """The columns that are nearly smoothed out, the faintest first."""
-        sharpness = self._sharpness(bandwidth)
+        sharpness = self._sharpness(bandwidth)[self.pulled]
         limit = _FAINT * min(sharpness.mean(), 1.0)
         faint = (sharpness > 0) & (sharpness < limit)
         return np.flatnonzero(self.pulled)[faint][sharpness[faint].argsort()]
 
-    def _sharpness(self, h: Floats) -> Floats:
-        every = self.kinds.map(lambda kind, c: kind.sharpness(h[c], self.spreads[c]))
-        return every[self.pulled]
+    @cached_property
+    def _offset(self) -> float:
+        return _OFFSET / max(int(self.pulled.sum()), 1)
 
-    def _place(self, bandwidth: Floats) -> tuple[Floats, Floats]:
-        """p, and its derivatives by the log bandwidths."""
-        sharpness, pulled = self._sharpness(bandwidth), self.pulled
-        slope = np.where(
-            self.kinds.has_levels[pulled], self.spreads[pulled], 2 * sharpness
-        )
-        raised = sharpness + _OFFSET / max(len(sharpness), 1)
-        return np.log(raised), -slope / raised
+    def _sharpness(self, bandwidth: Floats) -> Floats:
+        return self.kinds.apply("sharpness", bandwidth, self.spreads)
+
+    def _p_slope(self, bandwidth: Floats) -> Floats:
+        slope = self.kinds.apply("sharpness_slope", bandwidth, self.spreads)
+        return slope / (self._sharpness(bandwidth) + self._offset)

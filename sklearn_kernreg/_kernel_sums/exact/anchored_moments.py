@@ -5,6 +5,8 @@ kernel sums of monomials and so cost one matrix product a tile. Moving them to t
 cancels digits, so anchors are closer together the higher the degree.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import comb
 
@@ -49,12 +51,57 @@ class Monomials:
         self.exponents = model.exponents(len(self.numeric))
         self.pairs = np.triu_indices(len(self.exponents))
         self.log_row = log_row_weight(sample.weights)
-        higher, lower = self.exponents[:, None], self.exponents[None]
-        self.binomials = comb(higher, lower).prod(axis=2)
-        # Which monomial is the quotient of two, where there is one.
-        place = {tuple(powers): i for i, powers in enumerate(self.exponents.tolist())}
-        quotients = (higher - lower).clip(min=0).tolist()
-        self.quotient = np.array([[place[tuple(q)] for q in row] for row in quotients])
+        self.pair_of = np.empty((len(self.exponents),) * 2, np.intp)
+        self.pair_of[self.pairs] = self.pair_of[self.pairs[::-1]] = range(
+            len(self.pairs[0])
+        )
+        self.divisions = _divisions(self.exponents)
+
+
+class _Division(NamedTuple):
+    """A monomial, its multiples, which monomials they are times it, and how often."""
+
+    lower: int
+    higher: Indices
+    quotients: Indices
+    binomials: Floats
+
+
+def _divisions(exponents: Indices) -> list[_Division]:
+    place = {tuple(powers): i for i, powers in enumerate(exponents.tolist())}
+    found = []
+    for lower, powers in enumerate(exponents):
+        rest = exponents - powers
+        higher = np.flatnonzero((rest >= 0).all(axis=1) & rest.any(axis=1))
+        if len(higher):
+            quotients = np.array([place[tuple(q)] for q in rest[higher].tolist()])
+            binomials = comb(exponents[higher], powers).prod(axis=1)
+            found.append(_Division(lower, higher, quotients, binomials))
+    return found
+
+
+class _Move:
+    """Takes moments (p, k, m) about an anchor to those about the queries, in place.
+
+    By the binomial theorem, each gains a multiple of every monomial that divides it.
+    """
+
+    def __init__(self, divisions: list[_Division], of_offsets: Floats) -> None:
+        self._steps = [
+            (d.lower, d.higher, d.binomials[:, None] * of_offsets[d.quotients])
+            for d in divisions
+        ]
+
+    def __call__(self, moments: Floats) -> Floats:
+        for lower, higher, factors in reversed(self._steps):
+            for row, factor in zip(higher, factors, strict=True):
+                moments[row] += factor * moments[lower]
+        return moments
+
+    def transposed(self, slopes: Floats) -> Floats:
+        for lower, higher, factors in self._steps:
+            slopes[lower] += np.einsum("hm,hkm->km", factors, slopes[higher])
+        return slopes
 
 
 class Anchors:
@@ -95,30 +142,21 @@ class Anchors:
         self, anchor: Floats, queries: Floats, sums: Floats, log_factor: Floats
     ) -> "AnchoredFit":
         """The fits at queries whose kernel sums of `targets` are ``sums``."""
-        p, (first, second) = len(self._terms.exponents), self._terms.pairs
-        gram = np.empty((len(sums), p, p))
-        gram[:, first, second] = gram[:, second, first] = sums[:, : len(first)]
-        moments = sums[:, len(first) :].reshape(len(sums), p, -1)
+        terms, sums = self._terms, sums.T.copy()
+        gram = sums[terms.pair_of]
+        moments = sums[len(terms.pairs[0]) :].reshape(len(gram), -1, len(queries))
         near = queries.copy()
         margin = _FARTHEST * self._width
         near[:, self._terms.numeric] = near[:, self._terms.numeric].clip(
             self._terms.low - margin, self._terms.high + margin
         )
         offsets = self._offsets(anchor, near)
-        move = (
-            self._terms.binomials * self._monomials(-offsets).T[:, self._terms.quotient]
-        )
+        move = _Move(terms.divisions, self._monomials(-offsets))
+        move(move(gram).swapaxes(0, 1))
         noise = 1e-14 * self._monomials(2 * offsets) ** 2
-        gram = (move @ gram @ move.transpose(0, 2, 1)).transpose(1, 2, 0).copy()
-        moments = (move @ moments).transpose(1, 2, 0)
-        fit = LocalFit(
-            gram,
-            moments,
-            self._terms.model.ridge,
-            log_factor - self._terms.log_row,
-            noise,
-        )
-        return AnchoredFit(fit, move, self._terms.pairs)
+        log_scale = log_factor - terms.log_row
+        fit = LocalFit(gram, move(moments), terms.model.ridge, log_scale, noise)
+        return AnchoredFit(fit, move, terms.pairs)
 
     def _offsets(self, anchor: Floats, points: Floats) -> Floats:
         return (points[:, self._terms.numeric] - anchor).T / self.unit[:, None]
@@ -128,20 +166,18 @@ class Anchors:
 
 
 class AnchoredFit:
-    def __init__(self, fit: LocalFit, move: Floats, pairs: tuple[Indices, ...]) -> None:
+    def __init__(self, fit: LocalFit, move: _Move, pairs: tuple[Indices, ...]) -> None:
         self._fit, self._move, self._pairs = fit, move, pairs
         self.coefficients, self.leverage = fit.coefficients, fit.leverage
 
     def adjoint(self, error: Floats) -> Floats:
         """Derivatives of ``sum_k error_k intercept_k`` by the sums, (m, targets)."""
-        by_gram, by_moments = (
-            part.transpose(2, 0, 1) for part in self._fit.adjoint(error)
-        )
-        back, (first, second) = self._move.transpose(0, 2, 1), self._pairs
-        by_gram = back @ by_gram @ self._move
-        folded = by_gram[:, first, second]
-        folded += by_gram[:, second, first] * (first != second)
-        return np.hstack([folded, (back @ by_moments).reshape(len(back), -1)])
+        by_gram, by_moments = map(self._move.transposed, self._fit.adjoint(error))
+        self._move.transposed(by_gram.swapaxes(0, 1))
+        first, second = self._pairs
+        folded = by_gram[first, second] + by_gram[second, first]
+        folded[first == second] /= 2
+        return np.vstack([folded, by_moments.reshape(-1, folded.shape[1])]).T
 
 
 class LeafTargets:

@@ -56,7 +56,7 @@ def _widest_column(kernel: ProductKernel, decay: Floats, points: Floats) -> int:
     # A cut through a continuous column leaves the halves touching, whereas levels
     # come apart at once; counting half the gap puts the two on a par.
     gap[~kernel.kinds.has_levels] /= 2
-    apart = kernel.kinds.map(lambda kind, c: kind.distance(gap[c], kernel.width[c]))
+    apart = kernel.kinds.apply("distance", gap, kernel.width)
     return int(np.argmax(decay * apart))
 
 
@@ -90,11 +90,11 @@ class Leaves:
         """`ProductKernel.basis` for some rows, in the leaves' order."""
         if len(self.order) * self.kernel.size > _MOST_KEPT_FLOATS:
             return self.kernel.basis(self.points[rows])
-        return self._basis[:, rows]
+        return self._basis[rows].T
 
     @cached_property
     def _basis(self) -> Floats:
-        return self.kernel.basis(self.points)
+        return self.kernel.basis(self.points).T.copy()
 
     @cached_property
     def places(self) -> Indices:

@@ -57,7 +57,7 @@ class ProductKernel:
         self.low, self.high = rows.min(axis=0), rows.max(axis=0)
         narrowest = (self.high - self.low) / FARTHEST
         self.width = np.where(kinds.has_levels, 1.0, np.maximum(bandwidth, narrowest))
-        self.decay = kinds.map(lambda kind, columns: kind.decay(bandwidth[columns]))
+        self.decay = kinds.apply("decay", bandwidth)
 
         self._numeric = np.flatnonzero(kinds.on_line)
         thinned = np.sort(rows[:: len(rows) // 64 + 1, self._numeric], axis=0)

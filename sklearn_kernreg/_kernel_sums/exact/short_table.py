@@ -106,7 +106,7 @@ class _Kernel:
         # D at these bandwidths, over D at the bandwidths ``reach``.
         width = np.maximum(bandwidth, reach / FARTHEST)
         self._unit = np.where(kinds.has_levels, 1.0, (reach / width) ** 2)
-        self._strength = self._unit * kinds.map(lambda k, c: k.decay(bandwidth[c]))
+        self._strength = self._unit * kinds.apply("decay", bandwidth)
         stretch = np.sqrt(2 * self._strength)
         if stretch.max(initial=0.0) > precision.largest_z:
             precision = DOUBLE
