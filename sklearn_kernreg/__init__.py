@@ -9,7 +9,7 @@ from ._intervals.request import ConfidenceInterval
 from ._regression.local_polynomial import LocalPolynomialRegressor
 from ._regression.nadaraya_watson import NadarayaWatsonRegressor
 from ._support.old_modules import keep_old_names as _keep_old_names
-from ._support.reporting import CorrelatedNoiseWarning, ThinDataWarning
+from ._support.reporting import CorrelatedNoiseWarning, SlowFitWarning, ThinDataWarning
 from ._support.storage import _unpickle as _unpickle
 
 _keep_old_names()
@@ -25,6 +25,7 @@ __all__ = [
     "KernelCDFRegressor",
     "LocalPolynomialRegressor",
     "NadarayaWatsonRegressor",
+    "SlowFitWarning",
     "ThinDataWarning",
     "bandwidth",
     "datasets",

@@ -33,7 +33,7 @@ class Density:
         self._low, self._high = bounds.T
         # Between two bounds, a kernel three times as wide is already flat to 1e-19.
         self._bandwidth = np.minimum(bandwidth, 3 * (self._high - self._low))
-        self._total, self._width = float(self._weights.sum()), 1 + sample.y.shape[1]
+        self._total, self._width = sample.total_weight, 1 + sample.y.shape[1]
         self._sums = cast(
             Means, smoother(sample, self._bandwidth, LocalModel(), binned)
         )

@@ -18,6 +18,7 @@ from .._rows.sample import Sample
 from .._rows.series import is_in_order
 from .._rows.statistics import tidy
 from .._selection.automatic import automatic_strategy
+from .._selection.duration import warn_if_slow
 from .._selection.problem import BandwidthProblem
 from .._selection.specification import Choice, Specification, read_specification
 from .._selection.strategy import BandwidthStrategy
@@ -251,6 +252,8 @@ class KernelEstimator(Stored):
         if strategy is None and problem.names:
             strategy = automatic_strategy(problem)
         if strategy is not None:
+            strategy._check(problem)
+            warn_if_slow(strategy, automatic_strategy, problem)
             wanted[np.isnan(wanted)] = strategy.fit(problem).bandwidth_
 
         bandwidth[used], settled = np.split(wanted, [used.sum()])

@@ -146,7 +146,7 @@ def _pilot(sample: Sample, pose: Pose, model: LocalModel, n_jobs: int | None) ->
     size = n if problem.binned else min(n, _SEARCH_ROWS)
     rows = draw_rows(n, None, size, np.random.default_rng(0))
     with holding_warnings():
-        found = problem.subsample(rows, quick=True).minimize()
+        found = problem.subsample(rows, quick=True).minimize(shrinkage=1.0)
     bandwidth[sample.varies] = found.bandwidth
     return bandwidth
 

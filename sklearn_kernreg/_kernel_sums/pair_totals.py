@@ -16,7 +16,7 @@ from .._rows.sample import Sample
 from .._rows.sorting import is_sorted, lexical_order
 from .._support.threads import chunks
 from .._support.types import Floats
-from .binned.column_grid import Grid, Pyramid, grid_level
+from .binned.column_grid import Grid, Pyramid, grid_level, grid_levels
 from .exact.errors import leave_out_sums
 
 # Cells are an eighth to a quarter of the scale, which gives sums to about 1e-12.
@@ -62,18 +62,18 @@ class _BinnedPairs(Pairs):
         return float(value[0]), value + self.sums(scale[None], order=2)
 
     def sums(self, scales: Floats, order: int = 0) -> Floats:
-        levels = np.array([grid_level(self._x, s / _FINENESS) for s in scales[:, 0]])
+        levels = grid_levels(self._x, scales[:, 0] / _FINENESS)
         sums = np.empty(len(scales))
-        for level in np.unique(levels).tolist():
+        for level in sorted(set(levels.tolist())):
             if level not in self._histograms:
                 self._pyramid.at(min(level, self._finest))
                 self._histograms[level] = self._histogram(self._pyramid.at(level))
             difference, weight = self._histograms[level]
-            z = difference / scales[levels == level]
+            z = difference / scales[at_level := levels == level]
             kernel = np.exp(-0.5 * z * z)
             if order:
                 kernel *= hermeval(z, [0] * order + [1])
-            sums[levels == level] = kernel @ weight
+            sums[at_level] = kernel @ weight
         return sums
 
 

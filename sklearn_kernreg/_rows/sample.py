@@ -39,6 +39,10 @@ class Sample:
         return self.row_weights
 
     @property
+    def total_weight(self) -> float:
+        return float(len(self) if self.row_weights is None else self.row_weights.sum())
+
+    @property
     def times(self) -> Indices:
         """A row is left out with those whose time is within a gap of its own."""
         return np.arange(len(self)) if self.groups is None else self.groups
@@ -46,7 +50,10 @@ class Sample:
     @cached_property
     def varies(self) -> Mask:
         """Which columns hold more than one value."""
-        return self.points.max(axis=0) > self.points.min(axis=0)
+        points = self.points
+        if (at_ends := points[0] != points[-1]).all():
+            return np.asarray(at_ends)
+        return points.max(axis=0) > points.min(axis=0)
 
     def take(self, rows: Indices) -> "Sample":
         weights = None if self.row_weights is None else self.row_weights[rows]

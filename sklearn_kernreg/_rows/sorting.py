@@ -48,6 +48,17 @@ def is_sorted(values: Floats) -> bool:
     return bool((values[1:] >= values[:-1]).all())
 
 
+def is_mostly_tied(x: Floats) -> bool:
+    """Whether most neighbours in sorted ``x`` are equal."""
+    n_rises = 0
+    # Without ties, the first half settles it.
+    for part in (x[: len(x) // 2 + 1], x[len(x) // 2 :]):
+        n_rises += int(np.count_nonzero(part[1:] > part[:-1]))
+        if 2 * n_rises >= len(x) - 1:
+            return False
+    return True
+
+
 def in_order(values: Floats) -> Floats:
     return values if is_sorted(values) else np.sort(values)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._support.threads import chunks
 from .._support.types import Floats
-from .sorting import in_order, is_sorted
+from .sorting import in_order, is_mostly_tied, is_sorted
 
 
 def tidy(weights: Floats | None) -> Floats | None:
@@ -21,19 +21,26 @@ def effective_size(weights: Floats) -> float:
 
 def mean_and_deviation(x: Floats, weights: Floats | None) -> tuple[float, float]:
     """The weighted mean and standard deviation, whatever the units."""
-    span = np.ptp(x)
-    if span == 0:
-        return float(x[0]), 0.0
+    pivot = float(np.median(x[:: len(x) // 64 + 1]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        scale, (mean, square) = 1.0, _moments(x, weights, pivot, 1.0)
+    if not 1e-200 < square < 1e200:
+        if (scale := float(np.ptp(x))) == 0:
+            return float(x[0]), 0.0
+        mean, square = _moments(x, weights, pivot, scale)
+    variance = max(square - mean**2, 1e-16 * square)
+    return float(pivot + scale * mean), float(scale * np.sqrt(variance))
+
+
+def _moments(x: Floats, weights: Floats | None, pivot: float, scale: float) -> Floats:
     # Moments about a typical value cancel little, and chunks stay in the cache.
-    pivot, sums = np.median(x[:: len(x) // 64 + 1]), np.zeros(3)
-    for rows in chunks(len(x), 2**15):
-        unit = (x[rows] - pivot) / span
+    sums = np.zeros(3)
+    for rows in chunks(len(x), 2**16):
+        unit = x[rows] - pivot if scale == 1 else (x[rows] - pivot) / scale
         weighted = unit if weights is None else unit * weights[rows]
         total = len(unit) if weights is None else weights[rows].sum()
-        sums += total, weighted.sum(), np.einsum("i,i->", weighted, unit)
-    mean, square = sums[1:] / sums[0]
-    variance = max(square - mean**2, 1e-16 * square)
-    return float(pivot + span * mean), float(span * np.sqrt(variance))
+        sums += total, np.einsum("i->", weighted), np.einsum("i,i->", weighted, unit)
+    return sums[1:] / sums[0]
 
 
 def quantiles(x: Floats, weights: Floats | None, levels: list[float]) -> Floats:
@@ -68,8 +75,7 @@ def sample_deviation(x: Floats, weights: Floats | None) -> float:
 
 def rounding_step(x: Floats) -> float:
     """The gap between values of sorted ``x`` if most rows are tied, or else 0."""
-    mostly_tied = 2 * np.count_nonzero(x[1:] > x[:-1]) < len(x) - 1
-    return typical_gap(x) if mostly_tied else 0.0
+    return typical_gap(x) if is_mostly_tied(x) else 0.0
 
 
 def typical_gap(x: Floats) -> float:

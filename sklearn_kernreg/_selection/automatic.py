@@ -22,8 +22,8 @@ ROWS_SCORED = 4_000
 FEWEST_ROWS_BAGGED = 2_000
 # Bandwidths that are to be refined need few subsamples, of this many rows.
 N_STARTING_SUBSAMPLES, STARTING_ROWS = 5, 1_200
-# A distribution's loss grows like a deviation, not a variance, and so needs half.
-SHRINKAGE = {"regression": 1.0, "distribution": 0.5}
+# A distribution's loss averages over thresholds, so it is less noisy and needs less.
+SHRINKAGE = {"regression": 1.0, "distribution": 0.2}
 
 
 def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:

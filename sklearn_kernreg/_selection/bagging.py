@@ -15,7 +15,7 @@ from . import automatic
 from .aggregation import aggregate, amse_size, settle_rule
 from .cross_validation import CrossValidation
 from .problem import BandwidthProblem
-from .refinement import refine
+from .refinement import refine, refining_seconds
 from .strategy import BandwidthStrategy, short_name
 from .subsamples import Outcome, report, search_subsamples
 
@@ -53,6 +53,11 @@ class BaggedCV(BandwidthStrategy):
         The number of joblib workers; None for the estimator's ``n_jobs``.
     random_state : int, RandomState or None, default=None
         Seeds the subsamples. The result is the same for any ``n_jobs`` or backend.
+    refine : bool or int, default=False
+        Whether to improve the bagged bandwidths by a short search against all the
+        rows, which finds weak columns and fine detail that subsamples miss. It scores
+        4,000 rows, or this many, each predicted from all the others. Beyond about
+        200,000 rows, a subsample of that size stands for all. Not for densities.
 
     Attributes
     ----------
@@ -62,6 +67,7 @@ class BaggedCV(BandwidthStrategy):
         The columns that they belong to.
     bandwidth_se_ : ndarray of shape (n_chosen,)
         Their standard errors, without bias; NaN for a column that was smoothed out.
+        Refining keeps them at the same share of the bandwidth.
     subsample_size_ : int
         The rows in each subsample.
     aggregate_ : {"mean", "median"}
@@ -132,10 +138,9 @@ class BaggedCV(BandwidthStrategy):
         )
         if not self.refine:
             return chosen
-        n_scored = self.refine if check.is_integer(self.refine) else None
         seed = rng.randint(np.iinfo(np.int32).max)
         trimmed = problem.leaving_out(0, getattr(self.selector, "trim", 0.0))
-        refined = refine(trimmed, chosen, n_scored, np.random.default_rng(seed))
+        refined = refine(trimmed, chosen, self._n_scored, np.random.default_rng(seed))
         # The standard errors keep their share of the bandwidths.
         out = problem.smoothed_out
         self.bandwidth_se_ /= np.where(chosen > 0, chosen, np.nan)
@@ -158,6 +163,21 @@ class BaggedCV(BandwidthStrategy):
     def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:
         # The columns are judged here, and a subsample's rows by its own search.
         self._selector_for(problem)._check_size(problem, 0)
+
+    def _seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
+        size, rounds = self._asked_size(problem), 1
+        if size is None:
+            plain, most = automatic.subsample_sizes(problem)
+            size, rounds = (plain, 1) if self.subsample_size == "auto" else (most, 2)
+        one = self._selector_for(problem)._seconds(problem, size)
+        seconds = one * (1 if size == n_rows else rounds * self.n_subsamples)
+        return seconds + (
+            refining_seconds(problem, self._n_scored) if self.refine else 0
+        )
+
+    @property
+    def _n_scored(self) -> int | None:
+        return self.refine if check.is_integer(self.refine) else None
 
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         self._record(problem, [], problem.n_samples)
@@ -193,19 +213,26 @@ class BaggedCV(BandwidthStrategy):
             "error": np.array([outcome.error for outcome in outcomes], dtype=str),
         }
 
+    def _asked_size(self, problem: BandwidthProblem) -> int | None:
+        """The rows in a subsample, unless a rule is to settle them."""
+        n, size = problem.n_samples, self.subsample_size
+        if isinstance(size, str):
+            return None
+        count = int(size) if check.is_integer(size) else round(size * n)
+        if not 2 <= count <= n:
+            raise ValueError(
+                f"subsample_size={size!r} asks for {count} rows, but a subsample "
+                f"needs between 2 and all of the n_samples={n} (counted after "
+                "dropping zero weights and merging copied rows)."
+            )
+        return count
+
     def _settle_size(
         self, problem: BandwidthProblem, rng: np.random.RandomState
     ) -> int:
+        if (asked := self._asked_size(problem)) is not None:
+            return asked
         n, size = problem.n_samples, self.subsample_size
-        if not isinstance(size, str):
-            count = int(size) if check.is_integer(size) else round(size * n)
-            if not 2 <= count <= n:
-                raise ValueError(
-                    f"subsample_size={size!r} asks for {count} rows, but a subsample "
-                    f"needs between 2 and all of the n_samples={n} (counted after "
-                    "dropping zero weights and merging copied rows)."
-                )
-            return count
         plain, most = automatic.subsample_sizes(problem)
         if size == "auto":
             return plain

@@ -41,6 +41,13 @@ class CrossValidation(LimitedStrategy):
         only the promising ones. The scan, and a density, need no starts.
     check_size : bool, default=True
         Whether to refuse a table on which the search could take hours.
+    shrinkage : float, default=0.0
+        How strongly the bandwidths of X's columns are pulled towards each other, and
+        a little towards smoothness. With many columns the least loss overfits, and a
+        shrinkage near 1 predicts better. The pull fades as rows are added, and does
+        not act on a single column. With it, ``n_starts="auto"`` means one start and
+        about 30 evaluations, which is many times faster. It is what
+        ``bandwidth="auto"`` uses on a table.
 
     Attributes
     ----------
@@ -51,7 +58,8 @@ class CrossValidation(LimitedStrategy):
     gap_ : int
         The gap that was used.
     loss_ : float
-        The loss there: for regression, the leave-out mean squared error.
+        The loss there: for regression, the leave-out mean squared error. It does not
+        include the penalty of any ``shrinkage``.
     curve_ : ndarray of shape (n_points, 2) or None
         After a scan, each bandwidth tried and its loss, in increasing order.
     n_evaluations_ : int
@@ -109,6 +117,15 @@ class CrossValidation(LimitedStrategy):
         self.n_evaluations_ = found.n_evaluations
         self.at_lower_bound_ = found.at_lower_bound
         return or_bootstrap(self, problem, found)
+
+    def _typical_evaluations(self, problem: BandwidthProblem) -> float:
+        """As counted on the tables of ``benchmarks/tables.py``."""
+        count, single = len(problem.names), super()._typical_evaluations(problem)
+        if count == 1 or problem.task == "density":
+            return single
+        if not isinstance(self.n_starts, str):
+            return self.n_starts * max(single, 5 * count)
+        return single if self.shrinkage else min(max(4 * count**2, single), 2000)
 
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         self.loss_, self.curve_, self.n_evaluations_ = np.nan, None, 0

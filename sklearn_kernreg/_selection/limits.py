@@ -1,9 +1,10 @@
-"""Refusing a search that would run for hours."""
+"""What a search of all pairs costs, and refusing one that would run for hours."""
 
 import numpy as np
 
 from .._support.parameters import check_flag
 from .automatic import row_limit
+from .duration import evaluation_seconds
 from .problem import BandwidthProblem
 from .strategy import BandwidthStrategy
 
@@ -16,6 +17,14 @@ class LimitedStrategy(BandwidthStrategy):
     """A strategy that compares every pair of rows, unless the problem is binned."""
 
     check_size: bool
+
+    def _seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
+        one = evaluation_seconds(problem, n_rows, n_rows**2 / 2)
+        return self._typical_evaluations(problem) * one
+
+    def _typical_evaluations(self, problem: BandwidthProblem) -> float:
+        """Those of a scan, or of a single descent."""
+        return 30
 
     def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:
         check_flag("check_size", self.check_size)

@@ -5,7 +5,10 @@ import numpy as np
 from .._rows.groups import draw_rows, rows_represented
 from .._support.types import Floats
 from .automatic import refining_sizes
+from .duration import evaluation_seconds
 from .problem import BandwidthProblem
+
+_TYPICAL_EVALUATIONS = 16
 
 
 def refine(
@@ -29,3 +32,11 @@ def refine(
     rows = rng.choice(part.n_samples, min(n_scored, part.n_samples), replace=False)
     refined = part.refine(start, rows)
     return np.where(refined < out, refined * factor, out)
+
+
+def refining_seconds(problem: BandwidthProblem, n_scored: int | None) -> float:
+    usual, most_rows = refining_sizes(problem)
+    n_scored = min(n_scored or usual, problem.n_samples)
+    n_pairs = n_scored * min(max(most_rows, n_scored), problem.n_samples)
+    # About a quarter of the pairs are near enough to count.
+    return _TYPICAL_EVALUATIONS * evaluation_seconds(problem, n_scored, n_pairs / 4)

@@ -99,6 +99,10 @@ class BandwidthStrategy(Stored, ABC):
     def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:
         """Raise ValueError if the search would take hours on that many rows."""
 
+    def _seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
+        """Roughly how long the search would take on that many rows, if it is known."""
+        return 0.0
+
     def _select_nothing(self, problem: BandwidthProblem) -> None:
         """Set the diagnostics when y or every column is constant."""
 

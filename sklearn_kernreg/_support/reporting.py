@@ -25,6 +25,10 @@ class CorrelatedNoiseWarning(UserWarning):
     """A method for independent errors has met noise that neighbouring rows share."""
 
 
+class SlowFitWarning(UserWarning):
+    """The size of a table implies that its fit will take more than about a minute."""
+
+
 class Bar(Protocol):
     def update(self, n: int = 1, /) -> Any: ...
 

@@ -156,6 +156,9 @@ def _to_table(estimator: BaseEstimator | None, X: Any) -> Any:
             "leave out the encoder and pass the categories as they are, which is also "
             "much faster. Any other sparse table must be made dense."
         )
+    # check_array would leave this as it is, and takes as long as a small prediction.
+    if type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size:
+        return X
     if isinstance(X := to_pandas(X), pd.DataFrame):
         return X
     array: np.ndarray = check_array(

@@ -72,8 +72,12 @@ def grid_level(x: Floats, bandwidth: float, profile: Profile = GAUSSIAN) -> int:
 
     For a compact kernel, whose corner no polynomial follows, they are 16 times finer.
     """
-    widest = bandwidth / (32 if profile.compact else 2)
-    return int(np.floor(np.log2(widest) - np.log2(x[-1] - x[0])))
+    return int(grid_levels(x, np.asarray(bandwidth / (16 if profile.compact else 1))))
+
+
+def grid_levels(x: Floats, bandwidths: Floats) -> Indices:
+    """`grid_level` of a Gaussian kernel at each bandwidth."""
+    return np.floor(np.log2(bandwidths / 2) - np.log2(x[-1] - x[0])).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,7 @@ class Grid:
         """
         origin, width = x[len(x) // 2], np.ldexp(x[-1] - x[0], level)
         if len(targets) == 1 and targets[0].strides == (0,) and len(x) > 2**17:
-            x, repeats = _condense(x, width / 8)
+            x, repeats = _condense(x, width / 4)
             targets = [targets[0][0] * repeats]
         cells, counts, moments = [], [], []
         for rows in chunks(len(x), _ROWS_IN_CACHE):
@@ -203,12 +207,14 @@ class Grid:
         """Distances between nodes up to ``reach`` cells apart, and the total over all
         such pairs of ``targets' @ form @ targets``. ``form`` is symmetric."""
         weights = np.zeros((N_NODES, (reach + 1) * N_NODES))
-        mixed = np.tensordot(form, self.nodes, axes=1)
+        mixed = np.einsum("pq,qcn->pcn", form, self.nodes)
         for part in chunks(len(self.cells), 512):
             line, starts = self._lay_out(self.cells[part], reach)
             windows = sliding_window_view(line, weights.shape[1], axis=1)
             for left, right in zip(mixed[:, part], windows, strict=True):
-                weights += left.T @ right[starts + reach * N_NODES]
+                # Small blocks need no fresh memory.
+                for block in chunks(len(starts), 2**15 // weights.shape[1]):
+                    weights += left[block].T @ right[starts[block] + reach * N_NODES]
         # Pairs in different cells were met from one side only.
         weights[:, N_NODES:] *= 2
         by_offset = (
@@ -277,26 +283,27 @@ def lagrange_weights(position: Floats) -> Floats:
 def _condense(x: Floats, span: float) -> tuple[Floats, Floats]:
     """Fewer sorted values, and how many rows each stands for.
 
-    A run of 64 within ``span`` becomes two of the same mean and variance, which changes
-    sums by about 1e-9.
+    A run of 64 within ``span`` becomes two of the same mean and variance. A far shorter
+    run counts as evenly spaced, since its variance changes sums by 3e-5 at most.
     """
     runs = x[: len(x) // 64 * 64].reshape(-1, 64)
-    first, width = runs[:, 0].copy(), runs[:, -1] - runs[:, 0]
-    mean, square = np.empty((2, len(runs)))
-    for part in chunks(len(runs), _ROWS_IN_CACHE // 32):
-        offset = runs[part] - first[part, None]
-        offset /= np.maximum(width[part, None], span)
-        mean[part] = offset @ np.full(64, 1 / 64)
-        square[part] = np.einsum("ij,ij->i", offset, offset) / 64
-    deviation = np.sqrt(np.maximum(square - mean**2, 0))
-    low, high = span * (mean - deviation), span * (mean + deviation)
-    tight = np.flatnonzero((width <= span) & (low >= 0) & (high <= width))
+    first, last = runs[:, 0].copy(), runs[:, -1].copy()
+    mean, width = (runs @ np.full(64, 1 / 64)).clip(first, last), last - first
+    deviation = width * np.sqrt(65 / 63 / 12)
+    longer = np.flatnonzero((width > span / 8) & (width <= span))
+    for part in chunks(len(longer), _ROWS_IN_CACHE // 32):
+        offset = runs.take(which := longer[part], axis=0)
+        offset -= mean[which, None]
+        offset /= span
+        deviation[which] = span * np.sqrt(np.einsum("ij,ij->i", offset, offset) / 64)
+    low, high = mean - deviation, mean + deviation
+    tight = np.flatnonzero((width <= span) & (low >= first) & (high <= last))
     lengths = np.append(np.full(len(runs), 64), len(x) % 64)
     lengths[tight] = 2
     kept = x[expand_ranges(64 * np.arange(len(lengths)), lengths)]
     repeats, places = np.ones(len(kept)), lengths.cumsum()[tight]
-    kept[places - 2] = first[tight] + low[tight]
-    kept[places - 1] = first[tight] + high[tight]
+    kept[places - 2] = low[tight]
+    kept[places - 1] = high[tight]
     repeats[places - 2] = repeats[places - 1] = 32
     return kept, repeats
 

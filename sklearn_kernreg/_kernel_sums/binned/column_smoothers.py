@@ -5,7 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._rows.sample import Sample
-from ..._rows.sorting import distinct_cells, is_sorted, lexical_order, run_starts
+from ..._rows.sorting import (
+    distinct_cells,
+    is_mostly_tied,
+    is_sorted,
+    lexical_order,
+    run_starts,
+)
 from ..._support.threads import chunks, map_in_order
 from ..._support.types import Batches, Floats, Mask
 from ..exact.sorted_column import window_sums
@@ -26,10 +32,10 @@ class _Column:
             order = lexical_order([x])
             x, targets = x[order], [target[order] for target in targets]
         # Joining ties keeps the exact windows short where there are few values.
-        if 2 * np.count_nonzero(x[1:] == x[:-1]) > len(x):
+        if is_mostly_tied(x):
             starts = run_starts(x)
             x, targets = x[starts], [np.add.reduceat(t, starts) for t in targets]
-        self._x, self._targets, self._total = x, targets, float(weights.sum())
+        self._x, self._targets, self._total = x, targets, sample.total_weight
         self._model, self._h = model, usable_bandwidth(x, bandwidth[0])
         self.widths = np.array([self._h])
         self._unit = min(self._h, widest_unit(x, model.degree))
