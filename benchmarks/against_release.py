@@ -1,26 +1,15 @@
-"""This checkout against version 0.1.0, on our side of every speed benchmark.
+"""This checkout against version 0.1.0, on our side of every speed benchmark."""
 
-Each version lives in a process of its own, and the two take turns. It needs the
-repository's history, since the release is read from git.
-"""
-
-import multiprocessing
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from .harness import main, size, verdict
 from .series import ar, sine
+from .versions import both_versions
 
-RELEASE = "1ccafec"
-ROOT = Path(__file__).parents[1]
 GRID = np.linspace(0.1, 0.9, 200)[:, None]
 LEVELS = np.arange(1, 100) / 100
 # These look for correlated noise, which the release did not do.
@@ -124,13 +113,6 @@ def workloads():
     }
 
 
-def use_version(folder):
-    sys.path.insert(0, folder)
-    import sklearn_kernreg
-
-    assert sklearn_kernreg.__file__.startswith(folder)
-
-
 def names():
     return list(workloads())
 
@@ -141,27 +123,11 @@ def seconds(name):
     return time.perf_counter() - start
 
 
-def stop_workers():
-    from joblib.externals.loky import get_reusable_executor
-
-    get_reusable_executor().shutdown()
-
-
 def side_by_side():
     """The median, over turns, of this checkout's time over the release's."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        spawn = multiprocessing.get_context("spawn")
-        versions = [
-            ProcessPoolExecutor(1, spawn, use_version, (path,))
-            for path in (folder, str(ROOT))
-        ]
+    with both_versions() as versions:
         every = versions[1].submit(names).result()
         ratios = {name: compare(versions, name) for name in every}
-        for version in versions:
-            version.submit(stop_workers).result()
-            version.shutdown()
     print(f"  geometric mean {np.exp(np.log(list(ratios.values())).mean()):.2f}")
     for name in ("slope, 1M values", "slope, 1M correlated values"):
         verdict(name, ratios[name], most=2)

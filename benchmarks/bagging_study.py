@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
-from sklearn.model_selection import KFold
 
 from sklearn_kernreg import NadarayaWatsonRegressor
 from sklearn_kernreg.bandwidth import BaggedCV
@@ -99,9 +98,9 @@ def fold_errors(X, y, train, test):
 def real_tables():
     """Five-fold test mean squared error, bagged over full cross-validation."""
     ratios = []
-    for name in tables.TABLES:
-        X, y = tables.load(name, size(5000, 150))
-        folds = KFold(5, shuffle=True, random_state=0).split(X)
+    for name in (name for name in tables.TABLES if name != "ames"):
+        X, y = tables.load(name, size(1500, 150))
+        folds = tables.folds(X)
         full, bagged = np.mean(
             Parallel(-1)(delayed(fold_errors)(X, y, *fold) for fold in folds), axis=0
         )

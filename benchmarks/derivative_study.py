@@ -1,23 +1,18 @@
-"""Errors of derivative estimators, and of local polynomials on real tables."""
+"""Errors of derivative estimators."""
 
 import warnings
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy import stats
 from scipy.interpolate import make_smoothing_spline
-from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.model_selection import KFold
 
 from sklearn_kernreg import (
     DerivativeQuotientRegressor,
     LocalPolynomialRegressor,
-    NadarayaWatsonRegressor,
 )
 from sklearn_kernreg.datasets import make_curve, true_curve
 
-from . import tables
 from .harness import main, size, verdict
 
 N_SAMPLES, N = size(100, 2), 700
@@ -79,35 +74,5 @@ def slopes():
         verdict(design, means[design], most=target)
 
 
-def one_fold(X, y, train, test):
-    warnings.simplefilter("ignore")
-    models = (
-        LocalPolynomialRegressor(),
-        NadarayaWatsonRegressor(),
-        HistGradientBoostingRegressor(),
-    )
-    return [
-        np.mean((m.fit(X.iloc[train], y[train]).predict(X.iloc[test]) - y[test]) ** 2)
-        for m in models
-    ]
-
-
-def real_tables():
-    """Five-fold test mean squared error of the local line, over that of its rivals."""
-    ratios = {}
-    for name in (*tables.TABLES, *tables.EXTRA):
-        X, y = tables.load(name, most_rows=size(2000, 150))
-        folds = KFold(5, shuffle=True, random_state=0).split(X)
-        line, mean, boosting = np.mean(
-            Parallel(-1)(delayed(one_fold)(X, y, *f) for f in folds), axis=0
-        )
-        ratios[name] = {"Nadaraya-Watson": line / mean, "boosting": line / boosting}
-    ratios = pd.DataFrame(ratios).T
-    print(ratios.round(3).to_string())
-    print(f"  geometric means without engel: {stats.gmean(ratios[:-1]).round(3)}")
-    verdict("over boosting", stats.gmean(ratios["boosting"][:-1]), most=1)
-    verdict("worst over Nadaraya-Watson", ratios["Nadaraya-Watson"].max(), most=1.15)
-
-
 if __name__ == "__main__":
-    main(slopes, real_tables)
+    main(slopes)

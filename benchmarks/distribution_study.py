@@ -11,7 +11,6 @@ from scipy import stats
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
 from sklearn.metrics import mean_pinball_loss
-from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
@@ -146,8 +145,8 @@ def real_tables():
     """Five-fold pinball loss over quantile-forest's, and coverage of 90% intervals."""
     losses, coverage = {}, {}
     for name in tables.TABLES:
-        X, y = tables.load(name, most_rows=size(2000, 150))
-        folds = KFold(5, shuffle=True, random_state=0).split(X)
+        X, y = tables.load(name, size(1500, 150))
+        folds = tables.folds(X)
         found = Parallel(-1)(delayed(one_fold)(X, y, *fold) for fold in folds)
         mean = sum(map(pd.DataFrame, found)) / len(found)
         losses[name] = mean.loc["loss"] / mean.loc["loss", "forest"]

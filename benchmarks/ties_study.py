@@ -124,9 +124,9 @@ def real_tables():
 def rows_near(name):
     """For each held-out row: its effective rows, and whether its interval held it."""
     warnings.simplefilter("ignore")
-    X, y = tables.load(name, size(2000, 100))
+    X, y = tables.load(name, size(1500, 100))
     found = []
-    for train, test in KFold(5, shuffle=True, random_state=0).split(X):
+    for train, test in tables.folds(X):
         model = KernelCDFRegressor().fit(X.iloc[train], y[train])
         counts = 1 / (model.kernel_weights(X.iloc[test]) ** 2).sum(axis=1)
         low, high = model.predict_interval(X.iloc[test]).T
@@ -135,7 +135,7 @@ def rows_near(name):
 
 
 def thin_data():
-    """The coverage of 90% intervals on ten tables, by the effective rows near."""
+    """The coverage of 90% intervals on 16 tables, by the effective rows near."""
     counts, held = np.vstack(Parallel(-1)(map(delayed(rows_near), tables.TABLES))).T
     groups = pd.Series(held).groupby(
         pd.cut(counts, [0, 2, 5, 10, 20, np.inf]), observed=True

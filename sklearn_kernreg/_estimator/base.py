@@ -41,7 +41,7 @@ from .given import Given
 
 Features = Literal["from_dtype"] | Sequence[Any] | np.ndarray | None
 AutoOrFlag = bool | Literal["auto"]
-Algorithm = Literal["auto", "exact", "binned", "pruned"]
+Algorithm = Literal["auto", "exact", "binned"]
 Built = TypeVar("Built")
 # Changes a choice, given whether there are bandwidths to choose beyond the columns'.
 Revision = Callable[[Choice, bool], Choice]
@@ -69,7 +69,6 @@ class KernelEstimator(Stored):
     algorithm: Algorithm
     n_jobs: int | None
     verbose: int
-    _algorithms: tuple[str, ...] = ("auto", "exact", "binned")
     # These also serve a stored model, or a subclass, that is older than the parameters.
     frequency_weights: bool = False
     merge_copies: AutoOrFlag = "auto"
@@ -150,7 +149,7 @@ class KernelEstimator(Stored):
         return {"bandwidth": self.bandwidth_.copy()}
 
     def _check_parameters(self) -> None:
-        check_option("algorithm", self.algorithm, self._algorithms)
+        check_option("algorithm", self.algorithm, ["auto", "exact", "binned"])
         check_n_jobs(self.n_jobs)
         check_verbose(self.verbose)
         check_flag("frequency_weights", self.frequency_weights)

@@ -47,7 +47,7 @@ def should_bin(
 
     ``bandwidth`` is needed for ``"means"``, since it sets the size of a table's grid.
     """
-    if algorithm in ("exact", "pruned") or not _has_grid(sample.kinds, purpose):
+    if algorithm == "exact" or not _has_grid(sample.kinds, purpose):
         return False
     least = SHORT_COLUMN + 1 if sample.kinds.is_line else _LONG_TABLE
     wanted = algorithm == "binned" or len(sample) >= least
@@ -56,8 +56,7 @@ def should_bin(
 
 def should_prune(algorithm: str, sample: Sample) -> bool:
     """Whether fits that are not binned may skip rows of little weight."""
-    long = not sample.kinds.is_line and len(sample) >= _PRUNED_TABLE
-    return algorithm == "pruned" or (algorithm == "auto" and long)
+    return algorithm == "auto" and len(sample) >= _PRUNED_TABLE
 
 
 def _has_grid(kinds: Kinds, purpose: Purpose) -> bool:

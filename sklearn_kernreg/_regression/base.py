@@ -39,7 +39,6 @@ class LocalRegressor(
 ):
     # A search's groups= is for its splitter, unless set_fit_request says otherwise.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
-    _algorithms = ("auto", "exact", "binned", "pruned")
     kernel: Kernel
 
     def fit(
@@ -79,8 +78,8 @@ class LocalRegressor(
             self._keep_chosen(self._choose_bandwidth(given.sample, pose), given)
             sample, bandwidth = self._active_part()
             binned = should_bin(self.algorithm, sample, self._purpose, bandwidth)
-            unbinned = "pruned" if should_prune(self.algorithm, sample) else "exact"
-            self.algorithm_ = "binned" if binned else unbinned
+            self.algorithm_ = "binned" if binned else "exact"
+            self._pruned = should_prune(self.algorithm, sample)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -220,9 +219,15 @@ class LocalRegressor(
         sloped = self._kinds.on_line & (self._degree > 0)
         return super()._removes(bandwidth) & ~sloped
 
+    def _migrate(self, state: dict[str, Any], number: int) -> None:
+        super()._migrate(state, number)
+        if number == 1 and "algorithm_" in state:
+            # A stored model keeps the predictions that it had.
+            state["_pruned"] = False
+
     def _smoother(self) -> tuple[Smoother, Floats, Floats]:
         """Fits of the standardised responses, and their means and scales."""
         sample, bandwidth = self._active_part()
         sample, mean, scale = sample.standardised()
-        binned, pruned = self.algorithm_ == "binned", self.algorithm_ == "pruned"
+        binned, pruned = self.algorithm_ == "binned", self._pruned
         return smoother(sample, bandwidth, self._model, binned, pruned), mean, scale

@@ -105,7 +105,7 @@ def test_density(smoothing):
 @pytest.mark.parametrize("name", NP)
 def test_search_is_as_good_as_that_of_np(name):
     X, y = np_table(name)
-    model, theirs = KernelCDFRegressor().fit(X, y), NP[name]["cv_cdf"]
+    model, theirs = KernelCDFRegressor("cv").fit(X, y), NP[name]["cv_cdf"]
     ours, best = (
         formulas.sum_loss(X, y[:, None], h, ["continuous"], [h0])
         for h, h0 in [(model.bandwidth_, model.y_bandwidth_), theirs.values()]

@@ -82,6 +82,6 @@ def test_its_bandwidth_is_searched_for():
     slopes = [(loss(h * step) - loss(h / step)) / 2e-5 for step in steps]
     assert_allclose(problem.loss_and_gradient(h)[1], slopes, rtol=1e-6)
 
-    chosen = by_hour(NadarayaWatsonRegressor).fit(X, y).bandwidth_
+    chosen = by_hour(NadarayaWatsonRegressor, "cv").fit(X, y).bandwidth_
     for step in np.exp(0.02 * np.vstack([np.eye(2), -np.eye(2)])):
         assert loss(chosen) < loss(chosen * step)

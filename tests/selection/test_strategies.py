@@ -28,7 +28,7 @@ from ..tables import (
 @pytest.mark.parametrize("name", NP)
 def test_search_is_as_good_as_that_of_np(name):
     X, y = np_table(name)
-    model = NadarayaWatsonRegressor().fit(X, y)
+    model = NadarayaWatsonRegressor("cv").fit(X, y)
     loss = formulas.loss(X, y, model.bandwidth_)
     assert loss <= 1.001 * NP[name]["cv_local_constant"]["objective"]
     assert_allclose(model.selector_.loss_, loss, rtol=1e-5)

@@ -13,7 +13,7 @@ from ..._support.threads import chunks, map_in_order
 from ..._support.types import Floats, Indices, Mask
 from ..profiles import GAUSSIAN, Profile
 from .leaves import Leaves, kd_order
-from .precision import DOUBLE, Precision
+from .precision import DOUBLE, Precision, weighted_sums
 from .product_kernel import ProductKernel
 
 _LEAF_SIZE = 256
@@ -115,7 +115,7 @@ class QueryTiles:
         within = ~self.probes.excess.any(axis=1, keepdims=True)
         sums = np.zeros((1 + len(columns), len(self), targets.shape[1]))
         for which, rows, tile, values in self._with_targets(targets):
-            sums[0, which] += tile @ values
+            sums[0, which] += weighted_sums(tile, values)
             for position, column in enumerate(columns, start=1):
                 own = self.probes.points[which, column, None]
                 weighted = self.leaves.points[rows, column] - own

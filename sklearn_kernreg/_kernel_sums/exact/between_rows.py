@@ -10,7 +10,7 @@ from ..._support.threads import map_in_order
 from ..._support.types import Floats
 from ..profiles import Profile
 from .leaves import Leaves
-from .precision import DOUBLE, Precision
+from .precision import DOUBLE, Precision, weighted_sums
 from .product_kernel import ProductKernel
 from .some_rows import SomeRows
 
@@ -148,9 +148,9 @@ class TiledSums:
             for other in others:
                 tile = self._buffer(leaf, other, scratch)
                 self._fill(tile, leaf, other)
-                sums[slices[leaf]] += tile @ targets[slices[other]]
+                sums[slices[leaf]] += weighted_sums(tile, targets[slices[other]])
                 if other != leaf:
-                    sums[slices[other]] += tile.T @ targets[slices[leaf]]
+                    sums[slices[other]] += weighted_sums(tile.T, targets[slices[leaf]])
         return sums
 
     def _lane_gradient(

@@ -1,4 +1,4 @@
-"""What tiles may do in single and in double precision."""
+"""Arithmetic on tiles, and what it may do in single and in double precision."""
 
 import math
 from typing import Any, NamedTuple
@@ -41,3 +41,10 @@ class Precision(NamedTuple):
 
 SINGLE = Precision(np.float32, 1e-4, -60.0, -40.0, 64.0, 1e6)
 DOUBLE = Precision(np.float64, 1e-11, -600.0, -100.0, 300.0, 1e101)
+
+
+def weighted_sums(tile: Floats, targets: Floats) -> Floats:
+    """``tile @ targets``. BLAS is twice as fast with so few targets one at a time."""
+    if targets.shape[1] > 3:
+        return tile @ targets
+    return np.asarray(np.matmul(tile, targets.T[:, :, None])[:, :, 0].T)

@@ -15,7 +15,7 @@ from ..._rows.kinds import FARTHEST, Kind, between_levels
 from ..._rows.sample import Sample
 from ..._support.threads import chunks
 from ..._support.types import Floats, Indices, Mask
-from .precision import DOUBLE, SINGLE, Precision
+from .precision import DOUBLE, SINGLE, Precision, weighted_sums
 
 # On more rows than this, skipping distant leaves pays for arranging them.
 SHORT_TABLE = 2_500
@@ -180,11 +180,11 @@ class ShortTableSums:
 
     def sums(self, targets: Floats) -> Floats:
         precision, gap = self._kernel.precision, self._table.gap
-        rounded = np.ascontiguousarray(targets, precision.type)
+        rounded = np.asfortranarray(targets, precision.type)
         total = rounded * (gap < 0)
         for rows, tile in self._tiles:
-            total[rows] += tile @ rounded[rows.start :]
-            total[rows.start :] += tile.T @ rounded[rows]
+            total[rows] += weighted_sums(tile, rounded[rows.start :])
+            total[rows.start :] += weighted_sums(tile.T, rounded[rows])
         sums = total.astype(np.float64, copy=False)
         self.log_factor = np.zeros(len(sums))
         self._isolated = np.flatnonzero((sums[:, 0] < precision.isolated) & (gap >= 0))
