@@ -15,7 +15,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import Algorithm, AutoOrFlag, Features
 from .._intervals.request import ConfidenceInterval
-from .._kernel_sums import should_bin
 from .._rows.sample import Sample
 from .._rows.ties import NO_TIES
 from .._selection.specification import Specification
@@ -205,8 +204,7 @@ default="from_dtype"
             fixed[smoothed] = chosen.others
             self.y_bandwidth_ = float(fixed[0]) if self._y_is_vector else fixed
             self.y_levels_ = self._by_response(self._levels)
-            binned = should_bin(self.algorithm, self._active_part()[0], self._purpose)
-            self.algorithm_ = "binned" if binned else "exact"
+            self._settle_algorithm()
         return self
 
     def predict(self, X: Any, quantiles: ArrayLike | None = None) -> np.ndarray:
@@ -471,7 +469,9 @@ default="from_dtype"
 
     def _distributions(self) -> ConditionalDistributions:
         binned = self.algorithm_ == "binned"
-        return ConditionalDistributions(*self._active_part(), self._kernels, binned)
+        return ConditionalDistributions(
+            *self._active_part(), self._kernels, binned, self._pruned
+        )
 
     def _read_levels(self, quantiles: ArrayLike | None) -> Floats:
         if quantiles is None:

@@ -4,6 +4,7 @@ Their normal kernels are cut off at the response's limits, and scaled back to a 
 1. So an atom at a limit has just the weight of its own rows.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -82,6 +83,12 @@ class _MixedSupport(Support):
         own_cell = first + atoms.searchsorted(y)
         self.cell_of_row = np.where(on_atom, own_cell, self._normal.cell_of_row)
         self.n_cells = first + len(atoms)
+
+    def rough(self) -> Support:
+        support = copy(self)
+        support._normal = self._normal.rough()
+        support.n_terms = support._normal.n_terms
+        return support
 
     def terms(self, rows: Indices, weights: Floats) -> Floats:
         return self._normal.terms(rows, weights * self._scale[rows])

@@ -1,6 +1,7 @@
 """Conditional distribution functions, densities, quantiles and samples."""
 
-from collections.abc import Callable, Generator, Sequence
+# The share of a query's weight that pruning skips, and the error that is promised.
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from math import prod
@@ -20,10 +21,14 @@ from .._kernel_sums import (
     smoother,
 )
 from .._rows.sample import Sample
+from .._rows.statistics import robust_scale
 from .._support.reporting import collect
 from .._support.threads import chunks
 from .._support.types import Batches, Floats, Indices, Mask
 from .response_kernels import ResponseKernel
+
+FE = 1
+_SKIPPED, _PROMISED = 2e-5, 1e-3
 
 
 class ConditionalDistributions:
@@ -35,8 +40,10 @@ class ConditionalDistributions:
         bandwidth: Floats,
         kernels: Sequence[ResponseKernel],
         binned: bool,
+        pruned: bool = False,
     ) -> None:
         self._sample, self._bandwidth, self._kernels = sample, bandwidth, kernels
+        self._pruned = pruned
         self._supports = [
             k.support(y) for k, y in zip(kernels, sample.y.T, strict=True)
         ]
@@ -56,9 +63,11 @@ class ConditionalDistributions:
         if counts is not None and len(rest) < len(queries):
             served = np.delete(np.arange(len(queries)), rest)
             counts[served] = self._count_on_grid(queries[served], n_jobs)
-        if len(rest):
+        if len(rest) and self._pruned:
+            yield from self._pruned_quantiles(queries, levels, n_jobs, rest, counts)
+        elif len(rest):
             yield from self._invert(
-                self._supports, queries, levels, n_jobs, rest, counts
+                self._rows, self._supports, queries, levels, n_jobs, rest, counts
             )
 
     def evaluate(
@@ -78,7 +87,7 @@ class ConditionalDistributions:
     def draw_rows(self, queries: Floats, chance: Floats, n_jobs: int | None) -> Batches:
         """Row numbers drawn by their weights, from uniform ``chance`` (queries, s)."""
         rows = StepSupport(np.arange(len(self._sample), dtype=np.float64))
-        return self._invert([rows], queries, chance, n_jobs)
+        return self._invert(self._rows, [rows], queries, chance, n_jobs)
 
     def effective_rows(self, queries: Floats, n_jobs: int | None) -> Batches:
         """``1 / sum_j w_j(x)^2``: how many equal rows would be as precise."""
@@ -137,35 +146,78 @@ class ConditionalDistributions:
             yield from self._grid.map(question, queries[:, 0], arguments, among, n_jobs)
         return np.flatnonzero(~served)
 
+    def _pruned_quantiles(
+        self,
+        queries: Floats,
+        levels: Floats,
+        n_jobs: int | None,
+        among: Indices,
+        counts: Floats | None,
+    ) -> Batches:
+        """Quantiles from fewer rows, or from all where those could move them.
+
+        Skipping a share of the weight moves F by no more than that, so the exact
+        quantile lies between the pruned ones at levels that far to either side.
+        """
+        around = (levels[:, None] + [[-_SKIPPED], [0], [_SKIPPED]]).clip(0, 1)
+        table = self._rows.skipping(_SKIPPED)
+        supports = [support.rough() for support in self._supports]
+        shape = (len(supports), 3, levels.shape[1])
+        scales = [robust_scale(y, self._sample.row_weights) for y in self._sample.y.T]
+        found = np.empty((len(queries), *shape[::2]))
+        sure = np.ones(found.shape, dtype=bool)
+        for rows, part in self._invert(
+            table,
+            supports,
+            queries,
+            around.reshape(len(levels), -1),
+            n_jobs,
+            among,
+            counts,
+        ):
+            low, found[rows], high = np.moveaxis(part.reshape(-1, *shape), 2, 0)
+            sure[rows] = high <= low + _PROMISED * np.array(scales)[:, None]
+            done = rows[sure[rows].all(axis=(1, 2))]
+            yield done, found[done].reshape(len(done), found[0].size)
+        rest = np.flatnonzero(~sure.all(axis=(1, 2)))
+        for rows, part in self._invert(
+            self._rows, self._supports, queries, levels, n_jobs, rest
+        ):
+            # Only doubtful levels change, so no level depends on the others.
+            exact = part.reshape(-1, *shape[::2])
+            yield rows, np.where(sure[rows], found[rows], exact).reshape(part.shape)
+
     def _invert(
         self,
+        table: KernelTiles,
         supports: list[Support],
         queries: Floats,
         levels: Floats,
         n_jobs: int | None,
         among: Indices | None = None,
         counts: Floats | None = None,
-    ) -> Batches:
+    ) -> Iterator[tuple[Indices, Floats]]:
         def invert(tiles: QueryTiles, batch: Indices) -> Floats:
-            moments = [np.zeros((len(batch), s.n_cells, s.n_terms)) for s in supports]
+            reached = tiles.reached
+            reached = reached[supports[0].cell_of_row[reached].argsort(kind="stable")]
+            mixtures = [support.empty(reached, len(batch)) for support in supports]
             totals = np.zeros((2, len(batch)))
-            for rows, tile in tiles.in_order_of(supports[0].cell_of_row):
-                for support, sums in zip(supports, moments, strict=True):
-                    cells, part = support.spread(rows, self._sample.weights[rows], tile)
-                    sums[:, cells] += part
+            for rows, tile in tiles.over(reached):
+                weights = self._sample.weights[rows]
+                for support, each in zip(supports, mixtures, strict=True):
+                    each.add(*support.spread(rows, weights, tile))
                 if counts is not None:
                     totals += self._weight_sums(rows, tile)
             if counts is not None:
                 counts[batch] = totals[0] ** 2 / totals[1]
             found = []
-            for support, sums in zip(supports, moments, strict=True):
-                sums /= sums[:, :, :1].sum(axis=1, keepdims=True)
-                mixtures = Mixtures(np.arange(support.n_cells), sums)
-                found.append(support.quantiles(mixtures, levels[batch]))
+            for support, each in zip(supports, mixtures, strict=True):
+                each.moments *= 1 / each.moments[:, :, :1].sum(axis=1, keepdims=True)
+                found.append(support.quantiles(each, levels[batch]))
             return np.hstack(found)
 
         floats = sum((s.n_cells + levels.shape[1]) * s.n_terms for s in supports)
-        return self._rows.map(invert, queries, n_jobs, among, floats_each=floats)
+        return table.map(invert, queries, n_jobs, among, floats_each=max(floats, FE))
 
     def _sum_kernels(self, name: str, tiles: QueryTiles, t: Floats) -> Floats:
         """The plain formula, for shared thresholds or for one a query."""

@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._kernel_sums import LocalModel, ResponseWeights, WeightTiles
+from .._kernel_sums import (
+    LocalModel,
+    ResponseWeights,
+    WeightTiles,
+    should_bin,
+    should_prune,
+)
 from .._support.types import Floats, Indices
 from .base import Chosen, KernelEstimator
 from .given import Given
@@ -75,6 +81,12 @@ class RowWeightingEstimator(KernelEstimator):
             "weights": weights,
         }
 
+    def _settle_algorithm(self) -> None:
+        sample, bandwidth = self._active_part()
+        binned = should_bin(self.algorithm, sample, self._purpose, bandwidth)
+        self.algorithm_ = "binned" if binned else "exact"
+        self._pruned = should_prune(self.algorithm, sample)
+
     def _sources(self) -> tuple[Indices, Floats]:
         """For each of the user's rows, a kept row that holds it, and how often."""
         origin = self._origin or {}
@@ -91,4 +103,5 @@ class RowWeightingEstimator(KernelEstimator):
     def _migrate(self, state: dict[str, Any], number: int) -> None:
         super()._migrate(state, number)
         if number == 1 and "bandwidth_" in state:
-            state["_origin"] = None
+            # A stored model is not pruned, and so keeps the predictions that it had.
+            state.update(_origin=None, _pruned=False)

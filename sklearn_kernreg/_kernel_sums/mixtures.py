@@ -28,6 +28,14 @@ class Mixtures:
     moments: Floats
     blend: Floats | None = None
 
+    def add(self, cells: Indices, moments: Floats) -> None:
+        """Add what `Support.spread` gives for more rows."""
+        places = self.cells.searchsorted(cells)
+        if places[-1] - places[0] < len(places):
+            self.moments[:, places[0] : places[-1] + 1] += moments
+        else:
+            self.moments[:, places] += moments
+
     def of_queries(self, values: Floats) -> Floats:
         """Turn (r, k) values that are linear in the measures into (queries, k)."""
         return values if self.blend is None else self.blend @ values
@@ -46,6 +54,15 @@ class Support(ABC):
     cell_of_row: Indices
     n_cells: int
     n_terms = 1
+
+    def rough(self) -> "Support":
+        """A quicker one, if there is any, whose F is off by 5e-6 at most."""
+        return self
+
+    def empty(self, rows: Indices, count: int) -> Mixtures:
+        """``count`` measures on the cells of ``rows``, as yet without any weight."""
+        cells = np.flatnonzero(np.bincount(self.cell_of_row[rows]))
+        return Mixtures(cells, np.zeros((count, len(cells), self.n_terms)))
 
     def spread(
         self, rows: Indices, weights: Floats, tile: Floats

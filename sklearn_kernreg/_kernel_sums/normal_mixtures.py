@@ -1,5 +1,8 @@
 """Mixtures of normal distributions, whose F is a polynomial within each cell."""
 
+from copy import copy
+from functools import cache
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -7,12 +10,22 @@ from .._support.threads import chunks
 from .._support.types import Floats, Indices
 from .mixtures import Mixtures, Support, first_reaching
 
-# Cells two bandwidths wide and polynomials of degree 13 give F to about 1e-11.
-_N_TERMS = 14
+# Cells two bandwidths wide and polynomials of degree 13 give F to about 1e-11, and
+# those of degree 7 to 5e-6.
+_N_TERMS, _FEW_TERMS = 14, 8
 # Cells further apart than this are eight bandwidths apart, where Phi is 6e-16.
 _REACH = 4
-_NODES = np.cos(np.pi * (np.arange(_N_TERMS) + 0.5) / _N_TERMS)
-_VANDERMONDE = np.vander(_NODES, increasing=True)
+
+
+@cache
+def _transfer(n_terms: int) -> Floats:
+    """Phi between the nodes of two cells, as a polynomial in both positions."""
+    nodes = np.cos(np.pi * (np.arange(n_terms) + 0.5) / n_terms)
+    vandermonde = np.vander(nodes, increasing=True)
+    offsets = 2.0 * np.arange(-_REACH, _REACH + 1)[:, None, None]
+    values = ndtr(nodes - nodes[:, None] - offsets)
+    by_source = np.linalg.solve(vandermonde, values).reshape(-1, n_terms)
+    return np.asarray(np.linalg.solve(vandermonde, by_source.T).T)
 
 
 class NormalSupport(Support):
@@ -26,11 +39,11 @@ class NormalSupport(Support):
         number, self._position = self._locate(y)
         self._numbers, self.cell_of_row = np.unique(number, return_inverse=True)
         self.n_cells = len(self._numbers)
-        # Phi between the nodes of two cells, as a polynomial in both positions.
-        offsets = 2.0 * np.arange(-_REACH, _REACH + 1)[:, None, None]
-        values = ndtr(_NODES - _NODES[:, None] - offsets)
-        by_source = np.linalg.solve(_VANDERMONDE, values).reshape(-1, _N_TERMS)
-        self._transfer = np.linalg.solve(_VANDERMONDE, by_source.T).T
+
+    def rough(self) -> "NormalSupport":
+        support = copy(self)
+        support.n_terms = _FEW_TERMS
+        return support
 
     def quantiles(self, mixtures: Mixtures, levels: Floats) -> Floats:
         numbers, places = self._lay_out(mixtures)
@@ -41,7 +54,7 @@ class NormalSupport(Support):
         targets = np.unique(places[rough, None] + np.arange(-_REACH, _REACH + 1))
         table = self._tabulate(mixtures, places, targets)
         index = first_reaching(mixtures.of_queries(table.sum(axis=2)), inner)
-        polynomials = mixtures.pick(table, index).reshape(-1, _N_TERMS)
+        polynomials = mixtures.pick(table, index).reshape(-1, self.n_terms)
         position = _solve(np.ascontiguousarray(polynomials.T), inner.ravel())
         start = 2 * _convert(targets, places, numbers)[index] + 1
         found = self._origin + self._bandwidth * (start + position.reshape(index.shape))
@@ -54,9 +67,9 @@ class NormalSupport(Support):
         return self._evaluate(mixtures, t)[1] / self._bandwidth
 
     def terms(self, rows: Indices, weights: Floats) -> Floats:
-        terms, position = np.empty((_N_TERMS, len(rows))), self._position[rows]
+        terms, position = np.empty((self.n_terms, len(rows))), self._position[rows]
         terms[0] = weights
-        for power in range(1, _N_TERMS):
+        for power in range(1, self.n_terms):
             np.multiply(terms[power - 1], position, out=terms[power])
         return terms.T
 
@@ -76,17 +89,20 @@ class NormalSupport(Support):
         self, mixtures: Mixtures, places: Indices, targets: Indices
     ) -> Floats:
         """Each measure's F in the cells at ``targets``, as polynomials."""
+        moments, transfer = mixtures.moments, _transfer(self.n_terms)
+        table = np.empty((len(moments), len(targets), self.n_terms))
         window = targets[:, None] + np.arange(-_REACH, _REACH + 1)
         source = np.searchsorted(places, window)
         n_below = source[:, 0].copy()
-        empty = places.take(source, mode="clip") != window
-        moments = mixtures.moments
-        table = np.empty((len(moments), len(targets), _N_TERMS))
-        for part in chunks(len(moments), 512 // len(targets) + 1):
-            near = moments[part].take(source, axis=1, mode="clip")
-            near[:, empty] = 0.0
-            near = near.reshape(-1, len(self._transfer))
-            table[part] = (near @ self._transfer).reshape(-1, *table.shape[1:])
+        # A place that holds no cell reads a spare one, which is empty.
+        source[places.take(source, mode="clip") != window] = len(places)
+        size = 256 // len(targets) + 1
+        spare = np.zeros((min(size, len(moments)), len(places) + 1, self.n_terms))
+        for part in chunks(len(moments), size):
+            padded = spare[: part.stop - part.start]
+            padded[:, :-1] = moments[part]
+            near = padded.take(source, axis=1).reshape(-1, len(transfer))
+            np.matmul(near, transfer, out=table[part].reshape(-1, self.n_terms))
         below = moments[:, :, 0].cumsum(axis=1)[:, n_below - 1]
         table[:, :, 0] += below * (n_below > 0)
         return table

@@ -18,8 +18,6 @@ from .._kernel_sums import (
     LocalModel,
     Purpose,
     Smoother,
-    should_bin,
-    should_prune,
     smoother,
 )
 from .._rows.sample import Sample
@@ -76,10 +74,7 @@ class LocalRegressor(
             given = self._tamed(given, RegressionProblem)
             pose = partial(RegressionProblem, model=self._model)
             self._keep_chosen(self._choose_bandwidth(given.sample, pose), given)
-            sample, bandwidth = self._active_part()
-            binned = should_bin(self.algorithm, sample, self._purpose, bandwidth)
-            self.algorithm_ = "binned" if binned else "exact"
-            self._pruned = should_prune(self.algorithm, sample)
+            self._settle_algorithm()
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -218,12 +213,6 @@ class LocalRegressor(
         # With a slope to fit, an infinite bandwidth makes a column linear, not absent.
         sloped = self._kinds.on_line & (self._degree > 0)
         return super()._removes(bandwidth) & ~sloped
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1 and "algorithm_" in state:
-            # A stored model keeps the predictions that it had.
-            state["_pruned"] = False
 
     def _smoother(self) -> tuple[Smoother, Floats, Floats]:
         """Fits of the standardised responses, and their means and scales."""

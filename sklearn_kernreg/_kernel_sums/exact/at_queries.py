@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
 from typing import Protocol, TypeVar
@@ -63,7 +64,8 @@ class QueryTiles:
             leaves.matter(bound[part], least_total[part], tolerance)
             for part in self._parts()
         ]
-        self._plan = self._by_leaf(np.vstack(needed))
+        self._needed = np.vstack(needed)
+        self._plan = self._by_leaf(self._needed)
         self._far = least_total < self._precision.log_isolated
         self._shift = self._largest_log_weight()
 
@@ -81,21 +83,28 @@ class QueryTiles:
         for which, rows, tile in self:
             yield which, self.leaves.order[rows], tile
 
-    def in_order_of(self, ranks: Indices) -> Iterator[tuple[Indices, Floats]]:
-        """Yield ``(rows, tile)`` for all the queries, by the table's rows' ``ranks``.
+    @cached_property
+    def reached(self) -> Indices:
+        """The rows that matter to any of the queries, in the table's numbering."""
+        return np.concatenate([self.leaves.order[rows] for _, rows in self._plan])
 
-        It covers every row that matters to any query, and leaves none out.
+    def over(self, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
+        """Yield ``(rows, tile)`` for all the queries, with ``rows`` in any order.
+
+        The values are those of iterating, but for any gap, and zero where it skips.
         """
-        leaves = self.leaves
-        near = np.concatenate([np.arange(r.start, r.stop) for _, r in self._plan])
-        near = near[ranks[leaves.order[near]].argsort(kind="stable")]
-        for part in chunks(len(near), 2**18 // max(len(self), 64)):
-            rows = near[part]
-            points = leaves.points.T[:, rows].T
-            tile = leaves.kernel.log_tile(self.probes, points, leaves.basis(rows))
+        leaves, kernel = self.leaves, self.leaves.kernel
+        needed = self._needed.T.astype(kernel.dtype, "C")
+        for part in chunks(len(rows), 2**17 // max(len(self), 64)):
+            places = leaves.places[rows[part]]
+            points = leaves.points[places if len(self.probes.direct) else slice(0)]
+            out = np.empty((len(self), len(places)), kernel.dtype, order="F")
+            tile = kernel.log_tile(self.probes, points, leaves.basis(places), out)
             if self._far.any():
                 tile -= self._shift[:, None]
-            yield leaves.order[rows], self._precision.exponentiate(tile)
+            self._precision.exponentiate(tile)
+            tile *= needed.take(leaves.starts.searchsorted(places, "right") - 1, 0).T
+            yield rows[part], tile
 
     @property
     def log_factor(self) -> Floats:
