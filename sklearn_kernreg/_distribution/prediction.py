@@ -1,6 +1,5 @@
 """Conditional distribution functions, densities, quantiles and samples."""
 
-# The share of a query's weight that pruning skips, and the error that is promised.
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -27,8 +26,11 @@ from .._support.threads import chunks
 from .._support.types import Batches, Floats, Indices, Mask
 from .response_kernels import ResponseKernel
 
-FE = 1
-_SKIPPED, _PROMISED = 2e-5, 1e-3
+# The share of a query's weight that pruning skips, and how far that and a rough support
+# can move F.
+_SKIPPED, _MOST_MOVED = 2e-5, 2.5e-5
+# In units of y's spread.
+_PROMISED_ERROR = 1e-3
 
 
 class ConditionalDistributions:
@@ -159,7 +161,7 @@ class ConditionalDistributions:
         Skipping a share of the weight moves F by no more than that, so the exact
         quantile lies between the pruned ones at levels that far to either side.
         """
-        around = (levels[:, None] + [[-_SKIPPED], [0], [_SKIPPED]]).clip(0, 1)
+        around = (levels[:, None] + [[-_MOST_MOVED], [0], [_MOST_MOVED]]).clip(0, 1)
         table = self._rows.skipping(_SKIPPED)
         supports = [support.rough() for support in self._supports]
         shape = (len(supports), 3, levels.shape[1])
@@ -176,7 +178,7 @@ class ConditionalDistributions:
             counts,
         ):
             low, found[rows], high = np.moveaxis(part.reshape(-1, *shape), 2, 0)
-            sure[rows] = high <= low + _PROMISED * np.array(scales)[:, None]
+            sure[rows] = high <= low + _PROMISED_ERROR * np.array(scales)[:, None]
             done = rows[sure[rows].all(axis=(1, 2))]
             yield done, found[done].reshape(len(done), found[0].size)
         rest = np.flatnonzero(~sure.all(axis=(1, 2)))
@@ -217,7 +219,7 @@ class ConditionalDistributions:
             return np.hstack(found)
 
         floats = sum((s.n_cells + levels.shape[1]) * s.n_terms for s in supports)
-        return table.map(invert, queries, n_jobs, among, floats_each=max(floats, FE))
+        return table.map(invert, queries, n_jobs, among, floats_each=floats)
 
     def _sum_kernels(self, name: str, tiles: QueryTiles, t: Floats) -> Floats:
         """The plain formula, for shared thresholds or for one a query."""

@@ -61,6 +61,9 @@ class NormalSupport(Support):
         return np.where(levels <= 0, -np.inf, np.where(levels >= 1, np.inf, found))
 
     def cdf(self, mixtures: Mixtures, t: Floats) -> Floats:
+        if np.isinf(t).all():
+            mass = mixtures.of_queries(mixtures.moments[:, :, :1].sum(axis=1))
+            return np.asarray(mass * (t > 0))
         return self._evaluate(mixtures, t)[0]
 
     def pdf(self, mixtures: Mixtures, t: Floats) -> Floats:

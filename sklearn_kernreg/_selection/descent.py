@@ -94,7 +94,8 @@ class Landscape:
     ) -> list[Point]:
         """The distinct minima that the starts lead to, the lowest first.
 
-        It stops at the end of the step that uses up its ``budget`` of evaluations.
+        It stops at the end of the step that uses up its ``budget`` of evaluations, and
+        takes no further start with less than half of that left.
         """
         self._last_evaluation = self.n_evaluations + budget
         minima: list[_Visit] = []
@@ -103,18 +104,24 @@ class Landscape:
             rivals = [known for known in minima if _near(known, end)]
             minima = [known for known in minima if not _near(known, end)]
             minima.append(min([*rivals, end], key=HEIGHT))
+            if self._last_evaluation - self.n_evaluations < budget / 2:
+                break
         return [self._point(visit) for visit in sorted(minima, key=HEIGHT)]
 
     def result(self, bandwidth: Floats, loss: float) -> SearchResult:
         at_bound = is_at_bound(bandwidth, self.lowest) & ~self.chart.kinds.has_levels
         return SearchResult(bandwidth, loss, None, self.n_evaluations, at_bound)
 
+    @property
+    def _is_spent(self) -> bool:
+        return self.n_evaluations >= self._last_evaluation
+
     def _follow(self, place: Floats, tolerance: float, known: list[_Visit]) -> _Visit:
         """The lowest point on the way down, which stops short of a known minimum."""
         best = self._visit(place, tolerance)
         for _ in range(_MOST_LEGS):
             best, arrived = self._leg(best, tolerance, known)
-            if arrived or self.n_evaluations >= self._last_evaluation:
+            if arrived or self._is_spent:
                 break
         return best
 
@@ -136,7 +143,7 @@ class Landscape:
 
         def stop_early(_: Floats) -> None:
             last = visits[-1]
-            if self.n_evaluations >= self._last_evaluation:
+            if self._is_spent:
                 raise StopIteration
             if any(_near(old, last) and old.height <= last.height for old in known):
                 raise StopIteration

@@ -77,7 +77,7 @@ def refine_bandwidth(
         # A gain of one over the rows is no more than noise.
         tolerance = max(1 / objective.n_rows, LOOSE)
         return search_briefly(
-            problem, landscape, pull, start, tolerance, _REFINING_BUDGET
+            problem, landscape, pull, [start], tolerance, _REFINING_BUDGET
         ).bandwidth
 
 
@@ -92,21 +92,21 @@ def _shrunken(
     objective = objective_of(problem)
     pull = Pull.together(problem, objective.kinds, objective.n_rows, shrinkage)
     whole = _log_loss(problem, objective, bar, pull)
-    start = pull.even(problem.normal_reference())
+    starts = pull.starts(problem.normal_reference())
     if not isinstance(n_starts, str):
-        starts = [start, *starting_points(problem, n_starts - 1)]
+        starts = [*starts, *starting_points(problem, n_starts)][:n_starts]
         best = without_faint(problem, whole, pull, whole.descend(starts, TIGHT)[0])
     elif problem.n_samples > 3 * _STARTING_ROWS:
         few, size = screening_rows(problem, _STARTING_ROWS)
         first = _shrunken(few, objective_of, bar, n_starts, shrinkage)
         whole.n_evaluations += first.n_evaluations
-        start = problem.rescale(first.bandwidth, size)
+        starts = [problem.rescale(first.bandwidth, size)]
         best = search_briefly(
-            problem, whole, pull, start, LOOSE, _BUDGET, probing=False
+            problem, whole, pull, starts, LOOSE, _BUDGET, probing=False
         )
     else:
         tolerance = FAIR if objective.thorough else LOOSE
-        best = search_briefly(problem, whole, pull, start, tolerance, _BUDGET)
+        best = search_briefly(problem, whole, pull, starts, tolerance, _BUDGET)
     return whole.result(best.bandwidth, from_log(best.height))
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._rows.sorting import in_order
 from .._support.types import Floats
 from .descent import HEIGHT, Landscape, Point
 from .shrinkage import Pull
@@ -13,9 +14,6 @@ from .shrinkage import Pull
 if TYPE_CHECKING:
     from .problem import BandwidthProblem
 
-# Detail far finer than a bandwidth has no gradient, so each continuous column is also
-# tried at this share of its bandwidth, or of the rule of thumb if that is less.
-_FINER = 1 / 8
 # A faint column must lower the log loss by this over the rows, about twice its noise.
 _CLEAR_GAIN = 4.0
 
@@ -24,13 +22,13 @@ def search_briefly(
     problem: BandwidthProblem,
     landscape: Landscape,
     pull: Pull,
-    start: Floats,
+    starts: list[Floats],
     tolerance: float,
     budget: int,
     probing: bool = True,
 ) -> Point:
     """The best point, whose height is the log loss without the pull."""
-    best = landscape.descend([start], tolerance, budget)[0]
+    best = landscape.descend(starts, tolerance, budget)[0]
     if probing and (finer := _finer(problem, landscape, best)) is not best:
         best = landscape.descend([finer.bandwidth], tolerance, budget)[0]
     return without_faint(problem, landscape, pull, best)
@@ -41,10 +39,14 @@ def _unpulled(point: Point, pull: Pull) -> Point:
 
 
 def _finer(problem: BandwidthProblem, landscape: Landscape, best: Point) -> Point:
-    narrow = _FINER * np.minimum(best.bandwidth, problem.normal_reference())
-    for column in np.flatnonzero(problem.continuous & ~problem.of_response):
+    """Try each continuous column much narrower, for detail that has no gradient."""
+    for column in np.flatnonzero(problem.continuous & ~problem.of_response).tolist():
+        # A window of about sqrt(n) / 2 rows, wherever those lie.
+        x = in_order(problem.values(column))
+        window = np.median(np.diff(x[:: int(len(x) ** 0.5)])) / 4 or np.inf
         moved = best.bandwidth.copy()
-        moved[column] = max(narrow[column], landscape.lowest[column])
+        narrow = min(window, moved[column] / 8, problem.scales[column] / 8)
+        moved[column] = max(narrow, landscape.lowest[column])
         best = min(best, landscape.at(moved), key=HEIGHT)
     return best
 

@@ -19,8 +19,9 @@ from .._support.types import Floats, Indices, Mask
 if TYPE_CHECKING:
     from .problem import BandwidthProblem
 
-# A search starts with this sharpness in all, shared evenly between the columns.
-_START = 8.0
+# A search starts with this sharpness in all, shared evenly between the columns. The
+# second start finds fine patterns in a few columns at once, if the first is quick.
+_STARTS = (8.0, 200.0)
 # Below this, shared likewise, p is linear rather than a log, so a column can leave.
 _OFFSET = 2.0
 # Bandwidths that were fitted to the rows come out too narrow for new ones. So each
@@ -89,10 +90,10 @@ class Pull:
     def log_slope(self, bandwidth: Floats) -> Floats:
         return 2 / self._p_slope(bandwidth)
 
-    def even(self, others: Floats) -> Floats:
+    def starts(self, others: Floats) -> list[Floats]:
         """Bandwidths that are all as sharp, and ``others`` where none is pulled."""
-        even = self.bandwidth_at(np.full(len(others), np.log1p(_START / _OFFSET) / 2))
-        return np.where(self.pulled, even, others)
+        places = np.log1p(np.outer(_STARTS, np.ones(len(others))) / _OFFSET) / 2
+        return [np.where(self.pulled, self.bandwidth_at(u), others) for u in places]
 
     def faint(self, bandwidth: Floats) -> Indices:
         """The columns that are nearly smoothed out, the faintest first."""
