@@ -1,7 +1,5 @@
 """All six estimators behind one interface, for tests that apply to each."""
 
-import re
-
 import numpy as np
 from sklearn.base import clone
 
@@ -13,7 +11,6 @@ from sklearn_kernreg import (
     LocalPolynomialRegressor,
     NadarayaWatsonRegressor,
 )
-from sklearn_kernreg.bandwidth import CrossValidation
 
 ESTIMATORS = {
     "mean": NadarayaWatsonRegressor(),
@@ -32,14 +29,6 @@ def make(name, **parameters):
     if name == "search":
         parameters = {"estimator": NadarayaWatsonRegressor(**parameters)}
     return clone(ESTIMATORS[name]).set_params(**parameters)
-
-
-def run_check(estimator, check):
-    """scikit-learn's checks that only vary how X is stored get a shorter search."""
-    storage = re.search("not_an_array|dtype|regressors_int|memmap", repr(check))
-    if storage and estimator.bandwidth == "auto":
-        estimator = clone(estimator).set_params(bandwidth=CrossValidation(n_starts=1))
-    check(estimator)
 
 
 def answer(model, X):

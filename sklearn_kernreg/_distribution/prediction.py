@@ -133,7 +133,8 @@ class ConditionalDistributions:
 
     @cached_property
     def _rows(self) -> KernelTiles:
-        return KernelTiles(self._sample, self._bandwidth)
+        # A pair costs more here than for a mean, so finer pruning pays.
+        return KernelTiles(self._sample, self._bandwidth, leaf_size=256)
 
     def _on_grid(
         self,

@@ -15,8 +15,8 @@ from .strategy import SHORT_NAMES, BandwidthStrategy
 MOST_ROWS_UNBAGGED = 10_000
 MOST_ROWS_IN_SUBSAMPLE = 2_000
 FEWEST_ROWS_IN_SUBSAMPLE = 20
-# Likewise, the most rows against which bagged bandwidths are refined.
-MOST_ROWS_REFINED = 200_000
+# The most rows against which bagged bandwidths are refined.
+MOST_ROWS_REFINED = 50_000
 # With half as many, heavy-tailed errors make refining a gamble.
 ROWS_SCORED = 4_000
 # Bagging and refining cost more than a shrunken search of this many rows.
@@ -67,8 +67,7 @@ def refining_sizes(problem: BandwidthProblem) -> tuple[int, int]:
     """How many rows are scored, and against how many at most."""
     if problem.binned:
         return problem.n_samples, problem.n_samples
-    scale = _weight_of_evaluation(problem) ** -0.5
-    return ROWS_SCORED, round(MOST_ROWS_REFINED * scale)
+    return ROWS_SCORED, MOST_ROWS_REFINED
 
 
 def cross_validation(problem: BandwidthProblem) -> BandwidthStrategy:

@@ -57,7 +57,7 @@ class BaggedCV(BandwidthStrategy):
         Whether to improve the bagged bandwidths by a short search against all the
         rows, which finds weak columns and fine detail that subsamples miss. It scores
         4,000 rows, or this many, each predicted from all the others. Beyond about
-        200,000 rows, a subsample of that size stands for all. Not for densities.
+        50,000 rows, a subsample of that size stands for all. Not for densities.
 
     Attributes
     ----------

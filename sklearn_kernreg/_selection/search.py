@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 _FINEST_SHARE = 1 / 400
 # The evaluations that a descent may take, with shrinkage and when it refines.
 _BUDGET, _REFINING_BUDGET = 30, 12
-# On a table of over three times as many rows, a shrunken search starts on this many.
-_STARTING_ROWS = 1_000
+# On more rows, a shrunken search starts from its own result on a fifth of them.
+_MOST_ROWS_FROM_SCRATCH = 1_500
 
 
 class Objective(NamedTuple):
@@ -74,8 +74,8 @@ def refine_bandwidth(
     pull = Pull.together(problem, objective.kinds, objective.n_rows, 1.0).towards(start)
     with progress(problem.verbose, "Refining", None, "evaluations") as bar:
         landscape = _log_loss(problem, objective, bar, pull)
-        # A gain of one over the rows is no more than noise.
-        tolerance = max(1 / objective.n_rows, LOOSE)
+        # A step that gains no more than this may be following the sample's noise.
+        tolerance = max(3 / objective.n_rows, LOOSE)
         return search_briefly(
             problem, landscape, pull, [start], tolerance, _REFINING_BUDGET
         ).bandwidth
@@ -96,16 +96,13 @@ def _shrunken(
     if not isinstance(n_starts, str):
         starts = [*starts, *starting_points(problem, n_starts)][:n_starts]
         best = without_faint(problem, whole, pull, whole.descend(starts, TIGHT)[0])
-    elif problem.n_samples > 3 * _STARTING_ROWS:
-        few, size = screening_rows(problem, _STARTING_ROWS)
-        first = _shrunken(few, objective_of, bar, n_starts, shrinkage)
-        whole.n_evaluations += first.n_evaluations
-        starts = [problem.rescale(first.bandwidth, size)]
-        best = search_briefly(
-            problem, whole, pull, starts, LOOSE, _BUDGET, probing=False
-        )
     else:
         tolerance = FAIR if objective.thorough else LOOSE
+        if problem.n_samples > _MOST_ROWS_FROM_SCRATCH:
+            few, size = screening_rows(problem, problem.n_samples // 5)
+            first = _shrunken(few, objective_of, bar, n_starts, shrinkage)
+            whole.n_evaluations += first.n_evaluations
+            starts, tolerance = [problem.rescale(first.bandwidth, size)], LOOSE
         best = search_briefly(problem, whole, pull, starts, tolerance, _BUDGET)
     return whole.result(best.bandwidth, from_log(best.height))
 

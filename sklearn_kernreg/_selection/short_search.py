@@ -25,11 +25,10 @@ def search_briefly(
     starts: list[Floats],
     tolerance: float,
     budget: int,
-    probing: bool = True,
 ) -> Point:
     """The best point, whose height is the log loss without the pull."""
     best = landscape.descend(starts, tolerance, budget)[0]
-    if probing and (finer := _finer(problem, landscape, best)) is not best:
+    if (finer := _finer(problem, landscape, best)) is not best:
         best = landscape.descend([finer.bandwidth], tolerance, budget)[0]
     return without_faint(problem, landscape, pull, best)
 

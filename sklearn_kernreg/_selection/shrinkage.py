@@ -73,7 +73,7 @@ class Pull:
     def __call__(self, bandwidth: Floats) -> tuple[float, Floats]:
         """The penalty, and its derivatives by the log bandwidths."""
         p = 2 * self.coordinate(bandwidth)[self.pulled]
-        apart = p - (p.sum() / max(len(p), 1) if self.centre is None else self.centre)
+        apart = p - (p.sum() / self._count if self.centre is None else self.centre)
         penalty = self.strength * (apart @ apart) + self.price * p.sum()
         by_p = np.zeros(len(bandwidth))
         by_p[self.pulled] = (2 * self.strength * apart + self.price) / self.n_rows
@@ -98,13 +98,17 @@ class Pull:
     def faint(self, bandwidth: Floats) -> Indices:
         """The columns that are nearly smoothed out, the faintest first."""
         sharpness = self._sharpness(bandwidth)[self.pulled]
-        limit = _FAINT * min(sharpness.mean(), 1.0)
+        limit = _FAINT * min(sharpness.sum() / self._count, 1.0)
         faint = (sharpness > 0) & (sharpness < limit)
         return np.flatnonzero(self.pulled)[faint][sharpness[faint].argsort()]
 
     @cached_property
+    def _count(self) -> int:
+        return max(int(self.pulled.sum()), 1)
+
+    @property
     def _offset(self) -> float:
-        return _OFFSET / max(int(self.pulled.sum()), 1)
+        return _OFFSET / self._count
 
     def _sharpness(self, bandwidth: Floats) -> Floats:
         return self.kinds.apply("sharpness", bandwidth, self.spreads)

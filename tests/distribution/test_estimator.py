@@ -20,7 +20,6 @@ from sklearn.utils.estimator_checks import (
 from sklearn_kernreg import BaggedCVSearch, KernelCDFRegressor, metrics
 from sklearn_kernreg.bandwidth import CrossValidation
 
-from ..estimators import run_check
 from ..tables import curve
 
 X, y = curve(200)
@@ -30,7 +29,7 @@ LEVELS = [0.1, 0.5, 0.9]
 @pytest.mark.filterwarnings("ignore:Cross-validation ended on the lower bound")
 @parametrize_with_checks([KernelCDFRegressor()])
 def test_estimator_checks(estimator, check):
-    run_check(estimator, check)
+    check(estimator)
 
 
 @pytest.mark.parametrize("routing", [False, True])

@@ -22,7 +22,6 @@ from sklearn_kernreg.bandwidth import (
     NormalReference,
 )
 
-from ..estimators import run_check
 from ..tables import curve, mixed
 
 X, y = mixed(150)
@@ -37,7 +36,7 @@ NOISELESS = pytest.mark.filterwarnings(
     [NadarayaWatsonRegressor(), NadarayaWatsonRegressor(NormalReference(0.5))]
 )
 def test_estimator_checks(estimator, check):
-    run_check(estimator, check)
+    check(estimator)
 
 
 def test_pipeline_and_grid_search():

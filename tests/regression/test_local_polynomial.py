@@ -15,7 +15,6 @@ from sklearn_kernreg import (
 )
 
 from .. import formulas
-from ..estimators import run_check
 from ..tables import HARD_SHAPES, NP, curve, hard_column, mixed, np_table, problem_of
 
 KERNELS = ["gaussian", "epanechnikov", "biweight"]
@@ -28,7 +27,7 @@ NOISELESS = pytest.mark.filterwarnings(
 @NOISELESS
 @parametrize_with_checks([LocalPolynomialRegressor()])
 def test_estimator_checks(estimator, check):
-    run_check(estimator, check)
+    check(estimator)
 
 
 @pytest.mark.parametrize("name", NP)

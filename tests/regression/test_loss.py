@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sklearn_kernreg._kernel_sums.exact import errors, short_table
+
 from .. import formulas
 from ..tables import HARD_SHAPES, NP, curve, hard_column, mixed, np_table, problem_of
 
@@ -32,7 +34,12 @@ def test_loss_at_the_bandwidths_of_np(name):
         ([0.005, 0.1, 5, 0.9], 40),
     ],
 )
-def test_mixed_table(bandwidth, levels, options):
+@pytest.mark.parametrize("path", ["short table", "nothing kept", "leaves"])
+def test_mixed_table(bandwidth, levels, options, path, monkeypatch):
+    if path == "leaves":
+        monkeypatch.setattr(errors, "SHORT_TABLE", 0)
+    if path == "nothing kept":
+        monkeypatch.setattr(short_table, "_KEPT_BYTES", 0)
     X, y = mixed(700, levels=levels)
     X.loc[0, "a"] = 40.0
     options, bandwidth = with_weights(options, len(y)), np.array(bandwidth)

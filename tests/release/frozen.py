@@ -40,6 +40,12 @@ def estimators():
             make("mean", bandwidth=bw.CrossValidation("auto")).fit(table, y),
             frame,
         ),
+        "mean, refined": (
+            make(
+                "mean", bandwidth=bw.BaggedCV(None, 3, 30, random_state=0, refine=True)
+            ).fit(table, y),
+            frame,
+        ),
         "line": (make("line").fit(table, labels), frame),
         "quantile": (make("quantile").fit(table, y, weights), frame),
         "quantile, levels": (

@@ -1,4 +1,4 @@
-"""What "auto" chooses depends on the table's shape alone, by the released policy."""
+"""What "auto" chooses depends on the table's shape alone."""
 
 import numpy as np
 import pytest
@@ -10,16 +10,18 @@ from ..estimators import make
 from ..tables import KeepProblem
 
 
-# The most rows that version 0.1.0 searched whole, and put in a subsample.
+# The most rows that are searched whole, and that BaggedCV() puts in a subsample. The
+# second is as in version 0.1.0, since it decides an explicit strategy's numbers.
 @pytest.mark.parametrize(
     ("name", "parameters", "n_columns", "whole", "subsample"),
     [
         ("mean", {}, 5, 10_000, 2000),
-        ("mean", {}, 20, 3333, 667),
+        ("mean", {}, 20, 6666, 667),
         ("mean", {"kernel": "biweight"}, 5, 5000, 1000),
         ("line", {}, 5, 4264, 853),
-        ("quantile", {}, 5, 4385, 877),
-        ("quantile", {"criterion": "density"}, 5, 3100, 620),
+        ("quantile", {}, 5, 4803, 877),
+        ("quantile", {"criterion": "density"}, 5, 3396, 620),
+        ("line", {}, 30, 2000, 110),
         ("density", {}, 3, 6488, 1298),
     ],
 )

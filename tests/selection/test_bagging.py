@@ -229,6 +229,7 @@ def test_a_bad_parameter_is_named(parameters, message):
 
 def test_auto_bags_a_large_table_but_not_a_binned_column():
     model = NadarayaWatsonRegressor().fit(*make_mixed_table(30_000, random_state=0))
-    assert repr(model.selector_) == "BaggedCV(random_state=0)"
+    assert model.selector_.refine
+    assert repr(model.selector_.selector) == "CrossValidation(shrinkage=1.0)"
     assert model.summary().smoothed_out.tolist() == [False, False, True, False, False]
     assert isinstance(model.fit(*curve(30_000)).selector_, CrossValidation)

@@ -17,7 +17,7 @@ from .leaves import Leaves, kd_order
 from .precision import DOUBLE, Precision, weighted_sums
 from .product_kernel import ProductKernel
 
-_LEAF_SIZE = 256
+_LEAF_SIZE = 512
 _BATCH_SIZE = 2048
 # A leaf meets at most this many queries at a time, so that a tile stays in the cache.
 _TILE_HEIGHT = 384
@@ -206,24 +206,21 @@ class QueryTiles:
 
 
 class KernelTiles:
-    """Weighted rows, arranged so that the kernel at any query is quick to get.
-
-    They take the arrangement of other ``leaves`` of the sample, if those are given.
-    """
+    """Weighted rows, arranged so that the kernel at any query is quick to get."""
 
     def __init__(
         self,
         sample: Sample,
         bandwidth: Floats,
         profile: Profile = GAUSSIAN,
-        tolerance: float = DOUBLE.tolerance,
         precision: Precision = DOUBLE,
-        leaves: Leaves | None = None,
+        leaf_size: int = _LEAF_SIZE,
     ) -> None:
         kernel = ProductKernel(sample, bandwidth, profile, precision)
-        if leaves is None:
-            leaves = Leaves(kernel, sample, _LEAF_SIZE, kernel.decay)
-        self.leaves, self._tolerance = leaves.under(kernel), tolerance
+        # Leaves grow with the table, or bounding them would cost more than it saves.
+        size = int(np.clip(len(sample) ** 0.5, leaf_size, 2 * leaf_size))
+        self.leaves = Leaves(kernel, sample, size, kernel.decay)
+        self._tolerance = DOUBLE.tolerance
 
     def skipping(self, tolerance: float) -> "KernelTiles":
         """The same rows, of which a query may skip that share of its weight."""

@@ -12,7 +12,7 @@ from ..profiles import Profile
 from .leaves import Leaves
 from .precision import DOUBLE, Precision, weighted_sums
 from .product_kernel import ProductKernel
-from .some_rows import SomeRows
+from .some_rows import SomeSums
 
 _LEAF_SIZE = 320
 # Weights across levels vanish with lambda but their derivative does not, so tiles
@@ -91,9 +91,8 @@ class TiledSums:
         self._isolated = np.flatnonzero(lonely)
         self.log_factor = np.zeros(len(sums))
         if len(rows := self._isolated):
-            profile = self._kernel.profile
-            some = SomeRows(self._sample, rows, profile, self._gap, self._n_jobs)
-            self._apart = some.at(self._bandwidth, DOUBLE)
+            shared = self._kernel.profile, self._gap, self._n_jobs, self._bandwidth
+            self._apart = SomeSums(self._sample, rows, *shared, DOUBLE)
             sums[rows] = self._apart.sums(targets)
             self.log_factor[rows] = self._apart.log_factor
         return sums

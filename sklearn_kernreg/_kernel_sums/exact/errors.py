@@ -16,7 +16,7 @@ from .between_rows import TiledSums
 from .precision import DOUBLE, SINGLE, Precision
 from .short_column import SHORT_COLUMN, ShortColumn
 from .short_table import SHORT_TABLE, ShortTable, ShortTableSums
-from .some_rows import SomeRows
+from .some_rows import ROUGH_TOLERANCE, SomeSums
 
 # A search needs fewer digits than a prediction, and so fewer anchors.
 _LOST_DIGITS = 7.0
@@ -44,7 +44,7 @@ def leave_out_sums(
     at: Callable[[Floats, Precision], LeaveOutSums]
     short_line = sample.kinds.is_line and len(sample) <= SHORT_COLUMN
     if rows is not None:
-        at = SomeRows(sample, rows, profile, gap, n_jobs).at
+        at = partial(SomeSums, sample, rows, profile, gap, n_jobs)
     elif short_line and not profile.compact:
         at = ShortColumn(sample.points[:, 0], sample.times, gap).at
     else:
@@ -55,7 +55,9 @@ def leave_out_sums(
 def _all_pairs(
     sample: Sample, gap: int, n_jobs: int | None, profile: Profile
 ) -> Callable[[Floats, Precision], TiledSums | ShortTableSums]:
-    if profile.compact or len(sample) > SHORT_TABLE:
+    # Along a single column, even a few leaves are far apart.
+    most_rows = SHORT_TABLE // 4 if sample.kinds.is_line else SHORT_TABLE
+    if profile.compact or len(sample) > most_rows:
         return partial(TiledSums, sample, profile, gap, n_jobs)
     return ShortTable(sample, gap).at
 
@@ -70,8 +72,6 @@ class ExactError(LeaveOutError):
         if model.degree:
             self._monomials = Monomials(sample, model)
             self._pairs = _all_pairs(sample, gap, n_jobs, model.profile)
-            if rows is not None:
-                self._some = SomeRows(sample, rows, model.profile, gap, n_jobs)
         else:
             self._sums = leave_out_sums(sample, gap, n_jobs, model.profile, rows)
             self._targets = np.column_stack([np.ones(len(sample)), sample.y])
@@ -82,14 +82,14 @@ class ExactError(LeaveOutError):
             return self._score_means(self._sums(bandwidth, rough), gradient)
         # Local moments cancel too much for single precision.
         anchors = Anchors(self._monomials, bandwidth, _LOST_DIGITS)
-        if self._rows is not None:
-            groups = anchors.groups(self._sample.points[self._rows])
-            groups = [(anchor, self._rows[members]) for anchor, members in groups]
-            table = self._some.tiles(bandwidth, rough)
-        elif len(groups := anchors.groups(self._sample.points)) > 1:
-            table = KernelTiles(self._sample, bandwidth, self._model.profile)
-        else:
+        points, rows = self._sample.points, self._rows
+        groups = anchors.groups(points if rows is None else points[rows])
+        if rows is None and len(groups) == 1:
             return self._score_pairs(anchors, groups[0][0], bandwidth, gradient)
+        table = KernelTiles(self._sample, bandwidth, self._model.profile)
+        if rows is not None:
+            groups = [(anchor, rows[members]) for anchor, members in groups]
+            table = table.skipping(ROUGH_TOLERANCE) if rough else table
         return self._score_groups(anchors, groups, table, gradient)
 
     def _score_means(self, pairs: LeaveOutSums, gradient: bool) -> Floats:

@@ -1,6 +1,5 @@
 """Rows grouped into compact leaves, whose boxes bound the kernel."""
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -78,13 +77,6 @@ class Leaves:
         self.low = np.minimum.reduceat(self.points, self.starts)
         self.high = np.maximum.reduceat(self.points, self.starts)
         self.log_mass = np.log(np.add.reduceat(self.weights, self.starts))
-
-    def under(self, kernel: ProductKernel) -> "Leaves":
-        """The same leaves for another kernel, which they may suit less well."""
-        leaves = copy(self)
-        leaves.kernel, leaves.decay = kernel, kernel.decay
-        vars(leaves).pop("_basis", None)
-        return leaves
 
     def basis(self, rows: slice | Indices) -> Floats:
         """`ProductKernel.basis` for some rows, in the leaves' order."""

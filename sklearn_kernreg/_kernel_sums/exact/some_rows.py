@@ -7,16 +7,18 @@ from ..._support.threads import map_in_order
 from ..._support.types import Floats, Indices
 from ..profiles import Profile
 from .at_queries import KernelTiles, QueryTiles
-from .leaves import Leaves
-from .precision import DOUBLE, Precision
+from .precision import SINGLE, Precision
 
 # The share of a row's weight that a rough loss may skip. Leaves' bounds are loose, so
-# the share that it does skip is some thirty times less.
-_ROUGH_TOLERANCE = 3e-3
+# the loss moves by only about 1e-5 of itself.
+ROUGH_TOLERANCE = 2e-2
 
 
-class SomeRows:
-    """``rows`` are in increasing order. The first bandwidths' leaves serve for all."""
+class SomeSums:
+    """`TiledSums` whose sums, and whose ``left``, have a line for each of ``rows``.
+
+    Those are in increasing order.
+    """
 
     def __init__(
         self,
@@ -25,35 +27,16 @@ class SomeRows:
         profile: Profile,
         gap: int,
         n_jobs: int | None,
+        bandwidth: Floats,
+        precision: Precision,
     ) -> None:
-        self.sample, self.rows, self.gap, self.n_jobs = sample, rows, gap, n_jobs
-        self._profile = profile
-        self._leaves: Leaves | None = None
-
-    def tiles(
-        self, bandwidth: Floats, rough: bool, precision: Precision = DOUBLE
-    ) -> KernelTiles:
-        tolerance = _ROUGH_TOLERANCE if rough else DOUBLE.tolerance
-        table = KernelTiles(
-            self.sample, bandwidth, self._profile, tolerance, precision, self._leaves
-        )
-        self._leaves = table.leaves
-        return table
-
-    def at(self, bandwidth: Floats, precision: Precision) -> "SomeSums":
-        return SomeSums(self, self.tiles(bandwidth, precision is not DOUBLE, precision))
-
-
-class SomeSums:
-    """`TiledSums` whose sums, and whose ``left``, have a line for each of the rows."""
-
-    def __init__(self, some: SomeRows, table: KernelTiles) -> None:
-        self._leaves, self._n_jobs = table.leaves, some.n_jobs
-        batches = table.map(
-            lambda tiles, _: tiles, some.sample.points, some.n_jobs, some.rows, some.gap
-        )
-        self._batches = [(some.rows.searchsorted(b), tiles) for b, tiles in batches]
-        self.log_factor = np.empty(len(some.rows))
+        table = KernelTiles(sample, bandwidth, profile, precision)
+        if precision is SINGLE:
+            table = table.skipping(ROUGH_TOLERANCE)
+        self._leaves, self._n_jobs = table.leaves, n_jobs
+        batches = table.map(lambda tiles, _: tiles, sample.points, n_jobs, rows, gap)
+        self._batches = [(rows.searchsorted(batch), tiles) for batch, tiles in batches]
+        self.log_factor = np.empty(len(rows))
         for lines, tiles in self._batches:
             self.log_factor[lines] = tiles.log_factor
 
