@@ -27,7 +27,7 @@ OURS = {
 }
 PEERS = {"mean": "boosting", "line": "boosting", "quantiles": "forest"}
 MOST_TIME_OVER_PEER = {"mean": 0.7, "line": 2, "quantiles": 1.5}
-# The release takes minutes a fold on these, so `widest` runs it, and on fewer folds.
+# The release takes minutes a fold on these, so it is left out. See `widest`.
 TOO_WIDE = {"ames", "bdims"}
 ROWS = size(1500, 100)
 
@@ -143,9 +143,9 @@ def whole_tables():
 
 
 def widest():
-    """The release's errors on ames, five-fold. This takes about an hour."""
+    """Against the release on ames, five-fold. Its local line is too slow to include."""
     with both_versions() as (old, new):
-        for kind in OURS:
+        for kind in ("mean", "quantiles"):
             contenders = {"release": (old, kind), "ours": (new, kind)}
             found = in_turns(contenders, "ames", range(size(5, 1)))
             ratios = (found.loc["ours"] / found.loc["release"])[["time", "error"]]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._support.reporting import warn
 from .._support.types import Floats
 from .problem import BandwidthProblem
 
@@ -43,10 +42,6 @@ def aggregate(
 
     unseen = np.isnan(bandwidths).all(axis=0)
     if unseen.any():
-        names = [problem.names[index] for index in np.flatnonzero(unseen)]
-        warn(
-            f"No subsample could judge columns {names}, so they get the rule of thumb."
-        )
         result[unseen] = problem.normal_reference()[unseen]
     return result, result * relative_error
 

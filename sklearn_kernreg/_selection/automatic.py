@@ -21,7 +21,8 @@ MOST_ROWS_REFINED = 50_000
 ROWS_SCORED = 4_000
 # Bagging and refining cost more than a shrunken search of this many rows.
 FEWEST_ROWS_BAGGED = 2_000
-# Bandwidths that are to be refined need few subsamples, of this many rows.
+# Bandwidths that are to be refined need few subsamples. They have this many rows at a
+# workload of 1, and never under a quarter as many.
 N_STARTING_SUBSAMPLES, STARTING_ROWS = 5, 1_200
 # A distribution's loss averages over thresholds, so it is less noisy and needs less.
 SHRINKAGE = {"regression": 1.0, "distribution": 0.2}

@@ -17,7 +17,7 @@ from .cross_validation import CrossValidation
 from .problem import BandwidthProblem
 from .refinement import refine, refining_seconds
 from .strategy import BandwidthStrategy, short_name
-from .subsamples import Outcome, report, search_subsamples
+from .subsamples import Outcome, report, report_gaps, search_subsamples
 
 SubsampleSize = int | float | Literal["auto", "amse"]
 Aggregate = Literal["auto", "mean", "median"]
@@ -128,7 +128,9 @@ class BaggedCV(BandwidthStrategy):
             )
             count = 1
         outcomes = self._search(problem, size, count, rng)
-        report(outcomes, problem)
+        report(outcomes)
+        if not self.refine:
+            report_gaps(outcomes, problem)
         self._record(problem, outcomes, size)
         bandwidths = np.array([outcome.bandwidth for outcome in outcomes])
         self.aggregate_ = settle_rule(bandwidths, self.aggregate)

@@ -24,8 +24,10 @@ from .._support.threads import serial_blas
 from .._support.types import Floats, Indices, Mask
 from .gap import automatic_gap
 from .loss import Loss
+from .objective import Objective
 from .result import SearchResult
-from .search import Objective, minimize_loss, refine_bandwidth
+from .search import minimize_loss
+from .short_search import refining_search
 
 Self = TypeVar("Self", bound="BandwidthProblem")
 
@@ -235,7 +237,7 @@ class BandwidthProblem(ABC):
         if rows is not None and 3 * np.size(rows) < self.n_samples and not self.binned:
             problem._scored = np.unique(np.asarray(rows))
         with serial_blas():
-            return refine_bandwidth(problem, problem._objective(), start)
+            return refining_search(problem, problem._objective(), start)
 
     def leaving_out(self: Self, gap: int | str = 0, trim: float = 0.0) -> Self:
         """The same problem, its loss set up as `CrossValidation` describes.

@@ -3,42 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._rows.kinds import Kinds
 from .._rows.sorting import in_order
 from .._support.reporting import Bar, progress
 from .._support.types import Floats
-from .descent import FAIR, LOOSE, TIGHT, KneeChart, Landscape
-from .loss import NOTHING, Loss, from_log
+from .descent import Landscape
+from .loss import NOTHING, Loss
+from .objective import Objective, log_loss
 from .result import SearchResult, in_units
 from .scan import TIE, Scan
-from .short_search import search_briefly, without_faint
-from .shrinkage import Pull
-from .starts import SCREENING_ROWS, descend_from_starts, screening_rows, starting_points
+from .short_search import shrunken_search
+from .starts import descend_from_starts
 
 if TYPE_CHECKING:
     from .problem import BandwidthProblem
 
 # A scan starts where a bandwidth holds about this share of the rows.
 _FINEST_SHARE = 1 / 400
-# The evaluations that a descent may take, with shrinkage and when it refines.
-_BUDGET, _REFINING_BUDGET = 30, 12
-# On more rows, a shrunken search starts from its own result on a fifth of them.
-_MOST_ROWS_FROM_SCRATCH = 1_500
-
-
-class Objective(NamedTuple):
-    """What a problem tells only its search. ``evaluate`` fills in fixed bandwidths."""
-
-    evaluate: Callable[..., tuple[float, Floats]]
-    loss: Loss
-    kinds: Kinds
-    thorough: bool
-    # The effective number of rows that are scored.
-    n_rows: float
 
 
 def minimize_loss(
@@ -51,12 +35,12 @@ def minimize_loss(
     with progress(problem.verbose, "Cross-validation", None, "evaluations") as bar:
 
         def landscape_of(part: BandwidthProblem) -> Landscape:
-            return _log_loss(part, objective_of(part), bar)
+            return log_loss(part, objective_of(part), bar)
 
         if problem.continuous.tolist() == [True]:
             found = _scan(problem, objective, bar)
         elif shrinkage and has_several_columns(problem):
-            found = _shrunken(problem, objective_of, bar, n_starts, shrinkage)
+            found = shrunken_search(problem, objective_of, bar, n_starts, shrinkage)
         else:
             quick = not objective.thorough
             found = descend_from_starts(problem, landscape_of, n_starts, quick)
@@ -65,70 +49,6 @@ def minimize_loss(
 
 def has_several_columns(problem: BandwidthProblem) -> bool:
     return bool(np.count_nonzero(~problem.of_response) > 1)
-
-
-def refine_bandwidth(
-    problem: BandwidthProblem, objective: Objective, start: Floats
-) -> Floats:
-    """A short descent, held near its start against the noise of a sample of rows."""
-    pull = Pull.together(problem, objective.kinds, objective.n_rows, 1.0).towards(start)
-    with progress(problem.verbose, "Refining", None, "evaluations") as bar:
-        landscape = _log_loss(problem, objective, bar, pull)
-        # A step that gains no more than this may be following the sample's noise.
-        tolerance = max(3 / objective.n_rows, LOOSE)
-        return search_briefly(
-            problem, landscape, pull, [start], tolerance, _REFINING_BUDGET
-        ).bandwidth
-
-
-def _shrunken(
-    problem: BandwidthProblem,
-    objective_of: Callable[[BandwidthProblem], Objective],
-    bar: Bar,
-    n_starts: int | str,
-    shrinkage: float,
-) -> SearchResult:
-    """The least of the log loss plus a pull of the bandwidths towards each other."""
-    objective = objective_of(problem)
-    pull = Pull.together(problem, objective.kinds, objective.n_rows, shrinkage)
-    whole = _log_loss(problem, objective, bar, pull)
-    starts = pull.starts(problem.normal_reference())
-    if not isinstance(n_starts, str):
-        starts = [*starts, *starting_points(problem, n_starts)][:n_starts]
-        best = without_faint(problem, whole, pull, whole.descend(starts, TIGHT)[0])
-    else:
-        tolerance = FAIR if objective.thorough else LOOSE
-        if problem.n_samples > _MOST_ROWS_FROM_SCRATCH:
-            few, size = screening_rows(problem, problem.n_samples // 5)
-            first = _shrunken(few, objective_of, bar, n_starts, shrinkage)
-            whole.n_evaluations += first.n_evaluations
-            starts, tolerance = [problem.rescale(first.bandwidth, size)], LOOSE
-        best = search_briefly(problem, whole, pull, starts, tolerance, _BUDGET)
-    return whole.result(best.bandwidth, from_log(best.height))
-
-
-def _log_loss(
-    problem: BandwidthProblem, objective: Objective, bar: Bar, pull: Pull | None = None
-) -> Landscape:
-    def height(bandwidth: Floats, gradient: bool, rough: bool) -> tuple[float, Floats]:
-        bar.update()
-        # On few rows single precision saves little, and its noise can mislead.
-        rough = rough and problem.n_samples >= SCREENING_ROWS
-        loss, slope = objective.evaluate(bandwidth, gradient, rough)
-        penalty, pulled = pull(bandwidth) if pull else (0.0, np.zeros(len(slope)))
-        slope = slope / (loss + NOTHING) + pulled[: len(slope)]
-        return np.log(loss + NOTHING) + penalty, slope
-
-    chart = pull or _knee_chart(problem, objective.kinds)
-    return Landscape(height, chart, *problem.bounds, problem.smoothed_out)
-
-
-def _knee_chart(problem: BandwidthProblem, kinds: Kinds) -> KneeChart:
-    deviations = problem.deviations
-    knees = [
-        kind.knee(problem.values(i), deviations[i]) for i, kind in enumerate(kinds)
-    ]
-    return KneeChart(kinds, np.array(knees))
 
 
 def _scan(problem: BandwidthProblem, objective: Objective, bar: Bar) -> SearchResult:

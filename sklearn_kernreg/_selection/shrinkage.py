@@ -90,6 +90,11 @@ class Pull:
     def log_slope(self, bandwidth: Floats) -> Floats:
         return 2 / self._p_slope(bandwidth)
 
+    @property
+    def widest(self) -> Floats:
+        """Bandwidths as good as smoothed out, however far off an outlier may lie."""
+        return self.bandwidth_at(np.full(len(self.kinds), 1e-9))
+
     def starts(self, others: Floats) -> list[Floats]:
         """Bandwidths that are all as sharp, and ``others`` where none is pulled."""
         places = np.log1p(np.outer(_STARTS, np.ones(len(others))) / _OFFSET) / 2

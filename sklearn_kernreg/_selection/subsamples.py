@@ -67,8 +67,8 @@ def search_subsamples(
     return outcomes
 
 
-def report(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
-    """Warn once for each thing that went wrong in the subsamples."""
+def report(outcomes: list[Outcome]) -> None:
+    """Warn once for each thing that went wrong in the subsamples' searches."""
     total = len(outcomes)
     if errors := [outcome.error for outcome in outcomes if outcome.error]:
         warn(
@@ -76,6 +76,15 @@ def report(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
             f"left out. The first error was {errors[0]}",
             FitFailedWarning,
         )
+    # What troubles only a few subsamples does not reach the aggregate.
+    troubled = [outcome.warnings[0] for outcome in outcomes if outcome.warnings]
+    if 2 * len(troubled) > total:
+        first = troubled[0]
+        warn(f"In {len(troubled)} of {total} subsamples: {first}", type(first))
+
+
+def report_gaps(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
+    """Warn of what the subsamples did not hold."""
     levels = _count_levels(problem)
     short = np.zeros(len(levels), dtype=np.intp)
     for outcome in (outcome for outcome in outcomes if not outcome.error):
@@ -84,15 +93,15 @@ def report(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
     if short.any():
         counts = {problem.names[i]: int(short[i]) for i in np.flatnonzero(short)}
         warn(
-            f"Some of the {total} subsamples lack a rare level of a column, or any "
-            f"variation in it or in y; how many, by column: {counts}. A subsample "
+            f"Some of the {len(outcomes)} subsamples lack a rare level of a column, or "
+            f"any variation in it or in y; how many, by column: {counts}. A subsample "
             "without variation has no say. A larger subsample_size would help."
         )
-    # What troubles only a few subsamples does not reach the aggregate.
-    troubled = [outcome.warnings[0] for outcome in outcomes if outcome.warnings]
-    if 2 * len(troubled) > total:
-        first = troubled[0]
-        warn(f"In {len(troubled)} of {total} subsamples: {first}", type(first))
+    unseen = np.isnan([outcome.bandwidth for outcome in outcomes]).all(axis=0)
+    if names := [problem.names[index] for index in np.flatnonzero(unseen)]:
+        warn(
+            f"No subsample could judge columns {names}, so they get the rule of thumb."
+        )
 
 
 def _parallel(n_jobs: int | None) -> Parallel:

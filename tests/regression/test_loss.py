@@ -53,6 +53,15 @@ def test_mixed_table(bandwidth, levels, options, path, monkeypatch):
     assert_allclose(rough[1] * problem._loss.unit, gradient, atol=1e-3 * loss)
 
 
+@pytest.mark.parametrize("n", [300, 2600], ids=["short table", "leaves"])
+def test_a_far_outlier_does_not_swamp_the_gradient(n):
+    X, y = mixed(n)
+    X.loc[0, "a"] = 1e30
+    problem, bandwidth = problem_of(X, y), np.array([0.3, 0.2, 0.4, 0.5])
+    gradient = problem.loss_and_gradient(bandwidth)[1]
+    assert_allclose(gradient, formulas.log_gradient(problem.loss, bandwidth), atol=1e-6)
+
+
 @pytest.mark.parametrize("bandwidth", [0.004, 0.15, 20.0])
 @pytest.mark.parametrize("shape", HARD_SHAPES)
 def test_hard_columns(shape, bandwidth):

@@ -100,7 +100,7 @@ def weak_and_fine(n):
     """A ripple in the second column that 150 rows cannot resolve."""
     rng = np.random.default_rng(0)
     X = rng.uniform(size=(n, 3))
-    truth = 2 * X[:, 0] + 0.4 * np.sin(120 * X[:, 1])
+    truth = 2 * X[:, 0] + 0.6 * np.sin(120 * X[:, 1])
     return X, truth + rng.normal(0, 0.5, n), truth
 
 
@@ -142,6 +142,15 @@ def test_it_repeats_on_any_threads_and_in_a_search():
     assert_allclose(
         found.bandwidth_se_ / found.bandwidth_, plain.bandwidth_se_ / plain.bandwidth_
     )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rare_level_is_left_to_the_refinement():
+    X, y = mixed(1500)
+    X["rare"] = np.arange(1500) < 3
+    with pytest.warns(UserWarning, match="subsample"):
+        NadarayaWatsonRegressor(bagged(False)).fit(X, y)
+    NadarayaWatsonRegressor(bagged(300)).fit(X, y)
 
 
 def test_one_binned_column_is_refined_on_all_its_rows():

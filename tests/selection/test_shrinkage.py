@@ -141,10 +141,16 @@ def test_patterns_that_the_first_start_cannot_see(pattern):
     if pattern == "clusters":
         X[:, 0] += 100 * rng.integers(2, size=1300)
     if pattern == "outlier":
-        X[0, 0] = 1e6
+        X[0, 0] = 1e30
     y = truth + rng.normal(0, 0.3, 1300)
     model = NadarayaWatsonRegressor().fit(X[:1000], y[:1000])
     assert model.score(X[1000:], truth[1000:]) > 0.7
+
+
+def test_a_long_table_of_a_few_large_groups():
+    X, y = mixed(1800)
+    model = NadarayaWatsonRegressor().fit(X, y, groups=np.arange(1800) % 3)
+    assert model.score(*mixed(200, seed=1)) > 0.85
 
 
 @pytest.mark.parametrize("shrinkage", [-1, np.nan, np.inf, "auto", None, True])

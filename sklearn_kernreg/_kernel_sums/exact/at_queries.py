@@ -14,7 +14,7 @@ from ..._support.threads import chunks, map_in_order
 from ..._support.types import Floats, Indices, Mask
 from ..profiles import GAUSSIAN, Profile
 from .leaves import Leaves, kd_order
-from .precision import DOUBLE, Precision, weighted_sums
+from .precision import DOUBLE, Precision, weighted_sums, without_remote
 from .product_kernel import ProductKernel
 
 _LEAF_SIZE = 512
@@ -140,7 +140,7 @@ class QueryTiles:
         kernel = self.leaves.kernel
         moments = np.zeros(self.probes.coefficients.shape)
         direct = np.zeros(len(kernel.decay))
-        left = left.astype(kernel.dtype)
+        left = without_remote(left, self.log_factor).astype(kernel.dtype)
         for which, rows, tile, values in self._with_targets(right):
             tile *= left[which] @ values.T
             points, basis = self.leaves.points[rows], self.leaves.basis(rows)

@@ -42,6 +42,15 @@ class Precision(NamedTuple):
 SINGLE = Precision(np.float32, 1e-4, -60.0, -40.0, 64.0, 1e6)
 DOUBLE = Precision(np.float64, 1e-11, -600.0, -100.0, 300.0, 1e101)
 
+# A row whose log weights are lower than this is a far outlier. Its fit hardly depends
+# on the bandwidths, and its distances would magnify rounding into a huge gradient.
+_REMOTE = -1e10
+
+
+def without_remote(left: Floats, log_factor: Floats) -> Floats:
+    """A gradient's factors for each row, with zeros for far outliers."""
+    return left * (log_factor > _REMOTE)[:, None]
+
 
 def weighted_sums(tile: Floats, targets: Floats) -> Floats:
     """``tile @ targets``. BLAS is twice as fast with so few targets one at a time."""

@@ -15,7 +15,7 @@ from ..._rows.kinds import FARTHEST, Kind, between_levels
 from ..._rows.sample import Sample
 from ..._support.threads import chunks
 from ..._support.types import Floats, Indices, Mask
-from .precision import DOUBLE, SINGLE, Precision, weighted_sums
+from .precision import DOUBLE, SINGLE, Precision, weighted_sums, without_remote
 
 # On more rows than this, skipping distant leaves pays for arranging them.
 SHORT_TABLE = 2_500
@@ -208,7 +208,7 @@ class ShortTableSums:
 
         gradient = self._kernel.distance_sums(weighted())
         if len(isolated):
-            product = left[isolated] @ right.T
+            product = without_remote(left, self.log_factor)[isolated] @ right.T
             product *= self._rescaled
             gradient += self._precise.distance_sums([((isolated, 0), product)])
         return gradient
