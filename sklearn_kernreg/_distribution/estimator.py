@@ -76,7 +76,8 @@ default="from_dtype"
         The unordered and the ordered columns, as names, positions or a mask.
     algorithm : {"auto", "exact", "binned"}, default="auto"
         How predictions are computed. Binning needs one continuous column and one
-        response. The search is never binned, and is bagged on a large table.
+        response. Otherwise, from 5,000 rows, ``"auto"`` skips rows that cannot move a
+        quantile by 1e-3 of y's spread. The search is never binned.
     n_jobs : int, default=None
         The number of workers; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
@@ -105,7 +106,7 @@ default="from_dtype"
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}
-        How predictions are computed.
+        Whether predictions are sums over the rows themselves, or over a grid.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)

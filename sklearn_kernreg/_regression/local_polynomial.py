@@ -66,7 +66,7 @@ default="from_dtype"
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}
-        How predictions are computed.
+        Whether predictions are sums over the rows themselves, or over a grid.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)

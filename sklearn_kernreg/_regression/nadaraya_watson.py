@@ -19,8 +19,9 @@ class NadarayaWatsonRegressor(LocalRegressor):
     Parameters
     ----------
     bandwidth : str, strategy, number, list or dict, default="auto"
-        - ``"auto"``: least-squares cross-validation, bagged with a fixed seed where it
-          would take more than seconds. ``selector_`` shows which was used.
+        - ``"auto"``: least-squares cross-validation. It has shrinkage if there are
+          several columns, and on a long table it is bagged and refined, with a fixed
+          seed. ``selector_`` shows what was used.
         - A strategy from :mod:`sklearn_kernreg.bandwidth`, or its short name.
         - A number: ``h`` for every continuous column.
         - A list with one entry a column, or a dict by column name.
@@ -39,8 +40,9 @@ class NadarayaWatsonRegressor(LocalRegressor):
     algorithm : {"auto", "exact", "binned"}, default="auto"
         ``"exact"`` sums over rows. ``"binned"`` takes time linear in the rows, but
         needs a single continuous column or, with the Gaussian kernel, one or two beside
-        a few categorical ones. ``"auto"`` bins where it can and it pays, and
-        stays within 1e-3 of y's spread of the exact answer at every query.
+        a few categorical ones. ``"auto"`` bins where it can and it pays. Otherwise,
+        from 5,000 rows, it skips rows of little weight. It stays within 1e-3 of y's
+        spread of the exact answer at every query.
     n_jobs : int, default=None
         The number of threads; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
@@ -66,7 +68,7 @@ class NadarayaWatsonRegressor(LocalRegressor):
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}
-        How predictions are computed.
+        Whether predictions are sums over the rows themselves, or over a grid.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -45,8 +45,8 @@ class CrossValidation(LimitedStrategy):
         How strongly the bandwidths of X's columns are pulled towards each other, and
         a little towards smoothness. With many columns the least loss overfits, and a
         shrinkage near 1 predicts better. The pull fades as rows are added, and does
-        not act on a single column. With it, ``n_starts="auto"`` means one start and
-        about 30 evaluations, which is many times faster. It is what
+        not act on a single column. With it, ``n_starts="auto"`` means one or two starts
+        and 20 to 30 steps, which is many times faster. It is what
         ``bandwidth="auto"`` uses on a table.
 
     Attributes

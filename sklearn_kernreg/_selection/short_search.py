@@ -20,8 +20,9 @@ from .starts import screening_rows, starting_points
 if TYPE_CHECKING:
     from .problem import BandwidthProblem
 
-# The evaluations that a descent may take, with shrinkage and when it refines.
-_BUDGET, _REFINING_BUDGET = 30, 12
+# The evaluations that a descent may take, with shrinkage and when it refines. Those of
+# a local line are dearer, and the last ten were not seen to improve it.
+_BUDGET, _LINE_BUDGET, _REFINING_BUDGET = 30, 20, 12
 # On more rows, a shrunken search starts from its own result on a fifth of them.
 _MOST_ROWS_FROM_SCRATCH = 1_500
 # A faint column must lower the log loss by this over the rows, about twice its noise.
@@ -52,7 +53,8 @@ def shrunken_search(
             first = shrunken_search(few, objective_of, bar, n_starts, shrinkage)
             whole.n_evaluations += first.n_evaluations
             starts, tolerance = [problem.rescale(first.bandwidth, size)], LOOSE
-    best = _search(problem, whole, pull, starts, tolerance, _BUDGET)
+    budget = _LINE_BUDGET if problem.settings.get("degree") else _BUDGET
+    best = _search(problem, whole, pull, starts, tolerance, budget)
     return whole.result(best.bandwidth, from_log(best.height))
 
 
