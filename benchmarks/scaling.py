@@ -8,6 +8,7 @@ import resource
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -71,7 +72,12 @@ def growth():
 
 def refuse(model, shape):
     X = np.random.default_rng(0).normal(size=shape)
-    resource.setrlimit(resource.RLIMIT_AS, (2 * 2**30,) * 2)
+    # Libraries reserve up to a gigabyte of addresses at first use, and never fill it.
+    kr.KernelCDFRegressor().fit(X[:50, :2], X[:50, 0] + X[:50, 2])
+    mapped = (
+        int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    )
+    resource.setrlimit(resource.RLIMIT_AS, (mapped + 2**30,) * 2)
     start = time.perf_counter()
     try:
         model.fit(X, X[:, 0])
@@ -81,7 +87,7 @@ def refuse(model, shape):
 
 
 def refusals():
-    """Seconds to refuse, with the address space capped at 2 GB."""
+    """Seconds to refuse, with only 1 GB of address space left."""
     seconds = []
     for model, shape in [
         (kr.NadarayaWatsonRegressor("cv"), (10**6, 5)),

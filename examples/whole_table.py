@@ -4,7 +4,7 @@ A whole table, beside boosting
 
 Predict the price of 53,940 diamonds from all nine columns. Subsamples alone are too
 small to show how finely the price depends on size and grade. The default therefore
-refines their bandwidths against all the rows, which closes the gap to boosting.
+refines their bandwidths against all the rows, which narrows the gap to boosting.
 """
 
 import time
