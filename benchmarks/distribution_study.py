@@ -45,7 +45,7 @@ def one_sample(rho, n, seed):
     rows = []
     for label in ("sum", "integral", "density", "sum z", "density z"):
         table = X if label.endswith("z") else X[["x"]]
-        model = KernelCDFRegressor(criterion=label.split()[0]).fit(table, y)
+        model = KernelCDFRegressor("cv", criterion=label.split()[0]).fit(table, y)
         error = np.mean((model.predict_cdf(table, y) - stats.norm.cdf(noise)) ** 2)
         h, last = model.bandwidth_[[0, -1]]
         rows.append((rho, n, label, error, h, model.y_bandwidth_, last))
