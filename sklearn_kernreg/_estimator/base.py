@@ -252,7 +252,7 @@ class KernelEstimator(Stored):
             strategy = automatic_strategy(problem)
         if strategy is not None:
             strategy._check(problem)
-            warn_if_slow(strategy, automatic_strategy, problem)
+            warn_if_slow(strategy, problem)
             wanted[np.isnan(wanted)] = strategy.fit(problem).bandwidth_
 
         bandwidth[used], settled = np.split(wanted, [used.sum()])

@@ -43,7 +43,7 @@ class Resamples(NamedTuple):
             for index, rows in product(range(len(self.y)), chunks(len(source), 1024)):
                 near = np.asfortranarray(self.points[index, rows])
                 tile = kernel.log_tile(probes, near, kernel.basis(near))
-                np.exp(tile.clip(-600, 0, out=tile), out=tile)
+                kernel.precision.exponentiate(tile)
                 sums[part, index] += tile @ targets[index, rows]
         return sums[:, :, 1] / sums[:, :, 0]
 

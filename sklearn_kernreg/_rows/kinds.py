@@ -5,7 +5,6 @@ Every kind makes ``D`` the derivative of the log kernel by the log bandwidth.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -280,13 +279,6 @@ class Kinds(tuple[Kind, ...]):
 
     def take(self, columns: Indices | Mask) -> "Kinds":
         return Kinds(self[column] for column in np.arange(len(self))[columns])
-
-    def map(self, function: Callable[[Kind, Indices], Floats | float]) -> Floats:
-        """One number a column, from ``function`` of each kind and all its columns."""
-        result = np.empty(len(self))
-        for kind, columns in self._groups.items():
-            result[columns] = function(kind, columns)
-        return result
 
     def apply(self, method: str, *arrays: Floats) -> Floats:
         """One of `Kind`'s methods, on arrays that have an entry for each column."""

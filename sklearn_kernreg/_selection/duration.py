@@ -1,14 +1,13 @@
 """How long a search may take, judged from the table's shape, and the warning of it.
 
-Nothing here affects a result. The times are those of one core of a recent server, and
-are good to a factor of about three.
+Nothing here affects a result. The times are those of one core of a recent server. They
+can be several times too long, where bandwidths are narrow or easy to find.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from .._support.reporting import SlowFitWarning, warn
+from .automatic import automatic_strategy
 from .problem import BandwidthProblem
 from .strategy import BandwidthStrategy
 
@@ -40,17 +39,12 @@ def evaluation_seconds(problem: BandwidthProblem, n_rows: int, n_pairs: float) -
     return float(1e-9 * (n_pairs * pair + n_rows * (2 * n_terms**3 + 30 * targets)))
 
 
-def warn_if_slow(
-    strategy: BandwidthStrategy,
-    usual: Callable[[BandwidthProblem], BandwidthStrategy],
-    problem: BandwidthProblem,
-) -> None:
-    """``usual`` gives the strategy that ``"auto"`` stands for."""
+def warn_if_slow(strategy: BandwidthStrategy, problem: BandwidthProblem) -> None:
     if problem.binned or not problem.names:
         return
     if (seconds := strategy._seconds(problem, problem.n_samples)) < _LONG_SECONDS:
         return
-    quicker = usual(problem)._seconds(problem, problem.n_samples)
+    quicker = automatic_strategy(problem)._seconds(problem, problem.n_samples)
     if strategy.uses_row_order:
         way = "choose the bandwidths on a stretch of the rows, and give those"
     elif quicker < seconds / 2:

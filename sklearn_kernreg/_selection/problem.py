@@ -315,9 +315,8 @@ class BandwidthProblem(ABC):
 
     def _rates(self, counted: Mask) -> Floats:
         """`rates`, if the continuous columns that matter are ``counted``."""
-        return self._kinds.map(
-            lambda kind, _: kind.rate(self.bias_order, counted.sum())
-        )
+        count = counted.sum()
+        return np.array([kind.rate(self.bias_order, count) for kind in self._kinds])
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
         low, high = np.empty((2, len(self.names)))

@@ -21,10 +21,8 @@ def refine(
     n, groups = problem.n_samples, problem.groups
     usual, most_rows = refining_sizes(problem)
     n_scored = n_scored or usual
-    size = max(most_rows, n_scored)
-    if n <= size:
-        return problem.refine(bandwidth, rng.choice(n, min(n_scored, n), replace=False))
-    part = problem.subsample(draw_rows(n, groups, size, rng))
+    size = min(max(most_rows, n_scored), n)
+    part = problem if size == n else problem.subsample(draw_rows(n, groups, size, rng))
     # The factors that `rescale` would apply, which leave a removed column as it is.
     out, share = problem.smoothed_out, rows_represented(n, groups, size) / n
     factor = share ** problem.rates(bandwidth)

@@ -10,7 +10,7 @@ from ..._support.threads import map_in_order
 from ..._support.types import Floats
 from ..profiles import Profile
 from .leaves import Leaves
-from .precision import DOUBLE, Precision, weighted_sums
+from .precision import DOUBLE, Precision, both_ways, weighted_sums
 from .product_kernel import ProductKernel
 from .some_rows import SomeSums
 
@@ -100,11 +100,9 @@ class TiledSums:
     def gradient(self, left: Floats, right: Floats) -> Floats:
         """``sum_ij (left_i . right_j) dK_ij / d log bandwidth``, one entry a column."""
         order, dtype = self._leaves.order, self._kernel.dtype
-        crowded = left.copy()
-        crowded[self._isolated] = 0.0
-        # One tile serves (i, j) and (j, i), so it takes both products at once.
-        forward = np.hstack([crowded, right])[order].astype(dtype, copy=False)
-        backward = np.vstack([right.T, crowded.T]).astype(dtype).take(order, axis=1)
+        forward, backward = both_ways(left, right, self._isolated)
+        forward = forward[order].astype(dtype, copy=False)
+        backward = backward.astype(dtype).take(order, axis=1)
         strips = [(leaf, [leaf, *others]) for leaf, others in self._strips]
         gradient = self._over_lanes(
             lambda lane: self._lane_gradient(lane, forward, backward), strips

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support.types import Floats
+from ..._support.types import Floats, Indices
 
 
 class Precision(NamedTuple):
@@ -50,6 +50,17 @@ _REMOTE = -1e10
 def without_remote(left: Floats, log_factor: Floats) -> Floats:
     """A gradient's factors for each row, with zeros for far outliers."""
     return left * (log_factor > _REMOTE)[:, None]
+
+
+def both_ways(left: Floats, right: Floats, isolated: Indices) -> tuple[Floats, Floats]:
+    """Factors whose product is ``left_i . right_j + left_j . right_i``.
+
+    One tile serves (i, j) and (j, i), so it takes both at once. The ``left`` of
+    ``isolated`` rows is left out, since they have tiles of their own.
+    """
+    crowded = left.copy()
+    crowded[isolated] = 0.0
+    return np.hstack([crowded, right]), np.vstack([right.T, crowded.T])
 
 
 def weighted_sums(tile: Floats, targets: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._rows.kinds import FARTHEST
 from ..._support.types import Floats, Indices
-from .precision import Precision
+from .precision import DOUBLE, Precision
 
 # Up to this many rows, one tile is also faster than a grid.
 SHORT_COLUMN = 300
@@ -31,8 +31,7 @@ class ShortColumn:
 
     def at(self, bandwidth: Floats, _: Precision) -> "ShortSums":
         precision = (self._span / max(bandwidth[0], self._span / FARTHEST)) ** 2
-        tile = self._distance * (-precision / 2)
-        np.exp(tile.clip(-600.0, 0.0, out=tile), out=tile)
+        tile = DOUBLE.exponentiate(self._distance * (-precision / 2))
         tile.ravel()[self._left_out] = 0.0
         return ShortSums(tile, self._distance, precision)
 

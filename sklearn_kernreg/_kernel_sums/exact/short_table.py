@@ -15,7 +15,14 @@ from ..._rows.kinds import FARTHEST, Kind, between_levels
 from ..._rows.sample import Sample
 from ..._support.threads import chunks
 from ..._support.types import Floats, Indices, Mask
-from .precision import DOUBLE, SINGLE, Precision, weighted_sums, without_remote
+from .precision import (
+    DOUBLE,
+    SINGLE,
+    Precision,
+    both_ways,
+    weighted_sums,
+    without_remote,
+)
 
 # On more rows than this, skipping distant leaves pays for arranging them.
 SHORT_TABLE = 2_500
@@ -195,11 +202,8 @@ class ShortTableSums:
 
     def gradient(self, left: Floats, right: Floats) -> Floats:
         dtype, isolated = self._kernel.precision.type, self._isolated
-        crowded = left.copy()
-        crowded[isolated] = 0.0
-        # One tile serves (i, j) and (j, i), so it takes both products at once.
-        forward = np.concatenate([crowded, right], axis=1).astype(dtype, "C")
-        backward = np.concatenate([right.T, crowded.T]).astype(dtype, "C")
+        factors = both_ways(left, right, isolated)
+        forward, backward = (factor.astype(dtype, "C") for factor in factors)
 
         def weighted() -> Iterator[tuple[Block, Floats]]:
             for rows, tile in self._tiles:
