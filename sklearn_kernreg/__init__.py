@@ -1,6 +1,8 @@
 """Kernel smoothing for scikit-learn, with bandwidths that choose themselves."""
 
 from . import bandwidth, datasets, metrics, plotting, resampling
+from ._adaptive.cdf_regressor import AdaptiveCDFRegressor
+from ._adaptive.regressor import AdaptiveKernelRegressor
 from ._bagged_search import BaggedCVSearch
 from ._density.estimator import BootstrapKDE
 from ._derivative.estimator import DerivativeQuotientRegressor
@@ -17,6 +19,8 @@ _keep_old_names()
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveCDFRegressor",
+    "AdaptiveKernelRegressor",
     "BaggedCVSearch",
     "BootstrapKDE",
     "ConfidenceInterval",

@@ -1,8 +1,8 @@
 """Measures of predicted distributions, and scorers for model selection.
 
-The scorers call ``predict(X, quantiles=...)``, so they suit `KernelCDFRegressor` and
-any pipelines, searches and transformed targets around it. As in scikit-learn, greater
-is better.
+The scorers call ``predict(X, quantiles=...)``, so they suit `KernelCDFRegressor`,
+`AdaptiveCDFRegressor`, and any pipelines, searches and transformed targets around them.
+As in scikit-learn, greater is better.
 """
 
 from __future__ import annotations

@@ -17,7 +17,7 @@ from .release.test_signatures import public_objects
 
 ROOT = Path(sklearn_kernreg.__file__).parent
 MODULES = sorted(path.relative_to(ROOT) for path in ROOT.rglob("*.py"))
-METHODS = {"_regression", "_distribution", "_density", "_derivative"}
+METHODS = {"_regression", "_distribution", "_density", "_derivative", "_adaptive"}
 PUBLIC_CLASSES = {name: cls for name, cls in public_objects() if inspect.isclass(cls)}
 
 

@@ -16,7 +16,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import column_or_1d
 
 from .._estimator.base import Algorithm, AutoOrFlag
-from .._estimator.wild_rows import RobustEstimator
+from .._estimator.wild_rows import RobustEstimator, kernel_pilot
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
 from .._intervals.robust import robust_band
@@ -195,9 +195,8 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
             given = self._read_training_rows(X, y, sample_weight, groups)
             require_continuous(self._columns, self)
             self._check_column(given.sample.points[:, self._position])
-            column = self._tamed(given, RegressionProblem).sample.of_columns(
-                self._own_column
-            )
+            pilot = kernel_pilot(RegressionProblem, self.n_jobs)
+            column = self._tamed(given, pilot).sample.of_columns(self._own_column)
             self._method = self.method
             if self.method == "transform":
                 column = self._for_transform(column)

@@ -14,6 +14,8 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import Algorithm, AutoOrFlag, Features
+from .._estimator.location import check_location, cross_fit, locate
+from .._estimator.quantiles import QuantileMixin
 from .._intervals.request import ConfidenceInterval
 from .._rows.sample import Sample
 from .._rows.ties import NO_TIES
@@ -25,13 +27,15 @@ from .._table import responses
 from .._table.frames import to_pandas
 from .._table.numbers import read_weights
 from . import intervals
-from .location import around_location, cross_fit, locate
+from .location import around_location
 from .prediction import ConditionalDistributions
 from .problem import DistributionProblem
 from .smoothing import ResponseSmoothing, Smoothing
 
 
-class KernelCDFRegressor(MultiOutputMixin, RegressorMixin, ResponseSmoothing):
+class KernelCDFRegressor(
+    MultiOutputMixin, QuantileMixin, RegressorMixin, ResponseSmoothing
+):
     """Every quantile, probability and interval of y given X, from one fit.
 
     It estimates ``F(t | x) = sum_j w_j(x) C(t, y_j)``, with the weights of
@@ -237,25 +241,6 @@ default="from_dtype"
             intervals.warn_of_thin_data(counts, needed)
         return self._in_units(X, found, levels.ndim == 0)
 
-    def predict_interval(self, X: Any, confidence_level: float = 0.9) -> np.ndarray:
-        """The central interval that holds a new response with the given probability.
-
-        Both ends belong to it, so with an atom at an end it holds more than that.
-
-        Parameters
-        ----------
-        X : data frame or array-like of shape (n_queries, n_features)
-            The queries.
-        confidence_level : float, default=0.9
-            That probability.
-
-        Returns
-        -------
-        ndarray of shape (n_queries, 2)
-        """
-        check.check_confidence_level(confidence_level)
-        return self.predict(X, [(1 - confidence_level) / 2, (1 + confidence_level) / 2])
-
     def predict_cdf(self, X: Any, y: ArrayLike) -> Floats:
         """The probability that each row's response is at most its own threshold.
 
@@ -450,11 +435,7 @@ default="from_dtype"
         super()._check_parameters()
         check.read_levels("quantile", self.quantile)
         check.check_option("criterion", self.criterion, ["sum", "integral", "density"])
-        # A stack has no predict until it is fitted, but its class has.
-        owners = self.location, type(self.location)
-        fits = all(any(hasattr(o, name) for o in owners) for name in ("fit", "predict"))
-        if self.location is not None and (not fits or isinstance(self.location, type)):
-            check.reject("location", "None or a regressor instance", self.location)
+        check_location(self.location)
 
     def _fit_location(self, X: Any, kept: Indices, sample: Sample) -> Sample:
         """Set ``location_``, and give the sample with residuals for responses."""
@@ -473,11 +454,6 @@ default="from_dtype"
         return ConditionalDistributions(
             *self._active_part(), self._kernels, binned, self._pruned
         )
-
-    def _read_levels(self, quantiles: ArrayLike | None) -> Floats:
-        if quantiles is None:
-            return check.read_levels("quantile", self.quantile)
-        return check.read_levels("quantiles", quantiles)
 
     def _quantiles(
         self, queries: Floats, levels: Floats, counts: Floats | None = None

@@ -89,7 +89,9 @@ def warn_of_thin_data(counts: Floats, needed: float) -> None:
             f"the most extreme level asked for, which needs about {needed:.0f}; one "
             f"has {counts.min():.1f}. Their quantiles rest on those few responses, so "
             "their intervals may be far too narrow. Ask for levels nearer 0.5 there, "
-            "or give a wider bandwidth, with location= to follow the trend.",
+            "or use AdaptiveCDFRegressor, whose intervals widen where rows are few. It "
+            "builds on AdaptiveKernelRegressor, and takes one numeric response. For "
+            "other responses, give a wider bandwidth.",
             ThinDataWarning,
         )
 

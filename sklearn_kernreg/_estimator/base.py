@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import compress
-from typing import Any, Literal, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,8 @@ from .._rows.kinds import Kinds
 from .._rows.sample import Sample
 from .._rows.series import is_in_order
 from .._rows.statistics import tidy
-from .._selection.automatic import automatic_strategy
-from .._selection.duration import warn_if_slow
 from .._selection.problem import BandwidthProblem
+from .._selection.solving import solve
 from .._selection.specification import Choice, Specification, read_specification
 from .._selection.strategy import BandwidthStrategy
 from .._support.parameters import (
@@ -74,6 +73,8 @@ class KernelEstimator(Stored):
     merge_copies: AutoOrFlag = "auto"
     _groups: Indices | None = None
     _revision: Revision | None = None
+    # Whether X may have missing values.
+    _takes_gaps: ClassVar[bool] = False
 
     def summary(self) -> pd.DataFrame:
         """Describe how each column is used.
@@ -180,7 +181,7 @@ class KernelEstimator(Stored):
             series = [values.iloc[sources] for values in series]
         kept = slice(None) if sources is None else sources
         response = self._learn_response(y, n_rows, kept)
-        self._columns, points = reading.learn_table(series, self)
+        self._columns, points = reading.learn_table(series, self, self._takes_gaps)
         weights = None if weights is None else tidy(weights[kept])
         codes = read_groups(groups, n_rows, kept)
         sample = Sample(self._kinds, points, response, weights, codes)
@@ -199,10 +200,13 @@ class KernelEstimator(Stored):
 
     def _read_queries(self, X: Any) -> Floats:
         """The queries' active columns."""
+        points = self._encode(X)
+        return points if self._active.all() else points[:, self._active]
+
+    def _encode(self, X: Any) -> Floats:
         check_is_fitted(self)
         series = self._split_columns(X, reset=False)
-        points = reading.encode_table(series, self._columns)
-        return points if self._active.all() else points[:, self._active]
+        return reading.encode_table(series, self._columns, self._takes_gaps)
 
     @contextmanager
     def _revising_choice(self, revision: Revision) -> Iterator[None]:
@@ -248,12 +252,7 @@ class KernelEstimator(Stored):
         sample, origin = self._arranged(sample, strategy)
         sample = sample if prepare is None else prepare(sample)
         problem = self._problem(pose, sample, used, wanted)
-        if strategy is None and problem.names:
-            strategy = automatic_strategy(problem)
-        if strategy is not None:
-            strategy._check(problem)
-            warn_if_slow(strategy, problem)
-            wanted[np.isnan(wanted)] = strategy.fit(problem).bandwidth_
+        strategy, wanted = solve(problem, strategy)
 
         bandwidth[used], settled = np.split(wanted, [used.sum()])
         self.bandwidth_, self.selector_ = bandwidth, strategy

@@ -39,6 +39,9 @@ _MOST_SLOPES = 10
 _MOST_ROUNDS = 3
 
 Pose = Callable[..., BandwidthProblem]
+# From the rows and those first trusted, a function that predicts each row from the
+# others that are trusted.
+Pilot = Callable[[Sample, Mask], Callable[[Mask], Floats]]
 
 
 class RobustEstimator(KernelEstimator):
@@ -46,14 +49,14 @@ class RobustEstimator(KernelEstimator):
 
     robust: bool = False
 
-    def _tamed(self, given: Given, pose: Pose) -> Given:
-        """Set ``robust_weights_``, and drop wild rows. ``pose`` takes a ``model``."""
+    def _tamed(self, given: Given, pilot: Pilot) -> Given:
+        """Set ``robust_weights_``, and drop the rows that ``pilot`` misses wildly."""
         check_flag("robust", self.robust)
         self.robust_weights_: Floats | None = None
         if not self.robust:
             return given
         with serial_blas():
-            wild = find_wild(given.sample, self._merge, pose, self.n_jobs)
+            wild = find_wild(given.sample, self._merge, pilot)
         self.robust_weights_ = np.ones(given.n_rows)
         self.robust_weights_[given.rows[wild]] = 0.0
         return given.without(wild)
@@ -66,19 +69,19 @@ class RobustEstimator(KernelEstimator):
             state["robust_weights_"] = None
 
 
-def find_wild(given: Sample, merge: bool | str, pose: Pose, n_jobs: int | None) -> Mask:
+def find_wild(given: Sample, merge: bool | str, pilot: Pilot) -> Mask:
     """The answer depends on neither the model's bandwidths nor the rows' weights."""
     plain = replace(given.of_columns(given.varies), row_weights=None, groups=None)
     sample, (order, starts) = canonical(plain, merge)
     wild = np.zeros(len(given), dtype=bool)
     if len(sample) >= _LEAST_ROWS:
-        found = _judge(replace(sample, row_weights=None), pose, n_jobs)
+        found = _judge(replace(sample, row_weights=None), pilot)
         copies = 1 if starts is None else np.diff(starts, append=len(given))
         wild[order] = found.repeat(copies)
     return wild
 
 
-def _judge(sample: Sample, pose: Pose, n_jobs: int | None) -> Mask:
+def _judge(sample: Sample, pilot: Pilot) -> Mask:
     if sample.kinds.is_line:
         # A running median keeps to either side of a jump, where a kernel fit does not.
         suspects = accused = _far(sample, _running_median(sample), _SUSPECT)
@@ -89,11 +92,9 @@ def _judge(sample: Sample, pose: Pose, n_jobs: int | None) -> Mask:
         suspects, accused = _far(sample, centre, _SUSPECT), np.ones(len(sample), bool)
     if not sample.kinds:
         return _far(sample, centre, _WILD)
-    slopes = int(0 < sample.kinds.on_line.sum() <= _MOST_SLOPES)
-    model = LocalModel(degree=slopes, ridge=AUTO_RIDGE * slopes)
-    bandwidth = _pilot(sample.take(np.flatnonzero(~suspects)), pose, model, n_jobs)
+    predict = pilot(sample, ~suspects)
     for _ in range(_MOST_ROUNDS):
-        fitted = _cross_fitted(sample, ~suspects, bandwidth, model, n_jobs)
+        fitted = predict(~suspects)
         before, suspects = suspects, accused & _far(sample, fitted, _WILD)
         if np.array_equal(before, suspects):
             break
@@ -135,7 +136,21 @@ def _running_median(sample: Sample) -> Floats:
     return medians
 
 
-def _pilot(sample: Sample, pose: Pose, model: LocalModel, n_jobs: int | None) -> Floats:
+def kernel_pilot(pose: Pose, n_jobs: int | None) -> Pilot:
+    """A local fit at coarse bandwidths. ``pose`` takes a ``model``."""
+
+    def pilot(sample: Sample, kept: Mask) -> Callable[[Mask], Floats]:
+        slopes = int(0 < sample.kinds.on_line.sum() <= _MOST_SLOPES)
+        model = LocalModel(degree=slopes, ridge=AUTO_RIDGE * slopes)
+        bandwidth = _coarse(sample.take(np.flatnonzero(kept)), pose, model, n_jobs)
+        return lambda kept: _cross_fitted(sample, kept, bandwidth, model, n_jobs)
+
+    return pilot
+
+
+def _coarse(
+    sample: Sample, pose: Pose, model: LocalModel, n_jobs: int | None
+) -> Floats:
     """Bandwidths from a coarse search."""
     bandwidth = np.where(sample.varies, np.nan, sample.kinds.removing)
     if not (sample.varies.any() and np.ptp(sample.y, axis=0).any()):

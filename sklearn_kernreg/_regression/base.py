@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from .._estimator.row_weights import RowWeightingEstimator
-from .._estimator.wild_rows import RobustEstimator
+from .._estimator.wild_rows import RobustEstimator, kernel_pilot
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
 from .._kernel_sums import (
@@ -71,7 +71,7 @@ class LocalRegressor(
             given = self._read_training_rows(X, y, sample_weight, groups)
             self._kernel = self.kernel
             self._degree, self._ridge = self._degree_and_ridge(given.sample)
-            given = self._tamed(given, RegressionProblem)
+            given = self._tamed(given, kernel_pilot(RegressionProblem, self.n_jobs))
             pose = partial(RegressionProblem, model=self._model)
             self._keep_chosen(self._choose_bandwidth(given.sample, pose), given)
             self._settle_algorithm()

@@ -9,7 +9,7 @@ from .._intervals.curve import Band, Curve
 from .._intervals.request import ConfidenceInterval, Request
 from .._intervals.robust import robust_band
 from .._rows.series import series_of
-from .._rows.ties import FAIR_SHARE, PILE_UP
+from .._rows.ties import limits_of_mean
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.types import Floats
@@ -69,10 +69,5 @@ def choose_method(
 
 
 def within_limits(found: ConfidenceInterval, y: Floats) -> ConfidenceInterval:
-    """A mean stays between a yes and a no, and within any end that many rows share."""
-    ends = np.array([y.min(axis=0), y.max(axis=0)])
-    counts = np.array([(y == end).sum(axis=0) for end in ends])
-    heavy = counts >= max(FAIR_SHARE * len(y), PILE_UP)
-    is_limit = (heavy | (counts.sum(axis=0) == len(y))) & (ends[0] < ends[1])
-    low, high = np.where(is_limit, ends, [[-np.inf], [np.inf]])
+    low, high = limits_of_mean(y)
     return ConfidenceInterval(*(part.clip(low, high) for part in found))

@@ -126,6 +126,18 @@ def find_ties(y: Floats, weights: Floats) -> Ties:
 NO_TIES = Ties(np.empty(0), -np.inf, np.inf, 0.0, np.empty(0))
 
 
+def limits_of_mean(y: Floats) -> Floats:
+    """A mean stays between a yes and a no, and within any end that many rows share.
+
+    The lower and the upper limits, (2, k), of responses (n, k).
+    """
+    ends = np.array([y.min(axis=0), y.max(axis=0)])
+    counts = np.array([(y == end).sum(axis=0) for end in ends])
+    heavy = counts >= max(FAIR_SHARE * len(y), PILE_UP)
+    is_limit = (heavy | (counts.sum(axis=0) == len(y))) & (ends[0] < ends[1])
+    return np.where(is_limit, ends, [[-np.inf], [np.inf]])
+
+
 def _rounding_step(values: Floats) -> float:
     """The step that separates sorted, distinct values by whole multiples, or else 0."""
     gaps, span = np.diff(values), values[-1] - values[0]

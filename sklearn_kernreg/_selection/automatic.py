@@ -25,7 +25,7 @@ FEWEST_ROWS_BAGGED = 2_000
 # workload of 1, and never under a quarter as many.
 N_STARTING_SUBSAMPLES, STARTING_ROWS = 5, 1_200
 # A distribution's loss averages over thresholds, so it is less noisy and needs less.
-SHRINKAGE = {"regression": 1.0, "distribution": 0.2}
+SHRINKAGE = {"regression": 1.0, "distribution": 0.2, "interactions": 1.0}
 
 
 def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
@@ -36,7 +36,8 @@ def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
     slope = problem.task == "derivative" and not problem.settings["quotient_span"]
     if slope and any(each.evidence.likely for each in series_in(problem)):
         return cast(BandwidthStrategy, SHORT_NAMES["correlated"]())
-    if problem.task in SHRINKAGE and has_several_columns(problem):
+    is_table = has_several_columns(problem) or problem.task == "interactions"
+    if problem.task in SHRINKAGE and is_table:
         return _for_table(problem)
     selector = (
         SHORT_NAMES["smoothed_bootstrap"]() if problem.task == "density" else None

@@ -28,6 +28,8 @@ class Objective(NamedTuple):
     thorough: bool
     # The effective number of rows that are scored.
     n_rows: float
+    # The share of the usual price that a pull puts on narrow bandwidths.
+    price: float
 
 
 def log_loss(

@@ -46,8 +46,8 @@ class BandwidthProblem(ABC):
     Attributes
     ----------
     task : str
-        What is estimated: ``"regression"``, ``"distribution"``, ``"density"`` or
-        ``"derivative"``.
+        What is estimated: ``"regression"``, ``"distribution"``, ``"density"``,
+        ``"derivative"`` or, for the adaptive estimators, ``"interactions"``.
     names : list of str or int
         The columns' names, or their positions if they have none.
     kinds : ndarray of str
@@ -61,6 +61,8 @@ class BandwidthProblem(ABC):
     task: ClassVar[str]
     # The rows that the loss scores, while bandwidths are refined.
     _scored: Indices | None = None
+    # See `Objective`.
+    _price: ClassVar[float] = 1.0
     # What it means when a column's search ends on its lower bound.
     _at_lower_bound = (
         "predictions follow the nearest rows. That is right if y has almost no noise. "
@@ -250,7 +252,7 @@ class BandwidthProblem(ABC):
             rough = self._complete(self.normal_reference())[columns]
             with serial_blas():
                 gap = automatic_gap(
-                    self._sample.of_columns(columns), rough, self.n_jobs
+                    self._with_errors().of_columns(columns), rough, self.n_jobs
                 )
         if gap and self.n_samples < (least := self._least_rows(gap)):
             raise ValueError(
@@ -309,6 +311,10 @@ class BandwidthProblem(ABC):
         """The last word on any strategy's answer."""
         return bandwidth
 
+    def _with_errors(self) -> Sample:
+        """The rows, with those responses whose errors neighbours may share."""
+        return self._sample
+
     def _least_rows(self, gap: int) -> int:
         """Every row must have another beyond its gap."""
         return 2 * gap + 2
@@ -361,7 +367,8 @@ class BandwidthProblem(ABC):
         size = effective_size(
             weights if self._scored is None else weights[self._scored]
         )
-        return Objective(self._evaluate, self._loss, self._kinds, self._thorough, size)
+        parts = self._evaluate, self._loss, self._kinds, self._thorough
+        return Objective(*parts, size, self._price)
 
     def _review(self, found: SearchResult) -> None:
         """Warn of anything that makes a search's result doubtful."""

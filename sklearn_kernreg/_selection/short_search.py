@@ -38,7 +38,9 @@ def shrunken_search(
 ) -> SearchResult:
     """The least of the log loss plus a pull of the bandwidths towards each other."""
     objective, n = objective_of(problem), problem.n_samples
-    pull = Pull.together(problem, objective.kinds, objective.n_rows, shrinkage)
+    pull = Pull.together(
+        problem, objective.kinds, objective.n_rows, shrinkage, objective.price
+    )
     whole = log_loss(problem, objective, bar, pull)
     starts = pull.starts(problem.normal_reference())
     if not isinstance(n_starts, str):

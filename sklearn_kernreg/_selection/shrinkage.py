@@ -53,16 +53,23 @@ class Pull:
 
     @classmethod
     def together(
-        cls, problem: BandwidthProblem, kinds: Kinds, n_rows: float, strength: float
+        cls,
+        problem: BandwidthProblem,
+        kinds: Kinds,
+        n_rows: float,
+        strength: float,
+        price: float = 1.0,
     ) -> Pull:
-        """Pull the bandwidths of X towards each other."""
+        """Pull the bandwidths of X towards each other, at a share of the price."""
         units = np.minimum(problem.deviations, _MOST_SCALES_IN_SPREAD * problem.scales)
         spreads = [
             kind.spread(problem.values(i), problem.sample_weight, units[i])
             for i, kind in enumerate(kinds)
         ]
-        pulled, price = ~problem.of_response, _PRICE * 2 * strength / (1 + strength**2)
-        return cls(kinds, np.array(spreads), pulled, n_rows, strength, price)
+        price *= _PRICE * 2 * strength / (1 + strength**2)
+        return cls(
+            kinds, np.array(spreads), ~problem.of_response, n_rows, strength, price
+        )
 
     def towards(self, bandwidth: Floats) -> Pull:
         """Pull them towards ``bandwidth`` instead, at no price."""

@@ -87,6 +87,10 @@ class BandwidthStrategy(Stored, ABC):
 
     def _check(self, problem: BandwidthProblem) -> None:
         """Everything that can be refused before any work."""
+        self._check_suitable(problem)
+        self._check_size(problem, problem.n_samples)
+
+    def _check_suitable(self, problem: BandwidthProblem) -> None:
         self._check_parameters()
         self._check_task(problem)
         if self.uses_row_order and problem.groups is not None:
@@ -94,7 +98,6 @@ class BandwidthStrategy(Stored, ABC):
                 f"{self!r} reads the order of the rows as time, so it cannot be used "
                 "with groups. If each group is a series, groups alone are enough."
             )
-        self._check_size(problem, problem.n_samples)
 
     def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:
         """Raise ValueError if the search would take hours on that many rows."""

@@ -18,21 +18,33 @@ _UNSEEN = re.compile(
     r"\x1b\[[\d;]*m|</?[a-z]+/?>|\*\*|[\s\x00-\x1f\u200b-\u200f\ufeff]"
 )
 
+GAPS_ARE_TAKEN = (
+    "AdaptiveKernelRegressor and AdaptiveCDFRegressor take missing values as they are."
+)
+
 
 class Gaps(ValueError):
     """A column of numbers that has missing or infinite ones."""
 
 
-def encode(values: pd.Series, column: Column) -> Floats:
-    """Numbers, days, or level numbers with NaN for a level that is unknown."""
+def encode(values: pd.Series, column: Column, gaps: bool = False) -> Floats:
+    """Numbers, days, or level numbers with NaN for a level that is unknown.
+
+    With ``gaps``, a missing number, date or ordered level is NaN too.
+    """
     if kind_of(column).has_levels:
-        return _encode_levels(values, column)
-    numbers = _encode_continuous(values, column)
-    if not (fault := not_finite(numbers, f"Column {column['name']!r}")):
-        return numbers
-    if column["unit"] == "number":
-        raise Gaps(fault)
-    raise ValueError(f"{fault} Drop those rows, or fill them in with fillna.")
+        return _encode_levels(values, column, gaps)
+    numbers, name = _encode_continuous(values, column), f"Column {column['name']!r}"
+    if gaps:
+        advice = "Make them NaN, which counts as missing, or drop those rows."
+        check_finite(numbers[np.isinf(numbers)], name, advice)
+    elif fault := not_finite(numbers, name):
+        if column["unit"] == "number":
+            raise Gaps(fault)
+        raise ValueError(
+            f"{fault} Drop those rows, or fill them in with fillna. {GAPS_ARE_TAKEN}"
+        )
+    return numbers
 
 
 def not_finite(values: Floats, name: str) -> str:
@@ -99,16 +111,18 @@ def _encode_continuous(values: pd.Series, column: Column) -> Floats:
     return np.asarray(values.to_numpy(dtype=np.float64, na_value=np.nan))
 
 
-def _encode_levels(values: pd.Series, column: Column) -> Floats:
+def _encode_levels(values: pd.Series, column: Column, gaps: bool) -> Floats:
     numbers, levels = level_numbers(values, column["levels"]), column["levels"]
     if not np.isnan(numbers).any():
         return numbers
     unknown = factorize(values[np.isnan(numbers)])[1]
+    if gaps and not (unknown := [level for level in unknown if level is not None]):
+        return numbers
     if kind_of(column).has_order and None in unknown:
         raise ValueError(
             f"Ordered column {column['name']!r} has {values.isna().sum()} missing "
             "value(s), which have no place in its order. Drop those rows, or give them "
-            "a level with fillna."
+            f"a level with fillna. {GAPS_ARE_TAKEN}"
         )
     known = {spelling(level): level for level in levels}
     hints = "".join(

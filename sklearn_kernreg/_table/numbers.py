@@ -66,7 +66,7 @@ def read_numbers(values: Any, name: str, n_rows: int) -> Floats:
 
 
 def check_magnitude(values: Floats, name: str) -> None:
-    largest = max(values.max(), -values.min())
+    largest = max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None))
     if largest > 1e200:
         raise ValueError(
             f"{name} reaches {largest:.3g} in size, beyond the limit of 1e200. If that "

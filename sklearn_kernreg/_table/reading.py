@@ -13,7 +13,7 @@ from .._support.types import Floats
 from .columns import declarations, describe_column
 from .description import Column, kind_of
 from .doubts import check_separator
-from .encoding import Gaps, encode, plain
+from .encoding import GAPS_ARE_TAKEN, Gaps, encode, plain
 from .frames import to_pandas
 from .numbers import check_magnitude
 
@@ -62,9 +62,9 @@ def isolate_column(series: list[pd.Series], position: int) -> list[pd.Series]:
 
 
 def learn_table(
-    series: list[pd.Series], estimator: BaseEstimator
+    series: list[pd.Series], estimator: BaseEstimator, gaps: bool
 ) -> tuple[list[Column], Floats]:
-    """Describe the training columns, and encode them."""
+    """Describe the training columns, and encode them. ``gaps`` allows NaN."""
     declared, inferred = declarations(
         estimator, [plain(values.name) for values in series]
     )
@@ -73,16 +73,16 @@ def learn_table(
     def learn(position: int) -> Floats:
         values = series[position]
         columns.append(describe_column(values, declared.get(position), inferred))
-        numbers = encode(values, columns[-1])
+        numbers = encode(values, columns[-1], gaps)
         check_magnitude(numbers, f"Column {columns[-1]['name']!r}")
         return numbers
 
     return columns, _every_column(series, learn)
 
 
-def encode_table(series: list[pd.Series], columns: list[Column]) -> Floats:
+def encode_table(series: list[pd.Series], columns: list[Column], gaps: bool) -> Floats:
     """The points, of shape (n, d), in a new array."""
-    return _every_column(series, lambda i: encode(series[i], columns[i]))
+    return _every_column(series, lambda i: encode(series[i], columns[i], gaps))
 
 
 def _every_column(series: list[pd.Series], read: Callable[[int], Floats]) -> Floats:
@@ -120,8 +120,8 @@ def _about_gaps(gaps: list[tuple[Any, str]], series: list[pd.Series]) -> str:
             "verbose_feature_names_out=False).set_output(transform='pandas')"
         )
     first = "Make the infinite values NaN. " * any("infinite" in f for _, f in gaps)
-    advice = f"{first}Drop those rows, or start a pipeline with the imputer {imputer}"
-    return " ".join([*faults, advice])
+    advice = f"Or else drop those rows, or start a pipeline with the imputer {imputer}"
+    return " ".join([*faults, first + GAPS_ARE_TAKEN, advice])
 
 
 def decode_table(points: Floats, columns: list[Column]) -> Floats | pd.DataFrame:

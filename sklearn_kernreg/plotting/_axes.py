@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support.parameters import reject
 from .._support.types import Floats
 
 
@@ -20,6 +21,22 @@ def pyplot() -> Any:
 
 def axes_or_new(ax: Any) -> Any:
     return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def panels(count: int, ax: Any) -> np.ndarray:
+    """The axes that were given, or new ones that share a y axis, four in a row."""
+    if ax is not None:
+        if np.size(ax) != count:
+            reject("ax", f"{count} axes, one for each panel", ax)
+        return np.ravel(ax)
+    rows, columns = -(-count // 4), min(count, 4)
+    size = (1 + 3 * columns, 0.4 + 3.2 * rows) if count > 1 else None
+    axes = pyplot().subplots(
+        rows, columns, sharey=True, figsize=size, layout="constrained"
+    )[1]
+    for spare in np.ravel(axes)[count:]:
+        spare.remove()
+    return np.ravel(axes)[:count]
 
 
 def draw_points(ax: Any, x: np.ndarray, y: Floats, label: str) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._adaptive.cdf_regressor import AdaptiveCDFRegressor
 from .._distribution.estimator import KernelCDFRegressor
 from .._support.parameters import read_levels, reject
 from .._support.reporting import ThinDataWarning, without
@@ -98,8 +99,8 @@ class QuantileDisplay:
 
         Parameters
         ----------
-        estimator : fitted KernelCDFRegressor, pipeline or search
-            The model.
+        estimator : fitted estimator, pipeline or search
+            It must end in a `KernelCDFRegressor` or an `AdaptiveCDFRegressor`.
         X : data frame or array-like of shape (n_samples, n_features)
             The rows, as the estimator takes them.
         y : array-like of shape (n_samples,), default=None
@@ -121,7 +122,7 @@ class QuantileDisplay:
         -------
         QuantileDisplay
         """
-        final = final_estimator(estimator, KernelCDFRegressor)
+        final = final_estimator(estimator, KernelCDFRegressor, AdaptiveCDFRegressor)
         section = Section(estimator, X, feature, n_points)
         table, levels = section.table, np.unique(read_levels("quantiles", quantiles))
         response, name = read_response(y, len(table))
@@ -161,9 +162,7 @@ class QuantileDisplay:
 
     def plot(self, ax: Any = None, *, color: Any = "C0") -> QuantileDisplay:
         """Draw on ``ax``, one for each panel, or on a new figure."""
-        axes = self._new_axes() if ax is None else np.ravel(ax)
-        if len(axes) != len(self.curves):
-            reject("ax", f"{len(self.curves)} axes, one for each panel", ax)
+        axes = _axes.panels(len(self.curves), ax)
         points = [np.concatenate([y for _, y in self.data])] if self.data else []
         for index, (panel, curves) in enumerate(zip(axes, self.curves, strict=True)):
             self._draw_fan(panel, curves, color, points)
@@ -177,17 +176,6 @@ class QuantileDisplay:
         _axes.draw_legend(axes[0])
         self.ax_, self.figure_ = axes if self.titles else axes[0], axes[0].figure
         return self
-
-    def _new_axes(self) -> np.ndarray:
-        count = len(self.curves)
-        rows, columns = -(-count // 4), min(count, 4)
-        size = (1 + 3 * columns, 0.4 + 3.2 * rows) if count > 1 else None
-        axes = _axes.pyplot().subplots(
-            rows, columns, sharey=True, figsize=size, layout="constrained"
-        )[1]
-        for spare in np.ravel(axes)[count:]:
-            spare.remove()
-        return np.ravel(axes)[:count]
 
     def _draw_fan(
         self, ax: Any, curves: Floats, color: Any, points: list[Floats]

@@ -134,6 +134,11 @@ class Section:
         """Drop the rest of the grid."""
         self._grid = self._grid[points].reset_index(drop=True)
 
+    def keep_to_common(self, count: int) -> None:
+        """Drop all but a category's most common levels."""
+        labels = pd.Series(self._drawn(self.table[self.name]))
+        self.keep(np.isin(self.x, labels.value_counts().index[:count]))
+
     @property
     def x(self) -> np.ndarray:
         return self._drawn(self._grid)

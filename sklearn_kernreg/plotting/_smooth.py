@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._adaptive.cdf_regressor import AdaptiveCDFRegressor
+from .._adaptive.regressor import AdaptiveKernelRegressor
 from .._derivative.estimator import DerivativeQuotientRegressor
 from .._distribution.estimator import KernelCDFRegressor
 from .._regression.base import LocalRegressor
@@ -99,7 +101,8 @@ class SmoothDisplay:
         derivative : bool, default=False
             Whether to show ``predict_gradient``, which has no band, for the curve.
         confidence_level : float or None, default=0.95
-            The band's level; None for no band. It is centred on a bias-corrected fit.
+            The band's level; None for no band. A textbook estimator's is centred on a
+            bias-corrected fit. An `AdaptiveCDFRegressor` has none.
         simultaneous : bool, default=False
             Whether the band should hold along the whole curve at once.
         n_points : int, default=200
@@ -113,8 +116,9 @@ class SmoothDisplay:
         -------
         SmoothDisplay
         """
-        others = [] if derivative else [DerivativeQuotientRegressor, KernelCDFRegressor]
-        final = final_estimator(estimator, LocalRegressor, *others)
+        others = [DerivativeQuotientRegressor, KernelCDFRegressor, AdaptiveCDFRegressor]
+        means = [LocalRegressor, AdaptiveKernelRegressor]
+        final = final_estimator(estimator, *means, *([] if derivative else others))
         section = (
             _along_own_column(estimator, final._position, X, feature, n_points)
             if isinstance(final, DerivativeQuotientRegressor)
@@ -141,6 +145,7 @@ class SmoothDisplay:
         )
         display.y_label = ["", "slope of ", "second derivative of "][order] + name
         has_band = not derivative and getattr(final, "order", 1) == 1
+        has_band &= hasattr(final, "confidence_interval")
         if has_band and confidence_level is not None:
             # A stretch without data shows in the picture, and needs no warning.
             with holding_warnings():

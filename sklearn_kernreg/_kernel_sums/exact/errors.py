@@ -25,6 +25,9 @@ _LOST_DIGITS = 7.0
 class LeaveOutSums(Protocol):
     """See `TiledSums`."""
 
+    @property
+    def log_factor(self) -> Floats: ...
+
     def sums(self, targets: Floats) -> Floats: ...
 
     def gradient(self, left: Floats, right: Floats) -> Floats: ...
@@ -36,16 +39,18 @@ def leave_out_sums(
     n_jobs: int | None,
     profile: Profile = GAUSSIAN,
     rows: Indices | None = None,
+    for_ratios: bool = True,
 ) -> Callable[[Floats, bool], LeaveOutSums]:
     """A function of the bandwidths, and of whether single precision will do.
 
-    The sums are those of all the rows, or of the increasing ``rows``.
+    The sums are those of all the rows, or of the increasing ``rows``. If they are
+    ``for_ratios``, a factor that is common to a row's sums may be dropped.
     """
     at: Callable[[Floats, Precision], LeaveOutSums]
     short_line = sample.kinds.is_line and len(sample) <= SHORT_COLUMN
     if rows is not None:
         at = partial(SomeSums, sample, rows, profile, gap, n_jobs)
-    elif short_line and not profile.compact:
+    elif short_line and for_ratios and not profile.compact:
         at = ShortColumn(sample.points[:, 0], sample.times, gap).at
     else:
         at = _all_pairs(sample, gap, n_jobs, profile)

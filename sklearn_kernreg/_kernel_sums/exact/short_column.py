@@ -39,6 +39,7 @@ class ShortColumn:
 class ShortSums:
     def __init__(self, tile: Floats, distance: Floats, precision: float) -> None:
         self._tile, self._distance, self._precision = tile, distance, precision
+        self.log_factor: Floats = np.zeros(len(tile))
 
     def sums(self, targets: Floats) -> Floats:
         return self._tile @ targets

@@ -1,0 +1,355 @@
+"""The adaptive estimator of a conditional distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.metrics import r2_score
+from sklearn.utils import check_random_state
+
+from .._estimator.base import AutoOrFlag, Features
+from .._estimator.given import Given
+from .._estimator.location import check_location, cross_fit, locate
+from .._estimator.quantiles import QuantileMixin
+from .._rows.ties import Ties
+from .._selection.specification import Specification
+from .._support import parameters as check
+from .._support.storage import fresh_fit
+from .._support.threads import serial_blas
+from .._support.types import Floats
+from .._table.frames import to_pandas
+from .._table.responses import read_thresholds
+from .atoms import split_off_atoms
+from .base import AdaptiveEstimator
+from .body import Body
+from .chances import Chances
+from .distribution import Distributions
+from .mean import fit_centre
+from .power import LADDER, Power
+from .search import Found, Search, some_rows
+
+# The rows whose out-of-sample residuals give the scale and the shape.
+_ROWS_FOR_SPREAD = 20_000
+
+
+class AdaptiveCDFRegressor(QuantileMixin, AdaptiveEstimator):
+    """Every quantile, probability and interval of y on a whole table, as it comes.
+
+    A power of y has a centre, fitted as by `AdaptiveKernelRegressor`, and a scale that
+    also varies with X. The shape around them is that of all the out-of-sample
+    residuals, so it holds up where rows are few, and there the scale widens. Values
+    that many rows share, such as zeros or a ceiling, keep probabilities of their own.
+    Quantiles never cross, and keep to y's limits, its sign and its rounding.
+
+    Parameters
+    ----------
+    bandwidth : str, strategy, number, list or dict, default="auto"
+        Those of the centre's interactions, as for `AdaptiveKernelRegressor`.
+    quantile : float or list of float, default=0.5
+        The level or levels that `predict` gives unless it is told otherwise.
+    location : regressor, default=None
+        If given, it supplies the centre, and ``bandwidth`` has no effect. It receives X
+        as you pass it, but not the rows at atoms if those are a tenth or more. The
+        scale and the shape are those of its five-fold out-of-sample residuals.
+    y_power : "auto" or float in [0, 1], default="auto"
+        The Box-Cox power, with 0 for the log. It needs a y that is positive, or whose
+        least value is such an atom, from which y is then measured. ``"auto"`` takes the
+        likeliest of 1, 0.5, 0.25 and 0 for such a y, and otherwise 1.
+    categorical_features, ordered_features : "from_dtype", list or None, \
+default="from_dtype"
+        The unordered and the ordered columns, as names, positions or a mask.
+    n_jobs : int, default=None
+        The number of threads; -1 uses every core. Results do not depend on it.
+    verbose : int, default=0
+        If positive, show the progress of the fit and of long predictions.
+    frequency_weights : bool, default=False
+        Whether each sample weight is a count of independent rows.
+    merge_copies : "auto" or bool, default="auto"
+        Whether identical rows are copies of one observation; ``"auto"`` guesses.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_features,)
+        The interactions' bandwidths. Passing them back reproduces the model.
+    y_power_ : float
+        The power that was used.
+    y_atoms_ : ndarray
+        The values of y that were kept as atoms.
+    location_ : regressor or None
+        ``location``, fitted on all the rows that it receives.
+    selector_ : BandwidthStrategy or None
+        The fitted strategy, or None if nothing was left to choose.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kernreg import AdaptiveCDFRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(size=(2000, 1))
+    >>> spent = rng.lognormal(X[:, 0], 0.3) * (rng.uniform(size=2000) < X[:, 0])
+    >>> model = AdaptiveCDFRegressor().fit(X, spent)
+    >>> model.y_atoms_
+    array([0.])
+    >>> model.predict_cdf([[0.2], [0.9]], 0).round(1)
+    array([0.8, 0.1])
+    >>> model.predict_interval([[0.2], [0.9]], 0.5).round()
+    array([[0., 0.],
+           [2., 3.]])
+    """
+
+    __metadata_request__predict: ClassVar[dict[str, bool]] = {"quantiles": True}
+    # A search's groups= is for its splitter, unless set_fit_request says otherwise.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+
+    def __init__(
+        self,
+        bandwidth: Specification = "auto",
+        *,
+        quantile: ArrayLike = 0.5,
+        location: Any = None,
+        y_power: float | Literal["auto"] = "auto",
+        categorical_features: Features = "from_dtype",
+        ordered_features: Features = "from_dtype",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        frequency_weights: bool = False,
+        merge_copies: AutoOrFlag = "auto",
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.quantile = quantile
+        self.location = location
+        self.y_power = y_power
+        self.categorical_features = categorical_features
+        self.ordered_features = ordered_features
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.frequency_weights = frequency_weights
+        self.merge_copies = merge_copies
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> AdaptiveCDFRegressor:
+        """Fit the centre, the scale, the shape and the atoms' probabilities.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The training rows. Values may be missing.
+        y : array-like of shape (n_samples,)
+            The responses, which are numbers.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only the ratios matter, unless ``frequency_weights``. Zero drops the row.
+        groups : array-like of shape (n_samples,), default=None
+            Labels for rows that share their errors, such as a patient's visits. The
+            distributions are then those for rows of new groups.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        with fresh_fit(self), serial_blas():
+            given = self._read_training_rows(X, y, sample_weight, groups)
+            given, search = self._prepare(given, n_scored=_ROWS_FOR_SPREAD)
+            sample = given.sample
+            ties, for_centre, origin = split_off_atoms(sample.y[:, 0], sample.weights)
+            self._ties, self.y_atoms_ = ties._asdict(), ties.atoms.copy()
+            self._body: Body | None = None
+            self.location_, found = None, None
+            if for_centre.any():
+                found = self._fit_body(X, given.without(~for_centre), origin, search)
+            self._keep_search(found or search.without_interactions(sample))
+            self.y_power_ = self._body.power.exponent if self._body else 1.0
+            self._chances = Chances.learn(sample, ties.atoms, search.automatic())
+        return self
+
+    def predict(self, X: Any, quantiles: ArrayLike | None = None) -> Floats:
+        """Predict quantiles: the least ``t`` at which ``F(t | x)`` reaches each level.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        quantiles : float or list of float, default=None
+            Levels in [0, 1]; None for ``quantile``. Levels 0 and 1 give y's limits,
+            which are infinite if it has none.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,) for one level, (n_queries, n_levels) for a list
+        """
+        levels, points = self._read_levels(quantiles), self._encode(X)
+        found = self._apply(Distributions.quantiles, X, points, levels.reshape(1, -1))
+        return found if levels.ndim else found[:, 0]
+
+    def predict_cdf(self, X: Any, y: ArrayLike) -> Floats:
+        """The probability that each row's response is at most its own threshold.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        y : scalar or array-like of shape (n_queries,)
+            One threshold for all the rows, or one each.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
+        points = self._encode(X)
+        t = self._read_thresholds(y, "y", len(points))
+        return self._apply(Distributions.cdf, X, points, t)[:, 0]
+
+    def predict_cdf_grid(self, X: Any, thresholds: ArrayLike) -> Floats:
+        """The distribution function of every row at every threshold.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        thresholds : array-like of shape (n_thresholds,)
+            In any order.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_thresholds)
+        """
+        points = self._encode(X)
+        t = self._read_thresholds(thresholds, "thresholds", None)
+        return self._apply(Distributions.cdf, X, points, t.T)
+
+    def predict_pdf(self, X: Any, y: ArrayLike) -> Floats:
+        """The density at each row's own response, or at an atom its probability.
+
+        For rounded values the density is level across each step, so for counts it is
+        the probability of each whole number.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        y : scalar or array-like of shape (n_queries,)
+            One response for all the rows, or one each.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
+        points = self._encode(X)
+        t = self._read_thresholds(y, "y", len(points))
+        return self._apply(Distributions.pdf, X, points, t)[:, 0]
+
+    def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = None) -> Floats:
+        """Draw responses from each row's distribution.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        n_samples : int, default=1
+            The number of draws for each row.
+        random_state : int, RandomState or None, default=None
+            The seed.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_samples)
+        """
+        check.check_count("n_samples", n_samples, 1)
+        check.check_seed(random_state)
+        points, rng = self._encode(X), check_random_state(random_state)
+        levels = rng.uniform(1e-15, 1, size=(len(points), n_samples))
+        return self._apply(Distributions.quantiles, X, points, levels)
+
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """R^2 of the predicted median.
+
+        To judge the whole distribution, use :mod:`sklearn_kernreg.metrics`.
+        """
+        median = self.predict(X, 0.5)
+        return float(r2_score(to_pandas(y), median, sample_weight=sample_weight))
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check.read_levels("quantile", self.quantile)
+        check_location(self.location)
+        power: Any = self.y_power
+        if not (0 <= power <= 1 if check.is_number(power) else power == "auto"):
+            check.reject("y_power", "'auto' or a number in [0, 1]", power)
+
+    def _fit_body(
+        self, X: Any, given: Given, origin: float | None, search: Search
+    ) -> Found | None:
+        sample = given.sample
+        if not np.ptp(sample.times):
+            sample = replace(sample, groups=None)
+        y, exponents = sample.y[:, 0], self._exponents(sample.y, origin)
+        powers = [Power.learn(y, sample.row_weights, p, origin) for p in exponents]
+        if self.location is None:
+            fit = fit_centre(sample, search, powers)
+            self._body = Body.around_mean(sample, self.y_atoms_, fit)
+            return fit.found
+        self.location_, located = cross_fit(
+            self.location, X, given.rows, sample, search.in_order, self.verbose
+        )
+        rows = some_rows(len(sample), _ROWS_FOR_SPREAD)
+        known = sample.take(rows), self.y_atoms_, located[rows, 0]
+        self._body = Body.around_location(*known, powers)
+        return None
+
+    def _exponents(self, y: Floats, origin: float | None) -> list[float]:
+        if isinstance(self.y_power, str):
+            return list(LADDER[: None if origin is not None and np.ptp(y) else 1])
+        if origin is None and self.y_power != 1:
+            raise ValueError(
+                f"y_power={self.y_power} needs a y that is positive, or whose least "
+                f"value a tenth of the rows share; y goes down to {y.min():g}. Shift "
+                "y, or use y_power='auto'."
+            )
+        return [float(self.y_power)]
+
+    def _read_thresholds(self, t: ArrayLike, name: str, n_rows: int | None) -> Floats:
+        return Ties(**self._ties).snap(read_thresholds(t, [[]], name, n_rows, True))
+
+    def _apply(
+        self,
+        method: Callable[[Distributions, Floats], Floats],
+        X: Any,
+        points: Floats,
+        arguments: Floats,
+    ) -> Floats:
+        """``arguments`` has a line for each query, or one for all."""
+        located = None if self.location_ is None else locate(self.location_, X)[:, 0]
+        each = np.broadcast_to(arguments, (len(points), arguments.shape[1]))
+
+        def answer(rows: slice) -> Floats:
+            centre = None if located is None else located[rows]
+            return method(self._distributions(points[rows], centre), each[rows])
+
+        return self._answer(answer, *each.shape)
+
+    def _distributions(self, points: Floats, located: Floats | None) -> Distributions:
+        latent = self._body(points, located, self.n_jobs) if self._body else None
+        chances = self._chances(points, self.n_jobs)
+        return Distributions(Ties(**self._ties), chances, latent)
+
+    def _typical_answers(self, points: Floats) -> Floats:
+        if self.location_ is not None:
+            # A location takes X as the user gave it, which is not kept.
+            return np.full((len(points), 1), np.nan)
+        levels = np.array([[0.1, 0.3, 0.5, 0.7, 0.9]])
+        return self._distributions(points, None).quantiles(levels)

@@ -1,0 +1,149 @@
+"""The adaptive mean: a trend plus interactions, on the scale of a power of y."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._rows.sample import Sample
+from .._support.records import Record
+from .._support.types import Floats, Indices
+from . import kriging
+from .interactions import Interactions
+from .kriging import Kriging
+from .power import LADDER, Power
+from .search import MOST_ROWS, Found, Search, some_rows
+from .selection import Candidate, best_trend
+from .trend import Trend, TrendFitter
+
+# The most rows on which the sizes of the terms are compared.
+_ROWS_FOR_SIZES = 1_000
+# A resistant fit caps each squared residual at this many median absolute ones, squared.
+_RESISTED, _MOST_ROUNDS = 3.0, 6
+
+
+class Values(NamedTuple):
+    """At some rows: the mean, its trend alone, and the weight of the rows near."""
+
+    mean: Floats
+    trend: Floats
+    crowd: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Mean(Record):
+    """Its values are on the standardised scale of ``power``."""
+
+    power: Power
+    trend: Trend
+    interactions: Interactions | None = None
+    kriging: Kriging | None = None
+
+    def __call__(self, points: Floats, n_jobs: int | None) -> Values:
+        trend = self.trend(points)
+        if self.interactions is None:
+            return Values(trend, trend, np.zeros(len(trend)))
+        places = warped(self.trend, points)
+        extra, crowd = self.interactions(places, trend, n_jobs)
+        mean = trend + extra
+        if self.kriging is not None:
+            mean = (mean + self.kriging(self.trend, points, places, n_jobs)) / 2
+        return Values(mean, trend, crowd)
+
+    def slopes(self, points: Floats, n_jobs: int | None) -> Floats:
+        """Shape (rows, columns), with zeros for those that have no order."""
+        direct = self.trend.slopes(points)
+        if self.interactions is None:
+            return direct
+        basis, places = self.trend.basis, warped(self.trend, points)
+        by_trend, by_place = self.interactions.slopes(
+            places, self.trend(points), n_jobs
+        )
+        direct *= 1 + by_trend[:, None]
+        if self.kriging is not None:
+            direct = (direct + self.kriging.trend(self.trend).slopes(points)) / 2
+            by_place = (
+                by_place + self.kriging.sums.with_slopes(places, n_jobs)[1][1]
+            ) / 2
+        rates = basis.warp.slopes(points[:, basis.numeric].T)[1] * basis.warp.unit
+        direct[:, basis.numeric] += by_place[:, basis.numeric] * rates.T
+        return direct
+
+    def variance(self, points: Floats, n_jobs: int | None) -> Floats:
+        variance = self.trend.variance(points)
+        if self.interactions is not None:
+            variance += self.interactions.variance(warped(self.trend, points), n_jobs)
+        return variance
+
+
+class MeanFit(NamedTuple):
+    """A mean, and what it gives at some ``rows`` when they are left out."""
+
+    mean: Mean
+    found: Found
+    rows: Indices
+    residuals: Floats
+    variances: Floats
+    crowd: Floats
+
+
+def fit_mean(sample: Sample, search: Search, powers: list[Power]) -> MeanFit:
+    """The mean of y, at the best of the ``powers``, with a covariance for bands."""
+    power, fitter, fit = best_trend(sample, powers, search.verbose, for_mean=True)
+    fit = fit._replace(trend=fitter.for_bands(fit))
+    return _with_interactions(sample, search, Candidate(power, fitter, fit))
+
+
+def fit_centre(sample: Sample, search: Search, powers: list[Power]) -> MeanFit:
+    """A centre for a distribution, in which wild responses have little weight."""
+    power, fitter, fit = best_trend(sample, powers, search.verbose, for_mean=False)
+    given, z = sample, power(sample.y[:, 0])
+    for _ in range(_MOST_ROUNDS):
+        if not (limit := _RESISTED * np.median(np.abs(fit.residuals))):
+            break
+        trust = (limit / np.abs(fit.residuals).clip(min=limit)) ** 2
+        sample = replace(given, row_weights=given.weights * trust)
+        fitter = TrendFitter(fitter.basis, sample, search.verbose)
+        fit = fitter.fit(z, fit)
+        if _RESISTED * np.median(np.abs(fit.residuals)) > 0.8 * limit:
+            break
+    return _with_interactions(sample, search, Candidate(power, fitter, fit))
+
+
+def powers_of_mean(sample: Sample, additive: bool = False) -> list[Power]:
+    """Those to try: y itself, and if it is positive and may be, its roots and log."""
+    y, weights = sample.y[:, 0], sample.row_weights
+    roots = LADDER[1:] if y.min() > 0 and np.ptp(y) and not additive else ()
+    plain = Power.learn(y, weights, 1.0, None)
+    return [plain, *(Power.learn(y, weights, p, 0.0) for p in roots)]
+
+
+def warped(trend: Trend, points: Floats) -> Floats:
+    """The points as the interactions take them. A gap is filled with the median."""
+    basis, found = trend.basis, points.copy(order="F")
+    for rows in basis.runs(len(points)):
+        found[rows, basis.numeric] = basis.warped(points[rows]).T
+    return found
+
+
+def _with_interactions(sample: Sample, search: Search, best: Candidate) -> MeanFit:
+    (power, fitter, fit), rows = best, some_rows(len(sample), MOST_ROWS)
+    part, residuals, trend = sample.take(rows), fit.residuals[rows], fit.trend
+    z, probes = power(part.y[:, 0]), part.points[some_rows(len(part), _ROWS_FOR_SIZES)]
+    y = np.column_stack([residuals, z - residuals])
+    part = replace(part, points=warped(trend, part.points), y=y)
+    found = search(part, trend.terms(probes).std(axis=0))
+    rows, second = rows[found.scored], None
+    residuals = fit.residuals[rows] - found.blend.values
+    is_short = len(sample) <= kriging.MOST_ROWS and sample.groups is None
+    if found.interactions is not None and is_short:
+        left, before = (sample.weights @ r**2 for r in (residuals, fit.residuals))
+        gain = float(np.clip(1 - left / before, 0.0, 0.9))
+        second, others = Kriging.learn(fitter, fit, z, found.interactions.sums, gain)
+        residuals = (residuals + others) / 2
+    mean = Mean(power, trend, found.interactions, second)
+    return MeanFit(
+        mean, found, rows, residuals, fit.variances[rows], found.blend.totals
+    )

@@ -1,0 +1,353 @@
+"""The adaptive estimator of a mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._estimator.base import AutoOrFlag, Features
+from .._estimator.given import Given
+from .._estimator.wild_rows import RobustEstimator
+from .._intervals.critical import critical_value
+from .._intervals.request import ConfidenceInterval
+from .._rows.sample import Sample
+from .._rows.statistics import effective_size
+from .._selection.specification import Specification
+from .._support import parameters as check
+from .._support.storage import fresh_fit
+from .._support.threads import serial_blas
+from .._support.types import Floats, Mask
+from .base import AdaptiveEstimator
+from .gaps import with_gaps, without_gaps
+from .mean import MeanFit, fit_mean, powers_of_mean
+from .power import Link
+from .search import MOST_ROWS, Search
+
+
+class AdaptiveKernelRegressor(AdaptiveEstimator, RobustEstimator):
+    """The mean of y on a whole table, as it comes.
+
+    Each column gets a smooth term, whose smoothness is learnt from the data. A kernel
+    smooth of what those terms leave then adds the interactions, if they improve
+    predictions. A positive y may be fitted as a root or a log, but predictions are
+    always of its mean. Missing values, skewed columns, dates and categories with
+    thousands of levels need no preparation. It takes up to 1,000 columns and 50,000
+    levels, in time that is linear in the rows.
+
+    Parameters
+    ----------
+    bandwidth : str, strategy, number, list or dict, default="auto"
+        The bandwidths of the interactions, as `NadarayaWatsonRegressor` takes them.
+        They do not affect the terms. A continuous or ordered column is first warped, so
+        that windows widen where rows thin out. Its bandwidth is then a width in the
+        column's own units, which holds roughly in the bulk of the rows.
+    interactions : "auto" or bool, default="auto"
+        ``"auto"`` keeps searched interactions only if they clearly lower the
+        out-of-sample error. True always keeps them. False gives a purely additive
+        model of y itself, whose terms are the whole story.
+    categorical_features, ordered_features : "from_dtype", list or None, \
+default="from_dtype"
+        The unordered and the ordered columns, as names, positions or a mask.
+    n_jobs : int, default=None
+        The number of threads; -1 uses every core. Results do not depend on it.
+    verbose : int, default=0
+        If positive, show the progress of the fit and of long predictions.
+    robust : bool, default=False
+        Whether wild responses lose their weight: those that a pilot fit misses by over
+        six times the typical miss nearby. The tail of a skewed y can count as wild.
+    frequency_weights : bool, default=False
+        Whether each sample weight is a count of independent rows.
+    merge_copies : "auto" or bool, default="auto"
+        Whether identical rows are copies of one observation; ``"auto"`` guesses.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_features,)
+        The interactions' bandwidths: infinite, or a lambda of 1, for a column that
+        takes no part in them. Passing this array as ``bandwidth`` reproduces the model.
+    y_power_ : float
+        The power of y on whose scale the terms add up: 1, 0.5, 0.25, or 0 for the log.
+    robust_weights_ : ndarray of shape (n_samples,) or None
+        With ``robust=True``, 0 for each wild row and 1 for the others.
+    selector_ : BandwidthStrategy or None
+        The fitted strategy, or None if nothing was left to choose.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    References
+    ----------
+    MacKay (1992), "Bayesian interpolation", for the terms' smoothness. Duan (1983),
+    "Smearing estimate", for the mean of y from that of its power.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from sklearn_kernreg import AdaptiveKernelRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame({"dose": rng.uniform(0, 3, 500)})
+    >>> X["site"] = rng.choice(["north", "south"], 500)
+    >>> y = np.sin(X.dose) + (X.site == "south") + rng.normal(scale=0.1, size=500)
+    >>> X.loc[:9, "dose"] = np.nan
+    >>> model = AdaptiveKernelRegressor().fit(X, y)
+    >>> new = pd.DataFrame({"dose": 1.57, "site": ["north", "south"]})
+    >>> model.predict(new).round(1)
+    array([1., 2.])
+    >>> model.summary().importance.round(1).tolist()
+    [0.3, 0.5]
+    """
+
+    # A search's groups= is for its splitter, unless set_fit_request says otherwise.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+
+    def __init__(
+        self,
+        bandwidth: Specification = "auto",
+        *,
+        interactions: AutoOrFlag = "auto",
+        categorical_features: Features = "from_dtype",
+        ordered_features: Features = "from_dtype",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        robust: bool = False,
+        frequency_weights: bool = False,
+        merge_copies: AutoOrFlag = "auto",
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.interactions = interactions
+        self.categorical_features = categorical_features
+        self.ordered_features = ordered_features
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.robust = robust
+        self.frequency_weights = frequency_weights
+        self.merge_copies = merge_copies
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> AdaptiveKernelRegressor:
+        """Fit each column's term, and then the interactions.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The training rows. Values may be missing.
+        y : array-like of shape (n_samples,)
+            The responses.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only the ratios matter, unless ``frequency_weights``. Zero drops the row.
+        groups : array-like of shape (n_samples,), default=None
+            Labels for rows that share their errors, such as a patient's visits. The
+            fit and its error bands are then those for new groups.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        check.check_flag_or_auto("interactions", self.interactions)
+        with fresh_fit(self), serial_blas():
+            given = self._without_wild(
+                self._read_training_rows(X, y, sample_weight, groups)
+            )
+            (sample, _, _), search = self._prepare(
+                given, interactions=self.interactions
+            )
+            fit = fit_mean(
+                sample, search, powers_of_mean(sample, not self.interactions)
+            )
+            self._mean, self.y_power_ = fit.mean, fit.mean.power.exponent
+            self._link = _link_of(sample, fit, limited=bool(self.interactions))
+            units = np.bincount(sample.times, sample.weights).astype(np.float64)
+            self._freedom = max(effective_size(units) - 1, 1.0)
+            self._keep_search(fit.found)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the mean response. Far from the data, it levels off.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
+        points = self._encode(X)
+        return self._answer(
+            lambda rows: self._typical_answers(points[rows]), len(points)
+        )
+
+    def predict_gradient(self, X: Any) -> Floats:
+        """The derivative of `predict` in each continuous column.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_continuous)
+            In the order of X's continuous columns, per day for dates and durations.
+            It is zero where the value is missing.
+        """
+        points, sloped = self._encode(X), self._kinds.on_line
+
+        def gradient(rows: slice) -> Floats:
+            stretch = self._link.slope(self._mean(points[rows], self.n_jobs).mean)
+            slopes = self._mean.slopes(points[rows], self.n_jobs)
+            return slopes[:, sloped] * stretch[:, None]
+
+        return self._answer(gradient, len(points), sloped.sum())
+
+    def predict_effects(self, X: Any) -> pd.DataFrame:
+        """Split each prediction into a term for each column, a constant, and the rest.
+
+        A column's term depends on that column alone. It is how far the column moves the
+        prediction of a row that is otherwise average. With a ``y_power_`` below 1 the
+        columns partly multiply each other, and that counts as interaction.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        DataFrame of shape (n_queries, n_features + 2)
+            X's columns, then ``"constant"`` and ``"interactions"``, in y's units. Each
+            row adds up to `predict`. If X has a column of either name, the new one
+            gains a trailing underscore.
+        """
+        points = self._encode(X)
+
+        def effects(rows: slice) -> Floats:
+            terms = self._in_units(self._mean.trend.terms(points[rows]))
+            rest = self._typical_answers(points[rows]) - self._constant - terms.sum(1)
+            return np.column_stack([terms, np.full(len(rest), self._constant), rest])
+
+        names = [column["name"] for column in self._columns]
+        for name in ("constant", "interactions"):
+            while name in names:
+                name += "_"
+            names.append(name)
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return pd.DataFrame(
+            self._answer(effects, len(points), len(names)), index, names
+        )
+
+    def confidence_interval(
+        self,
+        X: Any,
+        confidence_level: float = 0.95,
+        method: Literal["sandwich"] = "sandwich",
+        simultaneous: bool = False,
+        n_resamples: int = 999,
+        random_state: Any = None,
+    ) -> ConfidenceInterval:
+        """A range for the true mean, far narrower than one for a new response.
+
+        It allows for noise that changes with X, for ``groups``, and for the bias of
+        smoothing on average. So it covers less than it says at a sharp peak or a jump,
+        and more where the truth is flat. It widens beyond the data.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        confidence_level : float, default=0.95
+            The nominal coverage.
+        method : {"sandwich"}, default="sandwich"
+            The variance comes from out-of-sample residuals, summed by group.
+        simultaneous : bool, default=False
+            Whether to hold at all the queries at once, by Bonferroni's bound.
+        n_resamples, random_state
+            Not used, since this method draws nothing.
+
+        Returns
+        -------
+        ConfidenceInterval
+            ``(estimate, low, high)``, each of shape (n_queries,). The estimate is that
+            of `predict`.
+        """
+        check.check_option("method", method, ["sandwich"])
+        check.check_flag("simultaneous", simultaneous)
+        points = self._encode(X)
+        sides = self._sides(confidence_level, len(points) if simultaneous else 1)
+
+        def interval(rows: slice) -> Floats:
+            mean = self._mean(points[rows], self.n_jobs).mean
+            error = np.sqrt(self._mean.variance(points[rows], self.n_jobs))
+            return np.column_stack([self._link(mean + side * error) for side in sides])
+
+        return ConfidenceInterval(*self._answer(interval, len(points), 3).T)
+
+    def _term_interval(
+        self, X: Any, column: int, confidence_level: float
+    ) -> ConfidenceInterval:
+        """One column of `predict_effects`, with its band."""
+        points, trend = self._encode(X), self._mean.trend
+        term = trend.terms(points)[:, column]
+        error = np.sqrt(trend.term_variance(points, column))
+        ends = (term + side * error for side in self._sides(confidence_level, 1))
+        return ConfidenceInterval(*map(self._in_units, ends))
+
+    def _sides(self, confidence_level: float, n_claims: int) -> list[float]:
+        """The standard errors from an estimate to itself, and to each end."""
+        check.check_confidence_level(confidence_level)
+        each = 1 - (1 - confidence_level) / n_claims
+        multiple = float(critical_value(each, self._freedom))
+        return [0.0, -multiple, multiple]
+
+    def _typical_answers(self, points: Floats) -> Floats:
+        return self._link(self._mean(points, self.n_jobs).mean)
+
+    @property
+    def _constant(self) -> float:
+        return float(self._link(np.array([self._mean.trend.constant]))[0])
+
+    def _in_units(self, terms: Floats) -> Floats:
+        if self._link.power.origin is None:
+            return terms * self._link.power.scale
+        return self._link(self._mean.trend.constant + terms) - self._constant
+
+    def _without_wild(self, given: Given) -> Given:
+        filled, stand_ins = without_gaps(given.sample)
+
+        def pilot(sample: Sample, _: Mask) -> Callable[[Mask], Floats]:
+            sample = with_gaps(sample, stand_ins[filled.varies])
+            return partial(_cross_fitted, sample, self.n_jobs)
+
+        kept = self._tamed(given._replace(sample=filled), pilot)
+        return kept._replace(sample=with_gaps(kept.sample, stand_ins))
+
+
+def _link_of(sample: Sample, fit: MeanFit, limited: bool = True) -> Link:
+    link = Link.learn(fit.mean.power, fit.residuals, sample.weights[fit.rows])
+    return link.within_limits_of(sample.y[:, 0]) if limited else link
+
+
+def _cross_fitted(sample: Sample, n_jobs: int | None, trusted: Mask) -> Floats:
+    """Each row's prediction from the others that are ``trusted``, of shape (n, 1)."""
+    rows = np.flatnonzero(trusted)
+    known = sample.take(rows)
+    search = Search.among(len(sample.kinds), n_jobs=n_jobs, n_scored=MOST_ROWS)
+    fit = fit_mean(known, search, powers_of_mean(known))
+    found = np.full(len(sample), np.nan)
+    found[rows[fit.rows]] = fit.mean.power(known.y[fit.rows, 0]) - fit.residuals
+    if (rest := np.isnan(found)).any():
+        found[rest] = fit.mean(sample.points[rest], n_jobs).mean
+    return _link_of(known, fit)(found)[:, None]

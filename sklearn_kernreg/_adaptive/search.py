@@ -1,0 +1,124 @@
+"""Choosing the interactions' bandwidths, and whether there are to be any."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._rows.groups import runs
+from .._rows.sample import Sample
+from .._selection.automatic import MOST_ROWS_REFINED, ROWS_SCORED
+from .._selection.solving import solve
+from .._selection.strategy import BandwidthStrategy
+from .._support.types import Floats, Indices
+from .earning import earns_place
+from .interactions import Interactions
+from .problem import Blend, BlendError, InteractionProblem
+
+# The rows that are smoothed, which bounds the cost of a prediction.
+MOST_ROWS = MOST_ROWS_REFINED
+# The columns that may interact: those with the largest terms.
+MOST_COLUMNS = 40
+
+
+class Found(NamedTuple):
+    """``blend`` is at the rows ``scored``, and is zero without interactions."""
+
+    bandwidth: Floats
+    selector: BandwidthStrategy | None
+    interactions: Interactions | None
+    blend: Blend
+    scored: Indices
+
+
+@dataclass(frozen=True)
+class Search:
+    """What the estimator's parameters ask for. ``fixed`` is NaN where it is open."""
+
+    names: list[Any]
+    fixed: Floats
+    strategy: BandwidthStrategy | None = None
+    interactions: bool | str = "auto"
+    n_jobs: int | None = None
+    verbose: int = 0
+    n_scored: int = ROWS_SCORED
+
+    @classmethod
+    def among(cls, n_columns: int, **options: Any) -> Search:
+        """What ``"auto"`` asks for."""
+        return cls(list(range(n_columns)), np.full(n_columns, np.nan), **options)
+
+    def automatic(self) -> Search:
+        """For another response on the same rows."""
+        return replace(self, fixed=np.full(len(self.fixed), np.nan), strategy=None)
+
+    @property
+    def in_order(self) -> bool:
+        return self.strategy is not None and self.strategy.uses_row_order
+
+    def in_runs(self, sample: Sample) -> Sample:
+        """For the trend, rows that a gap keeps apart count as groups."""
+        assert self.strategy is not None
+        varying = sample.of_columns(sample.varies)
+        open_ = np.full(len(varying.kinds), np.nan)
+        problem = InteractionProblem(varying, list(range(len(open_))), open_)
+        self.strategy._check_suitable(problem)
+        gap = problem.leaving_out(getattr(self.strategy, "gap", 0)).gap
+        return replace(sample, groups=runs(len(sample), gap)) if gap else sample
+
+    def without_interactions(self, sample: Sample) -> Found:
+        """Any strategy is still fitted, to nothing, so that it can be reported."""
+        return replace(self, interactions=False)(sample, np.zeros(len(self.fixed)))
+
+    def __call__(self, sample: Sample, sizes: Floats) -> Found:
+        """``sample`` is as in `InteractionProblem`. ``sizes`` are the terms'."""
+        if self.in_order:
+            sample = replace(sample, groups=None)
+        selector, bandwidth = self._choose(sample, sizes)
+        removing, scored = sample.kinds.removing, some_rows(len(sample), self.n_scored)
+        none = Blend(0.0, 1.0, *np.zeros((2, len(scored))))
+        if not (active := bandwidth < removing).any():
+            return Found(removing, selector, None, none, scored)
+        sample, gap = sample.of_columns(active), getattr(selector, "gap_", 0)
+        rows = None if len(scored) == len(sample) else scored
+        error = BlendError(sample, gap, self.n_jobs, rows, sample.row_weights)
+        blend = error.blend(bandwidth[active])
+        must_earn = self.interactions == "auto" and np.isnan(self.fixed).all()
+        before = sample.y[scored, 0]
+        if must_earn and not earns_place(
+            sample.take(scored), before, before - blend.values
+        ):
+            return Found(removing, selector, None, none, scored)
+        made = Interactions.of(sample, np.flatnonzero(active), bandwidth[active], blend)
+        return Found(bandwidth, selector, made, blend, scored)
+
+    def _choose(
+        self, sample: Sample, sizes: Floats
+    ) -> tuple[BandwidthStrategy | None, Floats]:
+        bandwidth = sample.kinds.removing
+        usable = sample.varies & bool(self.interactions and _can_leave_out(sample))
+        is_large = np.argsort(np.argsort(-sizes * usable, kind="stable")) < MOST_COLUMNS
+        used = usable & np.where(np.isnan(self.fixed), is_large, self.fixed < bandwidth)
+        posed = (
+            sample.of_columns(used),
+            list(compress(self.names, used)),
+            self.fixed[used],
+        )
+        problem = InteractionProblem(*posed, n_jobs=self.n_jobs, verbose=self.verbose)
+        selector, bandwidth[used] = solve(problem, self.strategy)
+        return selector, bandwidth
+
+
+def some_rows(n_rows: int, most: int) -> Indices:
+    """All the rows, or the same random ones every time, in order."""
+    if n_rows <= most:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
+
+
+def _can_leave_out(sample: Sample) -> bool:
+    """Whether there are residuals to smooth, and other rows to predict them from."""
+    return bool(np.ptp(sample.times) and np.abs(sample.y[:, 0]).max() > 1e-9)

@@ -1,0 +1,69 @@
+"""Plain kernel sums of one target, at warped queries."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from .._kernel_sums import LocalModel, Means, should_bin, should_prune, smoother
+from .._rows.kinds import KINDS, Kinds
+from .._rows.sample import Sample
+from .._support.records import Record
+from .._support.reporting import collect
+from .._support.types import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Sums(Record):
+    """``columns`` are those of the table that take part, and that ``points`` has."""
+
+    columns: Indices
+    kinds: list[tuple[str, Any]]
+    bandwidth: Floats
+    points: Floats
+    targets: Floats
+    weights: Floats
+    groups: Indices | None
+
+    @classmethod
+    def of(cls, sample: Sample, columns: Indices, bandwidth: Floats) -> Sums:
+        """The weights are scaled to a mean of 1."""
+        kinds = [(kind.name, kind.setting) for kind in sample.kinds]
+        weights = sample.weights * len(sample) / sample.total_weight
+        rows = sample.points, sample.y, weights, sample.groups
+        return cls(columns, kinds, bandwidth, *rows)
+
+    def __call__(self, warped: Floats, n_jobs: int | None) -> Floats:
+        """The sums of the weights and of the weighted target: (2, queries)."""
+        return self._collect(warped, n_jobs, 1)[..., 0]
+
+    def with_slopes(self, warped: Floats, n_jobs: int | None) -> tuple[Floats, Floats]:
+        """Those sums, and their derivatives: (2, queries, all the table's columns)."""
+        sloped = self.columns[self.sample.kinds.on_line]
+        found = self._collect(warped, n_jobs, 1 + len(sloped))
+        slopes = np.zeros((2, *warped.shape))
+        slopes[..., sloped] = found[..., 1:] / self._means.widths
+        return found[..., 0], slopes
+
+    @cached_property
+    def sample(self) -> Sample:
+        kinds = Kinds(KINDS[name](setting) for name, setting in self.kinds)
+        return Sample(kinds, self.points, self.targets, self.weights, self.groups)
+
+    def _collect(self, warped: Floats, n_jobs: int | None, count: int) -> Floats:
+        def finish(sums: Floats, log_factor: Floats) -> Floats:
+            return np.asarray(sums * np.exp(log_factor)[:, None]).transpose(1, 2, 0)
+
+        batches = self._means.map(finish, warped[:, self.columns], n_jobs, count > 1)
+        return collect(batches, (len(warped), 2, count)).swapaxes(0, 1)
+
+    @cached_property
+    def _means(self) -> Means:
+        sample, bandwidth = self.sample, self.bandwidth
+        # A grid pays only on a long table, and a short one's targets may cancel.
+        is_long = should_prune("auto", sample)
+        binned = is_long and should_bin("auto", sample, "means", bandwidth)
+        return cast(Means, smoother(sample, bandwidth, LocalModel(), binned, is_long))

@@ -1,0 +1,43 @@
+"""What the estimators of conditional quantiles share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import parameters as check
+from .._support.types import Floats
+
+
+class QuantileMixin(ABC):
+    quantile: ArrayLike
+
+    @abstractmethod
+    def predict(self, X: Any, quantiles: ArrayLike | None = None) -> np.ndarray: ...
+
+    def predict_interval(self, X: Any, confidence_level: float = 0.9) -> np.ndarray:
+        """The central interval that holds a new response with the given probability.
+
+        Both ends belong to it, so with an atom at an end it holds more than that.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        confidence_level : float, default=0.9
+            That probability.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, 2)
+        """
+        check.check_confidence_level(confidence_level)
+        return self.predict(X, [(1 - confidence_level) / 2, (1 + confidence_level) / 2])
+
+    def _read_levels(self, quantiles: ArrayLike | None) -> Floats:
+        if quantiles is None:
+            return check.read_levels("quantile", self.quantile)
+        return check.read_levels("quantiles", quantiles)

@@ -1,0 +1,34 @@
+"""Parts of a fitted model that are objects in memory, and built-ins in a pickle."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+_TAG = "_record"
+_RECORDS: dict[str, type] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The names of a subclass and of its fields are part of the stored format."""
+
+    def __init_subclass__(cls) -> None:
+        _RECORDS[cls.__name__] = cls
+
+
+def packed(value: Any) -> Any:
+    """A record, or a list of them, as dicts. Anything else stays as it is."""
+    if isinstance(value, list):
+        return list(map(packed, value))
+    if not isinstance(value, Record):
+        return value
+    parts = {field.name: packed(getattr(value, field.name)) for field in fields(value)}
+    return {_TAG: type(value).__name__, **parts}
+
+
+def unpacked(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(unpacked, value))
+    if not (isinstance(value, dict) and _TAG in value):
+        return value
+    parts = {name: unpacked(part) for name, part in value.items() if name != _TAG}
+    return _RECORDS[value[_TAG]](**parts)
