@@ -1,9 +1,11 @@
-"""All six estimators behind one interface, for tests that apply to each."""
+"""All the estimators behind one interface, for tests that apply to each."""
 
 import numpy as np
 from sklearn.base import clone
 
 from sklearn_kernreg import (
+    AdaptiveCDFRegressor,
+    AdaptiveKernelRegressor,
     BaggedCVSearch,
     BootstrapKDE,
     DerivativeQuotientRegressor,
@@ -19,8 +21,13 @@ ESTIMATORS = {
     "search": BaggedCVSearch(n_subsamples=3, random_state=0),
     "derivative": DerivativeQuotientRegressor(order=0, feature=0),
     "density": BootstrapKDE(),
+    "adaptive": AdaptiveKernelRegressor(),
+    "adaptive quantile": AdaptiveCDFRegressor(),
 }
-FOR_TABLES = ["mean", "line", "quantile", "search"]
+ADAPTIVE = ["adaptive", "adaptive quantile"]
+TEXTBOOK = [name for name in ESTIMATORS if name not in ADAPTIVE]
+WITH_BANDS = [name for name in ESTIMATORS if name != "adaptive quantile"]
+FOR_TABLES = ["mean", "line", "quantile", "search", *ADAPTIVE]
 WITH_RESPONSE = [*FOR_TABLES, "derivative"]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .._estimator.base import KernelEstimator
 from .._estimator.given import Given
+from .._rows.groups import runs
 from .._support.records import packed, unpacked
 from .._support.threads import chunks, serial_blas
 from .._support.types import Floats, Indices
@@ -38,20 +40,23 @@ class AdaptiveEstimator(RegressorMixin, KernelEstimator, ABC):
 
         Returns
         -------
-        DataFrame of shape (n_features, 5)
-            ``column``, ``kind``, ``importance``, ``bandwidth`` and ``interacts``. The
-            importance is the standard deviation of the predictions that is due to the
-            column, alone or with others, in y's units. It is found by shuffling the
-            column among 400 of the training rows.
+        DataFrame of shape (n_features, 6)
+            ``column``, ``kind``, ``importance``, ``bandwidth``, ``interacts`` and
+            ``smoothed_out``. The importance is the standard deviation of the
+            predictions that is due to the column, alone or with others, in y's units.
+            It is found by shuffling the column among 400 of the training rows, and is
+            NaN around a ``location``. A column is smoothed out if it is zero.
         """
         check_is_fitted(self)
+        importance = self._cached(self._importance)
         return pd.DataFrame(
             {
                 "column": [column["name"] for column in self._columns],
                 "kind": self._kinds.names,
-                "importance": self._cached(self._importance),
+                "importance": importance,
                 "bandwidth": self.bandwidth_,
                 "interacts": self.bandwidth_ < self._kinds.removing,
+                "smoothed_out": importance == 0,
             }
         )
 
@@ -76,7 +81,7 @@ class AdaptiveEstimator(RegressorMixin, KernelEstimator, ABC):
         unit = float(np.ptp(before)) or 1.0
         cycle = np.random.default_rng(0).permutation(len(probes))
         for column in range(len(found)):
-            shuffled = probes.copy()
+            shuffled = probes.copy(order="K")
             shuffled[cycle, column] = probes[np.roll(cycle, 1), column]
             change = (self._typical_answers(shuffled) - before) / unit
             found[column] = unit * np.sqrt(np.mean(change**2) / 2)
@@ -131,7 +136,10 @@ class AdaptiveEstimator(RegressorMixin, KernelEstimator, ABC):
         options |= {"n_jobs": self.n_jobs, "verbose": self.verbose}
         search = Search(names, fixed, strategy, **options)
         if search.in_order:
-            filled = search.in_runs(filled)
+            search = search.with_gap(filled)
+        if search.gap:
+            # The trend leaves out runs of rows, where the kernel leaves out a gap.
+            filled = replace(filled, groups=runs(len(filled), search.gap))
         sample = with_gaps(filled, stand_ins)
         self._probes = sample.points[some_rows(len(sample), _N_PROBES)]
         rows = rows if starts is None else rows[starts]

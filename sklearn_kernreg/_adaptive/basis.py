@@ -48,10 +48,12 @@ class Basis(Record):
 
     ``numeric``, ``flagged``, ``short`` and ``long`` are positions of columns. One that
     does not vary is in none of them. ``n_levels`` has an entry for every column.
+    ``ranked`` marks the numeric columns that are ordered levels.
     """
 
     warp: Warp
     numeric: Indices
+    ranked: Mask
     n_waves: Indices
     most_waves: Indices
     flagged: Indices
@@ -80,6 +82,7 @@ class Basis(Record):
         return cls(
             Warp.learn(values),
             numeric,
+            kinds.has_levels[numeric],
             np.minimum(limits, each),
             limits,
             np.flatnonzero((missing > 0) & (missing < len(points))),
@@ -143,8 +146,18 @@ class Basis(Record):
         return self._codes(points, self.long)
 
     def warped(self, points: Floats) -> Floats:
-        """The numeric columns, warped, each at its own spread: (columns, rows)."""
-        return self.warp(self._held(points)) * self.warp.unit
+        """The points as kernel sums take them, with the median in each gap.
+
+        A continuous column is warped, and keeps its spread. Levels stay as they are.
+        """
+        found, levelled = np.zeros_like(points), self.n_levels > 0
+        found[:, levelled] = points[:, levelled]
+        for rows in self.runs(len(points)):
+            x = points[rows, self.numeric].T
+            levels = np.where(np.isnan(x), np.floor(self.warp.median), x)
+            bent = self.warp(self._held(points[rows])) * self.warp.unit
+            found[rows, self.numeric] = np.where(self.ranked[:, None], levels, bent).T
+        return found
 
     def slopes(self, points: Floats, coefficients: Floats) -> Floats:
         """The derivative of each numeric column's term: (columns, rows)."""

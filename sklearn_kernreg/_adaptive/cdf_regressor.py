@@ -343,9 +343,11 @@ default="from_dtype"
         return self._answer(answer, *each.shape)
 
     def _distributions(self, points: Floats, located: Floats | None) -> Distributions:
-        latent = self._body(points, located, self.n_jobs) if self._body else None
-        chances = self._chances(points, self.n_jobs)
-        return Distributions(Ties(**self._ties), chances, latent)
+        ties, latent = Ties(**self._ties), None
+        if self._body is not None:
+            ends = ties.low - ties.step / 2, ties.high + ties.step / 2
+            latent = replace(self._body(points, located, self.n_jobs), ends=ends)
+        return Distributions(ties, self._chances(points, self.n_jobs), latent)
 
     def _typical_answers(self, points: Floats) -> Floats:
         if self.location_ is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,30 +14,45 @@ from .._support.types import Floats
 from .power import Power
 from .spread import Shape
 
+# Beyond this normal score, the mass that truncation leaves would have too few digits.
+_FARTHEST = 4.5
+
 
 @dataclass(frozen=True)
 class Latent:
     """``power(y) = centre + scale * shape(score)``, for a standard normal score.
 
-    This is y before any rounding or limit. ``centre`` and ``scale`` are (queries, 1).
+    This is y before any rounding. ``centre`` and ``scale`` are (queries, 1). It is
+    truncated to the ``ends``, since the atoms there have their chances already.
     """
 
     power: Power
     shape: Shape
     centre: Floats
     scale: Floats
+    ends: tuple[float, float] = (-np.inf, np.inf)
 
     def quantiles(self, levels: Floats) -> Floats:
-        return self.power.inverse(self.centre + self.scale * self.shape(ndtri(levels)))
+        below, within = self._masses
+        scores = ndtri((below + within * levels).clip(max=1))
+        return self.power.inverse(self.centre + self.scale * self.shape(scores))
 
     def cdf(self, t: Floats) -> Floats:
-        return np.asarray(ndtr(self._scores(t)))
+        below, within = self._masses
+        return np.asarray((ndtr(self._scores(t)) - below) / within).clip(0, 1)
 
     def pdf(self, t: Floats) -> Floats:
         scores = self._scores(t)
         stretch = self.power.stretch(t) * self.scale * self.shape.slope(scores)
-        density = normal_density(scores)
+        density = normal_density(scores) / self._masses[1]
         return np.divide(density, stretch, np.zeros_like(density), where=stretch > 0)
+
+    @cached_property
+    def _masses(self) -> tuple[Floats, Floats]:
+        """Those below the ends, and between them, before truncation."""
+        low, high = np.hsplit(self._scores(np.array([self.ends])), 2)
+        below, up_to = ndtr(low.clip(max=_FARTHEST)), ndtr(high.clip(min=-_FARTHEST))
+        return below, (up_to - below).clip(min=1e-300)
 
     def _scores(self, t: Floats) -> Floats:
         with np.errstate(over="ignore"):

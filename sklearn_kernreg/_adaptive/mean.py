@@ -45,7 +45,7 @@ class Mean(Record):
         trend = self.trend(points)
         if self.interactions is None:
             return Values(trend, trend, np.zeros(len(trend)))
-        places = warped(self.trend, points)
+        places = self.trend.basis.warped(points)
         extra, crowd = self.interactions(places, trend, n_jobs)
         mean = trend + extra
         if self.kriging is not None:
@@ -57,7 +57,7 @@ class Mean(Record):
         direct = self.trend.slopes(points)
         if self.interactions is None:
             return direct
-        basis, places = self.trend.basis, warped(self.trend, points)
+        basis, places = self.trend.basis, self.trend.basis.warped(points)
         by_trend, by_place = self.interactions.slopes(
             places, self.trend(points), n_jobs
         )
@@ -74,7 +74,9 @@ class Mean(Record):
     def variance(self, points: Floats, n_jobs: int | None) -> Floats:
         variance = self.trend.variance(points)
         if self.interactions is not None:
-            variance += self.interactions.variance(warped(self.trend, points), n_jobs)
+            variance += self.interactions.variance(
+                self.trend.basis.warped(points), n_jobs
+            )
         return variance
 
 
@@ -91,21 +93,21 @@ class MeanFit(NamedTuple):
 
 def fit_mean(sample: Sample, search: Search, powers: list[Power]) -> MeanFit:
     """The mean of y, at the best of the ``powers``, with a covariance for bands."""
-    power, fitter, fit = best_trend(sample, powers, search.verbose, for_mean=True)
+    power, fitter, fit = best_trend(sample, powers, search, for_mean=True)
     fit = fit._replace(trend=fitter.for_bands(fit))
     return _with_interactions(sample, search, Candidate(power, fitter, fit))
 
 
 def fit_centre(sample: Sample, search: Search, powers: list[Power]) -> MeanFit:
     """A centre for a distribution, in which wild responses have little weight."""
-    power, fitter, fit = best_trend(sample, powers, search.verbose, for_mean=False)
+    power, fitter, fit = best_trend(sample, powers, search, for_mean=False)
     given, z = sample, power(sample.y[:, 0])
     for _ in range(_MOST_ROUNDS):
         if not (limit := _RESISTED * np.median(np.abs(fit.residuals))):
             break
         trust = (limit / np.abs(fit.residuals).clip(min=limit)) ** 2
         sample = replace(given, row_weights=given.weights * trust)
-        fitter = TrendFitter(fitter.basis, sample, search.verbose)
+        fitter = TrendFitter(fitter.basis, sample, search.verbose, search.gap)
         fit = fitter.fit(z, fit)
         if _RESISTED * np.median(np.abs(fit.residuals)) > 0.8 * limit:
             break
@@ -120,20 +122,12 @@ def powers_of_mean(sample: Sample, additive: bool = False) -> list[Power]:
     return [plain, *(Power.learn(y, weights, p, 0.0) for p in roots)]
 
 
-def warped(trend: Trend, points: Floats) -> Floats:
-    """The points as the interactions take them. A gap is filled with the median."""
-    basis, found = trend.basis, points.copy(order="F")
-    for rows in basis.runs(len(points)):
-        found[rows, basis.numeric] = basis.warped(points[rows]).T
-    return found
-
-
 def _with_interactions(sample: Sample, search: Search, best: Candidate) -> MeanFit:
     (power, fitter, fit), rows = best, some_rows(len(sample), MOST_ROWS)
     part, residuals, trend = sample.take(rows), fit.residuals[rows], fit.trend
     z, probes = power(part.y[:, 0]), part.points[some_rows(len(part), _ROWS_FOR_SIZES)]
     y = np.column_stack([residuals, z - residuals])
-    part = replace(part, points=warped(trend, part.points), y=y)
+    part = replace(part, points=trend.basis.warped(part.points), y=y)
     found = search(part, trend.terms(probes).std(axis=0))
     rows, second = rows[found.scored], None
     residuals = fit.residuals[rows] - found.blend.values

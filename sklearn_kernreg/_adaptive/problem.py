@@ -30,10 +30,12 @@ class InteractionProblem(BandwidthProblem):
         return BlendError(self._sample, self._gap, self.n_jobs, self._scored, scored)
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
-        # Under the step of a rounded column, the smooth would be a staircase.
+        # Under the step of a rounded column, the smooth would be a staircase. Under
+        # the usual distance between rows, it would follow single ones.
         low, high = super()._find_bounds()
         for i in np.flatnonzero(self.continuous).tolist():
-            low[i] = max(low[i], typical_gap(np.sort(self.values(i))))
+            spacing = 3 * self.scales[i] / self.n_samples
+            low[i] = max(spacing, typical_gap(np.sort(self.values(i))))
         return low, high
 
     def _with_errors(self) -> Sample:

@@ -16,9 +16,11 @@ from .._estimator.wild_rows import RobustEstimator
 from .._intervals.critical import critical_value
 from .._intervals.request import ConfidenceInterval
 from .._rows.sample import Sample
+from .._rows.series import series_of
 from .._rows.statistics import effective_size
 from .._selection.specification import Specification
 from .._support import parameters as check
+from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.storage import fresh_fit
 from .._support.threads import serial_blas
 from .._support.types import Floats, Mask
@@ -43,7 +45,7 @@ class AdaptiveKernelRegressor(AdaptiveEstimator, RobustEstimator):
     ----------
     bandwidth : str, strategy, number, list or dict, default="auto"
         The bandwidths of the interactions, as `NadarayaWatsonRegressor` takes them.
-        They do not affect the terms. A continuous or ordered column is first warped, so
+        They do not affect the terms. A continuous column is first warped, so
         that windows widen where rows thin out. Its bandwidth is then a width in the
         column's own units, which holds roughly in the bulk of the rows.
     interactions : "auto" or bool, default="auto"
@@ -171,6 +173,8 @@ default="from_dtype"
             units = np.bincount(sample.times, sample.weights).astype(np.float64)
             self._freedom = max(effective_size(units) - 1, 1.0)
             self._keep_search(fit.found)
+            if not search.in_order:
+                _warn_of_series(sample, search.names)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -333,6 +337,22 @@ default="from_dtype"
 
         kept = self._tamed(given._replace(sample=filled), pilot)
         return kept._replace(sample=with_gaps(kept.sample, stand_ins))
+
+
+def _warn_of_series(sample: Sample, names: list[Any]) -> None:
+    """Repeated measurements are no series, and nor is a column with gaps."""
+    x = sample.points[:, 0]
+    if not sample.kinds.is_line or sample.groups is not None or np.isnan(x).any():
+        return
+    is_series = 2 * np.count_nonzero(np.diff(x)) > len(x)
+    if is_series and any(each.evidence.sure for each in series_of(sample)):
+        warn(
+            f"The noise is correlated along {names[0]!r}, and the fit follows it. That "
+            "is right for filling gaps between these rows, but bands are too narrow. "
+            "For a trend, put the rows in order, and use "
+            "bandwidth=CrossValidation(gap='auto').",
+            CorrelatedNoiseWarning,
+        )
 
 
 def _link_of(sample: Sample, fit: MeanFit, limited: bool = True) -> Link:

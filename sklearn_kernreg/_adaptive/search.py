@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._rows.groups import runs
 from .._rows.sample import Sample
 from .._selection.automatic import MOST_ROWS_REFINED, ROWS_SCORED
+from .._selection.cross_validation import CrossValidation
 from .._selection.solving import solve
 from .._selection.strategy import BandwidthStrategy
 from .._support.types import Floats, Indices
@@ -45,6 +45,7 @@ class Search:
     n_jobs: int | None = None
     verbose: int = 0
     n_scored: int = ROWS_SCORED
+    gap: int = 0
 
     @classmethod
     def among(cls, n_columns: int, **options: Any) -> Search:
@@ -53,21 +54,22 @@ class Search:
 
     def automatic(self) -> Search:
         """For another response on the same rows."""
-        return replace(self, fixed=np.full(len(self.fixed), np.nan), strategy=None)
+        strategy = CrossValidation(self.gap, shrinkage=1.0) if self.gap else None
+        return replace(self, fixed=np.full(len(self.fixed), np.nan), strategy=strategy)
 
     @property
     def in_order(self) -> bool:
         return self.strategy is not None and self.strategy.uses_row_order
 
-    def in_runs(self, sample: Sample) -> Sample:
-        """For the trend, rows that a gap keeps apart count as groups."""
+    def with_gap(self, sample: Sample) -> Search:
+        """For a strategy that reads the rows as time. The trend needs its gap too."""
         assert self.strategy is not None
         varying = sample.of_columns(sample.varies)
         open_ = np.full(len(varying.kinds), np.nan)
         problem = InteractionProblem(varying, list(range(len(open_))), open_)
         self.strategy._check_suitable(problem)
         gap = problem.leaving_out(getattr(self.strategy, "gap", 0)).gap
-        return replace(sample, groups=runs(len(sample), gap)) if gap else sample
+        return replace(self, gap=gap)
 
     def without_interactions(self, sample: Sample) -> Found:
         """Any strategy is still fitted, to nothing, so that it can be reported."""
@@ -75,7 +77,7 @@ class Search:
 
     def __call__(self, sample: Sample, sizes: Floats) -> Found:
         """``sample`` is as in `InteractionProblem`. ``sizes`` are the terms'."""
-        if self.in_order:
+        if self.gap:
             sample = replace(sample, groups=None)
         selector, bandwidth = self._choose(sample, sizes)
         removing, scored = sample.kinds.removing, some_rows(len(sample), self.n_scored)

@@ -12,7 +12,7 @@ from .._support.types import Floats
 from .basis import Basis
 from .earning import earns_place, total_and_error
 from .power import Link, Power
-from .search import some_rows
+from .search import Search, some_rows
 from .trend import TrendFit, TrendFitter
 
 # The choices are made on this many rows at most.
@@ -26,10 +26,10 @@ class Candidate(NamedTuple):
 
 
 def best_trend(
-    sample: Sample, powers: list[Power], verbose: int, for_mean: bool
+    sample: Sample, powers: list[Power], search: Search, for_mean: bool
 ) -> Candidate:
     def fitted(rows: Sample, power: Power, basis: Basis) -> Candidate:
-        fitter = TrendFitter(basis, rows, verbose)
+        fitter = TrendFitter(basis, rows, search.verbose, search.gap)
         return Candidate(power, fitter, fitter.fit(power(rows.y[:, 0])))
 
     part = sample.take(some_rows(len(sample), _MOST_ROWS))

@@ -57,13 +57,13 @@ class Scale(Record):
             fit = fitter.fit(working, fit)
             logs = fit.trend(sample.points)
         assert fit is not None
-        left_out = usual * np.exp(working - fit.residuals + fit.variances / 2)
+        left_out = usual * _expected(working - fit.residuals, fit.variances)
         return cls(fit.trend, level, noise), left_out
 
     def __call__(self, points: Floats, clues: Floats, variances: Floats) -> Floats:
         points = _joined(points, clues)
-        logs = self.trend(points) + self.trend.variance(points) / 2
-        return self.level * np.sqrt(1 + variances / self.noise) * np.exp(logs)
+        factor = _expected(self.trend(points), self.trend.variance(points))
+        return self.level * np.sqrt(1 + variances / self.noise) * factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +101,11 @@ class Shape(Record):
     def slope(self, scores: Floats) -> Floats:
         slopes = np.diff(self.values) / np.diff(_SCORES)
         return slopes.take(_SCORES.searchsorted(scores) - 1, mode="clip")
+
+
+def _expected(logs: Floats, variances: Floats) -> Floats:
+    """A scale that is in doubt is larger on average, though not without limit."""
+    return np.exp(logs + variances.clip(max=1) / 2)
 
 
 def _along(x: Floats, xs: Floats, ys: Floats) -> Floats:

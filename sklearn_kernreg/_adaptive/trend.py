@@ -112,12 +112,17 @@ class TrendFit(NamedTuple):
 class TrendFitter:
     """Fits trends to any standardised response on the same rows.
 
-    The weights are scaled to add up to the effective number of rows. Each group has a
-    random offset, which takes part in the fit and not in predictions.
+    The weights are scaled to add up to the effective number of rows, which is less if
+    errors are correlated over a ``gap``. Each group has a random offset, which takes
+    part in the fit and not in predictions.
     """
 
-    def __init__(self, basis: Basis, sample: Sample, verbose: int = 0) -> None:
-        weights = sample.weights * effective_size(sample.weights) / sample.total_weight
+    def __init__(
+        self, basis: Basis, sample: Sample, verbose: int = 0, gap: int = 0
+    ) -> None:
+        # For an AR(1) series, two thirds of the gap are worth one independent row.
+        size = effective_size(sample.weights) / max(2 * gap / 3, 1)
+        weights = sample.weights * size / sample.total_weight
         groups, n_groups = None, 0
         if sample.groups is not None:
             groups = np.unique(sample.groups, return_inverse=True)[1] % MOST_GROUPS

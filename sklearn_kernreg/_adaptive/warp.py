@@ -61,9 +61,9 @@ class Warp(Record):
         ends, widths = (marks[:, :1], marks[:, -1:]), widths.clip(min=1e-100)
         warp = cls(median, deviation, unit, *ends, steps, widths, np.empty(0))
         parts = np.array([warp._rank(probes), _softened(probes)])
-        factors = 1 / parts.std(axis=2, keepdims=True)
         # Ranks that are nearly a line in the values would only add their noise.
-        factors[0] *= _unevenness(probes)
+        by_rank = _unevenness(probes) / parts[0].std(axis=1, keepdims=True)
+        factors = np.array([by_rank, np.ones_like(by_rank)])
         both = (factors * parts).sum(axis=0)
         mix = np.array([*factors, -both.mean(axis=1, keepdims=True)])
         return replace(warp, mix=mix / both.std(axis=1, keepdims=True))

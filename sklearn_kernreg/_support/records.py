@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 _TAG = "_record"
 _RECORDS: dict[str, type] = {}
 
@@ -13,6 +15,12 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         _RECORDS[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        # A pickle would pack a strided view, and so change how sums over it round.
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and not value.flags.forc:
+                vars(self)[name] = np.ascontiguousarray(value)
 
 
 def packed(value: Any) -> Any:

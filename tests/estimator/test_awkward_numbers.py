@@ -9,7 +9,10 @@ from sklearn_kernreg import bandwidth as bw
 from sklearn_kernreg._kernel_sums.exact.product_kernel import ProductKernel
 
 from ..estimators import (
+    ADAPTIVE,
     ESTIMATORS,
+    TEXTBOOK,
+    WITH_BANDS,
     WITH_RESPONSE,
     answer,
     every_answer,
@@ -75,7 +78,7 @@ def test_in_a_gap_and_far_outside(name):
     assert_allclose(found, [9, 105] if name == "derivative" else [5.2, 15], atol=1e-6)
 
 
-@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "search"])
+@pytest.mark.parametrize("name", [name for name in TEXTBOOK if name != "search"])
 @pytest.mark.parametrize("shape", ["outlier", "lognormal"])
 @pytest.mark.filterwarnings("ignore:.*crowd into a small part")
 def test_default_agrees_with_exact_on_long_tails(shape, name):
@@ -126,7 +129,7 @@ def test_whole_numbers_with_thousands_of_rows_each(name):
 def test_a_response_that_is_mostly_zero(name):
     X, y = curve(400)
     model = make(name).fit(X, np.where(np.arange(400) % 5, 0, np.exp(2 * y)))
-    assert np.isfinite(model.bandwidth_).all()
+    assert name in ADAPTIVE or np.isfinite(model.bandwidth_).all()
     assert all(np.isfinite(values).all() for values in every_answer(model, X).values())
 
 
@@ -139,7 +142,7 @@ def test_collinear_and_constant_columns_and_responses(name):
     model = make(name).fit(X, 3 * t)
     assert model.summary().smoothed_out[2]
     assert_allclose(model.predict(X * [1, 1, -1e6]), 3 * t, atol=0.15)
-    assert np.isfinite(interval(model, X).estimate).all()
+    assert name not in WITH_BANDS or np.isfinite(interval(model, X).estimate).all()
     flat = make(name).fit(X, np.full(60, 2.5))
     assert_allclose(flat.predict(X), 2.5)
     assert not np.isnan(interval(flat, X)).any()
@@ -156,7 +159,7 @@ def test_seven_rows(name, strategy):
 
 @FEW_ROWS
 @pytest.mark.filterwarnings("ignore:.*no data near")
-@EVERY
+@pytest.mark.parametrize("name", WITH_BANDS)
 def test_error_bands_on_nine_rows(name):
     X = np.array([0, 1, 1, 2, 3, 4, 5, 6, 7.0])[:, None]
     model = make(name).fit(X, [0, 1, 2, 1, 3, 5, 4, 6, 8])
@@ -212,7 +215,7 @@ def test_bad_bandwidths(name, value, message):
         make(name, bandwidth=value).fit(*curve(30))
 
 
-@EVERY
+@pytest.mark.parametrize("name", WITH_BANDS)
 def test_a_flat_x_and_a_percentage(name):
     X, y = curve(60)
     with pytest.raises(ValueError, match="Reshape your data"):
@@ -225,8 +228,8 @@ def test_a_flat_x_and_a_percentage(name):
 def test_refits_and_failed_fits(name):
     (X, y), (other, response) = curve(80), curve(350, seed=1)
     model = make(name)
-    with pytest.raises(ValueError, match="missing"):
-        model.fit(X * np.nan, y)
+    with pytest.raises(ValueError, match="infinite" if name in ADAPTIVE else "missing"):
+        model.fit(X * (np.inf if name in ADAPTIVE else np.nan), y)
     with pytest.raises(NotFittedError):
         answer(model, X)
     answer(model.fit(other, response), X)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kernreg.bandwidth import CrossValidation
 
-from ..estimators import FOR_TABLES, make
+from ..estimators import FOR_TABLES, TEXTBOOK, make
 from ..release import frozen
 from ..tables import curve, mixed
 
@@ -69,7 +69,7 @@ def test_they_give_a_local_line_on_a_table():
     assert_allclose(model.kernel_weights(X) @ y, model.predict(X), atol=1e-9)
 
 
-@pytest.mark.parametrize("name", FOR_TABLES)
+@pytest.mark.parametrize("name", [name for name in FOR_TABLES if name in TEXTBOOK])
 def test_a_model_stored_without_its_order_asks_to_be_refitted(name):
     model, queries, _ = frozen.load("format_1")[name]
     with pytest.raises(ValueError, match="Fit it again"):

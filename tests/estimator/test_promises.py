@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info
 
 from sklearn_kernreg import bandwidth as bw
 
-from ..estimators import ESTIMATORS, FOR_TABLES, answer, every_answer, make
+from ..estimators import ESTIMATORS, FOR_TABLES, TEXTBOOK, answer, every_answer, make
 from ..random_tables import SCALES, tables
 from ..tables import curve
 
@@ -80,7 +80,7 @@ def test_no_nonsense_anywhere_and_rows_are_independent(name, table, stretch):
     )
 
 
-@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "search"])
+@pytest.mark.parametrize("name", [name for name in TEXTBOOK if name != "search"])
 @settings(max_examples=8)
 @given(
     st.integers(3, 4000),

@@ -19,6 +19,7 @@ from sklearn_kernreg import BaggedCVSearch
 from sklearn_kernreg.plotting import (
     BandwidthDisplay,
     DensityDisplay,
+    EffectsDisplay,
     QuantileDisplay,
     SmoothDisplay,
 )
@@ -236,3 +237,51 @@ def test_what_cannot_be_drawn_is_named():
     search = make("search").set_params(refit=False).fit(X, y)
     with pytest.raises(ValueError, match="refit=True"):
         BandwidthDisplay.from_estimator(search)
+
+
+def test_effects_are_those_of_predict_effects():
+    table = TABLE.assign(b=TABLE.b.where(TABLE.index % 9 > 0), same=1.0)
+    model = make("adaptive").fit(table, RESPONSE)
+    shown = EffectsDisplay.from_estimator(model, table, color="red")
+    assert [ax.get_xlabel() for ax in shown.ax_] == list(shown.effects)
+    assert set(shown.effects) == set(TABLE)
+    for ax, (name, (x, term, (low, high), rug)) in zip(
+        shown.ax_, shown.effects.items(), strict=True
+    ):
+        values = x.astype(int) if name == "grade" else x
+        rows = table.iloc[[1] * len(x)].assign(**{name: values})
+        assert_allclose(term, model.predict_effects(rows)[name], atol=1e-12)
+        assert_array_equal(ax.lines[-1].get_ydata(), term)
+        assert ((low < term) & (term < high)).all()
+        assert len(rug) == table[name].count()
+
+
+def test_effects_through_a_pipeline_and_with_many_levels():
+    table, response = mixed(400, levels=40)
+    model = make_pipeline(FunctionTransformer(), make("adaptive")).fit(table, response)
+    shown = EffectsDisplay.from_estimator(
+        model, table, features=["group"], confidence_level=None
+    )
+    levels, _, band, _ = shown.effects["group"]
+    assert (len(levels), band) == (15, None)
+    assert table.group.mode()[0] in levels
+    with pytest.raises(ValueError, match="fitted AdaptiveKernelRegressor"):
+        EffectsDisplay.from_estimator(make("mean").fit(X, y), X)
+    with pytest.raises(ValueError, match="features must be"):
+        EffectsDisplay.from_estimator(model, table, features="a")
+
+
+def test_the_other_displays_draw_the_adaptive_estimators():
+    table = TABLE.assign(a=TABLE.a.where(TABLE.index % 9 > 0))
+    mean = make("adaptive", interactions=True).fit(table, RESPONSE * table.b)
+    fan = make("adaptive quantile").fit(table, RESPONSE)
+    curve_, slope = (
+        SmoothDisplay.from_estimator(mean, table, feature="b", derivative=d)
+        for d in (False, True)
+    )
+    assert_allclose(np.gradient(curve_.curve, curve_.x), slope.curve, atol=0.1)
+    assert curve_.band is not None
+    median = SmoothDisplay.from_estimator(fan, table).curve
+    assert_allclose(QuantileDisplay.from_estimator(fan, table).curves[0, :, 2], median)
+    traced = BandwidthDisplay.from_estimator(mean, table, RESPONSE * table.b).curves
+    assert len(traced) == mean.summary().interacts.sum() > 0

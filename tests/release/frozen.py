@@ -27,6 +27,7 @@ def estimators():
     )
     weights, rows = np.linspace(1, 2, 40), X[:5].tolist()
     frame = {**table[:5].to_dict("list"), "a": list(table.a[:5].dt.date)}
+    gappy = table.assign(b=table.b.where(table.index % 7 > 0))
     labels, groups = np.column_stack([y, y > 1]), np.arange(40) // 4
     drift = np.convolve(np.random.default_rng(0).normal(size=325), [0.05] * 6, "valid")
     reset = (
@@ -61,6 +62,22 @@ def estimators():
             rows,
         ),
         "search": (make("search").fit(table, y), frame),
+        "adaptive": (
+            make("adaptive", interactions=True).fit(gappy, y + 2, weights),
+            frame,
+        ),
+        "adaptive, groups": (
+            make("adaptive", robust=True).fit(table, y, groups=groups),
+            frame,
+        ),
+        "adaptive quantile": (
+            make("adaptive quantile").fit(X[:80], (3 * wave[:80]).round(1).clip(min=0)),
+            rows,
+        ),
+        "adaptive quantile, location": (
+            make("adaptive quantile", location=make("line")).fit(X[:50], wave[:50]),
+            rows,
+        ),
         "derivative": (make("derivative", order=1).fit(X, wave), rows),
         "derivative, series": (
             make("derivative", remove_jumps=True).fit(X, reset),
@@ -100,6 +117,7 @@ def problems():
     cases = {
         "line": (make("line", kernel="biweight"), table),
         "quantile": (make("quantile", y_smoothing="continuous"), table),
+        "interactions": (make("adaptive"), table),
         "density": (make("density"), column),
         "derivative": (make("derivative"), column),
         "quotients": (make("derivative", method="transform"), column),
@@ -113,7 +131,7 @@ def problems():
 def answers(model, queries):
     queries = pd.DataFrame(queries) if isinstance(queries, dict) else queries
     found = every_answer(model, queries)
-    if getattr(model, "order", 1) == 1:
+    if getattr(model, "order", 1) == 1 and hasattr(model, "confidence_interval"):
         found["interval"] = np.array(
             model.confidence_interval(queries, 0.5, random_state=0)
         )

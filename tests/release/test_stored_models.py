@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from sklearn_kernreg import bandwidth as bw
 from sklearn_kernreg._support import storage
 
-from ..estimators import ESTIMATORS, make
+from ..estimators import ESTIMATORS, TEXTBOOK, make
 from . import frozen
 from .frozen import answers
 
@@ -45,7 +45,7 @@ def models():
 @pytest.mark.parametrize("number", FORMATS)
 def test_frozen_models_open_whole(number):
     stored = stored_models(number)
-    assert set(ESTIMATORS) <= set(stored)
+    assert set(TEXTBOOK if number == 1 else ESTIMATORS) <= set(stored)
     for name, (model, queries, expected) in stored.items():
         found = answers(model, queries)
         # An interval's values may improve, so only its form is held.

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from sklearn_kernreg._support.threads import map_in_order
 from sklearn_kernreg.bandwidth import BaggedCV
 
-from ..estimators import ESTIMATORS, every_answer, interval, make
+from ..estimators import ESTIMATORS, WITH_BANDS, every_answer, interval, make
 from ..tables import curve
 
 X, y = curve(200)
@@ -41,7 +41,7 @@ def test_no_bar_is_made_unless_verbose(name, monkeypatch):
     )
     model = make(name).fit(X, y)
     every_answer(model, X[:3])
-    assert interval(model, X[:3]).low.shape == (3,)
+    assert name not in WITH_BANDS or interval(model, X[:3]).low.shape == (3,)
 
 
 SCRIPT = """

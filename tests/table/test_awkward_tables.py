@@ -13,8 +13,10 @@ import statsmodels.datasets
 from numpy.testing import assert_allclose
 
 from ..estimators import (
+    ADAPTIVE,
     ESTIMATORS,
     FOR_TABLES,
+    WITH_BANDS,
     WITH_RESPONSE,
     answer,
     every_answer,
@@ -108,7 +110,10 @@ def test_an_unseen_level_warns_once_in_every_method(name):
         make(name).fit(X, y),
         X[:4].assign(group=["g1", "G1 ", "new", "new"]),
     )
-    for method in ("predict", "confidence_interval"):
+    for method in (
+        "predict",
+        "confidence_interval" if name in WITH_BANDS else "sample_y",
+    ):
         with pytest.warns(
             UserWarning, match="'group'.*'new'.*Did 'G1 ' mean 'g1'"
         ) as caught:
@@ -120,7 +125,7 @@ def test_an_unseen_level_warns_once_in_every_method(name):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ([np.nan] * 3 + [1.0] * 87, r"'x' has 3 missing.*imputer"),
+        ([np.nan] * 3 + [1.0] * 87, r"'x' has 3 missing.*AdaptiveCDF.*imputer"),
         ([-np.inf] + [1.0] * 89, r"'x' has 1 infinite.*imputer"),
         (["3,14", "2,7"] * 45, "'x' is text.*'3,14'"),
         (["1 200", "7"] * 45, "'x' is text.*'1 200'"),
@@ -131,6 +136,8 @@ def test_an_unseen_level_warns_once_in_every_method(name):
     ],
 )
 def test_bad_columns(name, values, message):
+    if name in ADAPTIVE and "imputer" in message:
+        values, message = np.nan_to_num(values, nan=np.inf, neginf=-np.inf), "infinite"
     with pytest.raises(ValueError, match=message):
         make(name).fit(pd.DataFrame({"x": values}), y)
 
@@ -144,9 +151,9 @@ def test_bad_responses(name):
         make(name).fit(rows, pd.Series(["3,14", "2,7", "1,0", "5,5"]))
 
 
-@TABLES
+@pytest.mark.parametrize("name", [name for name in FOR_TABLES if name not in ADAPTIVE])
 def test_a_missing_ordered_level(name):
-    with pytest.raises(ValueError, match=r"'grade' has .* missing"):
+    with pytest.raises(ValueError, match=r"'grade' has .* missing.*AdaptiveKernel"):
         make(name).fit(X.assign(grade=X.grade.where(y > 1)), y)
 
 
