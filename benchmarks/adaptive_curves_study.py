@@ -101,6 +101,11 @@ def _friedman(rng, n):
     return X, mean - 15, 1.0, None
 
 
+def _product(rng, n):
+    X = rng.normal(size=(n, 3))
+    return X, np.tanh(X[:, 0]) * X[:, 1], 0.5, None
+
+
 def _positive(rng, n):
     X = rng.uniform(size=(n, 3))
     return X, (mean := np.exp(2 * X[:, 0] + np.sin(3 * X[:, 1]))), mean / 5, None
@@ -112,10 +117,14 @@ def _groups(rng, n):
     return X, sine(X[:, 0]) + np.sin(3 * X[:, 1]), 0.5, groups
 
 
-TRUTHS = {f.__name__[1:]: f for f in (_curve, _additive, _friedman, _positive, _groups)}
+TRUTHS = {
+    f.__name__[1:]: f
+    for f in (_curve, _additive, _friedman, _product, _positive, _groups)
+}
 
 
 def one_band(name, n, seed):
+    warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     X, mean, noise, groups = TRUTHS[name](rng, n)
     shared = 0 if groups is None else rng.normal(size=n)[groups]

@@ -44,7 +44,7 @@ def multi_quantile(X, y, new):
 
 
 def forest(X, y, new, one_hot=True):
-    """It takes no NaN, so it gets medians. Its categories are one-hot, or level codes."""
+    """It takes no NaN, so it gets medians. Categories are one-hot, or level codes."""
     medians = X.median(numeric_only=True)
 
     def numbers(table):
@@ -70,7 +70,7 @@ def quantiles(X, y, new):
 
 
 def in_turns(X, y, *contenders):
-    """Each contender's five-fold error, seconds per fold, and out-of-fold predictions."""
+    """Each one's five-fold error, seconds per fold, and out-of-fold predictions."""
     warnings.simplefilter("ignore")
     folds, parts = tables.folds(X), {each: [] for each in contenders}
     seconds = dict.fromkeys(contenders, 0.0)
@@ -191,15 +191,17 @@ def million_rows():
 
     def cost(estimate, n):
         X, y = make_mixed_table(n, random_state=0)
+        # Without an interaction, the kernel sums would have nothing to do.
+        extra = np.tanh(X.x1) * X.x2 * (1 + X.u.cat.codes) / 4 + X.x3 * (X.o > 2)
+        y, truth = y + extra.to_numpy(), true_mixed_table(X) + extra.to_numpy()
         found, start = [], time.perf_counter()
         with threadpool_limits(1):
             gigabytes = peak_bytes(lambda: found.append(estimate(X, y, X))) / 1e9
         seconds = time.perf_counter() - start
         centre = found[0] if found[0].ndim == 1 else found[0][:, len(LEVELS) // 2]
-        miss = np.sqrt(np.mean((centre - true_mixed_table(X)) ** 2))
-        print(
-            f"  {estimate.__name__}, {n:,}: {seconds:.1f} s, {gigabytes:.2f} GB, RMSE {miss:.4f}"
-        )
+        miss = np.sqrt(np.mean((centre - truth) ** 2))
+        figures = f"{seconds:.1f} s, {gigabytes:.2f} GB, RMSE {miss:.3f}"
+        print(f"  {estimate.__name__}, {n:,} rows: {figures}")
         return seconds, gigabytes
 
     sizes = size((100_000, 1_000_000), (500, 5_000))

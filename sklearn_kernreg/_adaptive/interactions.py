@@ -24,16 +24,23 @@ from .._support.types import Floats, Indices
 from .problem import Blend
 from .sums import Sums
 
+# Some noise is always assumed to be left.
+_MOST_GAIN = 0.9
+# At the best bandwidths for d columns, the squared bias is d / 4 times the variance.
+# This allows for two columns.
+_WITH_BIAS = 1.5
+
 
 @dataclass(frozen=True, eq=False)
 class Interactions(Record):
-    """``size`` is the mean square of g."""
+    """``size`` is the mean square of g, and ``gain`` the share of error it removes."""
 
     sums: Sums
     residuals: Floats
     share: float
     vote: float
     size: float
+    gain: float
 
     @classmethod
     def of(
@@ -43,7 +50,8 @@ class Interactions(Record):
         targets = sample.y @ [[1.0], [blend.share]]
         sums = Sums.of(sample.with_y(targets), columns, bandwidth)
         size = float(np.mean(blend.values**2))
-        return cls(sums, sample.y[:, 0].copy(), blend.share, blend.vote, size)
+        gain = min(max(1 - blend.loss, 0.0), _MOST_GAIN)
+        return cls(sums, sample.y[:, 0].copy(), blend.share, blend.vote, size, gain)
 
     def __call__(
         self, warped: Floats, trend: Floats, n_jobs: int | None
@@ -67,7 +75,6 @@ class Interactions(Record):
         sample, weights = self.sums.sample, self.sums.weights
         clusters = Clusters(sample.times)
         targets = np.column_stack([weights, weights * self.residuals])
-        ratio = self.size / np.average(self.residuals**2, weights=weights)
 
         def variance(tiles: QueryTiles, batch: Indices) -> Floats:
             sums = np.zeros((2, len(batch), clusters.count))
@@ -75,9 +82,10 @@ class Interactions(Record):
                 clusters.add(sums, which, rows, tile, targets)
             sums *= np.exp(tiles.log_factor)[:, None]
             total, residual = sums.sum(axis=2, keepdims=True)
-            deviations = (sums[1] - residual / (total + self.vote) * sums[0]) ** 2
-            noise = deviations.sum(axis=1) / (total[:, 0] + self.vote) ** 2
-            return np.asarray(noise + self.size / (1 + total[:, 0] * ratio))
+            votes = total + self.vote
+            deviations = (sums[1] - residual / votes * sums[0]) / votes
+            unseen = self.size * self.vote / votes[:, 0]
+            return np.asarray(_WITH_BIAS * (deviations**2).sum(axis=1) + unseen)
 
         batches = KernelTiles(sample, self.sums.bandwidth).map(
             variance,

@@ -57,27 +57,26 @@ class Mean(Record):
         direct = self.trend.slopes(points)
         if self.interactions is None:
             return direct
-        basis, places = self.trend.basis, self.trend.basis.warped(points)
-        by_trend, by_place = self.interactions.slopes(
-            places, self.trend(points), n_jobs
-        )
+        basis, trend = self.trend.basis, self.trend(points)
+        places = basis.warped(points)
+        by_trend, by_place = self.interactions.slopes(places, trend, n_jobs)
         direct *= 1 + by_trend[:, None]
         if self.kriging is not None:
+            _, (_, of_sum) = self.kriging.sums.with_slopes(places, n_jobs)
             direct = (direct + self.kriging.trend(self.trend).slopes(points)) / 2
-            by_place = (
-                by_place + self.kriging.sums.with_slopes(places, n_jobs)[1][1]
-            ) / 2
+            by_place = (by_place + of_sum) / 2
         rates = basis.warp.slopes(points[:, basis.numeric].T)[1] * basis.warp.unit
         direct[:, basis.numeric] += by_place[:, basis.numeric] * rates.T
         return direct
 
     def variance(self, points: Floats, n_jobs: int | None) -> Floats:
         variance = self.trend.variance(points)
-        if self.interactions is not None:
-            variance += self.interactions.variance(
-                self.trend.basis.warped(points), n_jobs
-            )
-        return variance
+        if self.interactions is None:
+            return variance
+        # The trend took the interactions for noise, and they make up for that part.
+        variance *= 1 - self.interactions.gain
+        places = self.trend.basis.warped(points)
+        return variance + self.interactions.variance(places, n_jobs)
 
 
 class MeanFit(NamedTuple):
@@ -132,12 +131,8 @@ def _with_interactions(sample: Sample, search: Search, best: Candidate) -> MeanF
     rows, second = rows[found.scored], None
     residuals = fit.residuals[rows] - found.blend.values
     is_short = len(sample) <= kriging.MOST_ROWS and sample.groups is None
-    if found.interactions is not None and is_short:
-        left, before = (sample.weights @ r**2 for r in (residuals, fit.residuals))
-        gain = float(np.clip(1 - left / before, 0.0, 0.9))
-        second, others = Kriging.learn(fitter, fit, z, found.interactions.sums, gain)
+    if (local := found.interactions) is not None and is_short:
+        second, others = Kriging.learn(fitter, fit, z, local.sums, local.gain)
         residuals = (residuals + others) / 2
-    mean = Mean(power, trend, found.interactions, second)
-    return MeanFit(
-        mean, found, rows, residuals, fit.variances[rows], found.blend.totals
-    )
+    mean, crowd = Mean(power, trend, local, second), found.blend.totals
+    return MeanFit(mean, found, rows, residuals, fit.variances[rows], crowd)

@@ -46,12 +46,16 @@ class InteractionProblem(BandwidthProblem):
 
 
 class Blend(NamedTuple):
-    """The best ``share`` and ``vote`` of `Interactions`, and its leave-out values."""
+    """The best ``share`` and ``vote`` of `Interactions`, and its leave-out values.
+
+    ``loss`` is the share of the squared residuals that those leave.
+    """
 
     share: float
     vote: float
     values: Floats
     totals: Floats
+    loss: float = 1.0
 
 
 class BlendError(Loss):
@@ -83,13 +87,11 @@ class BlendError(Loss):
     ) -> tuple[float, Floats]:
         pairs = self._pairs(bandwidth, rough)
         sums, factor = pairs.sums(self._targets).T, np.exp(pairs.log_factor)
-        share, vote, values, totals = self._best_blend(sums * factor)
-        error = values - self._residual
-        loss = float(self._scored @ error**2)
+        share, vote, values, totals, loss = self._best_blend(sums * factor)
         if not gradient:
             return loss, np.empty(0)
         # The blend is at its best, so its own change does not move the loss.
-        pull = 2 * self._scored * error * factor / (totals + vote)
+        pull = 2 * self._scored * (values - self._residual) * factor / (totals + vote)
         left = np.array([-(values + share * self._trend) * pull, pull, share * pull])
         return loss, pairs.gradient(left.T, self._targets)
 
@@ -106,6 +108,6 @@ class BlendError(Loss):
         pull = (sums[2] - self._trend * totals) * parts
         shares = (left_over * pull) @ scored / (pull**2 @ scored + 1e-12)
         errors = left_over - (shares := shares.clip(0, 1))[:, None] * pull
-        best = np.argmin(errors**2 @ scored)
-        values = self._residual - errors[best]
-        return Blend(float(shares[best]), float(_VOTES[best]), values, totals)
+        best = np.argmin(losses := errors**2 @ scored)
+        share, vote, loss = (float(each[best]) for each in (shares, _VOTES, losses))
+        return Blend(share, vote, self._residual - errors[best], totals, loss)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._rows.sample import Sample
-from .._selection.automatic import MOST_ROWS_REFINED, ROWS_SCORED
+from .._selection.automatic import MOST_ROWS_REFINED, ROWS_SCORED, SHRINKAGE
 from .._selection.cross_validation import CrossValidation
 from .._selection.solving import solve
 from .._selection.strategy import BandwidthStrategy
@@ -54,7 +54,8 @@ class Search:
 
     def automatic(self) -> Search:
         """For another response on the same rows."""
-        strategy = CrossValidation(self.gap, shrinkage=1.0) if self.gap else None
+        gapped = CrossValidation(self.gap, shrinkage=SHRINKAGE[InteractionProblem.task])
+        strategy = gapped if self.gap else None
         return replace(self, fixed=np.full(len(self.fixed), np.nan), strategy=strategy)
 
     @property
@@ -89,10 +90,8 @@ class Search:
         error = BlendError(sample, gap, self.n_jobs, rows, sample.row_weights)
         blend = error.blend(bandwidth[active])
         must_earn = self.interactions == "auto" and np.isnan(self.fixed).all()
-        before = sample.y[scored, 0]
-        if must_earn and not earns_place(
-            sample.take(scored), before, before - blend.values
-        ):
+        before, after = sample.y[scored, 0], sample.y[scored, 0] - blend.values
+        if must_earn and not earns_place(sample.take(scored), before, after):
             return Found(removing, selector, None, none, scored)
         made = Interactions.of(sample, np.flatnonzero(active), bandwidth[active], blend)
         return Found(bandwidth, selector, made, blend, scored)
@@ -104,11 +103,8 @@ class Search:
         usable = sample.varies & bool(self.interactions and _can_leave_out(sample))
         is_large = np.argsort(np.argsort(-sizes * usable, kind="stable")) < MOST_COLUMNS
         used = usable & np.where(np.isnan(self.fixed), is_large, self.fixed < bandwidth)
-        posed = (
-            sample.of_columns(used),
-            list(compress(self.names, used)),
-            self.fixed[used],
-        )
+        names = list(compress(self.names, used))
+        posed = sample.of_columns(used), names, self.fixed[used]
         problem = InteractionProblem(*posed, n_jobs=self.n_jobs, verbose=self.verbose)
         selector, bandwidth[used] = solve(problem, self.strategy)
         return selector, bandwidth

@@ -20,6 +20,10 @@ _N_STEPS = 12
 _MARGIN = 0.1
 # A value's own part in the warp levels off at about this many standard deviations.
 _REACH = 3.0
+# A value is absurd this many ranges beyond all but the last few of its column.
+_ABSURD = 3.0
+# No value counts as more standard deviations out than this.
+_FARTHEST = 1e6
 # The warp's mean and deviation are those of about this many of the sorted values.
 _MOST_PROBES = 512
 # Ranks count half where they leave this share of the values' variance unexplained.
@@ -51,7 +55,7 @@ class Warp(Record):
         stats = np.array([_spreads(x) for x in columns]).reshape(-1, 3).T[..., None]
         median, deviation, unit = stats
         marks, probes = (
-            (np.reshape(found, (-1, count)) - median) / deviation
+            _standardised(np.reshape(found, (-1, count)), median, deviation)
             for found, count in [
                 ([_marks(x) for x in columns], 2 * _N_STEPS + 1),
                 ([_probes(x) for x in columns], _MOST_PROBES),
@@ -69,8 +73,7 @@ class Warp(Record):
         return replace(warp, mix=mix / both.std(axis=1, keepdims=True))
 
     def standardised(self, x: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            s = ((x - self.median) / self.deviation).clip(-1e6, 1e6)
+        s = _standardised(x, self.median, self.deviation)
         s[np.isnan(s)] = 0.0
         return s
 
@@ -114,6 +117,11 @@ def easing(s: Floats, reach: float) -> Floats:
     return np.asarray(1 / np.sqrt(np.sqrt(1 + np.square(np.square(s / reach)))))
 
 
+def _standardised(x: Floats, median: Floats, deviation: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return ((x - median) / deviation).clip(-_FARTHEST, _FARTHEST)
+
+
 def _softened(s: Floats) -> Floats:
     return s * easing(s, _REACH)
 
@@ -127,6 +135,11 @@ def _unevenness(probes: Floats) -> Floats:
 
 
 def _spreads(x: Floats) -> tuple[float, float, float]:
+    """The median, and two spreads. A few absurd values do not inflate either."""
+    few = len(x) // 200 + 1
+    low, high = x[few], x[-1 - few]
+    if (room := _ABSURD * (high - low)) > 0:
+        x = x.clip(low - room, high + room)
     deviation = mean_and_deviation(x, None)[1]
     median = x[len(x) // 2] / 2 + x[(len(x) - 1) // 2] / 2
     return float(median), deviation, robust_scale(x, None, deviation)

@@ -111,6 +111,12 @@ def test_hard_columns_need_no_preparation(shape):
     assert np.mean((model.predict(x) - noisy) ** 2) < 1.35 * 0.3**2
 
 
+def test_an_absurd_value_does_not_spoil_its_column():
+    absurd = X.assign(a=X.a.where(X.index != 3, -1e150))
+    clean, spoilt = (rmse(AdaptiveKernelRegressor().fit(t, y)) for t in (X, absurd))
+    assert spoilt < 1.25 * clean
+
+
 def test_fine_detail_is_fitted_only_if_it_matters():
     rng = np.random.default_rng(0)
     x, noise = rng.uniform(size=(3_000, 1)), rng.normal(size=3_000)

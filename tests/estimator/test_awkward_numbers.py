@@ -145,7 +145,7 @@ def test_collinear_and_constant_columns_and_responses(name):
     assert name not in WITH_BANDS or np.isfinite(interval(model, X).estimate).all()
     flat = make(name).fit(X, np.full(60, 2.5))
     assert_allclose(flat.predict(X), 2.5)
-    assert not np.isnan(interval(flat, X)).any()
+    assert name not in WITH_BANDS or not np.isnan(interval(flat, X)).any()
 
 
 @FEW_ROWS

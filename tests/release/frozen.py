@@ -75,7 +75,9 @@ def estimators():
             rows,
         ),
         "adaptive quantile, location": (
-            make("adaptive quantile", location=make("line")).fit(X[:50], wave[:50]),
+            make("adaptive quantile", bandwidth="cv", location=make("line")).fit(
+                X[:50], wave[:50]
+            ),
             rows,
         ),
         "derivative": (make("derivative", order=1).fit(X, wave), rows),
