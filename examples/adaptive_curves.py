@@ -3,8 +3,8 @@ Curves and quantiles on skewed data
 ===================================
 
 Four real data sets, with no transform or tuning. Houses and diamonds thin out at the
-top, and their prices fan out. The noise in a crash test grows after the impact. Each chick is
-weighed many times, so the chicks are given as groups.
+top, and their prices fan out. The noise in a crash test grows after the impact. Each
+chick is weighed many times, so the chicks are given as groups.
 """
 
 import matplotlib.pyplot as plt
