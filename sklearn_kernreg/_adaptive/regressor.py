@@ -253,6 +253,12 @@ default="from_dtype"
             self._answer(effects, len(points), len(names)), index, names
         )
 
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """R^2 of the prediction."""
+        return float(super().score(X, y, sample_weight))
+
     def confidence_interval(
         self,
         X: Any,
