@@ -84,9 +84,8 @@ def test_quantiles_and_scorers_through_a_pipeline(routing):
         found = model.fit(table, response).predict(table, quantiles=[0.1, 0.9])
         assert found.shape == (200, 2)
         for scorer in (CRPSScorer(), PinballScorer(), CoverageScorer()):
-            assert (
-                cross_val_score(model, table, response, scoring=scorer) > -0.3
-            ).all()
+            scores = cross_val_score(model, table, response, scoring=scorer, params={})
+            assert (scores > -0.3).all()
 
 
 def test_a_grid_search_finds_that_interactions_help():
