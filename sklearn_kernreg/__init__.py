@@ -4,6 +4,7 @@ from . import bandwidth, datasets, metrics, plotting, resampling
 from ._adaptive.cdf_regressor import AdaptiveCDFRegressor
 from ._adaptive.regressor import AdaptiveKernelRegressor
 from ._bagged_search import BaggedCVSearch
+from ._density.adaptive.estimator import AdaptiveKDE
 from ._density.estimator import BootstrapKDE
 from ._derivative.estimator import DerivativeQuotientRegressor
 from ._distribution.estimator import KernelCDFRegressor
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AdaptiveCDFRegressor",
+    "AdaptiveKDE",
     "AdaptiveKernelRegressor",
     "BaggedCVSearch",
     "BootstrapKDE",

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from .._estimator.base import KernelEstimator
 from .._estimator.given import Given
 from .._rows.groups import runs
-from .._support.records import packed, unpacked
+from .._support.records import StoresRecords
 from .._support.threads import chunks, serial_blas
 from .._support.types import Floats, Indices
 from .gaps import with_gaps, without_gaps
@@ -29,7 +29,7 @@ _RUN = 2**15
 _N_PROBES = 400
 
 
-class AdaptiveEstimator(RegressorMixin, KernelEstimator, ABC):
+class AdaptiveEstimator(RegressorMixin, StoresRecords, KernelEstimator, ABC):
     """Its stored state is made of `Record` objects, which a pickle holds as dicts."""
 
     algorithm = "auto"
@@ -64,12 +64,6 @@ class AdaptiveEstimator(RegressorMixin, KernelEstimator, ABC):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: packed(part) for name, part in super().__getstate__().items()}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({name: unpacked(part) for name, part in state.items()})
 
     @abstractmethod
     def _typical_answers(self, points: Floats) -> Floats:

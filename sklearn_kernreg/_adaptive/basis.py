@@ -2,8 +2,9 @@
 
 A number, a date or an ordered level has a line, cosine *waves* along its warped value,
 and a flag if it is ever missing. The waves' amplitudes fall as a Matérn process's do,
-so a ridge penalty on them acts as a smoothing spline's does. A category has one feature
-for each level, and one more for any level that is new.
+so a ridge penalty on them acts as a smoothing spline's does. A periodic column has
+`Harmonics` in their place. A category has one feature for each level, and one more for
+any level that is new.
 
 Features that share a prior variance form a *block*. The features of a category with
 many levels are never written out: such a *long* column is given by its level numbers.
@@ -20,6 +21,7 @@ from .._rows.kinds import Kinds
 from .._support.records import Record
 from .._support.threads import chunks
 from .._support.types import Floats, Indices, Mask
+from .harmonics import Harmonics, amplitude
 from .warp import Warp, easing
 
 # The kinds of block. Those of one family have prior variances that resemble each other.
@@ -29,8 +31,6 @@ PLAIN, WAVES, GROUPS = range(3)
 _USUAL_WAVES, _FEW_WAVES, _USUAL_TOTAL, _MOST_IN_TOTAL = 20, 12, 140, 1_000
 # A finer basis has this many waves in all for each root of a row, up to a limit.
 _FINE_PER_ROOT_ROW, _FINE_TOTAL = 4.0, 400
-# The half-waves across the data from which amplitudes begin to fall, and how fast.
-_CORNER, _FALL = 3.0, 1.25
 # A cosine is flat at its ends, so those lie this share of the range beyond the data.
 _OVERHANG = 0.06
 # A row can be extreme in many columns at once, and then their lines add up to far too
@@ -44,7 +44,7 @@ _RUN_FLOATS = 2**19
 
 @dataclass(frozen=True, eq=False)
 class Basis(Record):
-    """Features come in the order: constant, lines, waves, flags, levels, long levels.
+    """Features come in the order: constant, lines, waves, harmonics, flags, levels.
 
     ``numeric``, ``flagged``, ``short`` and ``long`` are positions of columns. One that
     does not vary is in none of them. ``n_levels`` has an entry for every column.
@@ -56,6 +56,7 @@ class Basis(Record):
     ranked: Mask
     n_waves: Indices
     most_waves: Indices
+    harmonics: Harmonics
     flagged: Indices
     short: Indices
     long: Indices
@@ -68,11 +69,12 @@ class Basis(Record):
         missing = np.isnan(points).sum(axis=0)
         ordered = np.array([kind.has_order for kind in kinds], dtype=bool)
         varies = np.fmax.reduce(points, axis=0) > np.fmin.reduce(points, axis=0)
-        numeric = np.flatnonzero(ordered & varies)
+        numeric = np.flatnonzero(ordered & varies & ~kinds.wraps)
+        periodic = np.flatnonzero(varies & kinds.wraps)
         values = [np.sort(points[:, j])[: len(points) - missing[j]] for j in numeric]
         distinct = np.array([1 + np.count_nonzero(x[1:] > x[:-1]) for x in values], int)
         limits = np.where(distinct > 2, distinct + 1, 0)
-        count = max(int(np.count_nonzero(limits)), 1)
+        count = max(int(np.count_nonzero(limits)) + len(periodic), 1)
         each = np.clip(_USUAL_TOTAL // count, _FEW_WAVES, _USUAL_WAVES)
         each = max(min(each, _MOST_IN_TOTAL // count) // (1 + rough), 1)
         reach = max(_JOINT_REACH / max(len(numeric), 1) ** 0.5, _LEAST_REACH)
@@ -85,6 +87,7 @@ class Basis(Record):
             kinds.has_levels[numeric],
             np.minimum(limits, each),
             limits,
+            Harmonics.learn(kinds, points, periodic, -(-each // 2)),
             np.flatnonzero((missing > 0) & (missing < len(points))),
             np.flatnonzero((n_levels > 0) & ~is_long),
             np.flatnonzero(is_long),
@@ -95,13 +98,18 @@ class Basis(Record):
     def finer(self, n_rows: int) -> Basis | None:
         """The same with far more waves, if the rows and their values allow that."""
         total = min(_FINE_PER_ROOT_ROW * n_rows**0.5, _FINE_TOTAL)
-        each = int(total / max(int(np.count_nonzero(self.n_waves)), 1))
-        n_waves = np.minimum(self.most_waves, each)
-        return (
-            replace(self, n_waves=n_waves)
-            if (n_waves > 1.5 * self.n_waves).any()
-            else None
+        usual = self.harmonics
+        each = int(
+            total / max(int(np.count_nonzero(self.n_waves)) + len(usual.columns), 1)
         )
+        n_waves, counts = (
+            np.minimum(self.most_waves, each),
+            np.minimum(usual.most, each // 2),
+        )
+        if not ((n_waves > 1.5 * self.n_waves).any() or (counts > usual.counts).any()):
+            return None
+        harmonics = replace(usual, counts=np.maximum(counts, usual.counts))
+        return replace(self, n_waves=n_waves, harmonics=harmonics)
 
     @cached_property
     def blocks(self) -> tuple[Indices, Indices, Indices]:
@@ -110,6 +118,8 @@ class Basis(Record):
         parts: list[tuple[Indices, Indices | int, int]] = [
             (self.numeric, 1, PLAIN),
             (self.numeric[wavy], self.n_waves[wavy], WAVES),
+            (self.harmonics.columns, 2, PLAIN),
+            (self.harmonics.columns, 2 * self.harmonics.counts, WAVES),
             (self.flagged, 1, PLAIN),
             (levelled, self.n_levels[levelled], PLAIN),
         ]
@@ -133,10 +143,12 @@ class Basis(Record):
         """Shape (width, rows)."""
         held = self._held(points)
         found = np.zeros((self.width, len(points)))
-        lines, waves, flags = self._sections
+        lines, waves, harmonics, flags = self._sections
         found[0], found[lines] = 1.0, held * easing(held, self.reach)
         cosine = np.cos(self._angle(self.warp(held)))
         self._write_waves(found[waves], np.ones_like(cosine), cosine, cosine)
+        if self.harmonics.width:
+            found[harmonics] = self.harmonics.features(points)
         found[flags] = np.isnan(points[:, self.flagged].T)
         found[self._codes(points, self.short) + flags.stop, np.arange(len(points))] = 1
         return found
@@ -148,10 +160,12 @@ class Basis(Record):
     def warped(self, points: Floats) -> Floats:
         """The points as kernel sums take them, with the median in each gap.
 
-        A continuous column is warped, and keeps its spread. Levels stay as they are.
+        A continuous column is warped, and keeps its spread. Levels and periodic values
+        stay as they are.
         """
         found, levelled = np.zeros_like(points), self.n_levels > 0
         found[:, levelled] = points[:, levelled]
+        found[:, self.harmonics.columns] = self.harmonics.filled(points)
         for rows in self.runs(len(points)):
             x = points[rows, self.numeric].T
             levels = np.where(np.isnan(x), np.floor(self.warp.median), x)
@@ -159,9 +173,22 @@ class Basis(Record):
             found[rows, self.numeric] = np.where(self.ranked[:, None], levels, bent).T
         return found
 
+    def warped_slopes(self, points: Floats) -> Floats:
+        """The derivatives of `warped`, each by its own column."""
+        found = 1.0 - np.isnan(points)
+        rates = self.warp.slopes(points[:, self.numeric].T)[1] * self.warp.unit
+        found[:, self.numeric] = rates.T
+        return found
+
     def slopes(self, points: Floats, coefficients: Floats) -> Floats:
-        """The derivative of each numeric column's term: (columns, rows)."""
-        (lines, waves, _), held = self._sections, self._held(points)
+        """The derivative of each column's term, with zeros for a category's."""
+        found, of_harmonics = np.zeros(points.shape), coefficients[self._sections[2]]
+        found[:, self.numeric] = self._numeric_slopes(points, coefficients).T
+        found[:, self.harmonics.columns] = self.harmonics.slopes(points, of_harmonics).T
+        return found
+
+    def _numeric_slopes(self, points: Floats, coefficients: Floats) -> Floats:
+        (lines, waves, *_), held = self._sections, self._held(points)
         angle = self._angle(self.warp(held))
         sines = np.empty((waves.stop - waves.start, len(points)))
         self._write_waves(sines, np.zeros_like(angle), np.sin(angle), np.cos(angle))
@@ -176,7 +203,8 @@ class Basis(Record):
 
     @cached_property
     def _sections(self) -> list[slice]:
-        sizes = [1, len(self.numeric), self.n_waves.sum(), len(self.flagged)]
+        sizes = [1, len(self.numeric), self.n_waves.sum()]
+        sizes += [self.harmonics.width, len(self.flagged)]
         ends = np.cumsum(sizes).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
 
@@ -205,8 +233,7 @@ class Basis(Record):
         twice = 2 * cosine
         for order in range(1, self.n_waves.max(initial=0) + 1):
             wanted = self.n_waves >= order
-            amplitude = (_CORNER**2 + order**2) ** -_FALL
-            out[self._wave_starts[wanted] + order - 1] = amplitude * wave[wanted]
+            out[self._wave_starts[wanted] + order - 1] = amplitude(order) * wave[wanted]
             before, wave = wave, twice * wave - before
 
     def _codes(self, points: Floats, columns: Indices) -> Indices:

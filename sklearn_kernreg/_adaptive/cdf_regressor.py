@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 
-from .._estimator.base import AutoOrFlag, Features
+from .._estimator.base import AutoOrFlag, Features, Periods
 from .._estimator.given import Given
 from .._estimator.location import check_location, cross_fit, locate
 from .._estimator.quantiles import QuantileMixin
@@ -70,6 +70,9 @@ default="from_dtype"
         Whether each sample weight is a count of independent rows.
     merge_copies : "auto" or bool, default="auto"
         Whether identical rows are copies of one observation; ``"auto"`` guesses.
+    periodic_features : dict, default=None
+        The period of each column that wraps around, by name or position, such as
+        ``{"hour": 24}``. For dates it is a number of days, or a duration.
 
     Attributes
     ----------
@@ -122,6 +125,7 @@ default="from_dtype"
         verbose: int = 0,
         frequency_weights: bool = False,
         merge_copies: AutoOrFlag = "auto",
+        periodic_features: Periods = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.quantile = quantile
@@ -133,6 +137,7 @@ default="from_dtype"
         self.verbose = verbose
         self.frequency_weights = frequency_weights
         self.merge_copies = merge_copies
+        self.periodic_features = periodic_features
 
     def fit(
         self,

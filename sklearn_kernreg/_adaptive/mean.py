@@ -65,9 +65,7 @@ class Mean(Record):
             _, (_, of_sum) = self.kriging.sums.with_slopes(places, n_jobs)
             direct = (direct + self.kriging.trend(self.trend).slopes(points)) / 2
             by_place = (by_place + of_sum) / 2
-        rates = basis.warp.slopes(points[:, basis.numeric].T)[1] * basis.warp.unit
-        direct[:, basis.numeric] += by_place[:, basis.numeric] * rates.T
-        return direct
+        return direct + by_place * basis.warped_slopes(points)
 
     def variance(self, points: Floats, n_jobs: int | None) -> Floats:
         variance = self.trend.variance(points)

@@ -35,7 +35,7 @@ class InteractionProblem(BandwidthProblem):
         low, high = super()._find_bounds()
         for i in np.flatnonzero(self.continuous).tolist():
             spacing = 3 * self.scales[i] / self.n_samples
-            low[i] = max(spacing, typical_gap(np.sort(self.values(i))))
+            low[i] = max(spacing, typical_gap(self._kinds[i].in_order(self.values(i))))
         return low, high
 
     def _with_errors(self) -> Sample:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._estimator.base import AutoOrFlag, Features
+from .._estimator.base import AutoOrFlag, Features, Periods
 from .._estimator.given import Given
 from .._estimator.wild_rows import RobustEstimator
 from .._intervals.critical import critical_value
@@ -66,6 +66,9 @@ default="from_dtype"
         Whether each sample weight is a count of independent rows.
     merge_copies : "auto" or bool, default="auto"
         Whether identical rows are copies of one observation; ``"auto"`` guesses.
+    periodic_features : dict, default=None
+        The period of each column that wraps around, by name or position, such as
+        ``{"hour": 24}``. For dates it is a number of days, or a duration.
 
     Attributes
     ----------
@@ -120,6 +123,7 @@ default="from_dtype"
         robust: bool = False,
         frequency_weights: bool = False,
         merge_copies: AutoOrFlag = "auto",
+        periodic_features: Periods = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.interactions = interactions
@@ -130,6 +134,7 @@ default="from_dtype"
         self.robust = robust
         self.frequency_weights = frequency_weights
         self.merge_copies = merge_copies
+        self.periodic_features = periodic_features
 
     def fit(
         self,
@@ -205,10 +210,10 @@ default="from_dtype"
         Returns
         -------
         ndarray of shape (n_queries, n_continuous)
-            In the order of X's continuous columns, per day for dates and durations.
-            It is zero where the value is missing.
+            In the order of X's continuous and periodic columns, per day for dates and
+            durations. It is zero where the value is missing.
         """
-        points, sloped = self._encode(X), self._kinds.on_line
+        points, sloped = self._encode(X), self._kinds.has_slope
 
         def gradient(rows: slice) -> Floats:
             stretch = self._link.slope(self._mean(points[rows], self.n_jobs).mean)

@@ -42,7 +42,7 @@ class Sums(Record):
 
     def with_slopes(self, warped: Floats, n_jobs: int | None) -> tuple[Floats, Floats]:
         """Those sums, and their derivatives: (2, queries, all the table's columns)."""
-        sloped = self.columns[self.sample.kinds.on_line]
+        sloped = self.columns[self.sample.kinds.has_slope]
         found = self._collect(warped, n_jobs, 1 + len(sloped))
         slopes = np.zeros((2, *warped.shape))
         slopes[..., sloped] = found[..., 1:] / self._means.widths

@@ -64,7 +64,7 @@ class Trend(Record):
         """Shape (rows, columns), with zeros for those that have no order."""
         basis, found = self.basis, np.zeros(points.shape)
         for rows in basis.runs(len(points)):
-            found[rows, basis.numeric] = basis.slopes(points[rows], self.coefficients).T
+            found[rows] = basis.slopes(points[rows], self.coefficients)
         return found
 
     def variance(self, points: Floats) -> Floats:

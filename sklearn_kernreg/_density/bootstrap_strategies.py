@@ -5,18 +5,25 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import Literal
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._selection.cross_validation import keep_result
 from .._selection.limits import LimitedStrategy
 from .._selection.problem import BandwidthProblem
+from .._selection.result import SearchResult
 from .._selection.strategy import short_name
-from .._support.parameters import check_block_length, check_count, check_restart
+from .._support.parameters import (
+    check_block_length,
+    check_count,
+    check_restart,
+    is_option,
+)
 from .._support.reporting import warn
 from .._support.types import Floats
 from .criteria import Criterion, DensityCriteria
 from .dependence import automatic_block_lengths
-from .pilots import Pilot, check_pilot, pilot_bandwidths
+from .pilots import Pilot, check_pilot, pilot_bandwidths, sharper_pilot
 from .search import find_minimum, rounding_steps
 
 
@@ -27,8 +34,7 @@ class _Bootstrap(LimitedStrategy):
     def select(self, problem: BandwidthProblem) -> Floats:
         """Minimise the bootstrap's mean integrated squared error."""
         criteria = DensityCriteria.of(problem)
-        self.pilot_ = pilot_bandwidths(criteria, self.pilot)
-        found = find_minimum(problem, self._mise(criteria))
+        found = self._search(problem, criteria)
         keep_result(self, found)
         # Rounded values are the usual cause, and have a warning of their own.
         if not found.success and all(found.bandwidth >= rounding_steps(problem) / 2):
@@ -38,6 +44,12 @@ class _Bootstrap(LimitedStrategy):
                 ConvergenceWarning,
             )
         return found.bandwidth
+
+    def _search(
+        self, problem: BandwidthProblem, criteria: DensityCriteria
+    ) -> SearchResult:
+        self.pilot_ = pilot_bandwidths(criteria, self.pilot)
+        return find_minimum(problem, self._mise(criteria))
 
     @abstractmethod
     def _mise(self, criteria: DensityCriteria) -> Criterion: ...
@@ -57,9 +69,11 @@ class SmoothedBootstrap(_Bootstrap):
 
     Parameters
     ----------
-    pilot : {"plugin", "normal"}, float or list of float, default="plugin"
-        ``"plugin"`` estimates the best pilot in two stages. ``"normal"`` takes the one
-        that suits a normal density, and oversmooths several modes.
+    pilot : {"plugin", "checked", "normal"}, float or list of float, default="plugin"
+        ``"plugin"`` estimates the best pilot in two stages, which can blur distant
+        modes and narrow spikes. ``"checked"`` is the same, unless cross-validation
+        shows such blurring, and then takes its pilot from that. ``"normal"`` takes the
+        one that suits a normal density, and oversmooths several modes.
     check_size : bool, default=True
         Whether to refuse several columns on which the search could take hours.
 
@@ -90,12 +104,28 @@ class SmoothedBootstrap(_Bootstrap):
     array([0.3])
     """
 
-    def __init__(self, pilot: Pilot = "plugin", check_size: bool = True) -> None:
+    def __init__(
+        self, pilot: Pilot | Literal["checked"] = "plugin", check_size: bool = True
+    ) -> None:
         self.pilot = pilot
         self.check_size = check_size
 
+    def _search(
+        self, problem: BandwidthProblem, criteria: DensityCriteria
+    ) -> SearchResult:
+        found = super()._search(problem, criteria)
+        if not is_option(self.pilot, ["checked"]):
+            return found
+        if (sharper := sharper_pilot(problem, criteria, found.bandwidth)) is None:
+            return found
+        self.pilot_ = np.where(np.isnan(problem.fixed), sharper, self.pilot_)
+        return find_minimum(problem, self._mise(criteria))
+
     def _mise(self, criteria: DensityCriteria) -> Criterion:
         return criteria.iid_mise(self.pilot_)
+
+    def _check_parameters(self) -> None:
+        check_pilot(self.pilot, "checked")
 
 
 @short_name("stationary_bootstrap")
@@ -109,7 +139,7 @@ class StationaryBootstrap(_Bootstrap):
     restart_probability : float or "auto", default=0.05
         One over the mean length of a run. ``"auto"`` is Politis and White's rule.
     pilot : {"plugin", "normal"}, float or list of float, default="plugin"
-        As for `SmoothedBootstrap`.
+        As for `SmoothedBootstrap`, whose check needs independent rows.
     check_size : bool, default=True
         Whether to refuse several columns on which the search could take hours.
 
@@ -171,7 +201,7 @@ class MovingBlocksBootstrap(_Bootstrap):
         The rows in a run, which need not divide the series. ``"auto"`` is Politis and
         White's rule.
     pilot : {"plugin", "normal"}, float or list of float, default="plugin"
-        As for `SmoothedBootstrap`.
+        As for `SmoothedBootstrap`, whose check needs independent rows.
     check_size : bool, default=True
         Whether to refuse several columns on which the search could take hours.
 

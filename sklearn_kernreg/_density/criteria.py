@@ -2,7 +2,7 @@
 
 With ``N(d; v)`` the normal density of variance ``v``, every criterion is made of terms
 ``c sum_ij W_ij N(x_i - x_j; a h^2 + b)``. All are free of units: lengths count in each
-column's ``unit``.
+column's ``unit``. On a periodic column, N is wrapped around the circle.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._kernel_sums import Pairs, listed_pairs, product_pairs
+from .._kernel_sums import Pairs, listed_pairs, own_pair, product_pairs
 from .._rows.statistics import effective_size
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
@@ -22,13 +22,13 @@ _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 @dataclass
 class Term:
-    """``pairs`` None stands for one pair at distance zero. ``base`` is ``sqrt(b)``.
+    """``base`` is ``sqrt(b)``.
 
     ``order`` replaces N by that derivative, in units of its standard deviation.
     """
 
     coefficient: float
-    pairs: Pairs | None
+    pairs: Pairs
     multiple: float
     base: Floats | float = 0.0
     order: int = 0
@@ -49,8 +49,7 @@ class Criterion(Loss):
         value, slope = 0.0, np.zeros(len(bandwidth))
         for term in self._terms:
             scale, height = self._shape(term, bandwidth)
-            pairs = term.pairs
-            total, by_scale = pairs.with_gradient(scale) if pairs else (1.0, 0.0)
+            total, by_scale = term.pairs.with_gradient(scale)
             value += float(height * total)
             share = term.multiple * (bandwidth / scale) ** 2
             slope += height * (by_scale - total) * share
@@ -61,8 +60,7 @@ class Criterion(Loss):
         values = np.full(len(bandwidths), self.constant)
         for term in self._terms:
             scales, heights = self._shape(term, bandwidths)
-            sums = 1 if term.pairs is None else term.pairs.sums(scales, term.order)
-            values += heights * sums
+            values += heights * term.pairs.sums(scales, term.order)
         return values
 
     def _shape(self, term: Term, bandwidth: Floats) -> tuple[Floats, Floats]:
@@ -75,9 +73,15 @@ class DensityCriteria:
     """The criteria of one sample. Those with a gap or blocks take rows as time."""
 
     def __init__(
-        self, points: Floats, weights: Floats | None, units: Floats, n_jobs: int | None
+        self,
+        points: Floats,
+        periods: Floats,
+        weights: Floats | None,
+        units: Floats,
+        n_jobs: int | None,
     ) -> None:
-        self.points, self.weights = points, weights
+        self.points, self.periods, self.weights = points, periods, weights
+        self._itself = own_pair(periods)
         self.units, self._n_jobs, n = units, n_jobs, len(points)
         even = np.broadcast_to(1 / n, n)
         self._shares = even if weights is None else weights / weights.sum()
@@ -88,7 +92,9 @@ class DensityCriteria:
     def of(cls, problem: BandwidthProblem) -> "DensityCriteria":
         units = problem.fixed
         units[np.isnan(units)] = problem.scales
-        return cls(problem.X, problem.sample_weight, units, problem.n_jobs)
+        return cls(
+            problem.X, problem.periods, problem.sample_weight, units, problem.n_jobs
+        )
 
     def cross_validation(self, gap: int) -> Criterion:
         return self._criterion([Term(1, self._all, 2), *self._far(-2, gap, 1)])
@@ -97,7 +103,7 @@ class DensityCriteria:
         """Stute's, which scores with the kernel K + K''/2."""
         far = [*self._far(-1, gap, 1), *self._far(-0.5, gap, 1, order=2)]
         return self._criterion(
-            [Term(1 / self.size, None, 2), *self._far(1, 0, 2), *far]
+            [Term(1 / self.size, self._itself, 2), *self._far(1, 0, 2), *far]
         )
 
     def iid_mise(self, pilot: Floats) -> Criterion:
@@ -115,7 +121,7 @@ class DensityCriteria:
             runs = lagged_pairs(
                 self.points, joined, lambda _, t: joined[t - 1] / n, True
             )
-            parts.append((1.0, listed_pairs(*runs, self._finest)))
+            parts.append((1.0, self._listed(*runs)))
         return self._mise(pilot, parts, self._all)
 
     def moving_blocks_mise(self, pilot: Floats, length: int) -> Criterion:
@@ -142,11 +148,15 @@ class DensityCriteria:
         parts = [(1.0, self._products(vectors, across))]
         if length > 1:
             within = lagged_pairs(self.points, np.arange(length - 1.0, 0, -1), together)
-            parts.append((1.0, listed_pairs(*within, self._finest)))
+            parts.append((1.0, self._listed(*within)))
         one_sided = np.outer([1, 0, 0], share)
         return self._mise(
             pilot, parts, self._products(vectors, (one_sided + one_sided.T) / 2)
         )
+
+    def variance(self) -> Criterion:
+        """The integrated variance of an estimate from independent rows, nearly."""
+        return self._criterion([Term(1 / self.size, self._itself, 2)])
 
     def roughness(self, k: int, scale: float, diagonal: bool) -> float:
         """The integral of the squared k-th derivative of one column's density."""
@@ -162,7 +172,12 @@ class DensityCriteria:
         return self._products([self._shares], np.ones((1, 1)))
 
     def _products(self, vectors: list[Floats], form: Floats) -> Pairs:
-        return product_pairs(self.points, vectors, form, self._finest, self._n_jobs)
+        return product_pairs(
+            self.points, self.periods, vectors, form, self._finest, self._n_jobs
+        )
+
+    def _listed(self, differences: Floats, weights: Floats) -> Pairs:
+        return listed_pairs(differences, self.periods, weights, self._finest)
 
     def _far(
         self, coefficient: float, gap: int, multiple: float, order: int = 0
@@ -170,17 +185,15 @@ class DensityCriteria:
         """``coefficient`` times the mean over pairs more than ``gap`` rows apart."""
         n = len(self.points)
         coefficient /= (n - gap) * (n - gap - 1) / n**2 if gap else 1 - 1 / self.size
-        # He_r(0) is 1, -1, 3, -15, ...
-        at_zero = np.prod(-np.arange(1.0, order, 2))
         terms = [
             Term(coefficient, self._all, multiple, order=order),
-            Term(-coefficient * at_zero / self.size, None, multiple),
+            Term(-coefficient / self.size, self._itself, multiple, order=order),
         ]
         if gap:
             near = lagged_pairs(
                 self.points, np.ones(gap), lambda i, _: np.full(len(i), 2 / n**2)
             )
-            pairs = listed_pairs(*near, self._finest)
+            pairs = self._listed(*near)
             terms.append(Term(-coefficient, pairs, multiple, order=order))
         return terms
 
@@ -192,7 +205,7 @@ class DensityCriteria:
         base = np.sqrt(2) * pilot
         terms = [Term(weight, pairs, 2, base) for weight, pairs in distinct]
         criterion = self._criterion(
-            [Term(1 / self.size, None, 2), *terms, Term(-2, mean, 1, base)]
+            [Term(1 / self.size, self._itself, 2), *terms, Term(-2, mean, 1, base)]
         )
         criterion.constant = self._criterion([Term(1, self._all, 2)])(pilot)[0]
         return criterion

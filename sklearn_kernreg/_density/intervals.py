@@ -22,7 +22,7 @@ from .._support.reporting import Bar, progress
 from .._support.threads import chunks
 from .._support.types import Floats, Indices
 from .dependence import automatic_block_lengths
-from .prediction import Density
+from .prediction import Estimate
 
 _MOST_FLOATS = 2**22
 
@@ -69,10 +69,13 @@ def subsampling_plan(count: int, n_rows: int, shuffle: bool) -> Plan:
 
 @dataclass
 class DensityBand:
-    """``build(factor, targets)`` makes the density at a multiple of the bandwidth."""
+    """``build(factor, targets)`` makes the density at a multiple of the bandwidth.
 
-    build: Callable[[float, Floats | None], Density]
-    bandwidth: Floats
+    ``log_volumes`` has the log of the product of the kernel's widths at each query.
+    """
+
+    build: Callable[[float, Floats | None], Estimate]
+    log_volumes: Floats
     weights: Floats
     plan: Plan
     request: Request
@@ -88,9 +91,9 @@ class DensityBand:
         total = len(parts) * plan.count
         with progress(request.verbose, "Resampling", total, "resamples") as bar:
             for part in parts:
-                near = queries[part]
-                plain, centre[part] = self._estimates(near, None, log_unit)[:, :, 0]
-                deviations = np.hstack(list(self._replicates(near, log_unit, bar)))
+                near, units = queries[part], log_unit[part, None]
+                plain, centre[part] = self._estimates(near, None, units)[:, :, 0]
+                deviations = np.hstack(list(self._replicates(near, units, bar)))
                 deviations -= deviations.mean(axis=1, keepdims=True)
                 deviations *= np.sqrt(plan.share / (1 - plan.run / n))
                 # One row's worth of each keeps the ratio sane where there are no rows.
@@ -105,16 +108,16 @@ class DensityBand:
         high = centre + half + np.sqrt(half * (2 * centre + half))
         return centre**2 / high * np.exp(log_unit), high * np.exp(log_unit)
 
-    def _log_unit(self) -> float:
+    def _log_unit(self) -> Floats:
         """The log of ``integral K^2 / (n prod h)`` for the corrected kernel K."""
-        d = len(self.bandwidth)
+        d = self.request.queries.shape[1]
         roughness = 4 * 2 ** (-d / 2) - 4 * 3 ** (-d / 2) + 4 ** (-d / 2)
         roughness /= (2 * np.pi) ** (d / 2)
         squares = (self.weights**2).sum() / self.weights.sum() ** 2
-        return float(np.log(roughness * squares) - np.log(self.bandwidth).sum())
+        return np.asarray(np.log(roughness * squares) - self.log_volumes)
 
     def _replicates(
-        self, queries: Floats, log_unit: float, bar: Bar
+        self, queries: Floats, log_unit: Floats, bar: Bar
     ) -> Iterator[Floats]:
         """Corrected estimates on the resamples, which are extra target columns."""
         n = len(self.weights)
@@ -126,7 +129,7 @@ class DensityBand:
             bar.update(len(batch))
 
     def _estimates(
-        self, queries: Floats, counts: Floats | None, log_unit: float
+        self, queries: Floats, counts: Floats | None, log_unit: Floats
     ) -> Floats:
         """The plain and the corrected estimate: (2, queries, columns of counts)."""
         estimates = []

@@ -5,20 +5,25 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._rows.statistics import robust_scale
+from .._rows.kinds import Kinds, numeric_kind
+from .._rows.sample import Sample
+from .._selection.problem import BandwidthProblem
 from .._support.parameters import is_option, reject
 from .._support.types import Floats
+from .._table.periods import wrapped
 from .criteria import DensityCriteria
+from .heaps import spread_ties
+from .search import WIDEST_ON_CIRCLE, find_minimum
 
 Pilot = Literal["plugin", "normal"] | ArrayLike
 
 
-def check_pilot(pilot: Any) -> None:
-    if is_option(pilot, ["plugin", "normal"]):
+def check_pilot(pilot: Any, *other_names: str) -> None:
+    if is_option(pilot, names := ["plugin", *other_names, "normal"]):
         return
     values = np.asarray(pilot)
     if values.dtype.kind not in "iuf" or not ((values > 0) & (values < np.inf)).all():
-        reject("pilot", "'plugin', 'normal' or a positive number", pilot)
+        reject("pilot", f"{', '.join(map(repr, names))} or a positive number", pilot)
 
 
 def pilot_bandwidths(criteria: DensityCriteria, rule: Any) -> Floats:
@@ -29,15 +34,47 @@ def pilot_bandwidths(criteria: DensityCriteria, rule: Any) -> Floats:
             reject("pilot", f"one number, or one for each of the {d} columns", rule)
         return np.full(d, rule, dtype=np.float64)
     pilots = np.array([_pilot_of(criteria, column, rule) for column in range(d)])
-    return np.asarray(pilots * criteria.size ** (1 / 7 - 1 / (d + 6)))
+    pilots *= criteria.size ** (1 / 7 - 1 / (d + 6))
+    return np.minimum(pilots, WIDEST_ON_CIRCLE * criteria.periods)
+
+
+def sharper_pilot(
+    problem: BandwidthProblem, criteria: DensityCriteria, bandwidth: Floats
+) -> Floats | None:
+    """A pilot from cross-validation, if that shows ``bandwidth`` to be far too wide.
+
+    It does if halving the bandwidth removes more error than all the variance that there
+    is then. For a smooth density of one column, that means 1.7 times the best one.
+    """
+    kinds, periods = Kinds(map(numeric_kind, problem.periods)), problem.periods
+    rows = Sample(kinds, criteria.points, problem.y)
+    if (spread := spread_ties(rows)) is not rows:
+        points = np.column_stack(list(map(wrapped, spread.points.T, periods)))
+        criteria = DensityCriteria(
+            points, periods, criteria.weights, criteria.units, problem.n_jobs
+        )
+    wide, free = problem.fixed, np.isnan(problem.fixed)
+    wide[free] = bandwidth
+    narrow, loss = np.where(free, wide / 2, wide), criteria.cross_validation(0)
+    if loss(wide)[0] - loss(narrow)[0] <= criteria.variance()(narrow)[0]:
+        return None
+    if not (found := find_minimum(problem, loss)).success:
+        return None
+    wide[free], d = found.bandwidth, len(wide)
+    # This is the ratio of the best pilot to the best bandwidth for a normal density.
+    return np.asarray(0.83 * wide * criteria.size ** (1 / (d + 4) - 1 / (d + 6)))
 
 
 def _pilot_of(criteria: DensityCriteria, column: int, rule: str) -> float:
+    period = criteria.periods[column]
     if len(criteria.units) > 1:
         x, weights = criteria.points[:, column], criteria.weights
-        if (scale := robust_scale(x, weights)) == 0:
+        kind = numeric_kind(period)
+        if (scale := kind.scale(x, weights, kind.deviation(x, weights))) == 0:
             return float(criteria.units[column])
-        criteria = DensityCriteria(x[:, None], weights, np.array([scale]), None)
+        criteria = DensityCriteria(
+            x[:, None], np.array([period]), weights, np.array([scale]), None
+        )
     unit, size = criteria.units[0], criteria.size
     if rule == "normal":
         return float(unit * (0.4 / size) ** (1 / 7))
@@ -45,5 +82,7 @@ def _pilot_of(criteria: DensityCriteria, column: int, rule: str) -> float:
     roughness = 945 / (64 * np.sqrt(np.pi))
     for k, kernel_at_zero in ((4, 105), (3, 15)):
         ratio = 2 * kernel_at_zero / (np.sqrt(2 * np.pi) * size * roughness)
-        roughness = criteria.roughness(k, unit * ratio ** (1 / (2 * k + 3)), True)
+        scale = min(unit * ratio ** (1 / (2 * k + 3)), WIDEST_ON_CIRCLE * period)
+        # Rows that go evenly round a circle have none, but for rounding errors.
+        roughness = max(criteria.roughness(k, scale, True), 1e-12)
     return float(unit * (3 / (8 * np.sqrt(np.pi) * size * roughness)) ** (1 / 7))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult
 from .._support.reporting import warn
@@ -38,7 +39,7 @@ class DensityProblem(BandwidthProblem):
     def minimize(
         self, n_starts: int | str = "auto", shrinkage: float = 0.0
     ) -> SearchResult:
-        return find_minimum(self, self._build_loss(), shrinkage=shrinkage)
+        return find_minimum(self, self._cross_validation(), shrinkage=shrinkage)
 
     def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
         raise ValueError("A density's criterion has no errors at single rows to score.")
@@ -58,10 +59,16 @@ class DensityProblem(BandwidthProblem):
         """The criterion pools its pairs, so one beyond the gap is enough."""
         return gap + 2
 
-    def _build_loss(self) -> Criterion:
+    def _build_loss(self) -> Loss:
+        return self._cross_validation()
+
+    def _cross_validation(self) -> Criterion:
+        self._refuse_trim()
+        return self.criteria.cross_validation(self._gap)
+
+    def _refuse_trim(self) -> None:
         if self._trim:
             raise ValueError(
                 f"trim={self._trim} is for regressions; a density's criterion has no "
                 "residuals to trim."
             )
-        return self.criteria.cross_validation(self._gap)

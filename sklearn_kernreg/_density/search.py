@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._rows.kinds import LINE, Kinds
-from .._rows.sorting import in_order
+from .._rows.kinds import LINE, Kinds, numeric_kind
 from .._rows.statistics import effective_size, rounding_step
 from .._selection.descent import CURVATURE, POLISHED, KneeChart, Landscape
 from .._selection.problem import BandwidthProblem
@@ -21,17 +20,24 @@ from .._support.threads import serial_blas
 from .._support.types import Floats
 from .criteria import Criterion
 
+# As a share of the period. A wider kernel would keep under a ninth of any wave.
+WIDEST_ON_CIRCLE = 1 / 3
+
 
 def search_range(problem: BandwidthProblem) -> tuple[Floats, Floats]:
     """Well below a normal density's best bandwidth, and above any density's."""
     factor = _size(problem) ** -problem.rates()
-    return 0.1 * problem.scales * factor, 4 * problem.deviations * factor
+    periods = _periods(problem)
+    high = np.where(
+        periods < np.inf, WIDEST_ON_CIRCLE * periods, 4 * problem.deviations * factor
+    )
+    return 0.1 * problem.scales * factor, high
 
 
 def rounding_steps(problem: BandwidthProblem) -> Floats:
     """Each column's rounding step, or 0 if most of its values are distinct."""
-    columns = map(problem.values, range(len(problem.names)))
-    return np.array([rounding_step(in_order(x)) for x in columns])
+    kinds = enumerate(map(numeric_kind, _periods(problem)))
+    return np.array([rounding_step(k.in_order(problem.values(i))) for i, k in kinds])
 
 
 def find_minimum(
@@ -41,33 +47,36 @@ def find_minimum(
     shrinkage: float = 0.0,
 ) -> SearchResult:
     """The lowest local minimum, or on one column the ``first`` if that is asked."""
-    with serial_blas():
+    low, high = search_range(problem)
+
+    def search(lowest: Floats, before: SearchResult | None) -> SearchResult:
         if len(problem.fixed) > 1:
-            found = _descend(problem, criterion, shrinkage)
-        else:
-            found = _scan(problem, criterion, first)
+            start = problem.normal_reference() if before is None else before.bandwidth
+            return _descend(problem, criterion, shrinkage, start, lowest, high)
+        scan = Scan(lambda bandwidths: criterion.along(bandwidths[:, None]), lowest[0])
+        grid = even_grid(lowest[0], high[0], 100 if before is None else 200)
+        return scan.dip(grid, 1e-6, first)
+
+    with serial_blas():
+        found = search(low, None)
+        if not found.success and found.at_lower_bound.any():
+            # Clusters far narrower than the distance between them need a finer range.
+            finer = search(np.clip(problem.bounds[0], 1e-4 * low, low), found)
+            found = finer if finer.success else found
+        elif np.isfinite(_periods(problem)).all():
+            # On a circle, the widest kernel is right for rows that go evenly round.
+            found = found._replace(success=True)
     return in_units(found, lambda loss: criterion.report(loss)[0])
 
 
-def _scan(problem: BandwidthProblem, criterion: Criterion, first: bool) -> SearchResult:
-    (low,), (high,) = search_range(problem)
-
-    def scan_from(lowest: float, count: int) -> SearchResult:
-        scan = Scan(lambda bandwidths: criterion.along(bandwidths[:, None]), lowest)
-        return scan.dip(even_grid(lowest, high, count), 1e-6, first)
-
-    found = scan_from(low, 100)
-    if found.success or not found.at_lower_bound[0]:
-        return found
-    # Clusters far narrower than the distance between them need a finer bandwidth.
-    finer = scan_from(np.clip(problem.bounds[0][0], 1e-4 * low, low), 200)
-    return finer if finer.success else found
-
-
 def _descend(
-    problem: BandwidthProblem, criterion: Criterion, shrinkage: float
+    problem: BandwidthProblem,
+    criterion: Criterion,
+    shrinkage: float,
+    start: Floats,
+    low: Floats,
+    high: Floats,
 ) -> SearchResult:
-    start, (low, high) = problem.normal_reference(), search_range(problem)
     full, free = problem.fixed, np.isnan(problem.fixed)
     full[free] = start
     # In units of the estimate's variance at the start, the curvature is about 3.
@@ -101,3 +110,7 @@ def _descend(
 def _size(problem: BandwidthProblem) -> float:
     weights = problem.sample_weight
     return problem.n_samples if weights is None else effective_size(weights)
+
+
+def _periods(problem: BandwidthProblem) -> Floats:
+    return problem.periods[np.isnan(problem.fixed)]

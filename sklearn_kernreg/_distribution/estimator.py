@@ -13,7 +13,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.base import Algorithm, AutoOrFlag, Features
+from .._estimator.base import Algorithm, AutoOrFlag, Features, Periods
 from .._estimator.location import check_location, cross_fit, locate
 from .._estimator.quantiles import QuantileMixin
 from .._intervals.request import ConfidenceInterval
@@ -90,6 +90,9 @@ default="from_dtype"
         Whether each sample weight is a count of independent rows.
     merge_copies : "auto" or bool, default="auto"
         Whether identical rows are copies of one observation; ``"auto"`` guesses.
+    periodic_features : dict, default=None
+        The period of each column that wraps around, by name or position, such as
+        ``{"hour": 24}``. For dates it is a number of days, or a duration.
 
     Attributes
     ----------
@@ -154,6 +157,7 @@ default="from_dtype"
         verbose: int = 0,
         frequency_weights: bool = False,
         merge_copies: AutoOrFlag = "auto",
+        periodic_features: Periods = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.quantile = quantile
@@ -168,6 +172,7 @@ default="from_dtype"
         self.verbose = verbose
         self.frequency_weights = frequency_weights
         self.merge_copies = merge_copies
+        self.periodic_features = periodic_features
 
     def fit(
         self,

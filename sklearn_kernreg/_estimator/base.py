@@ -1,8 +1,9 @@
 """What the kernel estimators share: reading a table, and settling its bandwidths."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import timedelta
 from itertools import compress
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, cast
 
@@ -39,6 +40,7 @@ from .._table.groups import read_groups, written_out
 from .given import Given
 
 Features = Literal["from_dtype"] | Sequence[Any] | np.ndarray | None
+Periods = Mapping[Any, float | timedelta | np.timedelta64] | None
 AutoOrFlag = bool | Literal["auto"]
 Algorithm = Literal["auto", "exact", "binned"]
 Built = TypeVar("Built")
@@ -71,6 +73,7 @@ class KernelEstimator(Stored):
     # These also serve a stored model, or a subclass, that is older than the parameters.
     frequency_weights: bool = False
     merge_copies: AutoOrFlag = "auto"
+    periodic_features: Periods = None
     _groups: Indices | None = None
     _revision: Revision | None = None
     # Whether X may have missing values.
@@ -109,6 +112,8 @@ class KernelEstimator(Stored):
         super()._migrate(state, number)
         if number == 1:
             state.update(frequency_weights=False, merge_copies="auto")
+            if "periodic_features" in self._get_param_names():
+                state["periodic_features"] = None
         if number == 1 and "_columns" in state:
             state["_groups"] = None
             state["_columns"] = [{**old, "setting": None} for old in state["_columns"]]

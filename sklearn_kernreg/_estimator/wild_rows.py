@@ -104,7 +104,8 @@ def _judge(sample: Sample, pilot: Pilot) -> Mask:
 def _far(sample: Sample, fitted: Floats, multiple: float) -> Mask:
     """Which rows miss by more than a multiple of the typical miss of rows like them."""
     far = np.zeros(len(sample), dtype=bool)
-    by_column = [order_ignoring_ties(x) for x in sample.points.T]
+    ends = np.where(sample.kinds.wraps, "wrap", "mirror")
+    by_column = list(zip(map(order_ignoring_ties, sample.points.T), ends, strict=True))
     for y, fit in zip(sample.y.T, fitted.T, strict=True):
         miss = np.abs(y - fit)
         # A rounded or an exact response has misses of zero, which are no measure.
@@ -113,9 +114,11 @@ def _far(sample: Sample, fitted: Floats, multiple: float) -> Mask:
         if not (miss > multiple * scale).any():
             continue
         # Noise may grow along any column, and on a table with the mean itself.
-        orders = by_column + [order_ignoring_ties(fit)] * (len(by_column) > 1)
-        for order in orders:
-            local = median_filter(miss[order], min(_SCALE_ROWS, len(y)), mode="mirror")
+        orders = by_column + [(order_ignoring_ties(fit), "mirror")] * (
+            len(by_column) > 1
+        )
+        for order, end in orders:
+            local = median_filter(miss[order], min(_SCALE_ROWS, len(y)), mode=end)
             scale[order] = np.maximum(scale[order], local)
         far |= miss > multiple * scale
     return far
@@ -140,7 +143,7 @@ def kernel_pilot(pose: Pose, n_jobs: int | None) -> Pilot:
     """A local fit at coarse bandwidths. ``pose`` takes a ``model``."""
 
     def pilot(sample: Sample, kept: Mask) -> Callable[[Mask], Floats]:
-        slopes = int(0 < sample.kinds.on_line.sum() <= _MOST_SLOPES)
+        slopes = int(0 < sample.kinds.has_slope.sum() <= _MOST_SLOPES)
         model = LocalModel(degree=slopes, ridge=AUTO_RIDGE * slopes)
         bandwidth = _coarse(sample.take(np.flatnonzero(kept)), pose, model, n_jobs)
         return lambda kept: _cross_fitted(sample, kept, bandwidth, model, n_jobs)

@@ -48,7 +48,7 @@ class Curve:
 
     @property
     def continuous(self) -> Mask:
-        return ~self.sample.kinds.has_levels
+        return self.sample.kinds.has_slope
 
     def at(self, bandwidth: Floats) -> "Curve":
         return replace(self, bandwidth=bandwidth)

@@ -6,7 +6,8 @@
 - The weights behind them: `KernelTiles` and `ResponseWeights`.
 - Distributions at queries: a `Support`, filled from tiles or by `NodeMixtures`.
 - Each row from the others: `leave_out_error` and `leave_out_sums`.
-- Totals over all pairs of rows: `product_pairs` and `listed_pairs`.
+- The same where each row has a width of its own: `VariedWidths`.
+- Totals over all pairs of rows: `product_pairs`, `listed_pairs` and `own_pair`.
 
 Queries are float arrays of shape (m, d) whose categorical columns hold level numbers.
 A NaN in such a column makes the kernel ignore it.
@@ -25,10 +26,11 @@ from .binned.node_mixtures import NodeMixtures
 from .exact.at_queries import KernelTiles, QueryTiles
 from .exact.errors import leave_out_sums
 from .exact.response_weights import ResponseWeights, WeightTiles
+from .exact.varied_widths import VariedWidths
 from .fits import Means, Polynomials, Smoother
 from .local_fit import AUTO_RIDGE, LocalModel
 from .mixtures import Mixtures, StepSupport, Support, first_reaching
 from .normal_mixtures import NormalSupport
-from .pair_totals import Pairs, listed_pairs, product_pairs
+from .pair_totals import Pairs, listed_pairs, own_pair, product_pairs
 from .profiles import PROFILES
 from .resamples import Resamples

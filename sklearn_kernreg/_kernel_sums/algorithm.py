@@ -18,8 +18,8 @@ from .fits import LeaveOutError, Smoother
 from .local_fit import LocalModel
 
 # What the sums are for: Gaussian means, any other local fit, or the distribution of a
-# smoothed or an unsmoothed response.
-Purpose = Literal["means", "fits", "mixtures", "steps"]
+# smoothed or an unsmoothed response. A density lays a periodic column out on a line.
+Purpose = Literal["means", "fits", "mixtures", "steps", "density"]
 
 # With fewer rows, exact sums at as many queries cost little more than a table's grid.
 _LONG_TABLE = 30_000
@@ -60,6 +60,8 @@ def should_prune(algorithm: str, sample: Sample) -> bool:
 
 
 def _has_grid(kinds: Kinds, purpose: Purpose) -> bool:
+    if purpose == "density":
+        return len(kinds) == 1
     return kinds.is_line or (purpose == "means" and suits_table_grid(kinds))
 
 
@@ -82,7 +84,7 @@ def smoother(
     pruned: bool = False,
 ) -> Smoother:
     """Local fits of the sample's y, of any degree."""
-    if model.degree and sample.kinds.on_line.any():
+    if model.degree and sample.kinds.has_slope.any():
         if binned:
             return ColumnPolynomials(sample, bandwidth, model)
         return ExactPolynomials(sample, bandwidth, model, pruned)

@@ -106,17 +106,17 @@ class LocalRegressor(
         Returns
         -------
         ndarray of shape (n_queries, n_continuous[, n_outputs])
-            In the order of X's continuous columns, per day for dates and durations.
-            It is zero for a column that was smoothed out.
+            In the order of X's continuous and periodic columns, per day for dates and
+            durations. It is zero for a column that was smoothed out.
         """
         asked = self._read_queries(X)
         queries = self._held(asked)
         fits, _, scale = self._cached(self._smoother)
-        active = self._active[self._kinds.on_line]
+        active = self._active[self._kinds.has_slope]
         gradient = np.zeros((len(queries), len(active), len(scale)))
         shape = (len(queries), active.sum(), len(scale))
         slopes = self._collect(fits.slopes(queries, self.n_jobs), shape)
-        slopes[(queries != asked)[:, self._kinds.on_line[self._active]]] = 0.0
+        slopes[(queries != asked)[:, self._kinds.has_slope[self._active]]] = 0.0
         gradient[:, active] = scale * slopes
         return gradient[:, :, 0] if self._y_is_vector else gradient
 
@@ -211,7 +211,7 @@ class LocalRegressor(
 
     def _removes(self, bandwidth: Floats) -> Mask:
         # With a slope to fit, an infinite bandwidth makes a column linear, not absent.
-        sloped = self._kinds.on_line & (self._degree > 0)
+        sloped = self._kinds.has_slope & (self._degree > 0)
         return super()._removes(bandwidth) & ~sloped
 
     def _smoother(self) -> tuple[Smoother, Floats, Floats]:

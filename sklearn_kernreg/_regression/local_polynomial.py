@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._estimator.base import Algorithm, AutoOrFlag, Features
+from .._estimator.base import Algorithm, AutoOrFlag, Features, Periods
 from .._kernel_sums import AUTO_RIDGE
 from .._rows.sample import Sample
 from .._selection.specification import Specification
@@ -55,6 +55,9 @@ default="from_dtype"
         Whether each sample weight is a count of independent rows.
     merge_copies : "auto" or bool, default="auto"
         Whether identical rows are copies of one observation; ``"auto"`` guesses.
+    periodic_features : dict, default=None
+        The period of each column that wraps around, by name or position, such as
+        ``{"hour": 24}``. For dates it is a number of days, or a duration.
 
     Attributes
     ----------
@@ -102,6 +105,7 @@ default="from_dtype"
         robust: bool = False,
         frequency_weights: bool = False,
         merge_copies: AutoOrFlag = "auto",
+        periodic_features: Periods = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.degree = degree
@@ -115,11 +119,12 @@ default="from_dtype"
         self.robust = robust
         self.frequency_weights = frequency_weights
         self.merge_copies = merge_copies
+        self.periodic_features = periodic_features
 
     def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
         if not (is_integer(self.degree) and 0 <= self.degree <= 3):
             reject("degree", "0, 1, 2 or 3", self.degree)
-        count = np.count_nonzero(sample.varies & sample.kinds.on_line)
+        count = np.count_nonzero(sample.varies & sample.kinds.has_slope)
         if self.degree > 1 and count > 1:
             reject(
                 "degree", f"0 or 1, since X has {count} continuous columns", self.degree

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._estimator.base import Algorithm, AutoOrFlag, Features
+from .._estimator.base import Algorithm, AutoOrFlag, Features, Periods
 from .._selection.specification import Specification
 from .base import Kernel, LocalRegressor
 
@@ -56,6 +56,9 @@ class NadarayaWatsonRegressor(LocalRegressor):
     merge_copies : "auto" or bool, default="auto"
         Whether identical rows are copies of one observation, as after a join, and so
         become one weighted row. ``"auto"`` guesses, and warns if it merges many.
+    periodic_features : dict, default=None
+        The period of each column that wraps around, by name or position, such as
+        ``{"hour": 24}``. For dates it is a number of days, or a duration.
 
     Attributes
     ----------
@@ -106,6 +109,7 @@ class NadarayaWatsonRegressor(LocalRegressor):
         robust: bool = False,
         frequency_weights: bool = False,
         merge_copies: AutoOrFlag = "auto",
+        periodic_features: Periods = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel = kernel
@@ -117,3 +121,4 @@ class NadarayaWatsonRegressor(LocalRegressor):
         self.robust = robust
         self.frequency_weights = frequency_weights
         self.merge_copies = merge_copies
+        self.periodic_features = periodic_features

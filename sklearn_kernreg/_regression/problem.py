@@ -28,14 +28,16 @@ class RegressionProblem(BandwidthProblem):
 
     def __init__(self, sample: Sample, *args: Any, model: LocalModel, **options: Any):
         super().__init__(sample, *args, **options)
-        self._model = model if sample.kinds.on_line.any() else LocalModel(model.profile)
+        self._model = (
+            model if sample.kinds.has_slope.any() else LocalModel(model.profile)
+        )
 
     @property
     def settings(self) -> dict[str, Any]:
         return {
             "kernel": next(k for k in PROFILES if PROFILES[k] == self._model.profile),
             "degree": self._model.degree,
-            "n_continuous": int(self._sample.kinds.on_line.sum()),
+            "n_continuous": int(self._sample.kinds.has_slope.sum()),
         }
 
     @property

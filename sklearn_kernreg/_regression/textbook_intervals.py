@@ -140,7 +140,8 @@ def smoothed_band(
             rows, weights = _redraw(curve.sample, shape[0], rng)
             points = curve.sample.points[rows]
             for column in np.flatnonzero(jitter):
-                points[:, :, column] += jitter[column] * rng.standard_normal(shape)
+                kind = curve.sample.kinds[column]
+                points[:, :, column] += kind.noise(jitter[column], shape, rng)
             y = curve.y[rows]
             if smooth_y:
                 y += y_jitter * rng.standard_normal(shape)

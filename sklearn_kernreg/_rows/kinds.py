@@ -37,10 +37,15 @@ class Kind(ABC):
     has_levels: ClassVar[bool] = False
     # Whether values have an order, which leaves no place for a missing one.
     has_order: ClassVar[bool] = True
-    # Whether the kernel is one of plain differences, as grids and slopes need.
+    # Whether the kernel is one of plain differences, as most grids and series need.
     on_line: ClassVar[bool] = False
     # The bandwidth that removes the column.
     removing: ClassVar[float]
+
+    @property
+    def period(self) -> float:
+        """The length of one turn, which is infinite unless the column wraps around."""
+        return np.inf
 
     @abstractmethod
     def check(self, bandwidth: float, column: Any) -> None:
@@ -61,6 +66,32 @@ class Kind(ABC):
         gap = second[0] - first[1]
         np.maximum(gap, first[0] - second[1], out=gap)
         return np.maximum(gap, 0.0, out=gap)
+
+    # A column without levels is a curve in a space of one or two coordinates. ``D`` is
+    # the squared distance there, in bandwidths.
+
+    def coordinates(self, x: Floats) -> Floats:
+        """Shape (coordinates, values)."""
+        return x[None]
+
+    def tangent(self, x: Floats) -> Floats:
+        """The derivatives of the coordinates."""
+        return np.ones((1, len(x)))
+
+    def offset(self, difference: Floats) -> Floats:
+        """How far along the tangent a value is, given its difference from the foot."""
+        return difference
+
+    def noise(self, bandwidth: float, shape: Any, rng: np.random.Generator) -> Floats:
+        """Draws from the kernel."""
+        return bandwidth * rng.standard_normal(shape)
+
+    def in_order(self, x: Floats) -> Floats:
+        """Sorted values, whose differences are all the gaps between neighbours."""
+        return in_order(x)
+
+    def sort_key(self, x: Floats) -> Floats:
+        return x
 
     def deviation(self, x: Floats, weights: Floats | None) -> float:
         return 1.0
@@ -137,7 +168,7 @@ class Continuous(Kind):
         return robust_scale(x, weights, deviation)
 
     def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
-        x = in_order(x)
+        x = self.in_order(x)
         # At the lowest, a row sees only its nearest. With ties those are the rows of
         # equal x, and the next value must vanish.
         lowest = 0.1 * rounding_step(x) or 0.3 * typical_gap(x) or deviation
@@ -169,6 +200,69 @@ class Continuous(Kind):
 
     def log_slope(self, bandwidth: Floats, knee: Floats) -> Floats:
         return -1 - (bandwidth / knee) ** 2
+
+
+class Periodic(Continuous):
+    """Values from 0 to the period, on a circle. ``D`` is measured along the chord.
+
+    That makes the kernel von Mises's, which is the normal one when it is narrow.
+    """
+
+    name, on_line = "periodic", False
+    declared_by, has_setting = "periodic_features", True
+
+    @property
+    def period(self) -> float:
+        return float(self.setting)
+
+    @property
+    def radius(self) -> float:
+        return self.period / (2 * np.pi)
+
+    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
+        gap /= 2 * self.radius
+        chord = np.multiply(np.sin(gap, out=gap), 2 * self.radius, out=gap)
+        return super().distance(chord, bandwidth)
+
+    def least_gap(
+        self, first: tuple[Floats, ...], second: tuple[Floats, ...]
+    ) -> Floats:
+        widest = np.maximum(second[1] - first[0], first[1] - second[0])
+        return np.minimum(super().least_gap(first, second), self.period - widest)
+
+    def coordinates(self, x: Floats) -> Floats:
+        angle = x / self.radius
+        return self.radius * np.array([np.cos(angle), np.sin(angle)])
+
+    def tangent(self, x: Floats) -> Floats:
+        angle = x / self.radius
+        return np.array([-np.sin(angle), np.cos(angle)])
+
+    def offset(self, difference: Floats) -> Floats:
+        return self.radius * np.sin(difference / self.radius)
+
+    def noise(self, bandwidth: float, shape: Any, rng: np.random.Generator) -> Floats:
+        return self.radius * rng.vonmises(0.0, (self.radius / bandwidth) ** 2, shape)
+
+    def in_order(self, x: Floats) -> Floats:
+        x = in_order(x)
+        return np.append(x, x[0] + self.period)
+
+    def deviation(self, x: Floats, weights: Floats | None) -> float:
+        first, second = (sample_deviation(c, weights) for c in self.coordinates(x))
+        return float(np.hypot(first, second))
+
+    def scale(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+        return deviation
+
+    def sort_key(self, x: Floats) -> Floats:
+        # A start one radian from the mean is at no value of a symmetric column.
+        return (x - self.direction(x) - self.radius) % self.period
+
+    def direction(self, x: Floats) -> float:
+        """The value towards which the rows lie on average, or 0 if they balance."""
+        mean = np.exp(1j * x / self.radius).mean()
+        return float(self.radius * np.angle(mean) % self.period) * (abs(mean) > 1e-7)
 
 
 class Categorical(Kind):
@@ -244,7 +338,13 @@ def _shares(levels: Floats, weights: Floats | None) -> Floats:
     return np.asarray(totals / totals.sum())
 
 
-KINDS: dict[str, type[Kind]] = {k.name: k for k in (Continuous, Unordered, Ordered)}
+KINDS: dict[str, type[Kind]] = {
+    kind.name: kind for kind in (Continuous, Unordered, Ordered, Periodic)
+}
+
+
+def numeric_kind(period: float) -> Continuous:
+    return Continuous() if period == np.inf else Periodic(float(period))
 
 
 def between_levels(kind: Kind, n_levels: int) -> Floats:
@@ -263,6 +363,32 @@ class Kinds(tuple[Kind, ...]):
     @cached_property
     def on_line(self) -> Mask:
         return np.array([kind.on_line for kind in self], dtype=bool)
+
+    @cached_property
+    def has_slope(self) -> Mask:
+        return ~self.has_levels
+
+    @cached_property
+    def periods(self) -> Floats:
+        return np.array([kind.period for kind in self])
+
+    @cached_property
+    def wraps(self) -> Mask:
+        return np.isfinite(self.periods)
+
+    @cached_property
+    def owners(self) -> Indices:
+        """The column of each of the `coordinates`."""
+        return np.arange(len(self)).repeat(self.has_slope * (1 + self.wraps))
+
+    def coordinates(self, points: Floats) -> Floats:
+        """Those of the columns without levels, in a new array (rows, coordinates)."""
+        found = points[:, self.owners]
+        for column in np.flatnonzero(self.wraps).tolist():
+            found[:, self.owners == column] = (
+                self[column].coordinates(points[:, column]).T
+            )
+        return found
 
     @property
     def is_line(self) -> bool:

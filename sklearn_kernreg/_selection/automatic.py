@@ -24,6 +24,8 @@ FEWEST_ROWS_BAGGED = 2_000
 # Bandwidths that are to be refined need few subsamples. They have this many rows at a
 # workload of 1, and never under a quarter as many.
 N_STARTING_SUBSAMPLES, STARTING_ROWS = 5, 1_200
+# A likelihood scores only some rows of a long table, so its subsamples can be large.
+LIKELIHOOD_SUBSAMPLES = 3, 20_000
 # A distribution's loss averages over thresholds, so it is less noisy and needs less.
 SHRINKAGE = {"regression": 1.0, "distribution": 0.2, "interactions": 1.0}
 
@@ -39,9 +41,11 @@ def automatic_strategy(problem: BandwidthProblem) -> BandwidthStrategy:
     is_table = has_several_columns(problem) or problem.task == "interactions"
     if problem.task in SHRINKAGE and is_table:
         return _for_table(problem)
-    selector = (
-        SHORT_NAMES["smoothed_bootstrap"]() if problem.task == "density" else None
-    )
+    if problem.task == "likelihood":
+        return _for_likelihood(problem)
+    selector = None
+    if problem.task == "density":
+        selector = SHORT_NAMES["smoothed_bootstrap"](pilot="checked")
     if problem.n_samples > row_limit(problem, MOST_ROWS_UNBAGGED):
         selector = SHORT_NAMES["bagged_cv"](selector, random_state=0)
     return selector or cross_validation(problem)
@@ -60,9 +64,19 @@ def _for_table(problem: BandwidthProblem) -> BandwidthStrategy:
     return cast(BandwidthStrategy, bagged)
 
 
+def _for_likelihood(problem: BandwidthProblem) -> BandwidthStrategy:
+    search: BandwidthStrategy = SHORT_NAMES["cv"](shrinkage=1.0)
+    n_subsamples, size = LIKELIHOOD_SUBSAMPLES
+    size = round(min(row_limit(problem, size), problem.n_samples))
+    if problem.n_samples > 1.25 * size:
+        search = SHORT_NAMES["bagged_cv"](search, n_subsamples, size, random_state=0)
+    return search
+
+
 def scores_rows(problem: BandwidthProblem) -> bool:
     """Whether the loss is a mean of errors at rows that can be left out singly."""
-    return problem.task != "density" and not problem.settings.get("quotient_span")
+    is_density = problem.task in ("density", "likelihood")
+    return not is_density and not problem.settings.get("quotient_span")
 
 
 def refining_sizes(problem: BandwidthProblem) -> tuple[int, int]:

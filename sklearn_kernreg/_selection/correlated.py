@@ -85,7 +85,7 @@ class CorrelatedErrors(BandwidthStrategy):
                 "CrossValidation(gap='auto')",
                 problem.task not in self.tasks
                 or problem.X.shape[1] > 1
-                or not problem.continuous.all(),
+                or (problem.kinds != "continuous").any(),
             ),
             (
                 "is for a single series. With groups use bandwidth='auto', which "

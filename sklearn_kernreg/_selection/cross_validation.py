@@ -121,7 +121,7 @@ class CrossValidation(LimitedStrategy):
     def _typical_evaluations(self, problem: BandwidthProblem) -> float:
         """As counted on the tables of ``benchmarks/tables.py``."""
         count, single = len(problem.names), super()._typical_evaluations(problem)
-        if count == 1 or problem.task == "density":
+        if count == 1 or problem.task in ("density", "likelihood"):
             return single
         if not isinstance(self.n_starts, str):
             return self.n_starts * max(single, 5 * count)

@@ -46,12 +46,13 @@ class BandwidthProblem(ABC):
     Attributes
     ----------
     task : str
-        What is estimated: ``"regression"``, ``"distribution"``, ``"density"``,
-        ``"derivative"`` or, for the adaptive estimators, ``"interactions"``.
+        What is estimated: ``"regression"``, ``"distribution"``, ``"density"`` or
+        ``"derivative"``. For the adaptive estimators it is ``"interactions"``, or
+        ``"likelihood"`` for `AdaptiveKDE`.
     names : list of str or int
         The columns' names, or their positions if they have none.
     kinds : ndarray of str
-        ``"continuous"``, ``"unordered"`` or ``"ordered"``.
+        ``"continuous"``, ``"periodic"``, ``"unordered"`` or ``"ordered"``.
     n_jobs : int or None
         The estimator's ``n_jobs``.
     verbose : int
@@ -90,9 +91,15 @@ class BandwidthProblem(ABC):
     def X(self) -> Floats:
         """The rows, read-only, with every column that takes part, fixed ones too.
 
-        Dates count in days, and levels are numbered from 0.
+        Dates count in days, periodic values lie within one turn from 0, and levels are
+        numbered from 0.
         """
         return _read_only(self._sample.points)
+
+    @property
+    def periods(self) -> Floats:
+        """The period of each column of `X`, which is infinite unless it wraps."""
+        return self._sample.kinds.periods.copy()
 
     @property
     def y(self) -> Floats:

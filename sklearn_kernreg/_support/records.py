@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .storage import Stored
+
 _TAG = "_record"
 _RECORDS: dict[str, type] = {}
 
@@ -21,6 +23,16 @@ class Record:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray) and not value.flags.forc:
                 vars(self)[name] = np.ascontiguousarray(value)
+
+
+class StoresRecords(Stored):
+    """An estimator whose attributes may be records."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: packed(part) for name, part in super().__getstate__().items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({name: unpacked(part) for name, part in state.items()})
 
 
 def packed(value: Any) -> Any:

@@ -8,20 +8,29 @@ import pandas as pd
 
 from .._support.parameters import is_number, reject
 from .._support.types import Floats
-from .description import Column, by_column
+from .description import Column, by_column, kinds_of
 from .encoding import encode
 
 # Each bounded column multiplies the number of mirror images of a query.
-_MOST_BOUNDED = 6
+MOST_BOUNDED = 6
 _FORMS = "None, a pair (low, high), one pair a column, or a dict of pairs by column"
 
 
 def read_bounds(bounds: Any, columns: list[Column], points: Floats) -> Floats:
-    """Shape (d, 2), infinite where there is no limit. The rows must lie within."""
-    limits = np.tile([-np.inf, np.inf], (len(columns), 1))
+    """Shape (d, 2), infinite where there is no limit. The rows must lie within.
+
+    A periodic column is given the ends of its turn.
+    """
+    limits, kinds = np.tile([-np.inf, np.inf], (len(columns), 1)), kinds_of(columns)
+    limits[kinds.wraps, 0], limits[kinds.wraps, 1] = 0.0, kinds.periods[kinds.wraps]
     for position, pair in _pairs(bounds, columns).items():
         if pair is None:
             continue
+        if kinds.wraps[position]:
+            raise ValueError(
+                f"Column {columns[position]['name']!r} is periodic, so it has no ends "
+                "for bounds to limit. Give bounds for other columns alone, as a dict."
+            )
         if not _is_pair(pair):
             reject("bounds", _FORMS, bounds)
         column, x = columns[position], points[:, position]
@@ -36,9 +45,10 @@ def read_bounds(bounds: Any, columns: list[Column], points: Floats) -> Floats:
                 f"Column {column['name']!r} has {outside} value(s) outside its "
                 f"bounds {pair!r}."
             )
-    if (count := np.isfinite(limits).any(axis=1).sum()) > _MOST_BOUNDED:
+    if (count := np.isfinite(limits).any(axis=1).sum()) > MOST_BOUNDED:
         raise ValueError(
-            f"bounds can limit at most {_MOST_BOUNDED} columns; got {count}."
+            f"A density can have at most {MOST_BOUNDED} columns with bounds or with a "
+            f"period; got {count}."
         )
     return limits
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._rows.kinds import KINDS, Continuous, Kind, Ordered, Unordered
+from .._rows.kinds import KINDS, Continuous, Kind, Ordered, Periodic, Unordered
 from .._support.parameters import is_integer, is_option, reject
 from .._support.reporting import warn
 from .contents import contents
 from .description import Column, position_of, warn_if_ambiguous
 from .doubts import check_levels, check_numbers, check_text
 from .encoding import factorize, plain
+from .periods import read_period
 from .times import as_dates
 
 
@@ -20,6 +21,8 @@ def describe_column(
     values: pd.Series, declared: Kind | None, inferred: set[type]
 ) -> Column:
     name, kind = plain(values.name), declared or _infer_kind(values, inferred)
+    if isinstance(kind, Periodic):
+        kind = Periodic(read_period(values, name, kind.setting))
     unit, origin = ("level", 0) if kind.has_levels else _unit_and_origin(values)
     levels = []
     if kind.has_levels:
@@ -41,8 +44,8 @@ def declarations(estimator: Any, names: list[Any]) -> tuple[dict[int, Kind], set
     declared: dict[int, Kind] = {}
     inferred: set[type] = set()
     for cls in KINDS.values():
-        value = getattr(estimator, cls.declared_by, "from_dtype")
-        if is_option(value, ["from_dtype"]):
+        value = getattr(estimator, cls.declared_by, None)
+        if not cls.has_setting and is_option(value, ["from_dtype"]):
             inferred.add(cls)
             continue
         for position, kind in _declared(cls, value, names).items():
@@ -61,7 +64,11 @@ def _declared(cls: type[Kind], value: Any, names: list[Any]) -> dict[int, Kind]:
     if not cls.has_setting:
         return dict.fromkeys(_positions(parameter, value, names), cls())
     if not isinstance(value, Mapping):
-        reject(parameter, "None or a dict by column", value)
+        reject(
+            parameter,
+            "None, or a dict from column to period such as {'hour': 24}",
+            value,
+        )
     return {position_of(key, names, parameter): cls(value[key]) for key in value}
 
 

@@ -43,11 +43,15 @@ class Origin(NamedTuple):
 def canonical(sample: Sample, merge: bool | str = "auto") -> tuple[Sample, Origin]:
     """The rows sorted, with any copies merged into weighted rows.
 
-    The order depends on neither the units nor the order of the rows given, so neither
-    do subsamples and rounding errors. One bare column is sorted with no record of it.
+    The order depends on neither the units, nor a circle's seam, nor the order of the
+    rows given. So neither do subsamples and rounding errors. One bare line is sorted
+    with no record of it.
     ``merge`` says whether identical rows are copies, or has that guessed.
     """
-    columns, has_levels = list(sample.points.T), sample.kinds.has_levels
+    columns = [
+        kind.sort_key(x) for kind, x in zip(sample.kinds, sample.points.T, strict=True)
+    ]
+    has_levels = sample.kinds.has_levels
     keys = [
         *compress(columns, ~has_levels),
         *sample.y.T,
@@ -57,7 +61,7 @@ def canonical(sample: Sample, merge: bool | str = "auto") -> tuple[Sample, Origi
         keys.append(sample.row_weights)
     if sample.groups is not None:
         keys.append(sample.groups.astype(np.float64))
-    if len(keys) == 1:
+    if len(keys) == 1 and not sample.kinds.wraps.any():
         sample, order = replace(sample, points=np.sort(sample.points, axis=0)), None
     else:
         sample = sample.take(order := lexical_order(keys))

@@ -16,6 +16,7 @@ from .doubts import check_separator
 from .encoding import GAPS_ARE_TAKEN, Gaps, encode, plain
 from .frames import to_pandas
 from .numbers import check_magnitude
+from .periods import wrapped, wrapped_with_ties
 
 _MOST_LISTED = 20
 
@@ -75,14 +76,19 @@ def learn_table(
         columns.append(describe_column(values, declared.get(position), inferred))
         numbers = encode(values, columns[-1], gaps)
         check_magnitude(numbers, f"Column {columns[-1]['name']!r}")
-        return numbers
+        return wrapped_with_ties(numbers, kind_of(columns[-1]).period)
 
     return columns, _every_column(series, learn)
 
 
 def encode_table(series: list[pd.Series], columns: list[Column], gaps: bool) -> Floats:
     """The points, of shape (n, d), in a new array."""
-    return _every_column(series, lambda i: encode(series[i], columns[i], gaps))
+
+    def read(position: int) -> Floats:
+        column = columns[position]
+        return wrapped(encode(series[position], column, gaps), kind_of(column).period)
+
+    return _every_column(series, read)
 
 
 def _every_column(series: list[pd.Series], read: Callable[[int], Floats]) -> Floats:

@@ -134,7 +134,7 @@ class SmoothDisplay:
                 "own units cannot be drawn. Plot the last step, with transformed X."
             )
         if derivative:
-            sloped = final._kinds.on_line
+            sloped = final._kinds.has_slope
             if not sloped[column]:
                 raise ValueError(f"{section.label} is categorical, so it has no slope.")
             found = final.predict_gradient(queries)[:, sloped[:column].sum()]

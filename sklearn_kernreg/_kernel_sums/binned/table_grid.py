@@ -11,6 +11,7 @@ from itertools import product
 from math import prod
 
 import numpy as np
+from scipy.linalg import toeplitz
 from scipy.ndimage import correlate1d
 
 from ..._rows.kinds import Kinds, between_levels
@@ -29,10 +30,19 @@ _STENCIL = np.arange(-2, 4)
 _TO_WEIGHTS = lagrange_basis(_STENCIL)
 # Two interpolations along one axis err by up to this times exp(-t^2 / 4) for each row.
 _ERROR = 1.2e-5
+# The axis of a category or of a circle is smoothed by a full matrix, so it is limited.
+_MOST_LEVELS, _MOST_ON_CIRCLE = 64, 2_500
+# A wide kernel on a circle still bends, so steps are those of a twelfth of a turn.
+_WIDEST_SHARE = 1 / 12
 
 
 def suits_table_grid(kinds: Kinds) -> bool:
-    return kinds.on_line.sum() in (1, 2) and all(kinds.on_line | kinds.has_levels)
+    return kinds.has_slope.sum() in (1, 2)
+
+
+def _steps(kinds: Kinds, bandwidth: Floats) -> Floats:
+    bending = np.minimum(bandwidth, _WIDEST_SHARE * kinds.periods)
+    return np.where(kinds.has_slope, bending / _STEPS_A_BANDWIDTH, 1.0)
 
 
 def grid_box(sample: Sample, bandwidth: Floats) -> tuple[Floats, Indices] | None:
@@ -40,16 +50,17 @@ def grid_box(sample: Sample, bandwidth: Floats) -> tuple[Floats, Indices] | None
 
     A continuous axis leaves out far outliers.
     """
-    points, continuous = sample.points, sample.kinds.on_line
-    step = np.where(continuous, bandwidth / _STEPS_A_BANDWIDTH, 1.0)
+    points, kinds = sample.points, sample.kinds
+    continuous, step = kinds.has_slope, _steps(kinds, bandwidth)
     thinned, top = points[:: len(points) // 20_000 + 1], points.max(axis=0)
     low, high = np.quantile(thinned, [0.001, 0.999], axis=0)
-    margin = (high - low) / 2 + _REACH * step
+    margin = np.where(kinds.wraps, np.inf, (high - low) / 2 + _REACH * step)
     low = np.maximum(points.min(axis=0), low - margin) - 3 * step
     high = np.minimum(top, high + margin) + 4 * step
     sizes = np.where(continuous, np.ceil((high - low) / step), top) + 1
     room = _MOST_FLOATS / (2 + sample.y.shape[1])
-    if np.log(sizes).sum() > np.log(room) or (sizes[~continuous] > 64).any():
+    most = np.select([kinds.wraps, continuous], [_MOST_ON_CIRCLE, np.inf], _MOST_LEVELS)
+    if np.log(sizes).sum() > np.log(room) or (sizes > most).any():
         return None
     return np.where(continuous, low, 0.0), sizes.astype(np.intp)
 
@@ -62,9 +73,9 @@ class TableMeans(Means):
         box = grid_box(sample, bandwidth)
         assert box is not None
         self._low, self._shape = box
-        self._continuous = sample.kinds.on_line
+        self._continuous = sample.kinds.has_slope
         self.widths = bandwidth[self._continuous]
-        self._step = np.where(self._continuous, bandwidth / _STEPS_A_BANDWIDTH, 1.0)
+        self._step = _steps(sample.kinds, bandwidth)
         self._strides = np.append(self._shape[:0:-1].cumprod()[::-1], 1)
         # Near an edge beyond which rows were left out, the grid lacks their weight.
         first = (sample.points.min(axis=0) - self._low) / self._step
@@ -145,9 +156,22 @@ class TableMeans(Means):
                     kernel = np.exp(-square / (2 if index else 4))
                     layer[:] = correlate1d(layer, kernel, axis, mode="constant")
                 else:
-                    apart = between_levels(kind, self._shape[axis])
                     mixed = np.tensordot(
-                        self._bandwidth[axis] ** apart, layer, (1, axis)
+                        self._matrix(axis, not index), layer, (1, axis)
                     )
                     layer[:] = np.moveaxis(mixed, 0, axis)
         return binned
+
+    def _matrix(self, axis: int, envelope: bool) -> Floats:
+        """The kernel between all the points of an axis that is not a line."""
+        kind, size, bandwidth = (
+            self._sample.kinds[axis],
+            self._shape[axis],
+            self._bandwidth[axis],
+        )
+        if kind.has_levels:
+            return np.asarray(bandwidth ** between_levels(kind, size))
+        square = kind.distance(np.arange(size) * self._step[axis], bandwidth)
+        return np.asarray(
+            toeplitz(np.exp(-square.clip(max=400) / (4 if envelope else 2)))
+        )

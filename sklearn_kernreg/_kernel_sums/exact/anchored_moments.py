@@ -3,13 +3,18 @@
 Moments about each query are found from moments about a nearby *anchor*, which are plain
 kernel sums of monomials and so cost one matrix product a tile. Moving them to the query
 cancels digits, so anchors are closer together the higher the degree.
+
+A periodic column's moments are taken in both of its coordinates, and are then *turned*
+onto the circle's tangent at the query.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import comb
 
+from ..._rows.kinds import Kinds
 from ..._rows.sample import Sample
 from ..._rows.sorting import lexical_order, run_starts
 from ..._support.types import Floats, Indices
@@ -21,11 +26,14 @@ from .leaves import Leaves
 _FARTHEST = 1e3
 
 
-def unit_range(x: Floats) -> tuple[Floats, Floats]:
-    """Clipped to this, a column's bandwidth is its spread within a window."""
+def unit_range(sample: Sample) -> Floats:
+    """Clipped to this (2, columns), a bandwidth is its column's spread in a window."""
+    x, ends = sample.kinds.coordinates(sample.points), np.zeros((len(sample.kinds), 2))
     low, span = x.min(axis=0), np.ptp(x, axis=0)
     span = np.where(span > 0, span, 1.0)
-    return 1e-30 * span, span * np.maximum(((x - low) / span).std(axis=0), 1e-9)
+    found = 1e-30 * span, span * np.maximum(((x - low) / span).std(axis=0), 1e-9)
+    np.maximum.at(ends, sample.kinds.owners, np.transpose(found))
+    return ends.T
 
 
 def monomials(exponents: Indices, offsets: Floats) -> Floats:
@@ -40,15 +48,17 @@ def monomials(exponents: Indices, offsets: Floats) -> Floats:
 
 
 class Monomials:
-    """Those of ``model`` in the continuous columns of weighted rows."""
+    """Those of ``model`` in the coordinates of weighted rows."""
 
     def __init__(self, sample: Sample, model: LocalModel) -> None:
-        self.model, self.numeric = model, np.flatnonzero(sample.kinds.on_line)
-        x = sample.points[:, self.numeric]
+        self.model, self.kinds = model, sample.kinds
+        x = sample.kinds.coordinates(sample.points)
         self.low, self.high = x.min(axis=0), x.max(axis=0)
         self.origin = np.sort(x[:: len(x) // 64 + 1], axis=0)[min(len(x), 64) // 4]
-        self.units = unit_range(x)
-        self.exponents = model.exponents(len(self.numeric))
+        self.units = unit_range(sample)[:, self.kinds.owners]
+        self.exponents, self.term_of, self.binomials = _in_coordinates(
+            model, self.kinds
+        )
         self.pairs = np.triu_indices(len(self.exponents))
         self.log_row = log_row_weight(sample.weights)
         self.pair_of = np.empty((len(self.exponents),) * 2, np.intp)
@@ -56,6 +66,22 @@ class Monomials:
             len(self.pairs[0])
         )
         self.divisions = _divisions(self.exponents)
+
+
+def _in_coordinates(model: LocalModel, kinds: Kinds) -> tuple[Indices, Indices, Floats]:
+    """The model's terms multiplied out: exponents, their terms, and their counts."""
+    wraps = kinds.wraps[kinds.has_slope]
+    exponents, term_of, binomials = [], [], []
+    for term, powers in enumerate(model.exponents(len(wraps)).tolist()):
+        shares = [
+            [(power - k, k) for k in range(power + 1)] if has_two else [(power,)]
+            for power, has_two in zip(powers, wraps, strict=True)
+        ]
+        for parts in product(*shares):
+            exponents.append([power for part in parts for power in part])
+            term_of.append(term)
+            binomials.append(comb(powers, [part[0] for part in parts]).prod())
+    return np.array(exponents), np.array(term_of), np.array(binomials)
 
 
 class _Division(NamedTuple):
@@ -104,12 +130,37 @@ class _Move:
         return slopes
 
 
+class _Turn:
+    """Takes moments (p, k, m) in coordinates to those along the queries' tangents."""
+
+    def __init__(self, terms: Monomials, queries: Floats) -> None:
+        self._term_of, self._factors, kinds = terms.term_of, None, terms.kinds
+        if kinds.wraps.any():
+            sloped = np.flatnonzero(kinds.has_slope).tolist()
+            tangents = np.vstack([kinds[j].tangent(queries[:, j]) for j in sloped])
+            factors = terms.binomials[:, None] * monomials(terms.exponents, tangents)
+            self._factors = factors[:, None]
+
+    def __call__(self, moments: Floats) -> Floats:
+        return moments if self._factors is None else self.added(moments * self._factors)
+
+    def added(self, parts: Floats) -> Floats:
+        """The total of each term's parts."""
+        return np.add.reduceat(parts, run_starts(self._term_of))
+
+    def transposed(self, slopes: Floats) -> Floats:
+        return (
+            slopes if self._factors is None else slopes[self._term_of] * self._factors
+        )
+
+
 class Anchors:
     """Anchors at one bandwidth, spaced to cancel at most ``lost_digits``."""
 
     def __init__(self, terms: Monomials, bandwidth: Floats, lost_digits: float) -> None:
-        self._terms, bandwidth = terms, bandwidth[terms.numeric]
+        self._terms, bandwidth = terms, bandwidth[terms.kinds.owners]
         self.unit = bandwidth.clip(*terms.units)
+        self.slope_unit = self.unit[run_starts(terms.kinds.owners)]
         widest = 1e9 * np.maximum(terms.high - terms.low, self.unit)
         self._width = np.clip(bandwidth, self.unit, widest)
         self._spacing = 2 * 10 ** (lost_digits / (2 * terms.model.degree)) * self.unit
@@ -117,7 +168,7 @@ class Anchors:
     def groups(self, queries: Floats) -> list[tuple[Floats, Indices]]:
         """Each anchor, and the queries nearest to it."""
         low, high, origin = self._terms.low, self._terms.high, self._terms.origin
-        inside = queries[:, self._terms.numeric].clip(low, high)
+        inside = self._terms.kinds.coordinates(queries).clip(low, high)
         steps = np.round((inside - origin) / self._spacing)
         if not steps.any():
             return [(origin, np.arange(len(queries)))]
@@ -131,7 +182,8 @@ class Anchors:
         self, anchor: Floats, points: Floats, y: Floats, weights: Floats
     ) -> Floats:
         """Weights times the products of two monomials, then times monomials and y."""
-        terms = self._monomials(self._offsets(anchor, points))
+        coordinates = self._terms.kinds.coordinates(points)
+        terms = self._monomials(self._offsets(anchor, coordinates))
         weighted = terms * weights
         by_y = (weighted[:, None] * y.T).reshape(-1, len(y))
         return np.vstack(
@@ -145,34 +197,44 @@ class Anchors:
         terms, sums = self._terms, sums.T.copy()
         gram = sums[terms.pair_of]
         moments = sums[len(terms.pairs[0]) :].reshape(len(gram), -1, len(queries))
-        near = queries.copy()
         margin = _FARTHEST * self._width
-        near[:, self._terms.numeric] = near[:, self._terms.numeric].clip(
-            self._terms.low - margin, self._terms.high + margin
+        near = terms.kinds.coordinates(queries)
+        offsets = self._offsets(
+            anchor, near.clip(terms.low - margin, terms.high + margin)
         )
-        offsets = self._offsets(anchor, near)
-        move = _Move(terms.divisions, self._monomials(-offsets))
+        move, turn = (
+            _Move(terms.divisions, self._monomials(-offsets)),
+            _Turn(terms, queries),
+        )
         move(move(gram).swapaxes(0, 1))
-        noise = 1e-14 * self._monomials(2 * offsets) ** 2
+        gram, moments = (
+            turn(turn(gram).swapaxes(0, 1)).swapaxes(0, 1),
+            turn(move(moments)),
+        )
+        noise = 1e-14 * turn.added(self._monomials(2 * offsets) ** 2)
         log_scale = log_factor - terms.log_row
-        fit = LocalFit(gram, move(moments), terms.model.ridge, log_scale, noise)
-        return AnchoredFit(fit, move, terms.pairs)
+        fit = LocalFit(gram, moments, terms.model.ridge, log_scale, noise)
+        return AnchoredFit(fit, move, turn, terms.pairs)
 
-    def _offsets(self, anchor: Floats, points: Floats) -> Floats:
-        return (points[:, self._terms.numeric] - anchor).T / self.unit[:, None]
+    def _offsets(self, anchor: Floats, coordinates: Floats) -> Floats:
+        return (coordinates - anchor).T / self.unit[:, None]
 
     def _monomials(self, offsets: Floats) -> Floats:
         return monomials(self._terms.exponents, offsets)
 
 
 class AnchoredFit:
-    def __init__(self, fit: LocalFit, move: _Move, pairs: tuple[Indices, ...]) -> None:
-        self._fit, self._move, self._pairs = fit, move, pairs
+    def __init__(
+        self, fit: LocalFit, move: _Move, turn: _Turn, pairs: tuple[Indices, ...]
+    ) -> None:
+        self._fit, self._move, self._turn, self._pairs = fit, move, turn, pairs
         self.coefficients, self.leverage = fit.coefficients, fit.leverage
 
     def adjoint(self, error: Floats) -> Floats:
         """Derivatives of ``sum_k error_k intercept_k`` by the sums, (m, targets)."""
-        by_gram, by_moments = map(self._move.transposed, self._fit.adjoint(error))
+        by_gram, by_moments = map(self._turn.transposed, self._fit.adjoint(error))
+        by_gram = self._turn.transposed(by_gram.swapaxes(0, 1)).swapaxes(0, 1)
+        by_gram, by_moments = map(self._move.transposed, (by_gram, by_moments))
         self._move.transposed(by_gram.swapaxes(0, 1))
         first, second = self._pairs
         folded = by_gram[first, second] + by_gram[second, first]

@@ -120,17 +120,20 @@ class QueryTiles:
 
         For a query that was moved onto the rows' edge, ``x`` is where it was put.
         """
-        profile = self.leaves.kernel.profile
+        kernel, profile = self.leaves.kernel, self.leaves.kernel.profile
         within = ~self.probes.excess.any(axis=1, keepdims=True)
         sums = np.zeros((1 + len(columns), len(self), targets.shape[1]))
         for which, rows, tile, values in self._with_targets(targets):
             sums[0, which] += weighted_sums(tile, values)
             for position, column in enumerate(columns, start=1):
                 own = self.probes.points[which, column, None]
-                weighted = self.leaves.points[rows, column] - own
-                weighted /= self.leaves.kernel.width[column]
-                if profile.compact:
-                    weighted *= profile.tilt(weighted**2) * within.take(which, axis=0)
+                difference = self.leaves.points[rows, column] - own
+                gap = np.abs(difference) if profile.compact else None
+                weighted = kernel.kinds[column].offset(difference)
+                weighted /= kernel.width[column]
+                if gap is not None:
+                    tilt = profile.tilt(kernel.distance(column, gap))
+                    weighted *= tilt * within.take(which, axis=0)
                 weighted *= tile
                 sums[position, which] += weighted @ values
         return sums

@@ -58,7 +58,7 @@ class TiledSums:
         basis, probes = kernel.basis(leaves.points), kernel.probe(leaves.points)
         self._bases = [basis[:, rows] for rows in leaves.slices]
         # Only the leaves that hold far-flung values need their slower arithmetic.
-        uneven = kernel.kinds.on_line[probes.direct].any()
+        uneven = kernel.kinds.has_slope[probes.direct].any()
         self._probes = [
             kernel.probe(leaves.points[rows])
             if uneven

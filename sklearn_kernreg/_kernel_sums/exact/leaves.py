@@ -130,7 +130,9 @@ class Leaves:
         least = np.zeros((len(self.slices),) * 2)
         for column, decay in enumerate(self.kernel.decay):
             span = self.high[:, column, None] - self.low[:, column]
-            distance = self.kernel.distance(column, np.maximum(span, span.T))
+            farthest = self.kernel.kinds[column].period / 2
+            gap = np.maximum(span, span.T).clip(max=farthest)
+            distance = self.kernel.distance(column, gap)
             least -= decay * self.kernel.cost(column, distance)
         return least
 

@@ -2,10 +2,10 @@
 
 ``log K = -sum_s decay_s D_s``, with each column's decay and distance from its `Kind`.
 
-Each ``D_s`` is linear in a small *basis* of the second point, ``[1, z, z^2]`` or its
-one-hot level, so one matrix product gives a whole tile. Columns for which that would
-be inexact, slow or impossible are *direct*: their differences are taken pair by pair.
-So are continuous columns under a compact kernel, whose `Profile` reshapes ``D``.
+Each ``D_s`` is linear in a small *basis* of the second point: ``[1, z, z^2]`` of its
+coordinates, or its one-hot level. So one matrix product gives a whole tile. Columns for
+which that would be inexact or slow are *direct*: their differences are taken pair by
+pair. So are continuous columns under a compact kernel, whose `Profile` reshapes ``D``.
 """
 
 from dataclasses import dataclass
@@ -59,11 +59,11 @@ class ProductKernel:
         self.width = np.where(kinds.has_levels, 1.0, np.maximum(bandwidth, narrowest))
         self.decay = kinds.apply("decay", bandwidth)
 
-        self._numeric = np.flatnonzero(kinds.on_line)
-        thinned = np.sort(rows[:: len(rows) // 64 + 1, self._numeric], axis=0)
+        self._numeric = kinds.owners
+        thinned = np.sort(kinds.coordinates(rows[:: len(rows) // 64 + 1]), axis=0)
         self._centre = thinned[len(thinned) // 2]
         few_levels = kinds.has_levels & (self.high < _MOST_ONE_HOT_LEVELS)
-        self._always_direct = ~kinds.on_line & ~few_levels
+        self._always_direct = kinds.has_levels & ~few_levels
         self._one_hot: dict[int, slice] = {}
         self.size = 1 + 2 * len(self._numeric)
         for column in np.flatnonzero(few_levels).tolist():
@@ -87,9 +87,11 @@ class ProductKernel:
         """Prepare the first points of a tile."""
         limit = self.precision.expansion_limit
         z = self._standardise(points)
-        expanded = (np.abs(z).max(axis=0) <= limit) & (not self.profile.compact)
         direct = self._always_direct.copy()
-        direct[self._numeric] = ~expanded
+        direct[
+            self._numeric[(np.abs(z).max(axis=0) > limit) | self.profile.compact]
+        ] = True
+        expanded = ~direct[self._numeric]
         points, excess = np.ascontiguousarray(points), np.zeros(points.shape)
         if not expanded.all():
             edge = np.clip(points, self.low, self.high)
@@ -142,7 +144,8 @@ class ProductKernel:
         z = probes.coefficients[:, 1 : 1 + q].astype(np.float64)
         first, second = moments[:, 1 : 1 + q], moments[:, 1 + q : 1 + 2 * q]
         sums = np.zeros(len(self.decay))
-        sums[self._numeric] = (z * (z * moments[:, :1] - 2 * first) + second).sum(0)
+        squares = (z * (z * moments[:, :1] - 2 * first) + second).sum(axis=0)
+        np.add.at(sums, self._numeric, squares)
         for column, part in self._one_hot.items():
             distance = self._distance_to_levels(column, probes.points)
             sums[column] = np.vdot(distance, moments[:, part])
@@ -159,7 +162,7 @@ class ProductKernel:
         return distance if has_levels else self.profile.cost(distance)
 
     def _standardise(self, points: Floats) -> Floats:
-        z = points[:, self._numeric] - self._centre
+        z = self.kinds.coordinates(points) - self._centre
         with np.errstate(over="ignore"):
             z /= self.width[self._numeric]
         largest = self.precision.largest_z
@@ -171,9 +174,12 @@ class ProductKernel:
 
     def _direct_distance(self, column: int, probes: Probes, rows: Floats) -> Floats:
         first, second = probes.points[:, column, None], rows[:, column]
-        if not self.kinds[column].on_line:
+        if self.kinds[column].has_levels:
             gap = first.astype(self.dtype) - second.astype(self.dtype)
             return self.distance(column, np.abs(gap, out=gap))
+        if not self.kinds[column].on_line:
+            distance = self.distance(column, np.abs(first - second))
+            return distance.clip(max=self.precision.largest_z**2).astype(self.dtype)
         z = first - second
         z /= self.width[column]
         if self.dtype != z.dtype:

@@ -22,8 +22,8 @@ class ResponseWeights:
         self, sample: Sample, bandwidth: Floats, model: LocalModel, slope: bool = False
     ) -> None:
         self._rows = KernelTiles(sample, bandwidth, model.profile)
-        self.numeric = numeric = np.flatnonzero(sample.kinds.on_line)
-        self.unit = bandwidth[numeric].clip(*unit_range(sample.points[:, numeric]))
+        self.numeric = numeric = np.flatnonzero(sample.kinds.has_slope)
+        self.unit = bandwidth[numeric].clip(*unit_range(sample)[:, numeric])
         self.exponents = model.exponents(len(numeric))
         self.ridge, self.slope = model.ridge, slope
         self.log_row = log_row_weight(sample.weights)
@@ -81,12 +81,15 @@ class WeightTiles:
     def _weighted_tiles(self) -> Iterator[tuple[Indices, slice, Floats, Floats]]:
         fit, queries = self._fit, self._tiles.probes.points
         leaves, numeric = self._tiles.leaves, fit.numeric
+        kinds = leaves.kernel.kinds
         for which, rows, tile in self._tiles:
             tile *= leaves.weights[rows]
             terms = tile[None]
             if len(fit.exponents) > 1:
                 near = leaves.points[rows].T[numeric, None]
                 offsets = near - queries[which].T[numeric, :, None]
+                for index in np.flatnonzero(kinds.wraps[numeric]):
+                    offsets[index] = kinds[numeric[index]].offset(offsets[index])
                 offsets /= fit.unit[:, None, None]
                 terms = monomials(fit.exponents, offsets.clip(-1e12, 1e12, out=offsets))
             yield which, rows, tile, terms

@@ -2,8 +2,8 @@
 
 A search evaluates one table hundreds of times, and arranging leaves for each would
 cost more than they save. Here a column's distance is a squared Euclidean one between
-*features*: the number itself, or a point for each level. One matrix product then gives
-a strip of the kernel's upper triangle, and another its gradient in every column.
+*features*: a number's coordinates, or a point for each level. One matrix product then
+gives a strip of the kernel's upper triangle, and another its gradient in every column.
 """
 
 from collections.abc import Iterable, Iterator
@@ -45,8 +45,9 @@ class ShortTable:
         points, kinds = sample.points, sample.kinds
         centred = points - np.where(kinds.on_line, np.median(points, axis=0), 0.0)
         reach = np.abs(centred).max(axis=0)
+        reach[kinds.wraps] = kinds.periods[kinds.wraps] / (2 * np.pi)
         self.reach = np.where(kinds.has_levels | (reach == 0), 1.0, reach)
-        parts = list(map(_features, kinds, (centred / self.reach).T))
+        parts = list(map(_features, kinds, centred.T, self.reach))
         sizes = [len(part) for part in parts]
         self.owner = np.repeat(np.arange(len(parts)), sizes)
         self.embedded = np.array(sizes, dtype=bool)
@@ -92,11 +93,11 @@ class ShortTable:
         return mask[:, : np.flatnonzero(mask.any(axis=0))[-1] + 1].copy()
 
 
-def _features(kind: Kind, x: Floats) -> Floats:
+def _features(kind: Kind, x: Floats, reach: float) -> Floats:
     """Shape (features, n). There are none if the column must be compared directly."""
-    if kind.on_line:
-        return x[None]
-    if not kind.has_levels or not 0 < x.max() < _MOST_EMBEDDED_LEVELS:
+    if not kind.has_levels:
+        return kind.coordinates(x) / reach
+    if not 0 < x.max() < _MOST_EMBEDDED_LEVELS:
         return np.empty((0, len(x)))
     distance = between_levels(kind, int(x.max()) + 1)
     # With the first level at the origin, these are the others' inner products.

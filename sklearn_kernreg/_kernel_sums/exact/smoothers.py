@@ -35,7 +35,7 @@ class ExactMeans(Means):
         self._targets = np.empty((len(sample), 1 + sample.y.shape[1]))
         self._targets[:, 0] = leaves.weights
         self._targets[:, 1:] = leaves.weights[:, None] * sample.y[leaves.order]
-        self._numeric = np.flatnonzero(sample.kinds.on_line)
+        self._numeric = np.flatnonzero(sample.kinds.has_slope)
         self.widths = leaves.kernel.width[self._numeric]
 
     def map(
@@ -61,7 +61,7 @@ class ExactPolynomials(Polynomials):
         self._y = sample.y
 
     def fits(self, queries: Floats, n_jobs: int | None) -> Batches:
-        units = np.append(1.0, self._anchors.unit)
+        units = np.append(1.0, self._anchors.slope_unit)
         for rows, fit in self._fits(self._rows, queries, n_jobs):
             yield (
                 rows,

@@ -1,0 +1,266 @@
+"""A density of any shape."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..._estimator.base import AutoOrFlag, Periods
+from ..._intervals.request import ConfidenceInterval, read_request
+from ..._rows.sample import Sample
+from ..._selection.problem import BandwidthProblem
+from ..._selection.specification import Specification
+from ..._support import parameters as check
+from ..._support.records import StoresRecords
+from ..._support.storage import fresh_fit
+from ..._support.threads import serial_blas
+from ..._support.types import Floats
+from ..base import DensityEstimator
+from ..folding import Folding
+from ..heaps import spread_ties
+from ..intervals import bootstrap_plan
+from ..problem import DensityProblem
+from .mixture import Mixture
+from .problem import LikelihoodProblem
+from .shape import DensityShape, ShapeSearch
+
+MOST_COLUMNS = 50
+
+
+class AdaptiveKDE(DensityEstimator, StoresRecords):
+    """A kernel density estimate for skewed values, spikes, clusters and ridges.
+
+    It starts from one Gaussian kernel of fixed width, and makes each of these changes
+    only if rows that are left out become clearly more likely:
+
+    - A column that is never negative is bounded at zero, and may be smoothed on the
+      scale of ``log(x + shift)``.
+    - The kernel follows correlated columns.
+    - A row's kernel is narrow where rows are dense, and wide where they are sparse.
+
+    Rounded and heaped values are first spread over the range that they stand for.
+    Columns are numbers, dates or durations; the last two count in days.
+
+    Parameters
+    ----------
+    bandwidth : str, strategy, number, list or dict, default="auto"
+        The kernel's standard deviation at a typical row, in the forms that
+        `BootstrapKDE` takes. ``"auto"`` and `bandwidth.CrossValidation` maximise the
+        likelihood of rows that are left out. For a time series, give the latter a
+        ``gap``. Strategies that are for `BootstrapKDE` alone assume one upright kernel,
+        so with them only the scales adapt.
+    bounds : pair, list of pairs or dict, default=None
+        Known limits ``(low, high)``, with None for an open end: for every column, one
+        pair a column, or by column name. No mass lies outside them. A logarithm is
+        taken of the height above a lower bound.
+    periodic_features : dict, default=None
+        The period of each column that wraps around, by name or position, such as
+        ``{"hour": 24}``. For dates it is a number of days, or a duration.
+    n_jobs : int, default=None
+        The number of workers; -1 uses every core. Results do not depend on it.
+    verbose : int, default=0
+        If positive, show the progress of anything long.
+    frequency_weights : bool, default=False
+        Whether each sample weight is a count of independent rows.
+    merge_copies : "auto" or bool, default="auto"
+        Whether identical rows are copies of one observation; ``"auto"`` guesses.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_features,)
+        The kernel's standard deviation in each column, for a row at the median that has
+        typical room around it.
+    adaptivity_ : float
+        Widths grow like the distance to a row's neighbours to this power: 0, 0.5 or 1.
+    correlation_ : ndarray of shape (n_features, n_features)
+        The kernel's correlation between the columns.
+    power_ : ndarray of shape (n_features,)
+        The Box-Cox power of each column's scale: 1 for its own, and 0 for a logarithm.
+    bounds_ : ndarray of shape (n_features, 2)
+        The limits of the density: those given, and any at zero that were learnt.
+    selector_ : BandwidthStrategy or None
+        The fitted strategy, or None if nothing was left to choose.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    References
+    ----------
+    Breiman, Meisel and Purcell (1977), Technometrics 19, for widths from neighbours.
+    Wand, Marron and Ruppert (1991), Journal of the American Statistical Association 86,
+    for shifted powers.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kernreg import AdaptiveKDE
+    >>> incomes = np.random.default_rng(0).lognormal(10, 1, size=(1000, 1))
+    >>> model = AdaptiveKDE().fit(incomes)
+    >>> model.power_
+    array([0.])
+    >>> model.cdf([[0.0], [np.exp(10)], [1e7]]).round(1)
+    array([0. , 0.5, 1. ])
+    """
+
+    algorithm = "auto"
+
+    def __init__(
+        self,
+        bandwidth: Specification = "auto",
+        *,
+        bounds: Any = None,
+        periodic_features: Periods = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        frequency_weights: bool = False,
+        merge_copies: AutoOrFlag = "auto",
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.bounds = bounds
+        self.periodic_features = periodic_features
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.frequency_weights = frequency_weights
+        self.merge_copies = merge_copies
+
+    def fit(
+        self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
+    ) -> AdaptiveKDE:
+        """Choose the scales, the kernel and the widths, and keep the rows.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The rows, in order of time if they are a series.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only the ratios matter, unless ``frequency_weights``. Zero drops the row.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        with fresh_fit(self):
+            given = self._read_rows(X, sample_weight)
+            if self.n_features_in_ > MOST_COLUMNS:
+                raise ValueError(
+                    f"AdaptiveKDE takes at most {MOST_COLUMNS} columns; got "
+                    f"{self.n_features_in_}. Select some, or reduce them with PCA."
+                )
+            self._shape = DensityShape.plain(self._bounds)
+            self._keep_rows(
+                self._choose_bandwidth(given, self._pose, (), self._adapt).rows
+            )
+            shape = self._shape
+            self.adaptivity_, self.correlation_ = (
+                shape.exponent,
+                shape.root @ shape.root.T,
+            )
+            self.power_ = np.isinf(shape.logs.shifts).astype(np.float64)
+            self.bounds_ = shape.logs.bounds.copy()
+        return self
+
+    def summary(self) -> pd.DataFrame:
+        """Describe how each column is smoothed.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, 6)
+            ``column``, ``kind``, ``bandwidth`` and ``smoothed_out``, which is never
+            true of a density. Then the ``power`` of the scale, and the ``shift`` in its
+            ``log(x - bound + shift)``, which is NaN without a logarithm.
+        """
+        table = super().summary()
+        shifts = np.where(self.power_, np.nan, self._shape.logs.shifts)
+        return table.assign(power=self.power_, shift=shifts)
+
+    def confidence_interval(
+        self,
+        X: Any,
+        confidence_level: float = 0.95,
+        method: Literal["bootstrap"] = "bootstrap",
+        simultaneous: bool = False,
+        n_resamples: int = 999,
+        random_state: Any = None,
+    ) -> ConfidenceInterval:
+        """A range for the true density, built around a bias-corrected estimate.
+
+        It takes the scales and the widths as given, and resamples the rows.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+        confidence_level : float, default=0.95
+            The nominal coverage.
+        method : {"bootstrap"}, default="bootstrap"
+            Rows are resampled in blocks if the fitted strategy is one for a series, and
+            otherwise singly.
+        simultaneous : bool, default=False
+            Whether the band should hold at all the queries at once.
+        n_resamples : int, default=999
+            The number of resamples.
+        random_state : int, RandomState or None, default=None
+            The seed.
+
+        Returns
+        -------
+        ConfidenceInterval
+            ``(estimate, low, high)``, each of shape (n_queries,). ``estimate`` is
+            `pdf`, and ``0 <= low <= estimate <= high``.
+        """
+        check.check_option("method", method, ["bootstrap"])
+        queries, shape = self._read_queries(X), self._shape
+        asked = confidence_level, simultaneous, n_resamples, random_state
+        request = read_request(self, queries, *asked, bootstrap=True)
+        widths = np.outer(shape.factors(shape.logs(queries)), self.bandwidth_)
+        widths = np.minimum(widths, self._folding.flat) * shape.root.diagonal()
+        log_volumes = np.log(widths).sum(axis=1) - shape.logs.log_slopes(queries)
+        plan = bootstrap_plan(self.selector_, self._points, n_resamples)
+        return self._interval(request, plan, log_volumes)
+
+    def _adapt(self, sample: Sample) -> Sample:
+        """Choose the shape, and give the rows as they are smoothed."""
+        low = self._bounds[:, 0]
+        has_zero = np.array([column["unit"] != "date" for column in self._columns])
+        positive = has_zero & np.isinf(low) & (sample.points.min(axis=0) >= 0)
+        limits = np.column_stack([np.where(positive, 0.0, low), self._bounds[:, 1]])
+        if (spread := spread_ties(sample)) is not sample:
+            folding = Folding(limits, sample.kinds.wraps)
+            sample = replace(sample, points=folding.folded(spread.points))
+        gap = getattr(self.bandwidth, "gap", 0)
+        gap = gap if check.is_integer(gap) and gap > 0 else 0
+        search = ShapeSearch(self._bounds, positive, self._has_fixed_width(), gap)
+        with serial_blas():
+            self._shape, sample = search(sample)
+        return sample
+
+    def _has_fixed_width(self) -> bool:
+        """Whether the strategy, or the one that it bags, is for one upright kernel."""
+        strategy = self._read_choice(others_open=False)[1]
+        tasks = getattr(getattr(strategy, "selector", strategy), "tasks", None)
+        return tasks is not None and LikelihoodProblem.task not in tasks
+
+    def _pose(self, sample: Sample, *args: Any, **options: Any) -> BandwidthProblem:
+        if len(sample.kinds) < self.n_features_in_:
+            check.reject("A density's bandwidth", "finite", self.bandwidth)
+        if self._has_fixed_width():
+            return DensityProblem(sample, *args, **options)
+        shape = self._shape
+        parts = {
+            "bounds": shape.logs.scaled_bounds,
+            "root": shape.root,
+            "start": shape.start,
+        }
+        return LikelihoodProblem(sample, *args, **parts, **options)
+
+    def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Mixture:
+        sample, bandwidth = self._active_part()
+        return Mixture(sample, self._shape, factor * bandwidth, targets)
