@@ -19,6 +19,12 @@ class Folding:
     bounds: Floats
     wraps: Mask
 
+    @classmethod
+    def of_periods(cls, periods: Floats) -> "Folding":
+        """With no bounds but the turns of the columns that have a finite period."""
+        wraps = np.isfinite(periods)
+        return cls(np.column_stack([np.where(wraps, 0.0, -np.inf), periods]), wraps)
+
     @property
     def lengths(self) -> Floats:
         return self.bounds[:, 1] - self.bounds[:, 0]

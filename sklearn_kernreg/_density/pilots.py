@@ -1,5 +1,6 @@
 """The wider bandwidths from which a strategy learns how rough a density is."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,9 +10,13 @@ from .._rows.kinds import Kinds, numeric_kind
 from .._rows.sample import Sample
 from .._selection.problem import BandwidthProblem
 from .._support.parameters import is_option, reject
+from .._support.threads import serial_blas
 from .._support.types import Floats
 from .._table.periods import wrapped
+from .adaptive.likelihood import MOST_SCORED, Likelihood
+from .adaptive.widths import evenly
 from .criteria import DensityCriteria
+from .folding import Folding
 from .heaps import spread_ties
 from .search import WIDEST_ON_CIRCLE, find_minimum
 
@@ -45,11 +50,14 @@ def sharper_pilot(
 
     It does if halving the bandwidth removes more error than all the variance that there
     is then. For a smooth density of one column, that means 1.7 times the best one.
+    A squared error may gain all that at one edge or pole, and shred the rest. So a few
+    thousand of the rows must also become more likely, then and at the end.
     """
     kinds, periods = Kinds(map(numeric_kind, problem.periods)), problem.periods
-    rows = Sample(kinds, criteria.points, problem.y)
+    rows = Sample(kinds, criteria.points, problem.y, criteria.weights)
     if (spread := spread_ties(rows)) is not rows:
         points = np.column_stack(list(map(wrapped, spread.points.T, periods)))
+        rows = replace(rows, points=points)
         criteria = DensityCriteria(
             points, periods, criteria.weights, criteria.units, problem.n_jobs
         )
@@ -58,11 +66,20 @@ def sharper_pilot(
     narrow, loss = np.where(free, wide / 2, wide), criteria.cross_validation(0)
     if loss(wide)[0] - loss(narrow)[0] <= criteria.variance()(narrow)[0]:
         return None
-    if not (found := find_minimum(problem, loss)).success:
+    some, d = rows.take(evenly(len(rows), MOST_SCORED)), len(wide)
+    likelihood = Likelihood(some, Folding.of_periods(periods))
+
+    def is_more_likely(widths: Floats) -> bool:
+        with serial_blas():
+            return likelihood(np.diag(widths))[0] > likelihood(np.diag(wide))[0]
+
+    if not (is_more_likely(narrow) and (found := find_minimum(problem, loss)).success):
         return None
-    wide[free], d = found.bandwidth, len(wide)
+    narrow[free], growth = found.bandwidth, (len(rows) / len(some)) ** (1 / (d + 4))
+    if not is_more_likely(np.minimum(growth * narrow, np.maximum(narrow, wide / 2))):
+        return None
     # This is the ratio of the best pilot to the best bandwidth for a normal density.
-    return np.asarray(0.83 * wide * criteria.size ** (1 / (d + 4) - 1 / (d + 6)))
+    return np.asarray(0.83 * narrow * criteria.size ** (1 / (d + 4) - 1 / (d + 6)))
 
 
 def _pilot_of(criteria: DensityCriteria, column: int, rule: str) -> float:

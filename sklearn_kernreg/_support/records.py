@@ -16,6 +16,8 @@ class Record:
     """The names of a subclass and of its fields are part of the stored format."""
 
     def __init_subclass__(cls) -> None:
+        if _RECORDS.get(cls.__name__, cls).__module__ != cls.__module__:
+            raise TypeError(f"Another module has a record named {cls.__name__}.")
         _RECORDS[cls.__name__] = cls
 
     def __post_init__(self) -> None:

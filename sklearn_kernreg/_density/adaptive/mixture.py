@@ -53,7 +53,11 @@ class Mixture:
     """
 
     def __init__(
-        self, sample: Sample, shape: DensityShape, bandwidth: Floats, targets: Floats | None
+        self,
+        sample: Sample,
+        shape: DensityShape,
+        bandwidth: Floats,
+        targets: Floats | None,
     ) -> None:
         self._logs, self._is_correlated = shape.logs, shape.is_correlated
         self._folding = Folding(shape.logs.scaled_bounds, sample.kinds.wraps)
