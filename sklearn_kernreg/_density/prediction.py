@@ -10,7 +10,14 @@ from typing import Protocol, cast
 import numpy as np
 from scipy.special import ndtr
 
-from .._kernel_sums import LocalModel, Means, Mixtures, NormalSupport, smoother
+from .._kernel_sums import (
+    LocalModel,
+    Means,
+    Mixtures,
+    NormalSupport,
+    has_small_grid,
+    smoother,
+)
 from .._rows.kinds import FARTHEST, LINE, Kinds
 from .._rows.sample import Sample
 from .._rows.sorting import in_order, lexical_order
@@ -37,7 +44,7 @@ class Density:
     """If the sample has any y, `at` averages them.
 
     ``root`` is the Cholesky factor of the kernel's correlation, if it has any. Only
-    `at` heeds it.
+    `at` heeds it. A table that is to be ``binned`` is so only where that pays.
     """
 
     def __init__(
@@ -65,6 +72,7 @@ class Density:
             self._stretch = float(np.linalg.norm(root, 2))
             sample = replace(sample, points=self._rounded(sample.points))
             bandwidth = np.ones(len(root))
+        binned = binned and (len(bandwidth) == 1 or has_small_grid(sample, bandwidth))
         self._sums = cast(Means, smoother(sample, bandwidth, LocalModel(), binned))
 
     def at(self, queries: Floats, n_jobs: int | None) -> Floats:

@@ -16,6 +16,7 @@ A NaN in such a column makes the kernel ignore it.
 from .algorithm import (
     Purpose,
     check_algorithm,
+    has_small_grid,
     leave_out_error,
     should_bin,
     should_prune,

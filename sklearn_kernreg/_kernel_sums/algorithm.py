@@ -23,6 +23,8 @@ Purpose = Literal["means", "fits", "mixtures", "steps", "density"]
 
 # With fewer rows, exact sums at as many queries cost little more than a table's grid.
 _LONG_TABLE = 30_000
+# A cell of a table's grid costs about as much as this many pairs of rows.
+_PAIRS_A_CELL = 50
 # With fewer rows, there are too few leaves for pruning to skip many.
 _PRUNED_TABLE = 5_000
 # A grid's node cannot hold an unsmoothed response with more distinct values than this.
@@ -52,6 +54,12 @@ def should_bin(
     least = SHORT_COLUMN + 1 if sample.kinds.is_line else _LONG_TABLE
     wanted = algorithm == "binned" or len(sample) >= least
     return wanted and _has_room(sample, purpose, bandwidth)
+
+
+def has_small_grid(sample: Sample, bandwidth: Floats) -> bool:
+    """Whether a table's grid costs less than exact sums at as many queries as rows."""
+    box = grid_box(sample, bandwidth) if suits_table_grid(sample.kinds) else None
+    return box is not None and _PAIRS_A_CELL * box[1].prod() < len(sample) ** 2
 
 
 def should_prune(algorithm: str, sample: Sample) -> bool:

@@ -24,8 +24,8 @@ FEWEST_ROWS_BAGGED = 2_000
 # Bandwidths that are to be refined need few subsamples. They have this many rows at a
 # workload of 1, and never under a quarter as many.
 N_STARTING_SUBSAMPLES, STARTING_ROWS = 5, 1_200
-# A likelihood scores only some rows of a long table, so its subsamples can be large.
-LIKELIHOOD_SUBSAMPLES = 3, 20_000
+# A likelihood that is not binned has this many subsamples, of this many rows.
+LIKELIHOOD_SUBSAMPLES = 5, 2_500
 # A distribution's loss averages over thresholds, so it is less noisy and needs less.
 SHRINKAGE = {"regression": 1.0, "distribution": 0.2, "interactions": 1.0}
 
@@ -67,8 +67,7 @@ def _for_table(problem: BandwidthProblem) -> BandwidthStrategy:
 def _for_likelihood(problem: BandwidthProblem) -> BandwidthStrategy:
     search: BandwidthStrategy = SHORT_NAMES["cv"](shrinkage=1.0)
     n_subsamples, size = LIKELIHOOD_SUBSAMPLES
-    size = round(min(row_limit(problem, size), problem.n_samples))
-    if problem.n_samples > 1.25 * size:
+    if problem.n_samples > 1.5 * size and not problem.binned:
         search = SHORT_NAMES["bagged_cv"](search, n_subsamples, size, random_state=0)
     return search
 

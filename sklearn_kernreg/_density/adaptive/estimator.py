@@ -16,6 +16,7 @@ from ..._selection.problem import BandwidthProblem
 from ..._selection.specification import Specification
 from ..._support import parameters as check
 from ..._support.records import StoresRecords
+from ..._support.reporting import warn
 from ..._support.storage import fresh_fit
 from ..._support.threads import serial_blas
 from ..._support.types import Floats
@@ -89,12 +90,6 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if all are strings.
 
-    References
-    ----------
-    Breiman, Meisel and Purcell (1977), Technometrics 19, for widths from neighbours.
-    Wand, Marron and Ruppert (1991), Journal of the American Statistical Association 86,
-    for shifted powers.
-
     Examples
     --------
     >>> import numpy as np
@@ -159,10 +154,8 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
                 self._choose_bandwidth(given, self._pose, (), self._adapt).rows
             )
             shape = self._shape
-            self.adaptivity_, self.correlation_ = (
-                shape.exponent,
-                shape.root @ shape.root.T,
-            )
+            self.adaptivity_ = shape.exponent
+            self.correlation_ = shape.root @ shape.root.T
             self.power_ = np.isinf(shape.logs.shifts).astype(np.float64)
             self.bounds_ = shape.logs.bounds.copy()
         return self
@@ -240,6 +233,11 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
         search = ShapeSearch(self._bounds, positive, self._has_fixed_width(), gap)
         with serial_blas():
             self._shape, sample = search(sample)
+        if self._shape.is_flat:
+            warn(
+                "A column is a linear function of the others, so the rows have no "
+                "joint density, and the estimate is only a spike at each. Drop it."
+            )
         return sample
 
     def _has_fixed_width(self) -> bool:

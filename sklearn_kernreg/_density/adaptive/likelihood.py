@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.spatial import KDTree
 
 from ..._kernel_sums import VariedWidths
 from ..._rows.sample import Sample
@@ -19,7 +20,9 @@ from .centres import Centres
 from .widths import evenly
 
 # A longer column is condensed, and of a longer table only this many rows are scored.
-MOST_SCORED = 4_000
+MOST_SCORED = 4_096
+# They are scored at least this many at a time.
+_TILE = 64
 # A condensed column has this many centres to a width, or up to twice as many.
 _PER_WIDTH = 4
 # Images count up to this many widths beyond a limit.
@@ -55,6 +58,8 @@ class Likelihood:
         table = VariedWidths(
             (centres.points - self._medians) @ whiten, centres.factors, heights
         )
+        # In a tree's order, the rows of a tile are close, and few centres reach them.
+        scored = scored[KDTree(table.points[scored], _TILE).indices]
         queries = centres.take(scored)
         kept = (1 - queries.squares / queries.weights**2).clip(min=0)
         others = self._total - queries.squares / queries.weights
@@ -66,7 +71,7 @@ class Likelihood:
         )
         widest = np.minimum(self._wide * bandwidth, self._folding.flat)
         value, slope = 0.0, np.zeros((d, d))
-        for part in chunks(len(scored), max(2**16 // len(heights), 128)):
+        for part in chunks(len(scored), max(2**16 // len(heights), _TILE)):
             points = queries.points[part]
             owners, images = self._folding.images(points, widest, _IMAGE_REACH)
             tiles, totals = [], np.full(len(points), 1e-300)
@@ -92,10 +97,9 @@ class Likelihood:
         return value, np.einsum("ts,tu,su->s", np.linalg.inv(root), slope, root)
 
     def _centres(self, bandwidth: float) -> tuple[Centres, Indices]:
-        """The centres, and those that are scored, in an order that keeps runs close."""
+        """The centres, and those that are scored."""
         if not self._condenses:
-            scored = evenly(len(self._all.points), MOST_SCORED)
-            return self._all, scored[self._all.points[scored, 0].argsort(kind="stable")]
+            return self._all, evenly(len(self._all.points), MOST_SCORED)
         level = int(np.floor(np.log2(bandwidth / self.scales[0])))
         if level < min(self._levels, default=np.inf):
             # The rows are read once for this level and the next few.

@@ -105,7 +105,7 @@ class Mixture:
     @cached_property
     def _densities(self) -> list[Density]:
         return [
-            Density(rows, bandwidth, self._folding, should_bin("auto", rows), root)
+            Density(rows, bandwidth, self._folding, _is_binned(rows), root)
             for rows, bandwidth, _, root in self._classes
         ]
 
@@ -133,6 +133,11 @@ class Mixture:
         for drawn, x in zip(self._even_draws, scaled.T, strict=True):
             below &= drawn <= x[:, None]
         return np.array([np.count_nonzero(line) for line in below]) / 2**_LOG_DRAWS
+
+
+def _is_binned(rows: Sample) -> bool:
+    """An interval has many targets and few queries, which no table's grid suits."""
+    return should_bin("auto", rows) if rows.kinds.is_line else not rows.y.size
 
 
 def _classes(centres: Centres) -> Iterator[tuple[float, Indices, Floats]]:

@@ -23,8 +23,8 @@ from .likelihood import Likelihood
 from .logs import Logs
 from .widths import Room, evenly
 
-# The shape is chosen on this many rows at most, or on twice as many of several columns.
-_MOST_ROWS = 1_000
+# The shape is chosen on this many rows at most: of one column, and of several.
+_MOST_ROWS, _MOST_ROWS_OF_TABLE = 1_000, 1_500
 # With fewer rows than this for each column, nothing is tried.
 _FEWEST_ROWS = 5
 # The prices of a logarithm or a bound, of each step of the exponent, and of correlation
@@ -59,6 +59,11 @@ class DensityShape(Record):
     def is_correlated(self) -> bool:
         return bool(np.tril(self.root, -1).any())
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the rows lie on a line or a plane, and so have no joint density."""
+        return bool(np.linalg.norm(self.root, -2) ** 2 < 2 * _THINNEST)
+
     def factors(self, scaled: Floats) -> Floats:
         """The relative widths at any places on the scale."""
         if self.room is None:
@@ -90,7 +95,7 @@ class ShapeSearch:
     def __call__(self, sample: Sample) -> tuple[DensityShape, Sample]:
         """The shape, and the rows on its scale with any relative widths as their y."""
         n, d = sample.points.shape
-        some = sample.take(evenly(n, _MOST_ROWS * min(d, 2)))
+        some = sample.take(evenly(n, _MOST_ROWS if d == 1 else _MOST_ROWS_OF_TABLE))
         search = replace(self, gap=-(-self.gap * len(some) // n))
         fit = search._best(some)
         widths = np.linalg.norm(fit.root, axis=1)
@@ -183,14 +188,10 @@ class _Trial:
         return best_widths(self.likelihood, kernel.root, self._limits, every, 1.0)
 
     def tilted(self, upright: Kernel) -> Kernel:
-        likelihood, limits, lines = (
-            self.likelihood,
-            self._limits,
-            self.rows.kinds.on_line,
-        )
+        likelihood, limits = self.likelihood, self._limits
         following = best_size(likelihood, _following(self.rows, likelihood), limits)
         start = max(upright, following, key=attrgetter("score")).root
-        return best_covariance(likelihood, start, limits, lines)
+        return best_covariance(likelihood, start, limits, self.rows.kinds.on_line)
 
     def varied(self, room: Room, exponent: float, start: Floats, free: Mask) -> Kernel:
         """The best when widths vary. The ``free`` columns may be correlated."""

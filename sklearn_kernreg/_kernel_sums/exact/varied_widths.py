@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._support.types import Floats, Indices
 
-REACH = 7.0
+REACH = 6.0
 # Expanding the square loses digits, so a tile's queries span at most this many widths.
 _MOST_SPAN = 1e4
 # The most that a log weight can fall, which keeps exp clear of the denormals.
@@ -21,7 +21,8 @@ _LOG_FLOOR = -200.0
 class VariedWidths:
     def __init__(self, points: Floats, widths: Floats, weights: Floats) -> None:
         self.points, self.widths, self.weights = points, widths, weights
-        self._low, self._high = (points.T + side * REACH * widths for side in (-1, 1))
+        columns = np.ascontiguousarray(points.T)
+        self._low, self._high = (columns + side * REACH * widths for side in (-1, 1))
         self._span = _MOST_SPAN * widths.min()
 
     def tiles(self, queries: Floats) -> Iterator[tuple[Indices, "VariedTile"]]:
@@ -37,7 +38,10 @@ class VariedWidths:
                     continue
             reach = (self._low <= high[:, None]) & (self._high >= low[:, None])
             if len(rows := np.flatnonzero(reach.all(axis=0))):
-                yield which, VariedTile(self, near - low, rows, self.points[rows] - low)
+                yield (
+                    which,
+                    VariedTile(self, near - low, rows, self.points.take(rows, 0) - low),
+                )
 
 
 class VariedTile:
