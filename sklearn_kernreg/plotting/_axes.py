@@ -96,11 +96,15 @@ def frame_values(ax: Any, whole: Floats, bulk: list[Floats]) -> None:
 
 def label_axes(ax: Any, x: np.ndarray, x_label: str, y_label: str) -> None:
     ax.set(xlabel=x_label, ylabel=y_label)
-    if x.dtype.kind == "M":
+    tick_dates(ax.xaxis, x)
+
+
+def tick_dates(axis: Any, values: np.ndarray) -> None:
+    if values.dtype.kind == "M":
         from matplotlib import dates
 
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
-        ax.xaxis.set(
+        axis.set(
             major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator)
         )
 

@@ -1,21 +1,26 @@
-"""A density with its band and a rug."""
+"""A density with its band and a rug, or its contours in two columns."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
+from .._density.adaptive.estimator import AdaptiveKDE
 from .._density.estimator import BootstrapKDE
+from .._support.parameters import reject
 from .._support.types import Floats
 from . import _axes
+from ._contours import draw_regions
 from ._section import Section, final_estimator
 
 _MOST_TICKS = 400
 
 
 class DensityDisplay:
-    """A density, its confidence band, and a rug of the data.
+    """A density, its confidence band, and a rug of the data; or its contours.
 
     Make one with `from_estimator`. The parameters are kept as attributes.
 
@@ -29,11 +34,14 @@ class DensityDisplay:
         The values to mark along the axis.
     x_label, y_label, band_label : str
         The texts.
+    second : ndarray, default=None
+        For contours, the grid of the upright axis. ``density`` then has a row for each
+        of its points, and ``rug`` is a pair with the values of both columns.
 
     Attributes
     ----------
-    line_, band_, rug_ : matplotlib artists
-        The last two are None if there is nothing to draw.
+    line_, band_, rug_, contours_ : matplotlib artists
+        Those that are not drawn are None.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -55,11 +63,13 @@ class DensityDisplay:
         density: Floats,
         *,
         band: tuple[Floats, Floats] | None = None,
-        rug: np.ndarray | None = None,
+        rug: Any = None,
         x_label: str = "x",
         y_label: str = "density",
         band_label: str = "band",
+        second: np.ndarray | None = None,
     ) -> None:
+        self.second = second
         self.x, self.density, self.band, self.rug = x, density, band, rug
         self.x_label, self.y_label, self.band_label = x_label, y_label, band_label
 
@@ -70,7 +80,7 @@ class DensityDisplay:
         X: Any,
         y: None = None,
         *,
-        feature: str | int | None = None,
+        feature: str | int | Sequence[str | int] | None = None,
         confidence_level: float | None = 0.95,
         simultaneous: bool = False,
         n_resamples: int = 199,
@@ -78,40 +88,51 @@ class DensityDisplay:
         ax: Any = None,
         **line_style: Any,
     ) -> DensityDisplay:
-        """Plot along one feature. With others, held at their median, it is a cut
-        through the joint density.
+        """Plot along one feature or two. With others, held at their median, it is a
+        cut through the joint density.
 
         Parameters
         ----------
-        estimator : fitted BootstrapKDE, pipeline or search
+        estimator : fitted AdaptiveKDE, BootstrapKDE, pipeline or search
             The density is per unit of the feature as it is before any pipeline.
         X : data frame or array-like of shape (n_samples, n_features)
-            The rows, as the estimator takes them. At most 400 are marked.
+            The rows, as the estimator takes them. A rug marks at most 400.
         y : None
             Ignored.
-        feature : str or int, default=None
-            The column to vary; by default the first.
+        feature : str, int or pair of them, default=None
+            The column to vary, or two for contours. By default it is the first, or
+            both if X has two and the estimator is an `AdaptiveKDE`.
         confidence_level : float or None, default=0.95
-            The band's level; None for no band, which is quicker on many rows.
+            The band's level; None for no band, which is quicker on many rows. Contours
+            have none.
         simultaneous : bool, default=False
             Whether the band should hold along the whole curve at once.
         n_resamples : int, default=199
             The resamples for the band.
         n_points : int, default=300
-            The size of the grid.
+            The size of the grid along each axis.
         ax : matplotlib Axes, default=None
             Where to draw; None for a new figure.
         **line_style
-            Passed to matplotlib's ``plot``.
+            Passed to matplotlib's ``plot``, or ``contourf``.
 
         Returns
         -------
         DensityDisplay
         """
-        final = final_estimator(estimator, BootstrapKDE)
-        section = Section(estimator, X, feature, n_points)
-        # A pipeline's step, such as a logarithm, may refuse values beyond the data.
-        section.stretch(0.1 if section.is_direct else 0.0, n_points)
+        final = final_estimator(estimator, AdaptiveKDE, BootstrapKDE)
+        is_adaptive = isinstance(final, AdaptiveKDE)
+        if feature is None and is_adaptive and np.shape(X)[1:] == (2,):
+            feature = 0, 1
+        features: Any = feature if is_list_like(feature) else [feature]
+        sections = [Section(estimator, X, each, n_points) for each in features]
+        if not 1 <= len({each.name for each in sections}) == len(sections) <= 2:
+            reject("feature", "one column, or a pair of different ones", feature)
+        for section in sections:
+            # A pipeline's step, such as a logarithm, may refuse values beyond the data.
+            section.stretch(0.1 if section.is_direct else 0.0, n_points, is_adaptive)
+        if len(sections) == 2:
+            return cls._across(final, *sections).plot(ax, **line_style)
         if section.is_direct:
             section.keep(np.isfinite(final.score_samples(section.queries())))
         queries, rate = section.queries(), np.abs(section.moved_column()[1])
@@ -131,10 +152,37 @@ class DensityDisplay:
             display.band_label = _axes.band_label(confidence_level, simultaneous)
         return display.plot(ax, **line_style)
 
+    @classmethod
+    def _across(cls, final: Any, first: Section, second: Section) -> DensityDisplay:
+        rates = np.abs(np.outer(second.moved_column()[1], first.moved_column()[1]))
+        (rows, x), (others, y) = first.observed(), second.observed()
+        _, *shared = np.intersect1d(rows, others, return_indices=True)
+        return cls(
+            first.x,
+            final.pdf(first.queries_across(second)).reshape(rates.shape) * rates,
+            rug=(x[shared[0]], y[shared[1]]),
+            x_label=first.label,
+            y_label=second.label,
+            second=second.x,
+        )
+
     def plot(self, ax: Any = None, **line_style: Any) -> DensityDisplay:
-        """Draw on ``ax``, or on a new figure. ``line_style`` goes to ``ax.plot``."""
+        """Draw on ``ax``, or on a new figure, with a style as in `from_estimator`."""
         self.ax_ = ax = _axes.axes_or_new(ax)
-        self.figure_, self.rug_ = ax.figure, None
+        self.figure_ = ax.figure
+        self.line_ = self.band_ = self.rug_ = self.contours_ = None
+        if self.second is None:
+            self._draw_curve(ax, **line_style)
+        else:
+            grids = self.x, self.second
+            self.contours_ = draw_regions(ax, *grids, self.density, **line_style)
+            if self.rug is not None:
+                self.rug_ = _axes.draw_points(ax, self.rug[0], self.rug[1], "_data")
+        _axes.label_axes(ax, self.x, self.x_label, self.y_label)
+        _axes.draw_legend(ax)
+        return self
+
+    def _draw_curve(self, ax: Any, **line_style: Any) -> None:
         top = 1.2 * (self.density if self.band is None else self.band[1]).max()
         top = max(top, ax.get_ylim()[1]) if ax.has_data() else top
         self.line_ = _axes.draw_line(ax, self.x, self.density, **line_style)
@@ -150,6 +198,3 @@ class DensityDisplay:
                 alpha=0.4,
                 linewidth=0.6,
             )
-        _axes.label_axes(ax, self.x, self.x_label, self.y_label)
-        _axes.draw_legend(ax)
-        return self

@@ -57,7 +57,8 @@ class Section:
 
     def __init__(self, estimator: Any, X: Any, feature: Any, n_points: int) -> None:
         check_count("n_points", n_points, 2)
-        self._model, self.table = unwrap(estimator), to_frame(X)
+        self._model = unwrap(estimator)
+        self.table = to_frame(X).reset_index(drop=True)
         self._as_array = not hasattr(X, "columns")
         names = self.table.columns.tolist()
         self.is_direct = isinstance(self._model, KernelEstimator)
@@ -102,6 +103,12 @@ class Section:
         # A few far rows must not squeeze the rest into a corner.
         tail = 0.001 * (len(values) > _MOST_POINTS)
         self.ends = values.quantile(tail), values.quantile(1 - tail)
+        self._wraps = self.is_direct and self._model._kinds.wraps[self.position]
+        if self._wraps:
+            period = self._model._kinds.periods[self.position]
+            values, self.ends = _in_one_turn(values, period)
+            self.table[self.name] = values
+        self._values = values
         self.stretch(0.0, n_points)
         if not self.is_direct and contents(values) == "number":
             self._keep_to_codes(values.to_numpy())
@@ -123,12 +130,19 @@ class Section:
             nearest = np.searchsorted(seen, self._grid).clip(max=len(seen) - 1)
             self._grid = pd.Series(seen[np.unique(nearest)])
 
-    def stretch(self, margin: float, n_points: int) -> None:
-        """Lay the grid, beyond the data by ``margin`` times their range."""
-        low, high = self.ends
-        self._grid = pd.Series(
-            low + (high - low) * np.linspace(-margin, 1 + margin, n_points)
-        )
+    def stretch(self, margin: float, n_points: int, crowded: bool = False) -> None:
+        """Lay the grid, beyond the data by ``margin`` times their range.
+
+        If ``crowded``, up to half of its points go where the rows are.
+        """
+        (low, high), margin = self.ends, 0.0 if self._wraps else margin
+        places = np.linspace(-margin, 1 + margin, n_points)
+        if crowded and high > low:
+            rows = ((self._values - low) / (high - low)).clip(0, 1)
+            knots = np.union1d(places, np.quantile(rows, np.linspace(0, 1, n_points)))
+            steps = np.linspace(0, len(knots) - 1, n_points)
+            places = np.interp(steps, np.arange(len(knots)), knots)
+        self._grid = pd.Series(low + (high - low) * places)
 
     def keep(self, points: Mask) -> None:
         """Drop the rest of the grid."""
@@ -145,6 +159,20 @@ class Section:
 
     def queries(self, held: dict[Any, Any] | None = None) -> Any:
         """The grid's rows as the final estimator takes them. ``held`` sets columns."""
+        return self._rows(self._grid, held or {})
+
+    def queries_across(self, other: "Section") -> Any:
+        """Those rows again for each point of the ``other`` feature's grid."""
+        pairs = np.divmod(np.arange(len(other.x) * len(self.x)), len(self.x))
+        second, first = (
+            section._grid.take(places).reset_index(drop=True)
+            for section, places in zip((other, self), pairs, strict=True)
+        )
+        return self._rows(first, {}, {other.name: second})
+
+    def _rows(
+        self, grid: pd.Series, held: dict[Any, Any], moved: dict[Any, Any] | None = None
+    ) -> Any:
         typical = {}
         for (name, values), numeric in zip(
             self.table.items(), self._numeric, strict=True
@@ -155,9 +183,11 @@ class Section:
             elif name != self.name:
                 codes = values.factorize(use_na_sentinel=False)[0]
                 typical[name] = values.iloc[np.argmax(np.bincount(codes)[codes])]
-        rows = pd.DataFrame({**typical, **(held or {})}, index=self._grid.index)
+        rows = pd.DataFrame({**typical, **held}, index=grid.index)
         rows = rows.astype({name: self.table[name].dtype for name in rows})
-        rows.insert(self.position, self.name, self._grid)
+        rows.insert(self.position, self.name, grid)
+        for name, values in (moved or {}).items():
+            rows[name] = values
         return final_rows(self._model, rows.to_numpy() if self._as_array else rows)
 
     def moved_column(self) -> tuple[int, Floats]:
@@ -198,6 +228,19 @@ class Section:
         if not self.is_numeric:
             return np.array([level_label(value) for value in values])
         return as_dates(values) if contents(values) == "date" else _as_numbers(values)
+
+
+def _in_one_turn(values: pd.Series, period: float) -> tuple[pd.Series, tuple[Any, Any]]:
+    """A periodic column's values within one turn, and the ends of that.
+
+    It starts at 0, unless they are dates, or already span one other turn at most.
+    """
+    start = values.min()
+    turn = period if contents(values) == "number" else pd.Timedelta(days=period)
+    if contents(values) != "date":
+        within = 0 * turn <= start and values.max() <= turn
+        start = 0 * turn if within or values.max() - start > turn else start
+    return start + (values - start) % turn, (start, start + turn)
 
 
 def distinct(values: pd.Series) -> pd.Series:
