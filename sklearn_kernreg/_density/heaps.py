@@ -27,8 +27,18 @@ from .._support.types import Floats, Indices
 
 # The third value of a series needs about this share of the first one's rows.
 _THIRD_SHARE = 1 / 8
-# It may miss its place by this share of the cell.
-_SLACK = 0.02
+# It may miss its place by this share of the cell, as after a change of units.
+_SLACK = 0.25
+# A heap's count exceeds both its neighbours' by this much in square roots, which is
+# about three standard errors. Fewer heaps than this are modes, or masses of their own.
+_HEAP_HEIGHT, _FEWEST_HEAPS = 2.0, 5
+
+
+def has_heaps(x: Floats) -> bool:
+    """Whether some values are far more common than those beside them."""
+    roots = np.sqrt(np.diff(run_starts(in_order(x)), append=len(x)))
+    heights = roots[1:-1] - np.maximum(roots[:-2], roots[2:])
+    return bool(np.count_nonzero(heights > _HEAP_HEIGHT) >= _FEWEST_HEAPS)
 
 
 def spread_ties(sample: Sample) -> Sample:

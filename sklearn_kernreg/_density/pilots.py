@@ -50,11 +50,11 @@ def sharper_pilot(
 
     It does if halving the bandwidth removes more error than all the variance that there
     is then. For a smooth density of one column, that means 1.7 times the best one.
-    A squared error may gain all that at one edge or pole, and shred the rest. So a few
-    thousand of the rows must also become more likely, then and at the end.
+    A squared error may gain all that at heaps, or at one edge, and shred the rest. So
+    the distinct rows must become more likely too, and at the end so must all of them.
     """
     kinds, periods = Kinds(map(numeric_kind, problem.periods)), problem.periods
-    rows = Sample(kinds, criteria.points, problem.y, criteria.weights)
+    rows = given = Sample(kinds, criteria.points, problem.y, criteria.weights)
     if (spread := spread_ties(rows)) is not rows:
         points = np.column_stack(list(map(wrapped, spread.points.T, periods)))
         rows = replace(rows, points=points)
@@ -66,20 +66,26 @@ def sharper_pilot(
     narrow, loss = np.where(free, wide / 2, wide), criteria.cross_validation(0)
     if loss(wide)[0] - loss(narrow)[0] <= criteria.variance()(narrow)[0]:
         return None
-    some, d = rows.take(evenly(len(rows), MOST_SCORED)), len(wide)
-    likelihood = Likelihood(some, Folding.of_periods(periods))
-
-    def is_more_likely(widths: Floats) -> bool:
-        with serial_blas():
-            return likelihood(np.diag(widths))[0] > likelihood(np.diag(wide))[0]
-
-    if not (is_more_likely(narrow) and (found := find_minimum(problem, loss)).success):
+    some = given.take(evenly(len(given), MOST_SCORED))
+    distinct = np.unique(some.points, axis=0, return_index=True)[1]
+    if not _is_more_likely(some.take(distinct), narrow, wide):
         return None
+    if not (found := find_minimum(problem, loss)).success:
+        return None
+    some, d = rows.take(evenly(len(rows), MOST_SCORED)), len(wide)
     narrow[free], growth = found.bandwidth, (len(rows) / len(some)) ** (1 / (d + 4))
-    if not is_more_likely(np.minimum(growth * narrow, np.maximum(narrow, wide / 2))):
+    suited = np.minimum(growth * narrow, np.maximum(narrow, wide / 2))
+    if not _is_more_likely(some, suited, wide):
         return None
     # This is the ratio of the best pilot to the best bandwidth for a normal density.
     return np.asarray(0.83 * narrow * criteria.size ** (1 / (d + 4) - 1 / (d + 6)))
+
+
+def _is_more_likely(rows: Sample, first: Floats, second: Floats) -> bool:
+    """Whether left-out rows favour the first bandwidths over the second."""
+    likelihood = Likelihood(rows, Folding.of_periods(rows.kinds.periods))
+    with serial_blas():
+        return likelihood(np.diag(first))[0] > likelihood(np.diag(second))[0]
 
 
 def _pilot_of(criteria: DensityCriteria, column: int, rule: str) -> float:

@@ -26,6 +26,8 @@ FEWEST_ROWS_BAGGED = 2_000
 N_STARTING_SUBSAMPLES, STARTING_ROWS = 5, 1_200
 # A likelihood that is not binned has this many subsamples, of this many rows.
 LIKELIHOOD_SUBSAMPLES = 5, 2_500
+# Spreading heaps leaves ripples, which a long column would resolve and these do not.
+HEAPED_SUBSAMPLES = 10, 500
 # A distribution's loss averages over thresholds, so it is less noisy and needs less.
 SHRINKAGE = {"regression": 1.0, "distribution": 0.2, "interactions": 1.0}
 
@@ -66,8 +68,9 @@ def _for_table(problem: BandwidthProblem) -> BandwidthStrategy:
 
 def _for_likelihood(problem: BandwidthProblem) -> BandwidthStrategy:
     search: BandwidthStrategy = SHORT_NAMES["cv"](shrinkage=1.0)
-    n_subsamples, size = LIKELIHOOD_SUBSAMPLES
-    if problem.n_samples > 1.5 * size and not problem.binned:
+    heaped = problem.settings["heaped"]
+    n_subsamples, size = HEAPED_SUBSAMPLES if heaped else LIKELIHOOD_SUBSAMPLES
+    if problem.n_samples > 1.5 * size and (heaped or not problem.binned):
         search = SHORT_NAMES["bagged_cv"](search, n_subsamples, size, random_state=0)
     return search
 

@@ -144,7 +144,8 @@ class BandwidthProblem(ABC):
         A regression or a derivative has ``kernel``, ``degree`` and ``n_continuous``,
         the number of continuous columns. A derivative also has ``quotient_span``: 0 if
         `y` holds responses, and if it holds quotients, the share of the rows on either
-        side of each. A distribution has ``criterion``.
+        side of each. A distribution has ``criterion``. A likelihood has ``heaped``,
+        which says that some values were far more common than their neighbours.
         """
         return {}
 

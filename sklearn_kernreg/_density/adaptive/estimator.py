@@ -22,7 +22,7 @@ from ..._support.threads import serial_blas
 from ..._support.types import Floats
 from ..base import DensityEstimator
 from ..folding import Folding
-from ..heaps import spread_ties
+from ..heaps import has_heaps, spread_ties
 from ..intervals import bootstrap_plan
 from ..problem import DensityProblem
 from .mixture import Mixture
@@ -225,15 +225,18 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
         has_zero = np.array([column["unit"] != "date" for column in self._columns])
         positive = has_zero & np.isinf(low) & (sample.points.min(axis=0) >= 0)
         limits = np.column_stack([np.where(positive, 0.0, low), self._bounds[:, 1]])
+        heaped = False
         if (spread := spread_ties(sample)) is not sample:
+            heaped = len(low) == 1 and has_heaps(sample.points[:, 0])
             folding = Folding(limits, sample.kinds.wraps)
             sample = replace(sample, points=folding.folded(spread.points))
         gap = getattr(self.bandwidth, "gap", 0)
         gap = gap if check.is_integer(gap) and gap > 0 else 0
         search = ShapeSearch(self._bounds, positive, self._has_fixed_width(), gap)
         with serial_blas():
-            self._shape, sample = search(sample)
-        if self._shape.is_flat:
+            shape, sample = search(sample)
+        self._shape = replace(shape, heaped=heaped)
+        if shape.is_flat:
             warn(
                 "A column is a linear function of the others, so the rows have no "
                 "joint density, and the estimate is only a spike at each. Drop it."
@@ -251,13 +254,7 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
             check.reject("A density's bandwidth", "finite", self.bandwidth)
         if self._has_fixed_width():
             return DensityProblem(sample, *args, **options)
-        shape = self._shape
-        parts = {
-            "bounds": shape.logs.scaled_bounds,
-            "root": shape.root,
-            "start": shape.start,
-        }
-        return LikelihoodProblem(sample, *args, **parts, **options)
+        return LikelihoodProblem(sample, *args, shape=self._shape, **options)
 
     def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Mixture:
         sample, bandwidth = self._active_part()

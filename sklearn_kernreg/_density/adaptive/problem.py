@@ -13,6 +13,7 @@ from ..folding import Folding
 from ..problem import DensityProblem
 from .ascent import best_widths, walk, widest
 from .likelihood import Likelihood
+from .shape import DensityShape
 
 
 class LikelihoodProblem(DensityProblem):
@@ -24,12 +25,15 @@ class LikelihoodProblem(DensityProblem):
 
     task = "likelihood"
 
-    def __init__(
-        self, *args: Any, bounds: Floats, root: Floats, start: Floats, **options: Any
-    ) -> None:
+    def __init__(self, *args: Any, shape: DensityShape, **options: Any) -> None:
         super().__init__(*args, **options)
-        self._limits, self._root, self._start = bounds, root, start
-        self._n_rows_at_start = self.n_samples
+        self._limits, self._root = shape.logs.scaled_bounds, shape.root
+        self._start, self._n_rows_at_start = shape.start, self.n_samples
+        self._heaped = shape.heaped
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"heaped": self._heaped}
 
     @property
     def binned(self) -> bool:

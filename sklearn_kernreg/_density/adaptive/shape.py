@@ -50,6 +50,7 @@ class DensityShape(Record):
     root: Floats
     exponent: float = 0.0
     room: Room | None = None
+    heaped: bool = False
 
     @classmethod
     def plain(cls, bounds: Floats) -> DensityShape:
