@@ -5,6 +5,7 @@ from sklearn.base import clone
 
 from sklearn_kernreg import (
     AdaptiveCDFRegressor,
+    AdaptiveKDE,
     AdaptiveKernelRegressor,
     BaggedCVSearch,
     BootstrapKDE,
@@ -23,9 +24,11 @@ ESTIMATORS = {
     "density": BootstrapKDE(),
     "adaptive": AdaptiveKernelRegressor(),
     "adaptive quantile": AdaptiveCDFRegressor(),
+    "adaptive density": AdaptiveKDE(),
 }
 ADAPTIVE = ["adaptive", "adaptive quantile"]
-TEXTBOOK = [name for name in ESTIMATORS if name not in ADAPTIVE]
+DENSITIES = ["density", "adaptive density"]
+TEXTBOOK = [name for name in ESTIMATORS if "adaptive" not in name]
 WITH_BANDS = [name for name in ESTIMATORS if name != "adaptive quantile"]
 FOR_TABLES = ["mean", "line", "quantile", "search", *ADAPTIVE]
 WITH_RESPONSE = [*FOR_TABLES, "derivative"]
@@ -40,7 +43,7 @@ def make(name, **parameters):
 
 def answer(model, X):
     """A curve in y's units, or a distribution function: both are free of X's units."""
-    return model.cdf(X) if isinstance(model, BootstrapKDE) else model.predict(X)
+    return model.cdf(X) if hasattr(model, "cdf") else model.predict(X)
 
 
 def every_answer(model, X):

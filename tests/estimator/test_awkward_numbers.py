@@ -10,6 +10,7 @@ from sklearn_kernreg._kernel_sums.exact.product_kernel import ProductKernel
 
 from ..estimators import (
     ADAPTIVE,
+    DENSITIES,
     ESTIMATORS,
     TEXTBOOK,
     WITH_BANDS,
@@ -118,9 +119,9 @@ def test_whole_numbers_with_thousands_of_rows_each(name):
         else {}
     )
     model, grid = make(name, **quick).fit(X, y), np.arange(8)[:, None]
-    expected = (grid[:, 0] + 0.5) / 8 if name == "density" else 8 + 2 * grid[:, 0]
+    expected = (grid[:, 0] + 0.5) / 8 if name in DENSITIES else 8 + 2 * grid[:, 0]
     assert_allclose(
-        answer(model, grid), expected, atol=0.02 if name == "density" else 0.4
+        answer(model, grid), expected, atol=0.02 if name in DENSITIES else 0.4
     )
 
 
@@ -167,7 +168,7 @@ def test_error_bands_on_nine_rows(name):
     assert (high - low > 0.005).all()
     if name != "quantile":  # With so few rows near, no bound on a median exists.
         assert np.isfinite(high - low)[:2].all()
-    assert name == "density" or high[2] - low[2] > 10
+    assert name in DENSITIES or high[2] - low[2] > 10
 
 
 @pytest.mark.parametrize("name", ["mean", "line", "quantile"])

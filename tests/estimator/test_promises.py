@@ -19,7 +19,15 @@ from threadpoolctl import threadpool_info
 
 from sklearn_kernreg import bandwidth as bw
 
-from ..estimators import ESTIMATORS, FOR_TABLES, TEXTBOOK, answer, every_answer, make
+from ..estimators import (
+    DENSITIES,
+    ESTIMATORS,
+    FOR_TABLES,
+    TEXTBOOK,
+    answer,
+    every_answer,
+    make,
+)
 from ..random_tables import SCALES, tables
 from ..tables import curve
 
@@ -58,7 +66,7 @@ def test_units_labels_and_row_order_do_not_matter(name, table, x_scale, y_scale)
         )
     weighted = {key: None if w is None else 7 * w[::-1] for key, w in weighted.items()}
     second = make(name).fit(changed[::-1], y[::-1] * y_scale, **weighted)
-    found = answer(second, changed) / (1 if name == "density" else y_scale)
+    found = answer(second, changed) / (1 if name in DENSITIES else y_scale)
     assert_allclose(found, answer(first, X), atol=1e-3)
 
 
@@ -104,13 +112,13 @@ def test_fast_equals_exact(name, n, seed, skew, scale, log_bandwidth):
         make(name, algorithm=a, **fixed).fit(X, y) for a in ("binned", "exact")
     )
     assert (fast.algorithm_, exact.algorithm_) == ("binned", "exact")
-    method = "score_samples" if name == "density" else "predict"
+    method = "score_samples" if name in DENSITIES else "predict"
     found, expected = (getattr(model, method)(queries) for model in (fast, exact))
     if name == "quantile":
         # Had the grid handed every query back, the two would agree to the bit.
         assert (found != expected).any()
     assert_allclose(
-        found, expected, atol=1e-3 * (1 if name == "density" else y.std()), rtol=1e-6
+        found, expected, atol=1e-3 * (1 if name in DENSITIES else y.std()), rtol=1e-6
     )
 
 

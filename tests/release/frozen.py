@@ -33,6 +33,7 @@ def estimators():
     reset = (
         np.sin(6 * X[:, 0]) + drift[X[:, 0].argsort().argsort()] - 9 * (X[:, 0] > 0.6)
     )
+    tails = np.column_stack([np.sinh(3 * wave), np.sinh(3 * wave + drift), X])[:120]
     return {
         "mean": (make("mean").fit(table, y, weights), frame),
         "mean, binned": (make("mean", kernel="biweight").fit(X, wave), rows),
@@ -90,6 +91,18 @@ def estimators():
             rows,
         ),
         "density": (make("density", bounds=(0, 1)).fit(X), rows),
+        "adaptive density": (make("adaptive density").fit(X**4), rows),
+        "adaptive density, table": (
+            make("adaptive density", periodic_features={2: 1}).fit(tails),
+            tails[:5].tolist(),
+        ),
+        **{
+            f"{name}, periodic": (
+                make(name, periodic_features={0: 0.6}).fit(X[:80], wave[:80]),
+                rows,
+            )
+            for name in ("line", "quantile", "adaptive", "density")
+        },
         "density, series": (
             make("density", bandwidth=bw.MovingBlocksBootstrap()).fit(X),
             rows,
@@ -121,6 +134,7 @@ def problems():
         "quantile": (make("quantile", y_smoothing="continuous"), table),
         "interactions": (make("adaptive"), table),
         "density": (make("density"), column),
+        "likelihood": (make("adaptive density"), column),
         "derivative": (make("derivative"), column),
         "quotients": (make("derivative", method="transform"), column),
     }
