@@ -80,7 +80,10 @@ class Evidence:
         wanted, had = (np.bincount(family, v) for v in (size / found.priors, freedom))
         typical *= (wanted + 1e-12) / (had + 1e-12)
         priors = (size + typical[family]) / (freedom + 1)
-        noise = unexplained / max(self._total - 1 - freedom.sum(), 1)
+        # With under one degree of freedom left, the old noise makes up the rest. It
+        # would otherwise collapse, and the trend would pass through every row.
+        left = max(self._total - 1 - freedom.sum(), 0)
+        noise = (unexplained + max(1 - left, 0) * found.noise) / max(left, 1)
         return priors.clip(min=_LEAST_VARIANCE), max(noise, _LEAST_VARIANCE)
 
     def _by_block(self, values: Floats) -> Floats:

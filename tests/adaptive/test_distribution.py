@@ -167,3 +167,13 @@ def test_a_constant_response(n):
     model = AdaptiveCDFRegressor().fit(curve(n)[0], np.full(n, 2.5))
     assert_allclose(model.predict([[0.3]], [0.01, 0.99]), 2.5)
     assert_array_equal(model.predict_cdf([[0.3]] * 2, [2.4, 2.6]), [0, 1])
+
+
+def test_the_scale_of_a_few_rows_does_not_hang_on_rounding():
+    for seed in range(10):
+        X, y = np.split(np.random.default_rng(seed).lognormal(size=(8, 4)), [3], axis=1)
+        found = [
+            AdaptiveCDFRegressor().fit(X, unit * y[:, 0]).predict(X) / unit
+            for unit in (1, 3)
+        ]
+        assert_allclose(*found, rtol=1e-4)
