@@ -133,10 +133,10 @@ def covered(truth, seed):
 
 def intervals():
     """How often a 95% interval holds the density, at its 5%, 10%, ... 95% points."""
-    for name, truth in IN_DESIGN.items():
+    for name, truth in KNOWN.items():
         runs = (delayed(covered)(truth, seed) for seed in range(N_SAMPLES))
         shares = np.mean(Parallel(-1)(runs), axis=0)
-        print(f"  {name:12} mean {shares.mean():.3f}, least {shares.min():.2f}")
+        print(f"  {name:23} mean {shares.mean():.3f}, least {shares.min():.2f}")
 
 
 if __name__ == "__main__":

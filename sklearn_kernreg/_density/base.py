@@ -141,15 +141,16 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         return self._collect(batches, (len(queries),))
 
     def _interval(
-        self, request: Request, plan: Plan, log_volumes: Floats
+        self, request: Request, plan: Plan, log_volumes: Floats, *widths: float
     ) -> ConfidenceInterval:
+        """``widths`` are the last fields of `DensityBand`."""
         if (n := len(self._points)) < 2 * plan.run:
             raise ValueError(
                 f"An interval from runs of about {plan.run:.0f} rows needs at least "
                 f"twice as many; got n_samples={n}. Use shorter blocks."
             )
         weights = self._active_part()[0].weights
-        band = DensityBand(self._density, log_volumes, weights, plan, request)
+        band = DensityBand(self._density, log_volumes, weights, plan, request, *widths)
         (low, high), log_density = band.bounds(), self._log_density(request.queries)
         high[np.isinf(log_density)] = 0.0
         return around(np.exp(log_density), low, high)

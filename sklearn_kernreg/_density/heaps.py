@@ -27,8 +27,8 @@ from .._support.types import Floats, Indices
 
 # The third value of a series needs about this share of the first one's rows.
 _THIRD_SHARE = 1 / 8
-# It may miss its place by this share of the cell, as after a change of units.
-_SLACK = 0.25
+# Its steps may differ by this share, as 2 and 3 do when inches become centimetres.
+_SLACK = 0.51
 # A heap's count exceeds both its neighbours' by this much in square roots, which is
 # about three standard errors. Fewer heaps than this are modes, or masses of their own.
 _HEAP_HEIGHT, _FEWEST_HEAPS = 2.0, 5
@@ -89,8 +89,9 @@ def _cells(values: Floats, counts: Indices, period: float) -> Floats:
         known = np.where(cell < 0.75 * period, towards, np.nan)
         misses = [_miss(lesser, tied + k * known) for k in (-1, 2)]
         in_series = np.minimum(*misses) <= _SLACK * cell
+        longer = cell + np.where(misses[0] <= _SLACK * cell, misses[0], 0.0)
         cells[which] = np.where(
-            in_series, cell, np.minimum(cell, spans[which]).clip(min=step)
+            in_series, longer, np.minimum(cell, spans[which]).clip(min=step)
         )
     return cells[own]
 

@@ -72,6 +72,7 @@ class DensityBand:
     """``build(factor, targets)`` makes the density at a multiple of the bandwidth.
 
     ``log_volumes`` has the log of the product of the kernel's widths at each query.
+    Widths may follow the distance to some ``neighbours``, to the power ``adaptivity``.
     """
 
     build: Callable[[float, Floats | None], Estimate]
@@ -79,6 +80,8 @@ class DensityBand:
     weights: Floats
     plan: Plan
     request: Request
+    adaptivity: float = 0.0
+    neighbours: float = 1.0
 
     def bounds(self) -> tuple[Floats, Floats]:
         n, plan, request = len(self.weights), self.plan, self.request
@@ -98,7 +101,7 @@ class DensityBand:
                 deviations *= np.sqrt(plan.share / (1 - plan.run / n))
                 # One row's worth of each keeps the ratio sane where there are no rows.
                 variance = np.mean(deviations**2, axis=1) + 1
-                kappa[part] = variance / (plain + 1)
+                kappa[part] = variance / (plain + 1) * self._widening(plain) ** 2
                 largest = largest_deviations(deviations, np.sqrt(variance))
                 np.maximum(maxima, largest, out=maxima)
         freedom = 1.5 * min(n / plan.run - 1, plan.count if plan.share < 1 else np.inf)
@@ -107,6 +110,15 @@ class DensityBand:
         centre, half = centre.clip(min=0), z**2 * kappa / 2
         high = centre + half + np.sqrt(half * (2 * centre + half))
         return centre**2 / high * np.exp(log_unit), high * np.exp(log_unit)
+
+    def _widening(self, rows: Floats) -> Floats:
+        """What noise in the widths does to the error, with ``rows`` under the kernel.
+
+        Rows that crowd by chance get narrow kernels, which raise the estimate further.
+        Resamples keep the widths and so miss this. It fades if the widths come from far
+        more rows than the kernel covers.
+        """
+        return 1 + self.adaptivity * rows / (rows + self.neighbours)
 
     def _log_unit(self) -> Floats:
         """The log of ``integral K^2 / (n prod h)`` for the corrected kernel K."""

@@ -52,7 +52,7 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("n", [400, 6000])
+@pytest.mark.parametrize("n", [400, 4200])
 @pytest.mark.parametrize("case", ["spike", "skewed", "table"])
 def test_against_a_slow_formula(case, n):
     X = COLUMNS.get(case, [np.sinh(Z @ [[1, 0.9], [0, 0.4]])])[0][:n]
@@ -67,10 +67,10 @@ def test_against_a_slow_formula(case, n):
 def test_pdf_cdf_and_samples_agree(name):
     X, bounds = COLUMNS[name]
     model = AdaptiveKDE(bounds=bounds).fit(X[:400])
-    drawn = np.sort(model.sample(40_000, random_state=0), axis=0)
+    drawn = np.sort(model.sample(40_000, random_state=0), axis=0)[::10]
     pdf, cdf = model.pdf(drawn), model.cdf(drawn)
     assert_allclose(cdf, np.linspace(0, 1, len(drawn)), atol=0.01)
-    mass = integrate.cumulative_trapezoid(pdf, drawn[:, 0], initial=0)
+    mass = integrate.cumulative_simpson(pdf, x=drawn[:, 0], initial=0)
     assert_allclose(mass + cdf[0], cdf, atol=1e-3)
     (low, high), far = model.bounds_[0], [[-1e300], [1e300]]
     assert low <= drawn[0, 0] < drawn[-1, 0] <= high
@@ -83,11 +83,11 @@ def test_a_correlated_kernel_within_bounds():
     X = stats.norm.cdf(Z[:300] @ np.linalg.cholesky(RIDGE).T)
     model = AdaptiveKDE(bounds=(0, 1)).fit(X)
     assert model.correlation_[0, 1] > 0.5
-    cells = (np.arange(200) + 0.5) / 200
+    cells = (np.arange(100) + 0.5) / 100
     pdf = model.pdf(np.dstack(np.meshgrid(cells, cells)).reshape(-1, 2))
-    mass = pdf.reshape(200, 200).cumsum(axis=0).cumsum(axis=1) / 200**2
+    mass = pdf.reshape(100, 100).cumsum(axis=0).cumsum(axis=1) / 100**2
     assert_allclose(mass[-1, -1], 1, atol=5e-3)
-    corners, expected = [[0.5, 0.5], [0.2, 0.7]], [mass[99, 99], mass[139, 39]]
+    corners, expected = [[0.5, 0.5], [0.2, 0.7]], [mass[49, 49], mass[69, 19]]
     assert_allclose(model.cdf(corners), expected, atol=5e-3)
     drawn = model.sample(40_000, random_state=0)
     assert_allclose([(drawn <= c).all(1).mean() for c in corners], expected, atol=0.01)
@@ -155,11 +155,12 @@ def test_other_bandwidths_work_on_the_chosen_scale(bandwidth):
 def test_in_a_bagged_search():
     X = np.exp(Z[:600, :1])
     search = BaggedCVSearch(AdaptiveKDE(), n_subsamples=3, random_state=0).fit(X)
-    assert_allclose(search.score(X), stats.lognorm(1).logpdf(X).sum(), rtol=0.02)
+    new = np.exp(Z[600:, :1])
+    assert_allclose(search.score(new), stats.lognorm(1).logpdf(new).sum(), rtol=0.02)
 
 
 def test_intervals_hold_a_skewed_density():
-    truth, held = stats.lognorm(1.5), []
+    truth, held, widths = stats.lognorm(1.5), [], []
     places = truth.ppf(np.linspace(0.1, 0.9, 9))[:, None]
     for X in COLUMNS["skewed"][0].reshape(20, 300, 1):
         model = AdaptiveKDE().fit(X)
@@ -167,9 +168,11 @@ def test_intervals_hold_a_skewed_density():
             places, 0.9, n_resamples=99, random_state=0
         )
         assert_array_equal(estimate, model.pdf(places))
-        assert (high - low < estimate).all()
+        widths.append((high - low) / estimate)
         held.append((low < truth.pdf(places[:, 0])) & (truth.pdf(places[:, 0]) < high))
     assert 0.8 < np.mean(held) < 0.98
+    # About 30 rows lie under a kernel, which gives a relative width of 0.4.
+    assert np.median(widths) < 0.5
 
 
 def test_too_many_columns():

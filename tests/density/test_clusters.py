@@ -27,5 +27,7 @@ def test_the_default_notices_distant_modes(step):
 def test_and_leaves_other_shapes_alone(kind):
     x, prices = Z[:, :1], RNG.choice([1, 1.03, 1.11], (3000, 1))
     X = {"normal": x, "pole": x**2, "heaps": (10 + 3 * x).round() * prices}[kind]
-    found = (BootstrapKDE(b).fit(X).bandwidth_ for b in ("auto", "smoothed_bootstrap"))
-    assert_array_equal(*found)
+    models = (
+        BootstrapKDE(b, merge_copies=False) for b in ("auto", "smoothed_bootstrap")
+    )
+    assert_array_equal(*(model.fit(X).bandwidth_ for model in models))

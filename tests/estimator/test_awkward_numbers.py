@@ -60,6 +60,8 @@ def test_every_bandwidth_is_positive(name):
 @PAIRS
 def test_units_and_offsets(name, strategy):
     X, y = even_sine(0)
+    # Values that start at zero would be given a bound there.
+    X = X + 9 if name == "adaptive density" else X
     model = make(name, bandwidth=strategy).fit(X, y)
     for scale, shift in [(1e-6, 0), (1e6, 0), (1, 1e9)]:
         other = make(name, bandwidth=strategy).fit(X * scale + shift, y)
@@ -120,6 +122,8 @@ def test_whole_numbers_with_thousands_of_rows_each(name):
     )
     model, grid = make(name, **quick).fit(X, y), np.arange(8)[:, None]
     expected = (grid[:, 0] + 0.5) / 8 if name in DENSITIES else 8 + 2 * grid[:, 0]
+    if name == "adaptive density":
+        expected[0] = 0.0  # It has no mass below zero.
     assert_allclose(
         answer(model, grid), expected, atol=0.02 if name in DENSITIES else 0.4
     )

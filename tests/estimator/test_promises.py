@@ -53,6 +53,8 @@ def suited(name, table):
 @given(tables(most_rows=80), SCALES, SCALES)
 def test_units_labels_and_row_order_do_not_matter(name, table, x_scale, y_scale):
     X, y, weighted = suited(name, table)
+    # A column that is never negative may be bounded at zero, so its origin matters.
+    shift = name != "adaptive density"
     before = copy.deepcopy((X, y))
     first = make(name).fit(X, y, **weighted)
     assert X.equals(before[0])
@@ -60,7 +62,7 @@ def test_units_labels_and_row_order_do_not_matter(name, table, x_scale, y_scale)
     changed = X.copy()
     for column, x in X.items():
         changed[column] = (
-            (x + x.abs().max()) * x_scale
+            (x + shift * x.abs().max()) * x_scale
             if x.dtype == float
             else x.cat.rename_categories(str)
         )

@@ -92,9 +92,11 @@ def test_nullable_booleans_and_responses(name):
 def test_dates(name, unit, zone):
     dates = pd.Timestamp("2020", tz="UTC") + pd.to_timedelta(WHOLE.x, unit="D")
     table = pd.DataFrame({"x": dates.dt.as_unit(unit).dt.tz_convert(zone)})
-    expected = make(name).fit(WHOLE, WAVE)
+    # No date is a zero, at which a density could end.
+    days = WHOLE + 18_262 if name == "adaptive density" else WHOLE
+    expected = make(name).fit(days, WAVE)
     assert_allclose(
-        answer(make(name).fit(table, WAVE), table), answer(expected, WHOLE), atol=1e-6
+        answer(make(name).fit(table, WAVE), table), answer(expected, days), atol=1e-6
     )
     if name != "search":
         assert (

@@ -28,6 +28,7 @@ from ..problem import DensityProblem
 from .mixture import Mixture
 from .problem import LikelihoodProblem
 from .shape import DensityShape, ShapeSearch
+from .widths import n_neighbours
 
 MOST_COLUMNS = 50
 
@@ -185,7 +186,7 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
     ) -> ConfidenceInterval:
         """A range for the true density, built around a bias-corrected estimate.
 
-        It takes the scales and the widths as given, and resamples the rows.
+        It resamples the rows, and is widened for the noise in widths that vary.
 
         Parameters
         ----------
@@ -217,7 +218,8 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
         widths = np.minimum(widths, self._folding.flat) * shape.root.diagonal()
         log_volumes = np.log(widths).sum(axis=1) - shape.logs.log_slopes(queries)
         plan = bootstrap_plan(self.selector_, self._points, n_resamples)
-        return self._interval(request, plan, log_volumes)
+        neighbours = n_neighbours(len(self._points))
+        return self._interval(request, plan, log_volumes, shape.exponent, neighbours)
 
     def _adapt(self, sample: Sample) -> Sample:
         """Choose the shape, and give the rows as they are smoothed."""

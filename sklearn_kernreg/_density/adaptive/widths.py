@@ -21,7 +21,6 @@ from ..._support.records import Record
 from ..._support.threads import chunks
 from ..._support.types import Floats, Indices
 
-_NEIGHBOURS_PER_ROOT_ROW = 3.0
 # A long table is thinned to this many rows, each with at least so many neighbours.
 _MOST_ROWS, _FEWEST_NEIGHBOURS = 4_000, 30
 # No row is wider or narrower than the typical one by more than this factor.
@@ -55,7 +54,7 @@ class Room(Record):
             kinds.periods, np.median(coordinates, axis=0), metric, np.empty(0), 1.0
         )
         places = room._places(coordinates)
-        count = _NEIGHBOURS_PER_ROOT_ROW * n**-0.5 * len(places)
+        count = n_neighbours(n) / n * len(places)
         count = min(max(count, _FEWEST_NEIGHBOURS * (n > len(places))), len(places) - 1)
         tree, sets = KDTree(places), np.empty((len(places), places.shape[1] + 1))
         for part in chunks(len(places), 256):
@@ -95,6 +94,10 @@ class Room(Record):
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.sets)
+
+
+def n_neighbours(n_rows: int) -> float:
+    return float(3 * n_rows**0.5)
 
 
 def evenly(n_rows: int, most: int) -> Indices:
