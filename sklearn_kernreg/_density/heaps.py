@@ -24,6 +24,7 @@ from .._rows.sorting import (
 )
 from .._rows.statistics import typical_gap
 from .._support.types import Floats, Indices
+from .folding import Folding
 
 # The third value of a series needs about this share of the first one's rows.
 _THIRD_SHARE = 1 / 8
@@ -41,10 +42,10 @@ def has_heaps(x: Floats) -> bool:
     return bool(np.count_nonzero(heights > _HEAP_HEIGHT) >= _FEWEST_HEAPS)
 
 
-def spread_ties(sample: Sample) -> Sample:
+def spread_ties(sample: Sample, folding: Folding) -> Sample:
     """The same rows in the same order, or the very sample if it has no ties.
 
-    Values may end up beyond a bound or a period. Nothing is random.
+    Values are folded back within their limits. Nothing is random.
     """
     points = sample.points
     for column, (x, kind) in enumerate(zip(points.T, sample.kinds, strict=True)):
@@ -57,7 +58,9 @@ def spread_ties(sample: Sample) -> Sample:
         points = points.copy(order="F") if points is sample.points else points
         order = slice(None) if is_sorted(x) else lexical_order([x])
         points[order, column] += cells.repeat(counts) * _triangles(counts, column)
-    return sample if points is sample.points else replace(sample, points=points)
+    if points is sample.points:
+        return sample
+    return replace(sample, points=folding.folded(points))
 
 
 def _triangles(counts: Indices, column: int) -> Floats:

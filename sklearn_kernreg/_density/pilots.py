@@ -1,6 +1,5 @@
 """The wider bandwidths from which a strategy learns how rough a density is."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +11,6 @@ from .._selection.problem import BandwidthProblem
 from .._support.parameters import is_option, reject
 from .._support.threads import serial_blas
 from .._support.types import Floats
-from .._table.periods import wrapped
 from .adaptive.likelihood import MOST_SCORED, Likelihood
 from .adaptive.widths import evenly
 from .criteria import DensityCriteria
@@ -46,39 +44,52 @@ def pilot_bandwidths(criteria: DensityCriteria, rule: Any) -> Floats:
 def sharper_pilot(
     problem: BandwidthProblem, criteria: DensityCriteria, bandwidth: Floats
 ) -> Floats | None:
-    """A pilot from cross-validation, if that shows ``bandwidth`` to be far too wide.
-
-    It does if halving the bandwidth removes more error than all the variance that there
-    is then. For a smooth density of one column, that means 1.7 times the best one.
-    A squared error may gain all that at heaps, or at one edge, and shred the rest. So
-    the distinct rows must become more likely too, and at the end so must all of them.
-    """
-    kinds, periods = Kinds(map(numeric_kind, problem.periods)), problem.periods
-    rows = given = Sample(kinds, criteria.points, problem.y, criteria.weights)
-    if (spread := spread_ties(rows)) is not rows:
-        points = np.column_stack(list(map(wrapped, spread.points.T, periods)))
-        rows = replace(rows, points=points)
-        criteria = DensityCriteria(
-            points, periods, criteria.weights, criteria.units, problem.n_jobs
-        )
+    """A pilot from cross-validation, if that shows ``bandwidth`` to be far too wide."""
+    kinds, n = Kinds(map(numeric_kind, problem.periods)), problem.n_samples
+    rows = Sample(kinds, criteria.points, problem.y, criteria.weights)
+    some, d = rows.take(evenly(n, MOST_SCORED)), len(kinds)
     wide, free = problem.fixed, np.isnan(problem.fixed)
     wide[free] = bandwidth
-    narrow, loss = np.where(free, wide / 2, wide), criteria.cross_validation(0)
-    if loss(wide)[0] - loss(narrow)[0] <= criteria.variance()(narrow)[0]:
+    half = np.where(free, wide / 2, wide)
+    if not _gains_by_halving(some, criteria.units, wide, half):
         return None
-    some = given.take(evenly(len(given), MOST_SCORED))
-    distinct = np.unique(some.points, axis=0, return_index=True)[1]
-    if not _is_more_likely(some.take(distinct), narrow, wide):
+    spread = _spread_criteria(rows, criteria.units, problem.n_jobs)
+    if not (found := find_minimum(problem, spread.cross_validation(0))).success:
         return None
-    if not (found := find_minimum(problem, loss)).success:
-        return None
-    some, d = rows.take(evenly(len(rows), MOST_SCORED)), len(wide)
-    narrow[free], growth = found.bandwidth, (len(rows) / len(some)) ** (1 / (d + 4))
-    suited = np.minimum(growth * narrow, np.maximum(narrow, wide / 2))
-    if not _is_more_likely(some, suited, wide):
+    narrow, growth = wide.copy(), (n / len(some)) ** (1 / (d + 4))
+    narrow[free] = found.bandwidth
+    # The search may have dived into one pole, at the cost of all the other rows.
+    suited = np.minimum(growth * narrow, np.maximum(narrow, half))
+    if not _is_more_likely(_spread(some), suited, wide):
         return None
     # This is the ratio of the best pilot to the best bandwidth for a normal density.
     return np.asarray(0.83 * narrow * criteria.size ** (1 / (d + 4) - 1 / (d + 6)))
+
+
+def _gains_by_halving(rows: Sample, units: Floats, wide: Floats, half: Floats) -> bool:
+    """Whether that removes more error than all the variance that there is then.
+
+    For a smooth density of one column, that takes 1.7 times the best bandwidth. A
+    squared error may gain it all at heaps, or at one edge, so the distinct rows must
+    become more likely too.
+    """
+    criteria = _spread_criteria(rows, units, None)
+    loss = criteria.cross_validation(0)
+    if loss(wide)[0] - loss(half)[0] <= criteria.variance()(half)[0]:
+        return False
+    distinct = np.unique(rows.points, axis=0, return_index=True)[1]
+    return _is_more_likely(rows.take(distinct), half, wide)
+
+
+def _spread(rows: Sample) -> Sample:
+    return spread_ties(rows, Folding.of_periods(rows.kinds.periods))
+
+
+def _spread_criteria(
+    rows: Sample, units: Floats, n_jobs: int | None
+) -> DensityCriteria:
+    points, periods = _spread(rows).points, rows.kinds.periods
+    return DensityCriteria(points, periods, rows.row_weights, units, n_jobs)
 
 
 def _is_more_likely(rows: Sample, first: Floats, second: Floats) -> bool:

@@ -24,7 +24,7 @@ Purpose = Literal["means", "fits", "mixtures", "steps", "density"]
 # With fewer rows, exact sums at as many queries cost little more than a table's grid.
 _LONG_TABLE = 30_000
 # A cell of a table's grid costs about as much as this many pairs of rows.
-_PAIRS_A_CELL = 50
+_PAIRS_A_CELL = 200
 # With fewer rows, there are too few leaves for pruning to skip many.
 _PRUNED_TABLE = 5_000
 # A grid's node cannot hold an unsmoothed response with more distinct values than this.

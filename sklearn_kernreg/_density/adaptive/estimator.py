@@ -227,16 +227,15 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
         has_zero = np.array([column["unit"] != "date" for column in self._columns])
         positive = has_zero & np.isinf(low) & (sample.points.min(axis=0) >= 0)
         limits = np.column_stack([np.where(positive, 0.0, low), self._bounds[:, 1]])
-        heaped = False
-        if (spread := spread_ties(sample)) is not sample:
-            heaped = len(low) == 1 and has_heaps(sample.points[:, 0])
-            folding = Folding(limits, sample.kinds.wraps)
-            sample = replace(sample, points=folding.folded(spread.points))
+        spread = spread_ties(sample, Folding(limits, sample.kinds.wraps))
+        heaped = (
+            spread is not sample and len(low) == 1 and has_heaps(sample.points[:, 0])
+        )
         gap = getattr(self.bandwidth, "gap", 0)
         gap = gap if check.is_integer(gap) and gap > 0 else 0
         search = ShapeSearch(self._bounds, positive, self._has_fixed_width(), gap)
         with serial_blas():
-            shape, sample = search(sample)
+            shape, sample = search(spread)
         self._shape = replace(shape, heaped=heaped)
         if shape.is_flat:
             warn(
