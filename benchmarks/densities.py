@@ -74,7 +74,8 @@ def l1_error(pdf, truth, rng, draws=4000):
     return 2 * np.mean(np.maximum(1 - pdf(x) / truth.pdf(x), 0))
 
 
-# name: package, and columns. These were chosen after the design was fixed.
+# name: package, and columns. These were chosen after the prices were fixed. The whole
+# of the diamonds and of ames later informed how heaps are treated.
 REAL = {
     "faithful": ("datasets", "eruptions waiting"),
     "galaxies": ("MASS", "dat"),

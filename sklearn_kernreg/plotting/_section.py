@@ -240,7 +240,8 @@ def _in_one_turn(values: pd.Series, period: float) -> tuple[pd.Series, tuple[Any
     if contents(values) != "date":
         within = 0 * turn <= start and values.max() <= turn
         start = 0 * turn if within or values.max() - start > turn else start
-    return start + (values - start) % turn, (start, start + turn)
+    ends = start, start + turn
+    return values.where(values.between(*ends), start + (values - start) % turn), ends
 
 
 def distinct(values: pd.Series) -> pd.Series:

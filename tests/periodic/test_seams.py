@@ -62,6 +62,18 @@ def test_bands_close_at_the_seam(name):
     assert abs(estimate[0] - truth) < high[0] - low[0]
 
 
+@pytest.mark.parametrize("method", ["robust", "plugin", "wild", "smoothed"])
+def test_every_kind_of_band_moves_with_the_seam(method):
+    X, y = night(120)
+    bands = (
+        make("mean", bandwidth=1.5, **DAY)
+        .fit(X + shift, y)
+        .confidence_interval(AROUND_MIDNIGHT + shift, method=method, random_state=0)
+        for shift in (0, 9)
+    )
+    assert_allclose(*bands, atol=1e-6)
+
+
 @pytest.mark.parametrize("name", DENSITIES)
 def test_a_density_keeps_its_mass_on_the_circle(name):
     model, grid = make(name, **DAY).fit(night(400)[0]), np.linspace(0, 24, 2401)
