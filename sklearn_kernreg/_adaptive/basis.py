@@ -102,10 +102,8 @@ class Basis(Record):
         each = int(
             total / max(int(np.count_nonzero(self.n_waves)) + len(usual.columns), 1)
         )
-        n_waves, counts = (
-            np.minimum(self.most_waves, each),
-            np.minimum(usual.most, each // 2),
-        )
+        n_waves = np.minimum(self.most_waves, each)
+        counts = np.minimum(usual.most, each // 2)
         if not ((n_waves > 1.5 * self.n_waves).any() or (counts > usual.counts).any()):
             return None
         harmonics = replace(usual, counts=np.maximum(counts, usual.counts))

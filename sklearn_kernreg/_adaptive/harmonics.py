@@ -89,9 +89,8 @@ class Harmonics(Record):
         (owner, rates, sizes), count = self._waves, len(self.columns)
         x = points[:, self.columns].T
         waves = np.empty((len(owner), len(points)), complex)
-        waves[:count] = np.exp(1j * rates[:count, None] * np.nan_to_num(x)) * ~np.isnan(
-            x
-        )
+        waves[:count] = np.exp(1j * rates[:count, None] * np.nan_to_num(x))
+        waves[:count] *= ~np.isnan(x)
         waves[count:] = waves[owner[count:]]
         for part in np.split(waves[count:], self.counts.cumsum()[:-1]):
             np.cumprod(part, axis=0, out=part)

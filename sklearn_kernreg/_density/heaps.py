@@ -101,10 +101,8 @@ def _cells(values: Floats, counts: Indices, period: float) -> Floats:
 
 def _to_nearest(values: Floats, some: Floats) -> Floats:
     """The way from ``some`` of the sorted values to their nearest others."""
-    gaps, place = (
-        np.diff(values, prepend=-np.inf, append=np.inf),
-        values.searchsorted(some),
-    )
+    gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+    place = values.searchsorted(some)
     return np.where(gaps[place] < gaps[place + 1], -gaps[place], gaps[place + 1])
 
 

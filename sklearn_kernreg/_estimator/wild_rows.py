@@ -114,10 +114,8 @@ def _far(sample: Sample, fitted: Floats, multiple: float) -> Mask:
         if not (miss > multiple * scale).any():
             continue
         # Noise may grow along any column, and on a table with the mean itself.
-        orders = by_column + [(order_ignoring_ties(fit), "mirror")] * (
-            len(by_column) > 1
-        )
-        for order, end in orders:
+        by_mean = [(order_ignoring_ties(fit), "mirror")] * (len(by_column) > 1)
+        for order, end in by_column + by_mean:
             local = median_filter(miss[order], min(_SCALE_ROWS, len(y)), mode=end)
             scale[order] = np.maximum(scale[order], local)
         far |= miss > multiple * scale

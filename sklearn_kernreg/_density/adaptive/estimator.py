@@ -228,9 +228,8 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
         positive = has_zero & np.isinf(low) & (sample.points.min(axis=0) >= 0)
         limits = np.column_stack([np.where(positive, 0.0, low), self._bounds[:, 1]])
         spread = spread_ties(sample, Folding(limits, sample.kinds.wraps))
-        heaped = (
-            spread is not sample and len(low) == 1 and has_heaps(sample.points[:, 0])
-        )
+        is_tied_column = spread is not sample and len(low) == 1
+        heaped = is_tied_column and has_heaps(sample.points[:, 0])
         gap = getattr(self.bandwidth, "gap", 0)
         gap = gap if check.is_integer(gap) and gap > 0 else 0
         search = ShapeSearch(self._bounds, positive, self._has_fixed_width(), gap)

@@ -65,10 +65,8 @@ class Likelihood:
         others = self._total - queries.squares / queries.weights
         log_factor = log_heights.max() - np.log(others.clip(min=1e-9 * self._total))
         log_factor -= np.log(root.diagonal() * np.sqrt(2 * np.pi)).sum()
-        shares, floor = (
-            queries.weights / queries.weights.sum(),
-            self._log_floor(queries.points),
-        )
+        shares = queries.weights / queries.weights.sum()
+        floor = self._log_floor(queries.points)
         widest = np.minimum(self._wide * bandwidth, self._folding.flat)
         value, slope = 0.0, np.zeros((d, d))
         for part in chunks(len(scored), max(2**16 // len(heights), _TILE)):

@@ -43,6 +43,7 @@ class DensityShape(Record):
     """Row j's kernel has the widths ``bandwidth * room_j ** exponent``, on ``logs``.
 
     ``root`` is the Cholesky factor of its correlation. ``start`` is a first bandwidth.
+    ``heaped`` says that the rows are one column that had heaps.
     """
 
     logs: Logs
@@ -231,11 +232,8 @@ def _following(sample: Sample, likelihood: Likelihood) -> Floats:
     d, lines = len(sample.kinds), sample.kinds.on_line
     held = sample.points.clip(*np.quantile(sample.points, [0.01, 0.99], axis=0))
     held = (held - held.mean(axis=0)) / likelihood.scales
-    covariance = (
-        (held.T * sample.weights)
-        @ held
-        * (np.outer(lines, lines) | np.eye(d, dtype=bool))
-    )
+    covariance = (held.T * sample.weights) @ held
+    covariance *= np.outer(lines, lines) | np.eye(d, dtype=bool)
     deviations = np.sqrt(covariance.diagonal()).clip(min=1e-100)
     correlation = covariance / np.outer(deviations, deviations) + _THINNEST * np.eye(d)
     return np.asarray(_reference(likelihood) @ np.linalg.cholesky(correlation))

@@ -164,11 +164,9 @@ class TableMeans(Means):
 
     def _matrix(self, axis: int, envelope: bool) -> Floats:
         """The kernel between all the points of an axis that is not a line."""
-        kind, size, bandwidth = (
-            self._sample.kinds[axis],
-            self._shape[axis],
-            self._bandwidth[axis],
-        )
+        kind = self._sample.kinds[axis]
+        size = self._shape[axis]
+        bandwidth = self._bandwidth[axis]
         if kind.has_levels:
             return np.asarray(bandwidth ** between_levels(kind, size))
         square = kind.distance(np.arange(size) * self._step[axis], bandwidth)

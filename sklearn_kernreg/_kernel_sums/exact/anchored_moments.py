@@ -202,10 +202,8 @@ class Anchors:
         offsets = self._offsets(
             anchor, near.clip(terms.low - margin, terms.high + margin)
         )
-        move, turn = (
-            _Move(terms.divisions, self._monomials(-offsets)),
-            _Turn(terms, queries),
-        )
+        move = _Move(terms.divisions, self._monomials(-offsets))
+        turn = _Turn(terms, queries)
         move(move(gram).swapaxes(0, 1))
         gram, moments = (
             turn(turn(gram).swapaxes(0, 1)).swapaxes(0, 1),

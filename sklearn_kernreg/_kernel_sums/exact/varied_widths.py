@@ -54,10 +54,8 @@ class VariedTile:
         self._weights, self._sharpness = table.weights[rows], table.widths[rows] ** -2
         d = queries.shape[1]
         first, second = np.ones((len(queries), d + 2)), np.ones((d + 2, len(rows)))
-        first[:, :d], first[:, d] = (
-            queries,
-            np.einsum("is,is->i", queries, queries) / -2,
-        )
+        first[:, :d] = queries
+        first[:, d] = np.einsum("is,is->i", queries, queries) / -2
         second[:d], second[-1] = points.T, np.einsum("js,js->j", points, points) / -2
         self._kernel = tile = first @ (second * self._sharpness)
         np.exp(np.maximum(tile, _LOG_FLOOR, out=tile), out=tile)
