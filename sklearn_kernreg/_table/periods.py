@@ -22,6 +22,8 @@ def read_period(values: pd.Series, name: Any, period: Any) -> float:
             f"periodic_features names column {name!r}, which is categorical. A period "
             "needs numbers, dates or durations, so give each level its place in the "
             "cycle as a number, such as 0 to 6 for weekdays."
+            + " Text that should be numbers or dates needs pandas.to_numeric or "
+            "pandas.to_datetime." * (held == "text")
         )
     length = period
     if isinstance(period, timedelta | np.timedelta64):
