@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import integrate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -24,7 +25,7 @@ def close_figures():
 def test_the_grid_finds_a_narrow_peak():
     X = np.exp(2.5 * Z[:, :1])
     display = DensityDisplay.from_estimator(AdaptiveKDE().fit(X), X)
-    assert np.trapezoid(display.density, display.x) == pytest.approx(1, abs=0.05)
+    assert integrate.trapezoid(display.density, display.x) == pytest.approx(1, abs=0.05)
     assert display.band_ is not None
 
 
@@ -34,7 +35,9 @@ def test_two_columns_give_contours_that_hold_their_shares(steps):
     model = (make_pipeline(*steps, AdaptiveKDE()) if steps else AdaptiveKDE()).fit(X)
     display = DensityDisplay.from_estimator(model, X, n_points=60)
     assert (display.ax_.get_xlabel(), display.ax_.get_ylabel()) == ("a", "b")
-    mass = np.trapezoid(np.trapezoid(display.density, display.x), display.second)
+    mass = integrate.trapezoid(
+        integrate.trapezoid(display.density, display.x), display.second
+    )
     assert mass == pytest.approx(1, abs=0.05)
     heights = np.exp(model.score_samples(X)) / (X.std(ddof=0).prod() if steps else 1)
     inside = [np.mean(heights > level) for level in display.contours_.levels[:4]]
