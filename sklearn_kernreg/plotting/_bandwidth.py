@@ -11,7 +11,8 @@ from .._selection.problem import BandwidthProblem
 from .._support.types import Floats
 from ..bandwidth import BaggedCV, BandwidthStrategy, CrossValidation
 from . import _axes
-from ._section import column_label, final_estimator, final_rows
+from ._models import final_estimator, final_rows
+from ._section import column_label
 
 _MULTIPLES = np.geomspace(1 / 4, 4, 13)
 
@@ -78,7 +79,8 @@ class BandwidthDisplay:
             Its bandwidths must have come from a search.
         X, y : array-like, default=None
             The training rows. They are needed only for several cross-validated
-            bandwidths, whose unweighted loss is then computed along each in turn.
+            bandwidths, whose unweighted loss is then computed along each in turn. It
+            leaves out any shrinkage, so the choice may lie beside its minimum.
         ax : matplotlib Axes, default=None
             Where to draw; None for a new figure.
         groups : array-like of shape (n_samples,), default=None
@@ -185,7 +187,7 @@ def _spreads(selector: BaggedCV) -> dict[str, Floats]:
 
 
 def _draw_spreads(ax: Any, spreads: dict[str, Floats]) -> None:
-    """One strip a column. Values off the scale sit at its ends, as arrows."""
+    """One strip per column. Values off the scale sit at its ends, as arrows."""
     for row, values in enumerate(spreads.values()):
         height = row + np.linspace(-0.25, 0.25, len(values))
         for marker, shown in [
@@ -211,7 +213,7 @@ def _draw_spreads(ax: Any, spreads: dict[str, Floats]) -> None:
 
 def _draw_curves(ax: Any, curves: dict[str, Floats]) -> None:
     for label, curve in curves.items():
-        ax.plot(*curve[np.isfinite(curve[:, 0])].T, label=label)
+        ax.plot(*curve[np.isfinite(curve[:, 0])].T, label=_axes.in_legend(label))
     ax.set_ylabel("criterion")
     if len(curves) == 1:
         # The far ends would flatten the valley, so the scale stops where it has risen.

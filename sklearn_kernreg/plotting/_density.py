@@ -14,7 +14,9 @@ from .._support.parameters import reject
 from .._support.types import Floats
 from . import _axes
 from ._contours import draw_regions
-from ._section import Section, final_estimator
+from ._models import final_estimator
+from ._others import describe_cut
+from ._section import Section
 
 _MOST_TICKS = 400
 
@@ -37,6 +39,8 @@ class DensityDisplay:
     second : ndarray, default=None
         For contours, the grid of the upright axis. ``density`` then has a row for each
         of its points, and ``rug`` is a pair with the values of both columns.
+    note : str, default=""
+        A caption, which says where any other columns are held.
 
     Attributes
     ----------
@@ -68,8 +72,9 @@ class DensityDisplay:
         y_label: str = "density",
         band_label: str = "band",
         second: np.ndarray | None = None,
+        note: str = "",
     ) -> None:
-        self.second = second
+        self.second, self.note = second, note
         self.x, self.density, self.band, self.rug = x, density, band, rug
         self.x_label, self.y_label, self.band_label = x_label, y_label, band_label
 
@@ -88,8 +93,10 @@ class DensityDisplay:
         ax: Any = None,
         **line_style: Any,
     ) -> DensityDisplay:
-        """Plot along one feature or two. With others, held at their median, it is a
-        cut through the joint density.
+        """Plot along one feature or two.
+
+        Any other columns are held at their medians, as a caption says, so the picture
+        is a cut through the joint density. For a column's own density, fit it alone.
 
         Parameters
         ----------
@@ -131,8 +138,12 @@ class DensityDisplay:
         for section in sections:
             # A pipeline's step, such as a logarithm, may refuse values beyond the data.
             section.stretch(0.1 if section.is_direct else 0.0, n_points, is_adaptive)
+        drawn = [each.name for each in sections]
+        note = describe_cut(section, [n for n in section.table if n not in drawn], {})
         if len(sections) == 2:
-            return cls._across(final, *sections).plot(ax, **line_style)
+            display = cls._across(final, *sections)
+            display.note = note
+            return display.plot(ax, **line_style)
         if section.is_direct:
             section.keep(np.isfinite(final.score_samples(section.queries())))
         queries, rate = section.queries(), np.abs(section.moved_column()[1])
@@ -143,6 +154,7 @@ class DensityDisplay:
             rug=marks[:: len(marks) // _MOST_TICKS + 1],
             x_label=section.label,
             y_label="density" if final.n_features_in_ == 1 else "joint density",
+            note=note,
         )
         if confidence_level is not None:
             _, low, high = final.confidence_interval(
@@ -177,9 +189,10 @@ class DensityDisplay:
             grids = self.x, self.second
             self.contours_ = draw_regions(ax, *grids, self.density, **line_style)
             if self.rug is not None:
-                self.rug_ = _axes.draw_points(ax, self.rug[0], self.rug[1], "_data")
+                self.rug_ = _axes.draw_points(ax, self.rug[0], self.rug[1])
         _axes.label_axes(ax, self.x, self.x_label, self.y_label)
         _axes.draw_legend(ax)
+        _axes.draw_note(ax, self.note)
         return self
 
     def _draw_curve(self, ax: Any, **line_style: Any) -> None:

@@ -13,11 +13,10 @@ from .._support.parameters import reject
 from .._support.types import Floats
 from .._table.description import position_of
 from . import _axes
-from ._section import Section, final_estimator, final_rows
+from ._models import final_estimator, final_rows
+from ._section import Section
 
 _MOST_PANELS, _MOST_LEVELS = 12, 15
-# Longer labels than this, in all, do not fit side by side under a panel.
-_ROOM_FOR_LABELS = 28
 
 
 class Effect(NamedTuple):
@@ -135,7 +134,7 @@ class EffectsDisplay:
 
 
 def _positions(final: Any, X: Any, features: Sequence[str | int] | None) -> list[int]:
-    names = [column["name"] for column in final._columns]
+    names = final._names
     if features is None:
         points = final._encode(X)
         terms = final._mean.trend.terms(points[:: len(points) // 2_000 + 1])
@@ -155,6 +154,5 @@ def _draw_rug(ax: Any, effect: Effect) -> None:
         ax.vlines(effect.rug, 0, 0.035, linewidth=0.6, alpha=faint, **style)
         return
     counts = pd.Series(effect.rug).value_counts().reindex(effect.x, fill_value=0)
-    ax.vlines(effect.x, 0, 0.06 * counts / max(counts.max(), 1), linewidth=5, **style)
-    if len(effect.x) * max(map(len, effect.x)) > _ROOM_FOR_LABELS:
-        ax.tick_params(axis="x", labelrotation=90, labelsize="small")
+    heights = 0.06 * counts / max(counts.max(), 1)
+    ax.vlines(_axes.drawn(effect.x), 0, heights, linewidth=5, **style)

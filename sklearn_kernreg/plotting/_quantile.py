@@ -5,26 +5,18 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._adaptive.cdf_regressor import AdaptiveCDFRegressor
 from .._distribution.estimator import KernelCDFRegressor
-from .._support.parameters import read_levels, reject
+from .._support.parameters import read_levels
 from .._support.reporting import ThinDataWarning, without
-from .._support.types import Floats
-from .._table.description import position_of
+from .._support.types import Floats, Mask
 from . import _axes
-from ._section import (
-    Section,
-    distinct,
-    final_estimator,
-    level_label,
-    one_response,
-    read_response,
-)
-
-_MOST_PANELS = 12
+from ._averages import Averages
+from ._models import final_estimator, one_response, read_response
+from ._others import Others, Strand, View
+from ._section import Section
 
 
 class QuantileDisplay:
@@ -47,6 +39,10 @@ class QuantileDisplay:
         Each panel's title.
     x_label, y_label : str
         The texts.
+    near : ndarray of bool, shape (n_panels, n_points), default=None
+        Where rows are near. The fan fades elsewhere.
+    note : str, default=""
+        A caption, which says what the other columns do.
 
     Attributes
     ----------
@@ -76,7 +72,10 @@ class QuantileDisplay:
         titles: list[str] | None = None,
         x_label: str = "x",
         y_label: str = "y",
+        near: Mask | None = None,
+        note: str = "",
     ) -> None:
+        self.near, self.note = near, note
         self.x, self.quantiles, self.curves = x, quantiles, curves
         self.data, self.titles = data, titles
         self.x_label, self.y_label = x_label, y_label
@@ -94,8 +93,9 @@ class QuantileDisplay:
         n_points: int = 200,
         ax: Any = None,
         color: Any = "C0",
+        others: Others = "observed",
     ) -> QuantileDisplay:
-        """Plot along one feature, with the others at their median or mode.
+        """Plot the quantiles of y along one feature.
 
         Parameters
         ----------
@@ -117,6 +117,11 @@ class QuantileDisplay:
             One for each panel; None for a new figure.
         color : matplotlib colour, default="C0"
             That of the fan.
+        others : "observed", "typical" or dict, default="observed"
+            What the other columns do. ``"observed"`` lets them vary as they do in X,
+            so that the picture is of the model's quantiles among all the rows near x.
+            ``"typical"`` holds them at their medians or modes, and a dict holds some at
+            your own values. Such a cut fades where no rows like it are near.
 
         Returns
         -------
@@ -124,40 +129,31 @@ class QuantileDisplay:
         """
         final = final_estimator(estimator, KernelCDFRegressor, AdaptiveCDFRegressor)
         section = Section(estimator, X, feature, n_points)
-        table, levels = section.table, np.unique(read_levels("quantiles", quantiles))
-        response, name = read_response(y, len(table))
-        panels: list[tuple[dict[Any, Any], Any]] = [({}, True)]
-        titles = None
-        if by is not None:
-            column = table.iloc[:, position_of(by, table.columns.tolist(), "by")]
-            values = distinct(column)
-            if len(values) > _MOST_PANELS or column.name == section.name:
-                reject("by", f"another column, with at most {_MOST_PANELS} values", by)
-            panels = [
-                ({column.name: v}, column.isna() if pd.isna(v) else column.isin([v]))
-                for v in values
-            ]
-            titles = [f"{by} = {level_label(value)}" for value in values]
-        shape = len(section.x), len(levels)
-        # The dots show where rows are few, so that needs no warning.
-        with without(ThinDataWarning):
-            found = [final.predict(section.queries(held), levels) for held, _ in panels]
-        curves = [one_response(each, *shape) for each in found]
-        data = None
-        if response is not None:
-            data = [
-                (x, response[rows])
-                for rows, x in (section.observed(among) for _, among in panels)
-            ]
+        view, levels = View(section, others, by), read_levels("quantiles", quantiles)
+        levels = np.unique(levels)
+        response, name = read_response(y, len(section.table))
+
+        def fan(strand: Strand) -> Floats:
+            if not view.is_cut:
+                return Averages(section, strand.among).quantiles(final, levels)
+            # The picture shows where rows are few, so that needs no warning.
+            with without(ThinDataWarning):
+                found = final.predict(section.queries(strand.held), levels)
+            return one_response(found, len(section.x), len(levels))
+
         display = cls(
             section.x,
             levels,
-            np.array(curves),
-            data=data,
-            titles=titles,
+            np.array([fan(strand) for strand in view.strands]),
+            titles=None if by is None else [strand.label for strand in view.strands],
             x_label=section.label,
             y_label=name,
+            near=np.array([view.near(strand) for strand in view.strands]),
+            note=view.note,
         )
+        if response is not None:
+            seen = (section.observed(strand.among) for strand in view.strands)
+            display.data = [(x, response[rows]) for rows, x in seen]
         return display.plot(ax, color=color)
 
     def plot(self, ax: Any = None, *, color: Any = "C0") -> QuantileDisplay:
@@ -165,32 +161,41 @@ class QuantileDisplay:
         axes = _axes.panels(len(self.curves), ax)
         points = [np.concatenate([y for _, y in self.data])] if self.data else []
         for index, (panel, curves) in enumerate(zip(axes, self.curves, strict=True)):
-            self._draw_fan(panel, curves, color, points)
+            near = None if self.near is None else self.near[index]
+            self._draw_fan(panel, curves, near, color, points)
             if self.data:
-                _axes.draw_points(panel, *self.data[index], "_data")
+                _axes.draw_points(panel, *self.data[index])
             _axes.label_axes(
                 panel, self.x, self.x_label, self.y_label if index % 4 == 0 else ""
             )
             if self.titles:
                 panel.set_title(self.titles[index])
         _axes.draw_legend(axes[0])
+        _axes.draw_note(axes[(len(axes) - 1) // 4 * 4], self.note)
         self.ax_, self.figure_ = axes if self.titles else axes[0], axes[0].figure
         return self
 
     def _draw_fan(
-        self, ax: Any, curves: Floats, color: Any, points: list[Floats]
+        self,
+        ax: Any,
+        curves: Floats,
+        near: Mask | None,
+        color: Any,
+        points: list[Floats],
     ) -> None:
         percent, pairs = 100 * self.quantiles, len(self.quantiles) // 2
         if len(percent) % 2:
             label = "median" if percent[pairs] == 50 else f"{percent[pairs]:g}%"
-            _axes.draw_line(ax, self.x, curves[:, pairs], color=color, label=label)
-        _axes.frame_values(ax, self.curves[np.isfinite(self.curves)], points)
+            _axes.draw_line(
+                ax, self.x, curves[:, pairs], near, color=color, label=label
+            )
+        _axes.frame_values(ax, self.curves, points)
         for low in range(pairs):
             _axes.draw_band(
                 ax,
                 self.x,
-                curves[:, low],
-                curves[:, -1 - low],
+                curves[:, [low, -1 - low]].T,
+                near,
                 color=color,
                 alpha=(0.2 + 0.25 * low / max(pairs - 1, 1)) * min(1, 2 / pairs),
                 label=f"{percent[low]:g}% to {percent[-1 - low]:g}%",

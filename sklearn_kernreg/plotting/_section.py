@@ -1,55 +1,24 @@
-"""A cut through a table: one feature varies, and the others stay at typical values."""
+"""One feature of a table as the axis of a plot, and the rows that lie along it."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import KernelEstimator
-from .._support.parameters import check_count, reject
-from .._support.pipelines import inside_searches, last_step, through_steps
+from .._support.parameters import check_count
 from .._support.types import Floats, Indices, Mask
 from .._table.contents import contents
 from .._table.description import position_of
-from .._table.frames import to_pandas
+from .._table.encoding import level_numbers
 from .._table.reading import to_frame
 from .._table.times import as_dates, as_durations, in_days
-from ._axes import pyplot
+from ._axes import as_text
+from ._models import final_rows, unwrap
 
 # More dots than this only hide each other, so a random selection is drawn.
 _MOST_POINTS = 3000
-
-
-def unwrap(estimator: Any) -> Any:
-    """The fitted estimator or pipeline inside any searches around it."""
-    check_is_fitted(estimator)
-    if getattr(estimator, "refit", True) is False:
-        raise ValueError("A plot needs the search's fitted estimator: use refit=True.")
-    return inside_searches(estimator)
-
-
-def final_estimator(estimator: Any, *classes: type) -> Any:
-    """The estimator of this package at the end of any pipelines and searches."""
-    pyplot()
-    final = unwrap(last_step(unwrap(estimator))[1])
-    final = final_estimator(final) if last_step(final)[0] else final
-    if not isinstance(final, classes or KernelEstimator):
-        names = " or ".join(cls.__name__ for cls in classes)
-        names = names.replace("LocalRegressor", "kernel regressor")
-        names = names or "estimator of sklearn_kernreg"
-        reject(
-            "estimator", f"a fitted {names}, or a pipeline or search around one", final
-        )
-    return final
-
-
-def final_rows(estimator: Any, X: Any) -> Any:
-    """X as it reaches `final_estimator`."""
-    model = unwrap(estimator)
-    while last_step(model)[0]:
-        X, model = through_steps(model, X), unwrap(last_step(model)[1])
-    return X
 
 
 class Section:
@@ -69,27 +38,34 @@ class Section:
                 f"{expected} features as input."
             )
         if self.is_direct:
-            self._numeric = (~self._model._kinds.has_levels).tolist()
+            numeric = (~self._model._kinds.has_levels).tolist()
         else:
-            self._numeric = [
+            numeric = [
                 contents(v) in ("number", "date", "duration")
                 for _, v in self.table.items()
             ]
+        self.numeric = dict(zip(names, numeric, strict=True))
         self.position = self._first_feature()
         if feature is not None:
             self.position = position_of(feature, names, "feature")
         self.name = names[self.position]
         self.label = column_label(self.name)
-        self.is_numeric = self._numeric[self.position]
-        values = self.table[self.name].dropna()
+        self.is_numeric = self.numeric[self.name]
+        self.period = np.inf
+        if self.is_direct:
+            self.period = self._model._kinds.periods[self.position]
+        values = _uncoded(self.table[self.name].dropna())
+        self.is_in_days = self.is_numeric and contents(values) in ("date", "duration")
         if self.is_numeric:
             self._lay_grid(values, n_points)
         else:
             self._grid = distinct(self.table[self.name])
-        if contents(values) == "duration":
+        if self.is_in_days and contents(values) == "duration":
             self.label += " (days)"
 
     def _lay_grid(self, values: pd.Series, n_points: int) -> None:
+        if not len(values):
+            raise ValueError(f"Column {self.name!r} has no values to draw.")
         if contents(values) in ("number", "boolean"):
             values = values.astype(float)
         elif contents(values) == "date":
@@ -103,10 +79,8 @@ class Section:
         # A few far rows must not squeeze the rest into a corner.
         tail = 0.001 * (len(values) > _MOST_POINTS)
         self.ends = values.quantile(tail), values.quantile(1 - tail)
-        self._wraps = self.is_direct and self._model._kinds.wraps[self.position]
-        if self._wraps:
-            period = self._model._kinds.periods[self.position]
-            values, self.ends = _in_one_turn(values, period)
+        if self.period < np.inf:
+            values, self.ends = _in_one_turn(values, self.period)
             self.table[self.name] = values
         self._values = values
         self.stretch(0.0, n_points)
@@ -115,13 +89,13 @@ class Section:
 
     def _first_feature(self) -> int:
         """The first continuous column that varies."""
-        columns = zip(self.table.items(), self._numeric, strict=True)
+        numeric = list(self.numeric.values())
         varying = (
             position
-            for position, ((_, values), numeric) in enumerate(columns)
-            if numeric and values.nunique() > 1
+            for position, (_, values) in enumerate(self.table.items())
+            if numeric[position] and values.nunique() > 1
         )
-        return next(varying, int(np.argmax(self._numeric)))
+        return next(varying, int(np.argmax(numeric)))
 
     def _keep_to_codes(self, values: Floats) -> None:
         """A pipeline may take whole numbers for categories, with nothing in between."""
@@ -135,7 +109,7 @@ class Section:
 
         If ``crowded``, up to half of its points go where the rows are.
         """
-        (low, high), margin = self.ends, 0.0 if self._wraps else margin
+        (low, high), margin = self.ends, margin * (self.period == np.inf)
         places = np.linspace(-margin, 1 + margin, n_points)
         if crowded and high > low:
             rows = ((self._values - low) / (high - low)).clip(0, 1)
@@ -170,24 +144,36 @@ class Section:
         )
         return self._rows(first, {}, {other.name: second})
 
+    def queries_at(self, rows: Indices) -> Any:
+        """Some of the table's own rows, as the final estimator takes them."""
+        return self._final(self.table.iloc[rows])
+
+    @cached_property
+    def typical(self) -> dict[Any, Any]:
+        """The median or the mode of each of the other columns."""
+        typical = {}
+        for name, values in self.table.drop(columns=[self.name]).items():
+            present = values.dropna()
+            if self.numeric[name] and len(present):
+                typical[name] = present.sort_values().iloc[len(present) // 2]
+            else:
+                codes = values.factorize(use_na_sentinel=False)[0]
+                typical[name] = values.iloc[np.argmax(np.bincount(codes)[codes])]
+        return typical
+
     def _rows(
         self, grid: pd.Series, held: dict[Any, Any], moved: dict[Any, Any] | None = None
     ) -> Any:
-        typical = {}
-        for (name, values), numeric in zip(
-            self.table.items(), self._numeric, strict=True
-        ):
-            present = values.dropna()
-            if numeric and name != self.name and len(present):
-                typical[name] = present.sort_values().iloc[len(present) // 2]
-            elif name != self.name:
-                codes = values.factorize(use_na_sentinel=False)[0]
-                typical[name] = values.iloc[np.argmax(np.bincount(codes)[codes])]
-        rows = pd.DataFrame({**typical, **held}, index=grid.index)
-        rows = rows.astype({name: self.table[name].dtype for name in rows})
+        rows = pd.DataFrame(self.typical | held, index=grid.index)
+        # A column of whole numbers may be held between two of them.
+        cast = (name for name in rows if not (name in held and self.numeric[name]))
+        rows = rows.astype({name: self.table[name].dtype for name in cast})
         rows.insert(self.position, self.name, grid)
         for name, values in (moved or {}).items():
             rows[name] = values
+        return self._final(rows)
+
+    def _final(self, rows: pd.DataFrame) -> Any:
         return final_rows(self._model, rows.to_numpy() if self._as_array else rows)
 
     def moved_column(self) -> tuple[int, Floats]:
@@ -213,20 +199,35 @@ class Section:
 
     def observed(self, among: Any = True) -> tuple[Indices, np.ndarray]:
         """Some rows of ``among`` that lie along the grid, and their x as drawn."""
-        values = self.table[self.name]
-        rows = np.flatnonzero((values.notna() | (not self.is_numeric)) & among)
+        rows = self.rows_along(among)
         if len(rows) > _MOST_POINTS:
             rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
-        x, grid = self._drawn(values.iloc[rows]), self.x
-        if not self.is_numeric:
-            return rows, x
-        slack = (grid[-1] - grid[0]) / 1000
-        shown = (x >= grid[0] - slack) & (x <= grid[-1] + slack)
-        return rows[shown], x[shown]
+        return rows, self._drawn(self.table[self.name].iloc[rows])
+
+    def rows_along(self, among: Any = True) -> Indices:
+        """All the rows of ``among`` that lie along the grid."""
+        low, high = self.places[[0, -1]]
+        slack, x = (high - low) / 1000, self.places_of_rows
+        return np.flatnonzero((x >= low - slack) & (x <= high + slack) & among)
+
+    @property
+    def places(self) -> Floats:
+        """The grid as numbers: days for times, and positions for levels."""
+        if self.is_numeric:
+            return _as_numbers(self._grid)
+        return np.arange(len(self._grid), dtype=np.float64)
+
+    @cached_property
+    def places_of_rows(self) -> Floats:
+        values = self.table[self.name]
+        if self.is_numeric:
+            return _as_numbers(values)
+        return level_numbers(values, [None if pd.isna(v) else v for v in self._grid])
 
     def _drawn(self, values: pd.Series) -> np.ndarray:
         if not self.is_numeric:
             return np.array([level_label(value) for value in values])
+        values = _uncoded(values)
         return as_dates(values) if contents(values) == "date" else _as_numbers(values)
 
 
@@ -254,35 +255,22 @@ def distinct(values: pd.Series) -> pd.Series:
 
 
 def column_label(name: Any) -> str:
-    return name if isinstance(name, str) else f"x{name}"
+    return as_text(name) if isinstance(name, str) else f"x{name}"
 
 
 def level_label(value: Any) -> str:
     return "missing" if pd.isna(value) else str(value)
 
 
-def read_response(y: Any, n_rows: int) -> tuple[Floats | None, str]:
-    """One response as numbers, and its name."""
-    if y is None:
-        return None, "y"
-    try:
-        values = np.asarray(to_pandas(y), dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError("A plot shows a numeric y, but y holds labels.") from error
-    if values.size != n_rows:
-        reject(
-            "The shape of y", f"({n_rows},): a plot shows one response", values.shape
-        )
-    return values.ravel(), str(getattr(y, "name", None) or "y")
-
-
-def one_response(values: np.ndarray, *shape: int) -> Floats:
-    """An estimator's answer in the shape that it has for a single response."""
-    if values.size != np.prod(shape) or values.dtype.kind not in "iuf":
-        raise ValueError("A plot shows an estimator of one numeric response.")
-    return values.reshape(shape).astype(np.float64)
+def _uncoded(values: pd.Series) -> pd.Series:
+    """A categorical as its values, since an estimator may take those for numbers."""
+    is_coded = contents(values) == "category"
+    return values.astype(object).infer_objects() if is_coded else values
 
 
 def _as_numbers(values: pd.Series) -> Floats:
+    values = _uncoded(values)
     read = {"date": as_dates, "duration": as_durations}.get(contents(values))
-    return np.asarray(values, dtype=float) if read is None else in_days(read(values))
+    if read is None:
+        return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
+    return in_days(read(values))

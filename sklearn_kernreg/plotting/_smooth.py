@@ -14,10 +14,13 @@ from .._distribution.estimator import KernelCDFRegressor
 from .._regression.base import LocalRegressor
 from .._support.parameters import reject
 from .._support.reporting import holding_warnings
-from .._support.types import Floats
+from .._support.types import Floats, Mask
 from .._table.reading import to_frame
 from . import _axes
-from ._section import Section, final_estimator, one_response, read_response
+from ._curves import Curves
+from ._models import final_estimator, read_response
+from ._others import Others, View
+from ._section import Section
 
 
 class SmoothDisplay:
@@ -35,11 +38,19 @@ class SmoothDisplay:
         The points to scatter.
     x_label, y_label, band_label : str
         The texts.
+    near : ndarray of bool, shape (n_points,), default=None
+        Where rows are near. The curve fades elsewhere.
+    note : str, default=""
+        A caption, which says what the other columns do.
+    labels : list of str, default=None
+        The names of several curves. ``curve``, ``band``, ``data`` and ``near`` then
+        have an entry for each.
 
     Attributes
     ----------
     line_, band_, scatter_ : matplotlib artists
-        The last two are None if there is nothing to draw.
+        The last two are None if there is nothing to draw. With ``labels``, each is a
+        list.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -61,12 +72,16 @@ class SmoothDisplay:
         x: np.ndarray,
         curve: Floats,
         *,
-        band: tuple[Floats, Floats] | None = None,
-        data: tuple[np.ndarray, Floats] | None = None,
+        band: Any = None,
+        data: Any = None,
         x_label: str = "x",
         y_label: str = "y",
         band_label: str = "band",
+        near: Mask | None = None,
+        note: str = "",
+        labels: list[str] | None = None,
     ) -> None:
+        self.near, self.note, self.labels = near, note, labels
         self.x, self.curve, self.band, self.data = x, curve, band, data
         self.x_label, self.y_label, self.band_label = x_label, y_label, band_label
 
@@ -83,9 +98,11 @@ class SmoothDisplay:
         simultaneous: bool = False,
         n_points: int = 200,
         ax: Any = None,
+        by: str | int | None = None,
+        others: Others = "observed",
         **line_style: Any,
     ) -> SmoothDisplay:
-        """Plot along one feature, with the others at their median or mode.
+        """Plot the prediction, or its slope, along one feature.
 
         Parameters
         ----------
@@ -109,6 +126,13 @@ class SmoothDisplay:
             The size of the grid.
         ax : matplotlib Axes, default=None
             Where to draw; None for a new figure.
+        by : str or int, default=None
+            A column with up to 12 values, each of which gets a curve.
+        others : "observed", "typical" or dict, default="observed"
+            What the other columns do. ``"observed"`` lets them vary as they do in X,
+            so that the picture is of the model's mean answer at the rows near x.
+            ``"typical"`` holds them at their medians or modes, and a dict holds some at
+            your own values. Such a cut fades where no rows like it are near.
         **line_style
             Passed to matplotlib's ``plot``.
 
@@ -116,64 +140,73 @@ class SmoothDisplay:
         -------
         SmoothDisplay
         """
-        others = [DerivativeQuotientRegressor, KernelCDFRegressor, AdaptiveCDFRegressor]
         means = [LocalRegressor, AdaptiveKernelRegressor]
-        final = final_estimator(estimator, *means, *([] if derivative else others))
-        section = (
-            _along_own_column(estimator, final._position, X, feature, n_points)
-            if isinstance(final, DerivativeQuotientRegressor)
-            else Section(estimator, X, feature, n_points)
-        )
-        response, name = read_response(y, len(section.table))
-        queries, n = section.queries(), len(section.x)
-        order = 1 if derivative else getattr(final, "order", 0)
-        column, rate = section.moved_column() if order else (0, np.ones(n))
-        if order == 2 and not np.allclose(rate, rate[0], rtol=1e-6, atol=0):
-            raise ValueError(
-                f"The pipeline bends {section.label}, so a second derivative in its "
-                "own units cannot be drawn. Plot the last step, with transformed X."
+        rest = [DerivativeQuotientRegressor, KernelCDFRegressor, AdaptiveCDFRegressor]
+        final = final_estimator(estimator, *means, *([] if derivative else rest))
+        if isinstance(final, DerivativeQuotientRegressor):
+            section = _along_own_column(
+                estimator, final._position, X, feature, n_points
             )
-        if derivative:
-            sloped = final._kinds.has_slope
-            if not sloped[column]:
-                raise ValueError(f"{section.label} is categorical, so it has no slope.")
-            found = final.predict_gradient(queries)[:, sloped[:column].sum()]
+            view = View(section, others, by, ignored=True)
         else:
-            found = final.predict(queries)
+            section = Section(estimator, X, feature, n_points)
+            view = View(section, others, by)
+        response, name = read_response(y, len(section.table))
+        curves = Curves(final, section, derivative, confidence_level, simultaneous)
+        found = [curves.of(strand, view.is_cut) for strand in view.strands]
+
+        def each(entries: list[Any]) -> Any:
+            return entries[0] if by is None else entries
+
         display = cls(
-            section.x, one_response(found, n) * rate**order, x_label=section.label
+            section.x,
+            np.array(each([curve for curve, *_ in found])),
+            x_label=section.label,
+            y_label=curves.label(name),
+            near=np.array(each([view.near(strand) for strand in view.strands])),
+            note=view.note,
+            labels=None if by is None else [strand.label for strand in view.strands],
         )
-        display.y_label = ["", "slope of ", "second derivative of "][order] + name
-        has_band = not derivative and getattr(final, "order", 1) == 1
-        has_band &= hasattr(final, "confidence_interval")
-        if has_band and confidence_level is not None:
-            # A stretch without data shows in the picture, and needs no warning.
-            with holding_warnings():
-                ends = final.confidence_interval(
-                    queries, confidence_level, simultaneous=simultaneous, random_state=0
-                )[1:]
-            low, high = np.sort([one_response(end, n) * rate for end in ends], axis=0)
-            display.band = low, high
+        if curves.band and confidence_level is not None:
+            display.band = each([(low, high) for _, low, high in found])
             display.band_label = _axes.band_label(confidence_level, simultaneous)
-        if response is not None and order == 0:
-            rows, x = section.observed()
-            display.data = x, response[rows]
+        if response is not None and curves.order == 0:
+            seen = (section.observed(strand.among) for strand in view.strands)
+            display.data = each([(x, response[rows]) for rows, x in seen])
         return display.plot(ax, **line_style)
 
     def plot(self, ax: Any = None, **line_style: Any) -> SmoothDisplay:
         """Draw on ``ax``, or on a new figure. ``line_style`` goes to ``ax.plot``."""
         self.ax_ = ax = _axes.axes_or_new(ax)
-        self.figure_, self.scatter_ = ax.figure, None
-        earlier = [np.array(ax.get_ylim())] if ax.has_data() else []
-        self.line_ = _axes.draw_line(ax, self.x, self.curve, **line_style)
-        if self.data is not None:
-            self.scatter_ = _axes.draw_points(ax, *self.data, "_data")
-        _axes.frame_values(
-            ax, self.curve, [*earlier, *(self.band or ()), *(self.data or ())[1:]]
+        self.figure_, labels = ax.figure, self.labels
+        framed = [np.array(ax.get_ylim())] if ax.has_data() else []
+        parts: Any = self.curve, self.band, self.data, self.near
+        strands: list[Any] = (
+            [parts]
+            if labels is None
+            else [
+                tuple(None if part is None else part[index] for part in parts)
+                for index in range(len(labels))
+            ]
         )
-        self.band_ = _axes.draw_band_of(self.line_, self.x, self.band, self.band_label)
+        lines, dots, bands = [], [], []
+        for index, (curve, band, data, near) in enumerate(strands):
+            named = {} if labels is None else {"label": _axes.in_legend(labels[index])}
+            lines.append(_axes.draw_line(ax, self.x, curve, near, **line_style | named))
+            color = "0.4" if labels is None else lines[-1].get_color()
+            dots.append(data and _axes.draw_points(ax, data[0], data[1], color))
+            framed += [*(() if band is None else band), *(data or ())[1:]]
+        _axes.frame_values(ax, self.curve, framed)
+        for line, (_, band, _, near) in zip(lines, strands, strict=True):
+            label = self.band_label if line is lines[-1] else "_band"
+            bands.append(_axes.draw_band_of(line, self.x, band, label, near))
+        self.line_, self.scatter_, self.band_ = (
+            artists[0] if labels is None else artists
+            for artists in (lines, dots, bands)
+        )
         _axes.label_axes(ax, self.x, self.x_label, self.y_label)
         _axes.draw_legend(ax)
+        _axes.draw_note(ax, self.note)
         return self
 
 

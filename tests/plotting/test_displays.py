@@ -33,8 +33,10 @@ TABLE, RESPONSE = mixed(151)
 
 def test_a_table_is_cut_at_its_medians_and_modes():
     model, ax = make("mean").fit(TABLE, RESPONSE), plt.subplots()[1]
+    along_b = {"feature": "b", "others": "typical"}
+    named = pd.Series(RESPONSE, name="yield")
     shown = SmoothDisplay.from_estimator(
-        model, TABLE, pd.Series(RESPONSE, name="yield"), feature="b", ax=ax, color="red"
+        model, TABLE, named, ax=ax, color="red", **along_b
     )
     cut = pd.DataFrame(
         {
@@ -52,7 +54,7 @@ def test_a_table_is_cut_at_its_medians_and_modes():
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("b", "yield")
     assert len(shown.scatter_.get_offsets()) == 151
     assert shown.plot().ax_ is not ax
-    slope = SmoothDisplay.from_estimator(model, TABLE, feature="b", derivative=True)
+    slope = SmoothDisplay.from_estimator(model, TABLE, derivative=True, **along_b)
     assert_allclose(slope.curve, model.predict_gradient(cut)[:, 1])
     levels = SmoothDisplay.from_estimator(model, TABLE, RESPONSE, feature="group")
     assert levels.x.tolist() == ["g0", "g1", "g2"]
@@ -124,7 +126,7 @@ def test_many_rows_and_gaps_stay_legible():
 def test_a_panel_for_each_category():
     model = make("quantile").fit(TABLE, RESPONSE)
     shown = QuantileDisplay.from_estimator(
-        model, TABLE, RESPONSE, by="group", quantiles=[0.9, 0.5, 0.1]
+        model, TABLE, RESPONSE, by="group", quantiles=[0.9, 0.5, 0.1], others="typical"
     )
     assert [ax.get_title() for ax in shown.ax_] == [f"group = g{i}" for i in range(3)]
     cut = pd.DataFrame(
@@ -201,7 +203,9 @@ def test_a_pipeline_is_asked_only_about_the_codes_that_it_saw():
         (OneHotEncoder(sparse_output=False), ["code"]), remainder="passthrough"
     )
     model = make_pipeline(encode, make("mean")).fit(table, y + table.code)
-    display = SmoothDisplay.from_estimator(model, table, feature="code")
+    display = SmoothDisplay.from_estimator(
+        model, table, feature="code", others="typical"
+    )
     assert_array_equal(display.x, [0, 5, 10])
     assert_allclose(np.diff(display.curve), 5, atol=0.5)
 
@@ -212,7 +216,7 @@ def test_the_missing_level_is_drawn_and_can_be_the_mode(dtype):
     group = pd.Series(np.where(absent, None, "a"), dtype=dtype)
     table, response = pd.DataFrame({"x": X[:, 0], "g": group}), y + 10 * absent
     model = make("quantile").fit(table, response)
-    assert SmoothDisplay.from_estimator(model, table).curve.min() > 8
+    assert SmoothDisplay.from_estimator(model, table, others="typical").curve.min() > 8
     display = SmoothDisplay.from_estimator(model, table, response, feature="g")
     assert display.x.tolist() == ["a", "missing"]
     assert len(display.data[0]) == len(X)
@@ -276,12 +280,17 @@ def test_the_other_displays_draw_the_adaptive_estimators():
     mean = make("adaptive", interactions=True).fit(table, RESPONSE * table.b)
     fan = make("adaptive quantile").fit(table, RESPONSE)
     curve_, slope = (
-        SmoothDisplay.from_estimator(mean, table, feature="b", derivative=d)
+        SmoothDisplay.from_estimator(
+            mean, table, feature="b", derivative=d, others="typical"
+        )
         for d in (False, True)
     )
     assert_allclose(np.gradient(curve_.curve, curve_.x), slope.curve, atol=0.1)
     assert curve_.band is not None
-    median = SmoothDisplay.from_estimator(fan, table).curve
-    assert_allclose(QuantileDisplay.from_estimator(fan, table).curves[0, :, 2], median)
+    median, fans = (
+        display.from_estimator(fan, table, others="typical")
+        for display in (SmoothDisplay, QuantileDisplay)
+    )
+    assert_allclose(fans.curves[0, :, 2], median.curve)
     traced = BandwidthDisplay.from_estimator(mean, table, RESPONSE * table.b).curves
     assert len(traced) == mean.summary().interacts.sum() > 0
