@@ -98,6 +98,10 @@ def _positions(parameter: str, value: Any, names: list[Any]) -> list[int]:
 
 def _infer_kind(values: pd.Series, inferred: set[type]) -> Kind:
     held = contents(values)
+    # Text that is missing in all these rows may be present in the queries.
+    is_blank = held == "number" and values.dtype.kind == "O" and values.isna().all()
+    if is_blank and Unordered in inferred:
+        return Unordered()
     if held == "category" and values.cat.ordered and Ordered in inferred:
         return Ordered()
     if held == "text":

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kernreg import NadarayaWatsonRegressor
 
+from ..estimators import make
 from ..tables import curve, mixed
 
 X, y = mixed(120)
@@ -200,3 +201,15 @@ def test_text_declared_ordered_warns():
 def test_bad_responses_and_weights(response, weights, message):
     with pytest.raises(ValueError, match=message):
         NadarayaWatsonRegressor().fit(curve(3)[0], response, weights)
+
+
+@pytest.mark.parametrize("dtype", [object, "string"])
+def test_text_that_is_missing_in_every_training_row_is_ignored_later(dtype):
+    fees = pd.Series([None] * 30 + ["low"], dtype=dtype)
+    X = pd.DataFrame({"x": np.arange(31.0), "fee": fees})
+    model = make("mean", bandwidth={"x": 3}).fit(X[:30], np.sqrt(X.x[:30]))
+    with pytest.warns(UserWarning, match="not seen in fit"):
+        found = model.predict(X[30:])
+    assert found == pytest.approx(model.predict(X[:1].assign(x=30.0)))
+    with pytest.raises(ValueError, match="'fee' has only missing"):
+        make("density").fit(X[:30])
