@@ -10,7 +10,6 @@ import warnings
 import numpy as np
 import pandas as pd
 from catboost import CatBoostRegressor
-from quantile_forest import RandomForestQuantileRegressor
 from scipy.stats import gmean
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
@@ -20,7 +19,8 @@ from sklearn_kernreg.datasets import make_mixed_table, true_mixed_table
 
 from . import tables, ties_study
 from .harness import main, peak_bytes, size, verdict
-from .table_speed import LEVELS, ROWS, show
+from .peers import LEVELS, quantile_forest
+from .table_speed import ROWS, show
 
 # A column counts as skewed above this skewness.
 SKEWED = 1.0
@@ -52,8 +52,7 @@ def forest(X, y, new, one_hot=True):
             table = table.apply(lambda x: x.cat.codes if x.dtype == "category" else x)
         return pd.get_dummies(table.fillna(medians)).to_numpy(float)
 
-    settings = {"min_samples_leaf": 5, "max_samples_leaf": None, "random_state": 0}
-    model = RandomForestQuantileRegressor(**settings).fit(numbers(X), y)
+    model = quantile_forest().fit(numbers(X), y)
     return model.predict(numbers(new), quantiles=list(LEVELS))
 
 

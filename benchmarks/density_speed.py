@@ -7,6 +7,7 @@ from sklearn.neighbors import KernelDensity
 from sklearn_kernreg import BootstrapKDE
 from sklearn_kernreg.datasets import make_series, true_density
 
+from . import tables
 from .harness import main, peak_bytes, race, size, verdict
 
 GRID = np.linspace(-8, 8, 1024)
@@ -53,15 +54,13 @@ def memory():
 
 
 def against_scikit_learn():
-    """score_samples of 50,000 queries on 50,000 values, fitting included."""
-    X, queries = (
-        make_series("bimodal", size(50_000), random_state=seed) for seed in (0, 1)
-    )
-    h = BootstrapKDE().fit(X).bandwidth_[0]
+    """Fit to the 53,940 diamonds' log prices and score each, at the same bandwidth."""
+    X = queries = np.log(tables.load("diamonds", size(53_940))[1])[:, None]
+    h = BootstrapKDE(merge_copies=False).fit(X).bandwidth_[0]
     (fast,), (found,) = race(lambda: BootstrapKDE(h).fit(X).score_samples(queries))
     # The peer is allowed an error too, which makes it faster than its default.
-    peer = KernelDensity(bandwidth=h, rtol=1e-4).fit(X)
-    (slow,), (expected,) = race(lambda: peer.score_samples(queries), repeats=1)
+    peer = KernelDensity(bandwidth=h, rtol=1e-4)
+    (slow,), (expected,) = race(lambda: peer.fit(X).score_samples(queries), repeats=1)
     print(f"  {fast:.4f} s, {slow:.1f} s; gap {np.abs(found - expected).max():.0e}")
     verdict("times faster", slow / fast, least=100)
 

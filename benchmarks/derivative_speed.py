@@ -1,13 +1,12 @@
-"""The speed of derivatives and of local lines."""
+"""The speed of derivatives."""
 
 from functools import partial
 
 import numpy as np
 from scipy.interpolate import make_smoothing_spline
-from statsmodels.nonparametric.kernel_regression import KernelReg
 
-from sklearn_kernreg import DerivativeQuotientRegressor, LocalPolynomialRegressor
-from sklearn_kernreg.datasets import make_curve, make_mixed_table, true_curve
+from sklearn_kernreg import DerivativeQuotientRegressor
+from sklearn_kernreg.datasets import make_curve, true_curve
 
 from .harness import main, peak_bytes, race, size, verdict
 from .series import ar, design, sine, slope_of
@@ -60,22 +59,8 @@ def long_series():
         print(
             f"  {n:,} rows: {seconds:.2f} s, error {miss:.3f}, memory {peaks[-1]:.1f}"
         )
-    verdict("memory a row, when the rows double", peaks[2] / peaks[1], most=1.1)
-
-
-def against_statsmodels():
-    """The default local line on 300 mixed rows, with the loss each reached."""
-    X, y = make_mixed_table(size(300, 30), random_state=0)
-    (fast,), (model,) = race(lambda: LocalPolynomialRegressor().fit(X, y))
-    (slow,), (peer,) = race(
-        lambda: KernelReg(y, X.to_numpy(float), "cccuo", "ll"), repeats=1
-    )
-    # Its line also runs through the categories' codes, so it is a different model.
-    loss = np.ravel(peer.cv_loo(peer.bw, peer.est["ll"]))[0]
-    print(f"  ours {fast:.3f} s, loss {model.selector_.loss_:.4f}")
-    print(f"  statsmodels {slow:.1f} s, loss {loss:.4f}")
-    verdict("times faster", slow / fast, least=100)
+    verdict("memory per row, when the rows double", peaks[2] / peaks[1], most=1.1)
 
 
 if __name__ == "__main__":
-    main(against_spline, million_rows, long_series, against_statsmodels)
+    main(against_spline, million_rows, long_series)

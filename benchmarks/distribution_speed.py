@@ -9,7 +9,8 @@ from sklearn_kernreg import KernelCDFRegressor, NadarayaWatsonRegressor
 from sklearn_kernreg.datasets import make_curve, make_mixed_table, true_curve
 from sklearn_kernreg.metrics import PinballScorer
 
-from .harness import main, peak_bytes, race, race_with_deadline, size, verdict
+from . import tables
+from .harness import main, peak_bytes, race, size, verdict
 
 
 def against_regression():
@@ -29,17 +30,21 @@ def against_regression():
 
 
 def fit_statsmodels(X, y):
-    return KDEMultivariateConditional(y, X, "c", "cccuo", bw="cv_ls").bw
+    return KDEMultivariateConditional(y, X, "c", "cc", bw="cv_ls").bw
 
 
 def against_statsmodels():
-    """The default fit on 200 mixed rows."""
-    X, y = make_mixed_table(size(200, 30), random_state=0)
-    (ours,), (model,) = race(lambda: KernelCDFRegressor().fit(X, y))
-    theirs, found = race_with_deadline(size(60), fit_statsmodels, X.to_numpy(float), y)
-    loss = -PinballScorer()(model, *make_mixed_table(5000, random_state=1))
-    print(f"  ours {ours:.3f} s, test pinball loss {loss:.3f}")
-    print(f"  statsmodels {theirs:.0f} s: {'given up' if found is None else found}")
+    """Both cross-validate the density of 100 cars' fuel economy, by least squares."""
+    X, y = tables.load("Auto", size(100, 20))
+    X, new = X[["weight", "year"]], tables.load("Auto", 392)
+    model = KernelCDFRegressor("cv", y_smoothing="continuous", criterion="density")
+    (ours,), _ = race(lambda: model.fit(X, y))
+    (theirs,), (found,) = race(lambda: fit_statsmodels(X.to_numpy(), y), repeats=1)
+    peer = KernelCDFRegressor(abs(found[1:]), y_bandwidth=abs(found[0])).fit(X, y)
+    unseen = new[0][X.columns][len(y) :], new[1][len(y) :]
+    for name, seconds, fitted in [("ours", ours, model), ("statsmodels", theirs, peer)]:
+        loss = -PinballScorer()(fitted, *unseen)
+        print(f"  {name} {seconds:.3f} s, the other cars' pinball loss {loss:.3f}")
     verdict("times faster", theirs / ours, least=200)
 
 

@@ -6,19 +6,16 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from quantile_forest import RandomForestQuantileRegressor
 from scipy import stats
-from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
 from sklearn.metrics import mean_pinball_loss
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_kernreg import KernelCDFRegressor, LocalPolynomialRegressor
 from sklearn_kernreg.metrics import interval_coverage
 
 from . import tables
 from .harness import main, size, verdict
+from .peers import LEVELS, one_hot, quantile_forest
 
 N_SAMPLES = size(200, 2)
 SIZES = (50, 100, 200)
@@ -32,7 +29,6 @@ PUBLISHED = {
     0.00: [(1.09, 1.08, 1.18), (0.99, 1.03, 1.16), (0.98, 0.95, 0.95)],
 }
 COMPARISONS = [("sum", "density"), ("integral", "density"), ("sum z", "density z")]
-LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 
 
 def one_sample(rho, n, seed):
@@ -95,19 +91,10 @@ def paper_tables():
     )
 
 
-def one_hot(model):
-    encode = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
-    categories = make_column_selector(dtype_include="category")
-    prepare = make_column_transformer((encode, categories), remainder="passthrough")
-    return make_pipeline(prepare, model)
-
-
 def contenders():
     trees = ExtraTreesRegressor(min_samples_leaf=3, random_state=0)
     return {
-        "forest": one_hot(
-            RandomForestQuantileRegressor(min_samples_leaf=5, random_state=0)
-        ),
+        "forest": one_hot(quantile_forest()),
         "default": KernelCDFRegressor(),
         "extra trees": KernelCDFRegressor(location=one_hot(trees)),
         "local line": KernelCDFRegressor(location=LocalPolynomialRegressor()),
@@ -118,7 +105,7 @@ def one_fold(X, y, train, test):
     warnings.simplefilter("ignore")
     fit, new = (X.iloc[train], y[train]), X.iloc[test]
     predicted = {
-        name: model.fit(*fit).predict(new, quantiles=LEVELS)
+        name: model.fit(*fit).predict(new, quantiles=list(LEVELS))
         for name, model in contenders().items()
     }
     boosters = (

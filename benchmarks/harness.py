@@ -1,7 +1,6 @@
 """Timing, memory and reporting for the benchmarks."""
 
 import argparse
-import multiprocessing
 import os
 import platform
 import time
@@ -32,18 +31,6 @@ def race(*contenders, repeats=5):
             results[index] = contender()
             row[index] = time.perf_counter() - start
     return np.median(seconds, axis=0), results
-
-
-def race_with_deadline(seconds, function, *arguments):
-    """The time and result of a slow peer, or ``seconds`` and None if it overruns."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply(getattr, (function, "__name__"))  # Imports are not part of the time.
-        start = time.perf_counter()
-        try:
-            result = pool.apply_async(function, arguments).get(seconds)
-        except multiprocessing.TimeoutError:
-            return seconds, None
-        return time.perf_counter() - start, result
 
 
 def peak_bytes(work):

@@ -5,15 +5,21 @@ coverage (standard error), mean width.
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from sklearn_kernreg import DerivativeQuotientRegressor, NadarayaWatsonRegressor
+from sklearn_kernreg import (
+    DerivativeQuotientRegressor,
+    LocalPolynomialRegressor,
+    NadarayaWatsonRegressor,
+)
 from sklearn_kernreg.datasets import make_curve, true_curve
 
 from .harness import main, size, verdict
+from .series import NEW_CURVES
 
 N_SAMPLES, N_RESAMPLES = size(500, 2), 199
 METHODS = ["robust", "plugin", "wild", "smoothed"]
@@ -22,7 +28,7 @@ CURVES = {
     "ripple": lambda x: true_curve("ripple", x),
     "constant": np.zeros_like,
     "spike": lambda x: np.exp(-(((x - 0.5) / 0.03) ** 2)),
-}
+} | NEW_CURVES
 
 
 def measure(model, queries, truth, seed, method="robust"):
@@ -46,7 +52,19 @@ def measure(model, queries, truth, seed, method="robust"):
     )
 
 
-def curve_sample(case, n, seed):
+def by_method(X, y, *asked):
+    model = NadarayaWatsonRegressor().fit(X, y)
+    return {method: measure(model, *asked, method) for method in METHODS}
+
+
+def by_degree(X, y, *asked):
+    """The default band. A table takes only the local line."""
+    degrees = (1, 2, 3) if X.shape[1] == 1 else (1,)
+    models = {f"degree {d}": LocalPolynomialRegressor(degree=d) for d in degrees}
+    return {name: measure(model.fit(X, y), *asked) for name, model in models.items()}
+
+
+def curve_sample(case, n, seed, bands=by_method):
     rng = np.random.default_rng(seed)
     mean = CURVES.get(case, lambda x: true_curve("sine", x))
     x = rng.uniform(size=n) if case == "edges" else rng.beta(3, 3, n)
@@ -54,11 +72,10 @@ def curve_sample(case, n, seed):
     noise = rng.exponential(size=n) - 1 if case == "skewed" else rng.normal(size=n)
     noise *= {"uneven noise": 0.03 + 0.25 * x, "spike": 0.3}.get(case, 0.1)
     grid = np.linspace(0, 1, 71) if case == "edges" else GRID
-    model = NadarayaWatsonRegressor().fit(x[:, None], mean(x) + noise)
-    return {m: measure(model, grid[:, None], mean(grid), seed, m) for m in METHODS}
+    return bands(x[:, None], mean(x) + noise, grid[:, None], mean(grid), seed)
 
 
-def table_sample(case, n, seed):
+def table_sample(case, n, seed, bands=by_method):
     def draw(count, reach, rng):
         a, b = rng.uniform(-reach, reach, (2, count))
         level = rng.integers(3, size=count)
@@ -70,8 +87,7 @@ def table_sample(case, n, seed):
         draw(n, 2, rng),
         draw(25, 1.5, np.random.default_rng(0)),
     )
-    model = NadarayaWatsonRegressor().fit(X, mean + rng.normal(scale=0.4, size=n))
-    return {m: measure(model, queries, truth, seed, m) for m in METHODS}
+    return bands(X, mean + rng.normal(scale=0.4, size=n), queries, truth, seed)
 
 
 def slope_sample(case, n, seed):
@@ -143,6 +159,17 @@ def table():
     verdict("lowest coverage of the default", np.min(cells), least=92)
 
 
+def local_polynomials():
+    """LocalPolynomialRegressor's default band, also on four curves of no tuning."""
+    cases = [("sine", 100), ("sine", 500), ("sine", 5000)]
+    cases += [
+        (c, 500) for c in ("ripple", "uneven noise", "edges", "spike", *NEW_CURVES)
+    ]
+    for case in cases:
+        run(partial(curve_sample, bands=by_degree), *case)
+    run(partial(table_sample, bands=by_degree), "table", 500)
+
+
 def derivative():
     """The first derivative at 41 points."""
     cases = [(case, n) for n in (500, 5000) for case in ("cosine", "doppler", "bump")]
@@ -151,4 +178,4 @@ def derivative():
 
 
 if __name__ == "__main__":
-    main(main_cases, stress_cases, few_rows, table, derivative)
+    main(main_cases, stress_cases, few_rows, table, local_polynomials, derivative)

@@ -1,4 +1,4 @@
-"""The default NadarayaWatsonRegressor against its peers, with the loss each reached."""
+"""The textbook means against their peers, with the loss each reached."""
 
 import numpy as np
 from kernelsmooth import KernelRegression
@@ -6,10 +6,11 @@ from r2py_kernsmooth import dpill
 from statsmodels.nonparametric.kernel_regression import KernelReg
 from threadpoolctl import threadpool_limits
 
-from sklearn_kernreg import NadarayaWatsonRegressor
+from sklearn_kernreg import LocalPolynomialRegressor, NadarayaWatsonRegressor
 from sklearn_kernreg.bandwidth import BandwidthStrategy
 from sklearn_kernreg.datasets import make_curve, make_mixed_table
 
+from . import tables
 from .harness import exponentiate, main, peak_bytes, race, size, verdict
 
 
@@ -28,26 +29,31 @@ def fit(X, y):
 
 
 def against_statsmodels():
-    """500 rows of the mixed table."""
-    X, y = make_mixed_table(size(500, 30), random_state=0)
-    numbers = X.to_numpy(float)
-    (ours,), (model,) = race(lambda: fit(X, y))
-    (theirs,), (peer,) = race(lambda: KernelReg(y, numbers, "cccuo", "lc"), repeats=1)
-    # Its categorical kernels are parametrised differently, so it scores itself.
-    loss = np.ravel(peer.cv_loo(peer.bw, peer.est["lc"]))[0]
-    print(f"  ours {ours:.3f} s, loss {model.selector_.loss_:.5f}")
-    print(f"  statsmodels {theirs:.1f} s, loss {loss:.5f}")
-    verdict("times faster", theirs / ours, least=200)
+    """Both minimise the leave-one-out error of the 392 cars' fuel economy."""
+    X, y = tables.load("Auto", size(392, 30))
+    X = X[["weight", "horsepower", "year"]]
+
+    def compare(kind, model):
+        (ours,), _ = race(lambda: model.fit(X, y))
+        (theirs,), (peer,) = race(lambda: KernelReg(y, X, "ccc", kind), repeats=1)
+        loss = np.ravel(peer.cv_loo(peer.bw, peer.est[kind]))[0]
+        print(f"  {kind}: ours {ours:.4f} s, loss {model.selector_.loss_:.4f}")
+        print(f"  statsmodels {theirs:.1f} s, loss {loss:.4f}")
+        verdict("times faster", theirs / ours, least=100)
+
+    compare("lc", NadarayaWatsonRegressor("cv"))
+    compare("ll", LocalPolynomialRegressor("cv", ridge=0))
 
 
 def against_kernelsmooth():
-    """2,000 rows of the three continuous columns, on five samples."""
+    """Leave-one-out on 2,000 rows of three continuous columns, on five samples."""
 
     def compare(seed):
         X, y = make_mixed_table(2000, random_state=seed)
         X = np.ascontiguousarray(X[["x1", "x2", "x3"]])
         (ours, theirs), (model, peer) = race(
-            lambda: fit(X, y), lambda: KernelRegression("lscv", diag_cov=True).fit(X, y)
+            lambda: NadarayaWatsonRegressor("cv").fit(X, y),
+            lambda: KernelRegression("lscv", diag_cov=True).fit(X, y),
         )
         loss = problem_of(X, y).loss
         print(

@@ -10,16 +10,15 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from quantile_forest import RandomForestQuantileRegressor
 from scipy.stats import gmean
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
 from . import tables
 from .harness import main, peak_bytes, size, verdict
+from .peers import LEVELS, quantile_forest
 from .versions import both_versions
 
-LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 OURS = {
     "mean": "NadarayaWatsonRegressor",
     "line": "LocalPolynomialRegressor",
@@ -27,7 +26,7 @@ OURS = {
 }
 PEERS = {"mean": "boosting", "line": "boosting", "quantiles": "forest"}
 MOST_TIME_OVER_PEER = {"mean": 0.7, "line": 2, "quantiles": 1.5}
-# The release takes minutes a fold on these, so it is left out. See `widest`.
+# The release takes minutes per fold on these, so it is left out.
 TOO_WIDE = {"ames", "bdims"}
 ROWS = size(1500, 100)
 
@@ -38,9 +37,7 @@ def make(kind, **parameters):
     if kind == "boosting":
         return HistGradientBoostingRegressor()
     if kind == "forest":
-        return RandomForestQuantileRegressor(
-            min_samples_leaf=5, max_samples_leaf=None, random_state=0
-        )
+        return quantile_forest()
     return getattr(sklearn_kernreg, OURS[kind])(**parameters)
 
 
@@ -142,18 +139,6 @@ def whole_tables():
             verdict("ames, peak gigabytes", gigabytes, most=0.5)
 
 
-def widest():
-    """Against the release on ames, five-fold. Its local line is too slow to include."""
-    with both_versions() as (old, new):
-        for kind in ("mean", "quantiles"):
-            contenders = {"release": (old, kind), "ours": (new, kind)}
-            found = in_turns(contenders, "ames", range(size(5, 1)))
-            ratios = (found.loc["ours"] / found.loc["release"])[["time", "error"]]
-            print(
-                f"  {kind}, over the release: {ratios.round(4).to_dict()}", flush=True
-            )
-
-
 def held_out():
     """The defaults on ten tables that set no constant."""
     with both_versions() as versions:
@@ -214,4 +199,4 @@ def long_tables():
 
 
 if __name__ == "__main__":
-    main(whole_tables, full_search, long_tables, held_out, also_in_design, widest)
+    main(whole_tables, full_search, long_tables, held_out, also_in_design)
