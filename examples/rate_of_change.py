@@ -24,6 +24,6 @@ shown = X.loc["1998":], y.loc["1998":]
 top, bottom = plt.subplots(2, figsize=(8, 5.5), sharex=True, layout="constrained")[1]
 SmoothDisplay.from_estimator(model, *shown, n_points=500, ax=bottom)
 SmoothDisplay.from_estimator(model.set_params(order=0), *shown, n_points=500, ax=top)
-bottom.set_ylabel("ppm a day")
+bottom.set_ylabel("ppm per day")
 top.set_xlabel("")
 plt.show()

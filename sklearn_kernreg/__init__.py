@@ -17,7 +17,7 @@ from ._support.storage import _unpickle as _unpickle
 
 _keep_old_names()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AdaptiveCDFRegressor",

@@ -320,7 +320,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
         self.bandwidth_ = final.bandwidth_.copy()
         errors = dict(zip(selector.columns_, selector.bandwidth_se_, strict=True))
         self.bandwidth_se_ = np.array(
-            [errors.get(c["name"], np.nan) for c in final._columns]
+            [errors.get(name, np.nan) for name in final._names]
         )
         self.subsample_size_ = selector.subsample_size_
         self.cv_results_ = selector.cv_results_

@@ -227,7 +227,7 @@ def _read(y_true: ArrayLike, y_pred: ArrayLike, name: str) -> tuple[Floats, Floa
     if predicted.ndim != 3 or predicted.shape[::2] != observed.shape[::2]:
         raise ValueError(
             f"{name} must have y_true's {len(observed)} rows, one column "
-            f"a level, and a third axis if there are several outputs; got {shape}."
+            f"per level, and a third axis if there are several outputs; got {shape}."
         )
     if np.isnan(predicted).any():
         raise ValueError(
@@ -240,7 +240,7 @@ def _pinball(observed: Floats, predicted: Floats, levels: Floats) -> Floats:
     """Shape (n, levels)."""
     if len(levels) != predicted.shape[1]:
         raise ValueError(
-            f"There are {predicted.shape[1]} predicted quantiles a row, but "
+            f"There are {predicted.shape[1]} predicted quantiles per row, but "
             f"{len(levels)} levels."
         )
     if np.isinf(predicted).any():

@@ -193,7 +193,7 @@ def _repeat(
     fits = noise.dtype.kind in "iuf" and noise.shape in ((), rows.shape[1:] or (1,))
     if not fits or not ((noise >= 0) & (noise < np.inf)).all():
         check.reject(
-            "bandwidth", "a finite number of at least 0, or one a column", bandwidth
+            "bandwidth", "a finite number of at least 0, or one per column", bandwidth
         )
     if not noise.any():
         return (rows[draw(rng)] for _ in range(n_resamples))

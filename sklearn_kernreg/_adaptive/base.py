@@ -51,7 +51,7 @@ class AdaptiveEstimator(RegressorMixin, StoresRecords, KernelEstimator, ABC):
         importance = self._cached(self._importance)
         return pd.DataFrame(
             {
-                "column": [column["name"] for column in self._columns],
+                "column": self._names,
                 "kind": self._kinds.names,
                 "importance": importance,
                 "bandwidth": self.bandwidth_,
@@ -62,7 +62,7 @@ class AdaptiveEstimator(RegressorMixin, StoresRecords, KernelEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = self._takes_gaps
         return tags
 
     @abstractmethod
@@ -126,9 +126,8 @@ class AdaptiveEstimator(RegressorMixin, StoresRecords, KernelEstimator, ABC):
         filled, stand_ins = without_gaps(given.sample)
         filled, (order, starts) = self._arranged(filled, strategy)
         rows = given.rows if order is None else given.rows[order]
-        names = [column["name"] for column in self._columns]
         options |= {"n_jobs": self.n_jobs, "verbose": self.verbose}
-        search = Search(names, fixed, strategy, **options)
+        search = Search(self._names, fixed, strategy, **options)
         if search.in_order:
             search = search.with_gap(filled)
         if search.gap:

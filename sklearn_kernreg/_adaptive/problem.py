@@ -79,7 +79,7 @@ class BlendError(Loss):
         self.unit = float(self._scored @ sample.y[among, 0] ** 2) or 1.0
         y = sample.y / self.unit**0.5
         self._residual, self._trend = y[among].T
-        weights = sample.weights * len(sample) / sample.total_weight
+        weights = sample.weights_in_rows
         self._targets = np.column_stack([np.ones(len(y)), y]) * weights[:, None]
 
     def __call__(

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._estimator.base import AutoOrFlag, Features, Periods
 from .._estimator.given import Given
 from .._estimator.wild_rows import RobustEstimator
-from .._intervals.critical import critical_value
+from .._intervals.critical import bonferroni_multiple
 from .._intervals.request import ConfidenceInterval
 from .._rows.sample import Sample
 from .._rows.series import series_of
@@ -248,7 +248,7 @@ default="from_dtype"
             rest = self._typical_answers(points[rows]) - self._constant - terms.sum(1)
             return np.column_stack([terms, np.full(len(rest), self._constant), rest])
 
-        names = [column["name"] for column in self._columns]
+        names = self._names
         for name in ("constant", "interactions"):
             while name in names:
                 name += "_"
@@ -323,8 +323,7 @@ default="from_dtype"
     def _sides(self, confidence_level: float, n_claims: int) -> list[float]:
         """The standard errors from an estimate to itself, and to each end."""
         check.check_confidence_level(confidence_level)
-        each = 1 - (1 - confidence_level) / n_claims
-        multiple = float(critical_value(each, self._freedom))
+        multiple = bonferroni_multiple(confidence_level, n_claims, self._freedom)
         return [0.0, -multiple, multiple]
 
     def _typical_answers(self, points: Floats) -> Floats:

@@ -30,10 +30,8 @@ class Sums(Record):
 
     @classmethod
     def of(cls, sample: Sample, columns: Indices, bandwidth: Floats) -> Sums:
-        """The weights are scaled to a mean of 1."""
         kinds = [(kind.name, kind.setting) for kind in sample.kinds]
-        weights = sample.weights * len(sample) / sample.total_weight
-        rows = sample.points, sample.y, weights, sample.groups
+        rows = sample.points, sample.y, sample.weights_in_rows, sample.groups
         return cls(columns, kinds, bandwidth, *rows)
 
     def __call__(self, warped: Floats, n_jobs: int | None) -> Floats:

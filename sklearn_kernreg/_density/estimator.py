@@ -26,7 +26,7 @@ from .problem import DensityProblem
 class BootstrapKDE(DensityEstimator):
     """A Gaussian kernel density estimate whose bandwidths choose themselves.
 
-    It stands in for scikit-learn's ``KernelDensity``, with one bandwidth a column.
+    It stands in for scikit-learn's ``KernelDensity``, with one bandwidth per column.
     Columns are numbers, dates or durations; the last two count in days. For skewed
     values, spikes beside plains or correlated columns, `AdaptiveKDE` does better.
 
@@ -40,7 +40,7 @@ class BootstrapKDE(DensityEstimator):
         for `NadarayaWatsonRegressor`.
     bounds : pair, list of pairs or dict, default=None
         Known limits ``(low, high)``, with None for an open end: for every column, one
-        pair a column, or by column name. Mass is reflected at them, so none lies
+        pair per column, or by column name. Mass is reflected at them, so none lies
         outside and there is no dip at the edge.
     algorithm : {"auto", "exact", "binned"}, default="auto"
         How the density is evaluated. ``"binned"`` needs a single column. ``"auto"``
@@ -113,7 +113,8 @@ class BootstrapKDE(DensityEstimator):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
-            Only the ratios matter. Strategies for a series do not take weights.
+            Only the ratios matter, unless ``frequency_weights``. Strategies for a
+            series do not take weights.
 
         Returns
         -------
@@ -146,9 +147,10 @@ class BootstrapKDE(DensityEstimator):
         confidence_level : float, default=0.95
             The nominal coverage.
         method : {"bootstrap", "subsampling"}, default="bootstrap"
-            ``"bootstrap"`` resamples as the fitted strategy does: in blocks if it is
-            one for a series, and otherwise as independent rows. ``"subsampling"``
-            compares runs of ``sqrt(n)`` consecutive rows, whatever the strategy.
+            How the variance is estimated. ``"bootstrap"`` redraws the rows, in blocks
+            if the fitted strategy is one for a series, and adds no smoothing noise.
+            ``"subsampling"`` compares runs of ``sqrt(n)`` consecutive rows, whatever
+            the strategy.
         simultaneous : bool, default=False
             Whether the band should hold at all the queries at once.
         n_resamples : int, default=999

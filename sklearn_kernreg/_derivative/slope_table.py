@@ -13,8 +13,8 @@ from .._support.types import Floats
 CUBIC = LocalModel(degree=3, ridge=AUTO_RIDGE)
 # The second derivative is the slope of the quotients at this multiple of the bandwidth.
 _SECOND_ORDER_FACTOR = 1.2
-# Straight lines between this many knots a bandwidth are good to about 1e-4.
-_KNOTS_A_WIDTH = 32
+# Straight lines between this many knots per bandwidth are good to about 1e-4.
+_KNOTS_PER_WIDTH = 32
 # A series that is tens of thousands of bandwidths long gets fewer.
 _MOST_KNOTS = 2**21
 
@@ -42,7 +42,7 @@ def knots_near(x: Floats, width: float, low: float, high: float) -> Floats:
     """Even knots within two widths of any of ``x``, between ``low`` and ``high``."""
     width = float(np.clip(width, 1e-12 * (high - low), (high - low) / 4))
     cells = np.unique(np.floor((x - low) / width)[:, None] + np.arange(-2, 3))
-    count = int(np.clip(_MOST_KNOTS // len(cells), 4, _KNOTS_A_WIDTH))
+    count = int(np.clip(_MOST_KNOTS // len(cells), 4, _KNOTS_PER_WIDTH))
     knots = low + width * (cells[:, None] + np.arange(count) / count)
     return np.unique(knots.clip(low, high))
 

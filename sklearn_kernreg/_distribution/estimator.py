@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimator.base import Algorithm, AutoOrFlag, Features, Periods
 from .._estimator.location import check_location, cross_fit, locate
 from .._estimator.quantiles import QuantileMixin
+from .._intervals.critical import bonferroni_multiple
 from .._intervals.request import ConfidenceInterval
 from .._rows.sample import Sample
 from .._rows.ties import NO_TIES
@@ -323,7 +324,7 @@ default="from_dtype"
         X : data frame or array-like of shape (n_queries, n_features)
             The queries.
         n_samples : int, default=1
-            The number of draws a row.
+            The number of draws per row.
         random_state : int, RandomState or None, default=None
             The seed.
 
@@ -407,7 +408,7 @@ default="from_dtype"
 
         def multiple(n_each: int) -> float:
             n_claims = len(queries) * n_each if simultaneous else 1
-            return intervals.normal_multiple(confidence_level, n_claims)
+            return bonferroni_multiple(confidence_level, n_claims)
 
         if thresholds is not None:
             F = self._evaluate("cdf", X, queries, thresholds, grid=True).clip(0, 1)

@@ -1,7 +1,6 @@
 """How well F and its quantiles are known, from the effective number of rows."""
 
 import numpy as np
-from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .._intervals.clusters import Clusters, freedom_of
@@ -12,11 +11,6 @@ from .._rows.sample import Sample
 from .._support.reporting import ThinDataWarning, warn
 from .._support.types import Batches, Floats, Indices
 from .response_kernels import Response
-
-
-def normal_multiple(confidence_level: float, n_claims: int) -> float:
-    """With Bonferroni's allowance for several claims."""
-    return float(-ndtri((1 - confidence_level) / 2 / n_claims))
 
 
 def effective_rows(

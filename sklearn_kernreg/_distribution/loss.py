@@ -61,7 +61,7 @@ class DistributionLoss(Loss):
 
     @abstractmethod
     def _design(self, y_bandwidth: Floats, gradient: bool) -> Design:
-        """The design, for one bandwidth a response."""
+        """The design, for one bandwidth per response."""
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False

@@ -20,7 +20,7 @@ _HARMFUL_SHARE = 0.15
 
 
 def read_smoothing(y_smoothing: Any, series: list[pd.Series]) -> list[str | None]:
-    """One entry a response. ``"auto"`` is left only where the response is numbers."""
+    """One entry per response. ``"auto"`` is left only where the response is numbers."""
     entries = _one_each("y_smoothing", y_smoothing, len(series))
     for k, (entry, values) in enumerate(zip(entries, series, strict=True)):
         if entry is not None and not is_option(entry, _NAMES):
@@ -76,7 +76,7 @@ def _advice(smoothing: str | None, located: bool) -> str:
 
 
 def read_y_bandwidth(y_bandwidth: Any, responses: list[Response], y: Floats) -> Floats:
-    """One bandwidth a response: 0 if it is not smoothed, NaN if it is to be chosen."""
+    """One bandwidth per response: 0 if it is not smoothed, NaN if yet to be chosen."""
     entries = _one_each("y_bandwidth", y_bandwidth, len(responses))
     fixed = np.zeros(len(responses))
     for k, (value, response) in enumerate(zip(entries, responses, strict=True)):

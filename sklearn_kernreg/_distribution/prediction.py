@@ -223,7 +223,7 @@ class ConditionalDistributions:
         return table.map(invert, queries, n_jobs, among, floats_each=floats)
 
     def _sum_kernels(self, name: str, tiles: QueryTiles, t: Floats) -> Floats:
-        """The plain formula, for shared thresholds or for one a query."""
+        """The plain formula, for shared thresholds or for one per query."""
         total, sums = np.zeros((len(tiles), 1)), np.zeros((len(tiles), t.shape[1]))
         functions = [getattr(kernel, name) for kernel in self._kernels]
 

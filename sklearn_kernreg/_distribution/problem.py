@@ -179,7 +179,7 @@ class DistributionProblem(BandwidthProblem):
             raise ValueError(
                 f"The joint distribution function of {len(self._responses)} responses "
                 "is almost always 0, so cross-validation takes at most "
-                f"{_MOST_RESPONSES}. Fit one model a response, or use "
+                f"{_MOST_RESPONSES}. Fit one model per response, or use "
                 "bandwidth='normal_reference'."
             )
         columns = np.arange(len(self._sample.kinds)) < self._n_columns

@@ -91,7 +91,7 @@ class KernelEstimator(Stored):
         check_is_fitted(self)
         return pd.DataFrame(
             {
-                "column": [column["name"] for column in self._columns],
+                "column": self._names,
                 "kind": self._kinds.names,
                 "bandwidth": self.bandwidth_,
                 "smoothed_out": ~self._active,
@@ -125,6 +125,10 @@ class KernelEstimator(Stored):
             with serial_blas():
                 self._cache[key] = build(*arguments)
         return cast(Built, self._cache[key])
+
+    @property
+    def _names(self) -> list[Any]:
+        return [column["name"] for column in self._columns]
 
     @property
     def _kinds(self) -> Kinds:
@@ -290,7 +294,7 @@ class KernelEstimator(Stored):
         used: Mask,
         fixed: Floats,
     ) -> BandwidthProblem:
-        names = [column["name"] for column in compress(self._columns, used)]
+        names = list(compress(self._names, used))
         options = {
             name: getattr(self, name) for name in ("algorithm", "n_jobs", "verbose")
         }

@@ -20,6 +20,13 @@ def critical_value(
     return np.asarray(-stdtrit(np.minimum(freedom, 1e15), max(tail, 1e-15)))
 
 
+def bonferroni_multiple(
+    confidence_level: float, n_claims: int, freedom: float = np.inf
+) -> float:
+    """The multiple at which that many intervals all hold, however they are related."""
+    return float(critical_value(1 - (1 - confidence_level) / n_claims, freedom))
+
+
 class ReplicateSummary:
     """Bootstrap errors, reduced a batch of queries at a time so that few are held."""
 
@@ -28,7 +35,7 @@ class ReplicateSummary:
         self._maxima: list[Floats] = []
 
     def reduce(self, errors: Floats, ignored: Mask) -> Floats:
-        """Three numbers a query, from ``errors`` of shape (queries, replicates)."""
+        """Three numbers per query, from ``errors`` of shape (queries, replicates)."""
         mean = errors.mean(axis=1)
         if not self._simultaneous:
             tails = [(1 + self._level) / 2, (1 - self._level) / 2]

@@ -24,7 +24,7 @@ Purpose = Literal["means", "fits", "mixtures", "steps", "density"]
 # With fewer rows, exact sums at as many queries cost little more than a table's grid.
 _LONG_TABLE = 30_000
 # A cell of a table's grid costs about as much as this many pairs of rows.
-_PAIRS_A_CELL = 200
+_PAIRS_PER_CELL = 200
 # With fewer rows, there are too few leaves for pruning to skip many.
 _PRUNED_TABLE = 5_000
 # A grid's node cannot hold an unsmoothed response with more distinct values than this.
@@ -59,7 +59,7 @@ def should_bin(
 def has_small_grid(sample: Sample, bandwidth: Floats) -> bool:
     """Whether a table's grid costs less than exact sums at as many queries as rows."""
     box = grid_box(sample, bandwidth) if suits_table_grid(sample.kinds) else None
-    return box is not None and _PAIRS_A_CELL * box[1].prod() < len(sample) ** 2
+    return box is not None and _PAIRS_PER_CELL * box[1].prod() < len(sample) ** 2
 
 
 def should_prune(algorithm: str, sample: Sample) -> bool:

@@ -35,7 +35,7 @@ class Pairs(ABC):
 
     @abstractmethod
     def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
-        """The sum for one scale a column, and its derivatives by their logarithms."""
+        """The sum for one scale per column, and its derivatives by their logarithms."""
 
     def sums(self, scales: Floats, order: int = 0) -> Floats:
         """The sum for each row of ``scales``.

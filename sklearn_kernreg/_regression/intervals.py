@@ -22,7 +22,7 @@ _METHODS = {"robust": 3, "plugin": 1, "wild": 3, "smoothed": 0}
 def choose_method(
     method: str, degree: int, pilot: Floats, multipliers: str, smooth_y: bool
 ) -> Callable[[Curve, Request], Band]:
-    """``pilot`` has one entry a column, NaN where it is automatic."""
+    """``pilot`` has one entry per column, NaN where it is automatic."""
     check.check_option("method", method, _METHODS)
     check.check_option("multipliers", multipliers, textbook.MULTIPLIERS)
     check.check_flag("smooth_y", smooth_y)

@@ -24,7 +24,7 @@ class NadarayaWatsonRegressor(LocalRegressor):
           seed. ``selector_`` shows what was used.
         - A strategy from :mod:`sklearn_kernreg.bandwidth`, or its short name.
         - A number: ``h`` for every continuous column.
-        - A list with one entry a column, or a dict by column name.
+        - A list with one entry per column, or a dict by column name.
 
         Whatever a number, list or dict leaves open (or None) is chosen as by
         ``"auto"``. Dates and durations count in days, and also take a ``Timedelta``.
@@ -44,7 +44,7 @@ class NadarayaWatsonRegressor(LocalRegressor):
         from 5,000 rows, it skips rows of little weight. It stays within 1e-3 of y's
         spread of the exact answer at every query.
     n_jobs : int, default=None
-        The number of threads; -1 uses every core. Results do not depend on it.
+        The number of workers; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
         If positive, show the progress of the search and of long predictions.
     robust : bool, default=False

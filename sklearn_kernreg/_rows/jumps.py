@@ -17,7 +17,7 @@ LONGEST_WILD_RUN = 5
 _ABOVE_NEARBY, _ABOVE_QUARTILE = 3.0, 8.0
 # Steps are alike if the smaller is this share of the larger.
 _ALIKE = 2 / 3
-_MOST_ROWS_A_SIDE = 320
+_MOST_ROWS_PER_SIDE = 320
 
 
 def find_jumps(x: Floats, y: Floats) -> tuple[Indices, Floats]:
@@ -72,7 +72,7 @@ def _bursts(x: Floats, steps: Floats) -> list[Indices]:
 def _sizes(x: Floats, y: Floats, rows: Indices, room: int) -> Floats:
     """A burst's steps, from as many rows on either side as a parabola can follow."""
     count, low, high, size = LONGEST_WILD_RUN, -np.inf, np.inf, 0.0
-    while count <= min(max(room, LONGEST_WILD_RUN), _MOST_ROWS_A_SIDE):
+    while count <= min(max(room, LONGEST_WILD_RUN), _MOST_ROWS_PER_SIDE):
         near = np.arange(rows[0] + 1 - count, rows[-1] + 1 + count)
         found, error = _offset(x[near], y[near], rows.searchsorted(near) % 2)
         # Longer runs are taken for as long as they agree with all shorter ones.

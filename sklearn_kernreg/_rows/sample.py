@@ -43,6 +43,11 @@ class Sample:
         return float(len(self) if self.row_weights is None else self.row_weights.sum())
 
     @property
+    def weights_in_rows(self) -> Floats:
+        """The weights, scaled to a mean of 1."""
+        return self.weights * len(self) / self.total_weight
+
+    @property
     def times(self) -> Indices:
         """A row is left out with those whose time is within a gap of its own."""
         return np.arange(len(self)) if self.groups is None else self.groups

@@ -100,7 +100,7 @@ def find_ties(y: Floats, weights: Floats) -> Ties:
     if len(values) == len(y):
         return NO_TIES
     shares = np.bincount(which, weights) / weights.sum()
-    step = _rounding_step(values)
+    step = _common_step(values)
     # A neighbour's share is spread over the steps to it, but is at least one row's.
     steps_apart = np.diff(values) / step if step else 1.0
     neighbours = np.full(len(values), 1 / len(y))
@@ -138,7 +138,7 @@ def limits_of_mean(y: Floats) -> Floats:
     return np.where(is_limit, ends, [[-np.inf], [np.inf]])
 
 
-def _rounding_step(values: Floats) -> float:
+def _common_step(values: Floats) -> float:
     """The step that separates sorted, distinct values by whole multiples, or else 0."""
     gaps, span = np.diff(values), values[-1] - values[0]
     if len(gaps) < 2:

@@ -73,7 +73,7 @@ class BaggedCV(BandwidthStrategy):
     aggregate_ : {"mean", "median"}
         The rule that was used.
     cv_results_ : dict of ndarray
-        One entry a subsample, ready for ``pandas.DataFrame``: ``bandwidth_<column>``
+        One entry per subsample, ready for ``pandas.DataFrame``: ``bandwidth_<column>``
         before rescaling, the selector's ``loss``, ``fit_time`` in seconds, and any
         ``error``.
 

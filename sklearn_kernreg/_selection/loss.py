@@ -16,7 +16,7 @@ def from_log(height: float) -> float:
 
 
 class Loss(ABC):
-    """A loss as a function of one bandwidth a column.
+    """A loss as a function of one bandwidth per column.
 
     Values are positive and free of y's units; `report` gives what the user sees.
     """

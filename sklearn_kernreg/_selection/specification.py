@@ -37,7 +37,7 @@ def read_specification(bandwidth: Any, columns: list[Column]) -> Choice:
 
 
 def read_fixed(value: Any, columns: list[Column], parameter: str) -> Floats:
-    """One bandwidth a column, NaN where ``value`` leaves it open."""
+    """One bandwidth per column, NaN where ``value`` leaves it open."""
     fixed = np.full(len(columns), np.nan)
     if not is_option(value, ["auto"]):
         for position, entry in _entries(value, columns, parameter).items():
@@ -54,7 +54,7 @@ def _entries(bandwidth: Any, columns: list[Column], parameter: str) -> dict[int,
         if not numeric:
             raise ValueError(
                 f"{parameter}={bandwidth!r} applies to continuous columns, and X has "
-                "none. Give one lambda a column, as a list or a dict."
+                "none. Give one lambda per column, as a list or a dict."
             )
         return dict.fromkeys(numeric, bandwidth)
     if not isinstance(bandwidth, Mapping | pd.Series | list | tuple | np.ndarray):

@@ -41,7 +41,7 @@ def search_subsamples(
     seeds: Indices,
     n_jobs: int | None,
 ) -> list[Outcome]:
-    """One outcome a seed. Subsamples are drawn here, so a worker gets only its own."""
+    """One outcome per seed. Rows are drawn here, so a worker gets only its own."""
 
     def tasks() -> Iterator[object]:
         for seed in seeds:

@@ -13,7 +13,7 @@ from .encoding import encode
 
 # Each bounded column multiplies the number of mirror images of a query.
 MOST_BOUNDED = 6
-_FORMS = "None, a pair (low, high), one pair a column, or a dict of pairs by column"
+_FORMS = "None, a pair (low, high), one pair per column, or a dict of pairs by column"
 
 
 def read_bounds(bounds: Any, columns: list[Column], points: Floats) -> Floats:

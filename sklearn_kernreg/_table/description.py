@@ -55,10 +55,10 @@ def warn_if_ambiguous(key: Any, names: list[Any], parameter: str, reading: str) 
 
 
 def by_column(value: Any, columns: list[Column], parameter: str) -> dict[int, Any]:
-    """By position, the entries of a dict by column or of a list with one a column."""
+    """By position, the entries of a dict by column or of a list with one per column."""
     if isinstance(value, Mapping | pd.Series):
         names = [column["name"] for column in columns]
         return {position_of(key, names, parameter): v for key, v in value.items()}
     if len(value) != len(columns):
-        reject(parameter, f"of length {len(columns)}, one entry a column", value)
+        reject(parameter, f"of length {len(columns)}, one entry per column", value)
     return dict(enumerate(value))

@@ -22,7 +22,7 @@ _MOST_LISTED = 20
 
 
 def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.Series]:
-    """X as one named series a column, after scikit-learn's checks of its shape."""
+    """X as one named series per column, after scikit-learn's checks of its shape."""
     X = _to_table(estimator, X)
     series = _series_of(X)
     if not series or not len(series[0]):
@@ -147,6 +147,10 @@ def decode_table(points: Floats, columns: list[Column]) -> Floats | pd.DataFrame
 
 def require_continuous(columns: list[Column], estimator: BaseEstimator) -> None:
     for column in columns:
+        if column["levels"] == [None]:
+            raise ValueError(
+                f"Column {column['name']!r} has only missing (NaN) values."
+            )
         if kind_of(column).has_levels:
             raise ValueError(
                 f"Column {column['name']!r} is categorical, but "

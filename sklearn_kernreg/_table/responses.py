@@ -18,7 +18,7 @@ from .numbers import check_response, read_numbers, require_response
 # The kernel between levels is a full table.
 MOST_LEVELS = 1000
 _USE_GRID = (
-    " That is one value a row of X; to get every threshold for every row, use "
+    " That is one value per row of X; to get every threshold for every row, use "
     "predict_cdf_grid."
 )
 
@@ -26,7 +26,7 @@ _USE_GRID = (
 def split_responses(
     estimator: BaseEstimator, y: Any, n_rows: int
 ) -> tuple[list[pd.Series], bool]:
-    """y as one series a response, and whether it was a vector."""
+    """y as one series per response, and whether it was a vector."""
     require_response(estimator, y)
     y = to_pandas(y)
     table = y if isinstance(y, pd.Series | pd.DataFrame) else _as_array(y)

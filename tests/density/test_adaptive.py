@@ -25,7 +25,7 @@ COLUMNS = {
 
 
 def slow_density(model, X, queries, weights):
-    """From the manual: one normal kernel a row on the log scale, and the background."""
+    """From the manual: a normal kernel per row on the log scale, and a background."""
     shifts, logs = model.summary()["shift"].to_numpy(), model.power_ == 0
     units = shifts + model._shape.logs.medians
     rows, at = (np.where(logs, units * np.log1p(v / shifts), v) for v in (X, queries))

@@ -284,5 +284,5 @@ class TestLimits:
 
     def test_too_many_joint_responses(self):
         X, y = curve(50)
-        with pytest.raises(ValueError, match=r"at most 10.*one model a response"):
+        with pytest.raises(ValueError, match=r"at most 10.*one model per response"):
             make("quantile").fit(X, np.outer(y, np.arange(1, 12)))

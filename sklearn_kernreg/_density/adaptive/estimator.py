@@ -57,7 +57,7 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
         so with them only the scales adapt.
     bounds : pair, list of pairs or dict, default=None
         Known limits ``(low, high)``, with None for an open end: for every column, one
-        pair a column, or by column name. No mass lies outside them. A logarithm is
+        pair per column, or by column name. No mass lies outside them. A logarithm is
         taken of the height above a lower bound.
     periodic_features : dict, default=None
         The period of each column that wraps around, by name or position, such as

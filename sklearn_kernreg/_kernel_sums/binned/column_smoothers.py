@@ -137,6 +137,6 @@ def _map_column(
     width: int,
     n_jobs: int | None,
 ) -> Batches:
-    """Apply ``function``, which needs ``width`` floats a query, to runs of x."""
+    """Apply ``function``, which needs ``width`` floats per query, to runs of x."""
     parts = chunks(len(queries), max(2**19 // width, 256))
     return map_in_order(lambda part: (part, function(queries[part, 0])), parts, n_jobs)

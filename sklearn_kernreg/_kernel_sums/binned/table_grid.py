@@ -25,7 +25,7 @@ from .column_grid import lagrange_basis
 from .trust import TAIL_ERROR, trusted
 
 _MOST_FLOATS = 2**24
-_STEPS_A_BANDWIDTH, _REACH = 5, 40
+_STEPS_PER_BANDWIDTH, _REACH = 5, 40
 _STENCIL = np.arange(-2, 4)
 _TO_WEIGHTS = lagrange_basis(_STENCIL)
 # Two interpolations along one axis err by up to this times exp(-t^2 / 4) for each row.
@@ -42,7 +42,7 @@ def suits_table_grid(kinds: Kinds) -> bool:
 
 def _steps(kinds: Kinds, bandwidth: Floats) -> Floats:
     bending = np.minimum(bandwidth, _WIDEST_SHARE * kinds.periods)
-    return np.where(kinds.has_slope, bending / _STEPS_A_BANDWIDTH, 1.0)
+    return np.where(kinds.has_slope, bending / _STEPS_PER_BANDWIDTH, 1.0)
 
 
 def grid_box(sample: Sample, bandwidth: Floats) -> tuple[Floats, Indices] | None:
@@ -149,7 +149,7 @@ class TableMeans(Means):
 
     def _smooth(self, binned: Floats) -> Floats:
         """Apply the kernel, and to the plain weights its error's wider envelope."""
-        square = (np.arange(-_REACH, _REACH + 1) / _STEPS_A_BANDWIDTH) ** 2
+        square = (np.arange(-_REACH, _REACH + 1) / _STEPS_PER_BANDWIDTH) ** 2
         for axis, kind in enumerate(self._sample.kinds):
             for index, layer in enumerate(binned):
                 if kind.on_line:

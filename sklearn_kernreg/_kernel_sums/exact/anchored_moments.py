@@ -1,8 +1,8 @@
 """The moments that a local polynomial needs, as plain kernel sums.
 
 Moments about each query are found from moments about a nearby *anchor*, which are plain
-kernel sums of monomials and so cost one matrix product a tile. Moving them to the query
-cancels digits, so anchors are closer together the higher the degree.
+kernel sums of monomials and so cost one matrix product per tile. Moving them to the
+query cancels digits, so anchors are closer together the higher the degree.
 
 A periodic column's moments are taken in both of its coordinates, and are then *turned*
 onto the circle's tangent at the query.

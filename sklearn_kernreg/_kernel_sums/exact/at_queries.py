@@ -243,7 +243,7 @@ class KernelTiles:
         """Yield ``(batch, function(tiles, batch))`` over batches of nearby queries.
 
         ``among`` picks some of the queries. With a ``gap``, the queries are the rows,
-        and leave themselves out. ``function`` needs ``floats_each`` floats a query.
+        and leave themselves out. ``function`` needs ``floats_each`` floats per query.
         """
         leaves = self.leaves
         # A batch holds a bound for each of its queries and each leaf.

@@ -98,7 +98,7 @@ class TiledSums:
         return sums
 
     def gradient(self, left: Floats, right: Floats) -> Floats:
-        """``sum_ij (left_i . right_j) dK_ij / d log bandwidth``, one entry a column."""
+        """``sum_ij (left_i . right_j) dK_ij / d log bandwidth``, one per column."""
         order, dtype = self._leaves.order, self._kernel.dtype
         forward, backward = both_ways(left, right, self._isolated)
         forward = forward[order].astype(dtype, copy=False)
