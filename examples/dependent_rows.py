@@ -8,7 +8,7 @@ ignores that, and the bottom row has the one setting that deals with it.
 - A day's temperature at Newark is like the next day's, so leave-one-out follows the
   weather rather than the season.
 - Each of 18 people was tested on ten days. That says less than 180 people would.
-- One reading of the wind at Newark is 1,048 miles an hour.
+- One reading of the wind at Newark is 1,048 miles per hour.
 """
 
 import warnings

@@ -26,7 +26,7 @@ warnings.filterwarnings("ignore", ".*not seen in fit")
 folds = KFold(3, shuffle=True, random_state=0)
 for model in (HistGradientBoostingRegressor(), AdaptiveKernelRegressor()):
     scores = cross_val_score(model, X, y, cv=folds, scoring="neg_mean_absolute_error")
-    print(f"{type(model).__name__}: typically off by {-scores.mean():,.0f} dollars")
+    print(f"{type(model).__name__}: mean absolute error {-scores.mean():,.0f} dollars")
 
 summary = model.fit(X, y).summary().nlargest(8, "importance")
 print(summary[["column", "kind", "importance"]].round().to_string(index=False))

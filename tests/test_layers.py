@@ -21,9 +21,13 @@ METHODS = {"_regression", "_distribution", "_density", "_derivative", "_adaptive
 PUBLIC_CLASSES = {name: cls for name, cls in public_objects() if inspect.isclass(cls)}
 
 
+def manual(page):
+    return (Path(__file__).parents[1] / "doc" / page).read_text("utf-8")
+
+
 def documented_heights():
     """Each part's height in the manual's tree, where a blank line ends a layer."""
-    page = (Path(__file__).parents[1] / "doc" / "architecture.rst").read_text("utf-8")
+    page = manual("architecture.rst")
     tree = re.search(r"sklearn_kernreg/\n(.*?)\n\n\S", page, re.DOTALL)[1]
     return {
         name: height
@@ -52,6 +56,11 @@ def imports(path):
 
 def test_the_manual_lists_every_part():
     assert set(documented_heights()) == set(map(part_of, MODULES))
+
+
+def test_every_public_name_has_a_page():
+    listed = re.findall(r"^   (\w+)$", manual("api.rst"), re.MULTILINE)
+    assert sorted(listed) == sorted(name.split(":")[1] for name, _ in public_objects())
 
 
 @pytest.mark.parametrize("path", MODULES, ids=str)

@@ -34,7 +34,7 @@ class BandwidthStrategy(Stored, ABC):
     columns_ : list of str or int
         The columns that they belong to.
     tasks : tuple of str or None
-        The values of `BandwidthProblem.task` that the class suits; None for all.
+        The values of ``problem.task`` that the class suits; None for all.
 
     Examples
     --------
