@@ -41,6 +41,8 @@ print(f"R^2 on held-out flights: {search.score(X_test, y_test):.3f}")
 
 left, right = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")[1]
 BandwidthDisplay.from_estimator(search, ax=left)
-SmoothDisplay.from_estimator(search, X_train, feature="hour", n_points=60, ax=right)
+SmoothDisplay.from_estimator(
+    search, X_train, feature="hour", n_points=60, others="typical", ax=right
+)
 right.set_ylabel(y.name)
 plt.show()

@@ -2,9 +2,9 @@
 Local means and local lines
 ===========================
 
-The prestige of 102 Canadian occupations rises with income. At the low end all the
-neighbours lie to one side, so a local mean flattens, while a local line keeps the
-slope. The mean also needs a narrower bandwidth, which makes its slope rough.
+The prestige of 102 Canadian occupations rises with income. A local mean needs a narrow
+bandwidth to follow the steep part, so it is rough where rows are few. A local line
+follows that slope by itself, and can afford a wide one.
 """
 
 import matplotlib.pyplot as plt

@@ -35,7 +35,8 @@ for (top, bottom), (package, name, x, y, limit, title) in zip(
     if limit == 0:
         chance, low, high = model.confidence_interval(grid, thresholds=0)
     else:
-        below = model.confidence_interval(grid, thresholds=limit - 1e-9)
+        # The rates are in tenths of a percent, so none lies between this and 100.
+        below = model.confidence_interval(grid, thresholds=limit - 0.05)
         chance, high, low = 1 - np.array(below)
     bottom.plot(grid[x], chance)
     bottom.fill_between(grid[x], low, high, alpha=0.3, linewidth=0)

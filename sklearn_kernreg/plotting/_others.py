@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.parameters import is_option, reject
-from .._support.types import Indices, Mask
+from .._support.types import Floats, Indices, Mask
 from .._table.description import position_of
 from ._axes import as_text
 from ._section import Section, column_label, distinct, level_label
@@ -65,22 +65,24 @@ class View:
         """The points of the grid that have rows near them, like the strand's own."""
         section = self._section
         rows, grid = section.rows_along(strand.among), section.places
-        reach = _NEAR * np.ptp(grid) * section.is_numeric
+        places = section.places_of_rows[rows]
+        holds = self.is_cut and bool(self._varying)
+        alike = places[self._most_alike(rows)] if holds and len(rows) else places
+        if not (section.is_numeric and len(rows)):
+            return np.isin(grid, alike)
+        if section.period < np.inf:
+            turns = np.ptp(grid) * np.array([[-1], [0], [1]])
+            places, alike = (places + turns).ravel(), alike + turns
+        reach = _NEAR * float(np.ptp(grid))
+        # The alike rows are few and leave gaps by chance, so only their ends count.
+        near = (alike.min() - reach <= grid) & (grid <= alike.max() + reach)
+        # If nothing is held, the dots and the band show a gap well enough.
+        return near & ~_in_wide_gap(grid, np.unique(places), reach) if holds else near
 
-        def any_within(rows: Indices, below: Any, above: Any) -> Mask:
-            places = np.sort(section.places_of_rows[rows])
-            first = places.searchsorted(grid - below)
-            return np.asarray(first < places.searchsorted(grid + above, "right"))
-
-        near = any_within(rows, reach, reach)
-        if self.is_cut and len(rows):
-            distances = self._unlikeness()[rows]
-            count = min(max(int(3 * len(rows) ** 0.5), _FEWEST_ALIKE), len(rows))
-            alike = rows[distances <= np.partition(distances, count - 1)[count - 1]]
-            # So few rows leave gaps by chance, so only their ends count.
-            far = np.inf if section.is_numeric else 0
-            near &= any_within(alike, far, reach) & any_within(alike, reach, far)
-        return near
+    def _most_alike(self, rows: Indices) -> Mask:
+        distances = self._unlikeness()[rows]
+        count = min(max(int(3 * len(rows) ** 0.5), _FEWEST_ALIKE), len(rows))
+        return np.asarray(distances <= np.partition(distances, count - 1)[count - 1])
 
     def _unlikeness(self) -> np.ndarray:
         """Each row's squared distance from the held values.
@@ -128,6 +130,19 @@ class View:
             )
             for value in values
         ]
+
+
+def _in_wide_gap(grid: Floats, places: Floats, reach: float) -> Mask:
+    """The points that are out of ``reach`` between two of the sorted places.
+
+    A narrow gap would fade as a sliver, and the usual one between whole numbers as
+    stripes, so neither counts.
+    """
+    gaps = np.diff(places)
+    usual = float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) > 1 else 0.0
+    wide = gaps > max(3 * reach, 1.5 * usual)
+    starts, ends = places[:-1][wide, None] + reach, places[1:][wide, None] - reach
+    return np.asarray(((starts < grid) & (grid < ends)).any(axis=0))
 
 
 def describe_cut(section: Section, names: list[Any], held: dict[Any, Any]) -> str:

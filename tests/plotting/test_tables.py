@@ -101,6 +101,28 @@ def test_a_cut_says_what_is_held_and_fades_away_from_the_rows(display, cls):
     assert strong > 2 * faint > 0
 
 
+@pytest.mark.parametrize(
+    ("values", "periods", "faded"),
+    [
+        (np.arange(5), None, 0),
+        (np.arange(1, 5), {0: 4}, 0),
+        (np.r_[0:45, 55:101], None, 0),
+        (np.r_[0:31, 70:101], None, 0.3),
+    ],
+    ids=["whole numbers", "a seam", "a sliver", "a gap"],
+)
+def test_only_a_real_gap_fades_and_only_in_a_cut(values, periods, faded):
+    table = np.array([(x, other) for x in values for other in (0.0, 1.0)])
+    model = LocalPolynomialRegressor(3.0, periodic_features=periods)
+    model.fit(table, np.random.default_rng(0).normal(size=len(table)))
+    cut, observed = (
+        SmoothDisplay.from_estimator(model, table, confidence_level=None, others=others)
+        for others in ("typical", "observed")
+    )
+    assert np.mean(~cut.near) == pytest.approx(faded, rel=0.05)
+    assert observed.near.all()
+
+
 def test_a_cut_through_a_density_says_what_is_held():
     model = BootstrapKDE(0.3).fit(X)
     one, two = (
