@@ -30,5 +30,5 @@ for model in (HistGradientBoostingRegressor(), AdaptiveKernelRegressor()):
 
 summary = model.fit(X, y).summary().nlargest(8, "importance")
 print(summary[["column", "kind", "importance"]].round().to_string(index=False))
-EffectsDisplay.from_estimator(model, X, features=summary["column"].tolist())
+EffectsDisplay.from_estimator(model, X, y, features=summary["column"].tolist())
 plt.show()

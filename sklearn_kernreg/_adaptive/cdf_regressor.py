@@ -77,7 +77,8 @@ default="from_dtype"
     Attributes
     ----------
     bandwidth_ : ndarray of shape (n_features,)
-        The interactions' bandwidths. Passing them back reproduces the model.
+        The interactions' bandwidths. Passing them back reproduces the model, unless
+        the strategy had a gap, which also shapes the terms.
     y_power_ : float
         The power that was used.
     y_atoms_ : ndarray

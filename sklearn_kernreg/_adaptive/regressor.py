@@ -74,7 +74,8 @@ default="from_dtype"
     ----------
     bandwidth_ : ndarray of shape (n_features,)
         The interactions' bandwidths: infinite, or a lambda of 1, for a column that
-        takes no part in them. Passing this array as ``bandwidth`` reproduces the model.
+        takes no part in them. Passing this array as ``bandwidth`` reproduces the model,
+        unless the strategy had a gap, which also shapes the terms.
     y_power_ : float
         The power of y on whose scale the terms add up: 1, 0.5, 0.25, or 0 for the log.
     robust_weights_ : ndarray of shape (n_samples,) or None

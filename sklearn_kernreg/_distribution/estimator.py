@@ -80,9 +80,9 @@ class KernelCDFRegressor(
 default="from_dtype"
         The unordered and the ordered columns, as names, positions or a mask.
     algorithm : {"auto", "exact", "binned"}, default="auto"
-        How predictions are computed. Binning needs one continuous column and one
-        response. Otherwise, from 5,000 rows, ``"auto"`` skips rows that cannot move a
-        quantile by 1e-3 of y's spread. The search is never binned.
+        How predictions are computed. Binning needs one continuous column, one response
+        and 1,500 rows. Otherwise, from 5,000 rows, ``"auto"`` skips rows that cannot
+        move a quantile by 1e-3 of y's spread. The search is never binned.
     n_jobs : int, default=None
         The number of workers; -1 uses every core. Results do not depend on it.
     verbose : int, default=0
@@ -103,7 +103,7 @@ default="from_dtype"
         The responses' bandwidths; 0 for one that is not smoothed.
     y_smoothing_ : str, None or list
         The smoothing that was used. Passing it back, with ``bandwidth_`` and
-        ``y_bandwidth_``, reproduces the model.
+        ``y_bandwidth_``, reproduces the model, unless a gap set a location's folds.
     y_atoms_ : ndarray or list of ndarray
         The values of y that were kept as atoms.
     y_levels_ : list

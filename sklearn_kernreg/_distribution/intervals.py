@@ -80,8 +80,9 @@ def warn_of_thin_data(counts: Floats, needed: float) -> None:
     if (thin := counts < needed * (1 - 1e-9)).any():
         warn(
             f"Too few rows are near {thin.sum()} of the {len(thin)} queries to support "
-            f"the most extreme level asked for, which needs about {needed:.0f}; one "
-            f"has {counts.min():.1f}. Their quantiles rest on those few responses, so "
+            f"the most extreme level asked for. It needs about {needed:.0f} effective "
+            f"rows, and the worst query has {counts.min():.1f}. "
+            "Their quantiles rest on those few responses, so "
             "their intervals may be far too narrow. Ask for levels nearer 0.5 there, "
             "or use AdaptiveCDFRegressor, whose intervals widen where rows are few. It "
             "builds on AdaptiveKernelRegressor, and takes one numeric response. For "

@@ -43,7 +43,8 @@ class LocalPolynomialRegressor(LocalRegressor):
 default="from_dtype"
         The unordered and the ordered columns, as names, positions or a mask.
     algorithm : {"auto", "exact", "binned"}, default="auto"
-        As for `NadarayaWatsonRegressor`.
+        As for `NadarayaWatsonRegressor`, but above degree 0 only a single continuous
+        column is binned.
     n_jobs : int, default=None
         The number of workers; -1 uses every core. Results do not depend on it.
     verbose : int, default=0

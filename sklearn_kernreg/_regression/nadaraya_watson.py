@@ -19,8 +19,8 @@ class NadarayaWatsonRegressor(LocalRegressor):
     Parameters
     ----------
     bandwidth : str, strategy, number, list or dict, default="auto"
-        - ``"auto"``: least-squares cross-validation. It has shrinkage if there are
-          several columns, and on a long table it is bagged and refined, with a fixed
+        - ``"auto"``: least-squares cross-validation. With several columns it has
+          shrinkage, and on a long table is bagged and refined, with a fixed
           seed. ``selector_`` shows what was used.
         - A strategy from :mod:`sklearn_kernreg.bandwidth`, or its short name.
         - A number: ``h`` for every continuous column.
@@ -52,7 +52,7 @@ class NadarayaWatsonRegressor(LocalRegressor):
         six times the typical miss nearby. The tail of a skewed y can count as wild.
     frequency_weights : bool, default=False
         Whether each sample weight is a count of independent rows. The fit is then that
-        of the table with each row written out so many times.
+        of the table with each row written out so many times, and not merged.
     merge_copies : "auto" or bool, default="auto"
         Whether identical rows are copies of one observation, as after a join, and so
         become one weighted row. ``"auto"`` guesses, and warns if it merges many.

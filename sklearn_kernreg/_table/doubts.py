@@ -112,7 +112,8 @@ def check_numbers(values: pd.Series) -> None:
     name = values.name
     if values.dtype.kind not in "iu" or values.hasnans:
         return
-    if str(name).startswith("Unnamed: ") and values.is_unique:
+    # pandas and R have these names for a saved index.
+    if str(name).startswith(("Unnamed: ", "rownames")) and values.is_unique:
         warn(
             f"Column {name!r} looks like row numbers saved with a file, but is used as "
             "a measurement. Drop it, or use read_csv(index_col=0)."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_regressor
 from sklearn.utils.validation import check_array, validate_data
 
 from .._support.types import Floats
@@ -78,7 +78,7 @@ def learn_table(
         check_magnitude(numbers, f"Column {columns[-1]['name']!r}")
         return wrapped_with_ties(numbers, kind_of(columns[-1]).period)
 
-    return columns, _every_column(series, learn)
+    return columns, _every_column(series, learn, imputable=is_regressor(estimator))
 
 
 def encode_table(series: list[pd.Series], columns: list[Column], gaps: bool) -> Floats:
@@ -91,7 +91,9 @@ def encode_table(series: list[pd.Series], columns: list[Column], gaps: bool) -> 
     return _every_column(series, read)
 
 
-def _every_column(series: list[pd.Series], read: Callable[[int], Floats]) -> Floats:
+def _every_column(
+    series: list[pd.Series], read: Callable[[int], Floats], imputable: bool = True
+) -> Floats:
     """Read each column by its position, and report all that fail in one error."""
     points = np.empty((len(series[0]), len(series)), order="F")
     faults, gaps = [], []
@@ -104,7 +106,7 @@ def _every_column(series: list[pd.Series], read: Callable[[int], Floats]) -> Flo
             faults.append(str(fault))
     count = len(faults) + len(gaps)
     if gaps:
-        faults.append(_about_gaps(gaps, series))
+        faults.append(_about_gaps(gaps, series, imputable))
     if count > 1:
         raise ValueError(
             "\n- ".join([f"{count} columns of X cannot be used.", *faults])
@@ -114,10 +116,15 @@ def _every_column(series: list[pd.Series], read: Callable[[int], Floats]) -> Flo
     return points
 
 
-def _about_gaps(gaps: list[tuple[Any, str]], series: list[pd.Series]) -> str:
+def _about_gaps(
+    gaps: list[tuple[Any, str]], series: list[pd.Series], imputable: bool
+) -> str:
     names, faults = (list(part) for part in zip(*gaps, strict=True))
     if len(faults) > _MOST_LISTED:
         faults[_MOST_LISTED:] = [f"So have {names[_MOST_LISTED:]}."]
+    if not imputable:
+        advice = "Drop those rows. Filling them in would put a spike in the density."
+        return " ".join([*faults, advice])
     imputer = "SimpleImputer()"
     if any(values.dtype.kind not in "iuf" for values in series):
         # An imputer of the whole table would fail on its text, or lose its dtypes.

@@ -59,7 +59,10 @@ class Averages:
         ranks = (np.arange(n) * (5**0.5 - 1) / 2 % 1 * _N_DRAWS).astype(np.intp)
         with holding_warnings():
             summary = self._fit(AdaptiveCDFRegressor, draws[np.arange(n), ranks])
-            return np.asarray(summary.predict(self._grid, levels))
+            fan = summary.predict(self._grid, levels)
+            own = one_response(final.predict(queries, levels), n, len(levels))
+        # A mixture's quantile lies between those of its parts.
+        return np.asarray(fan.clip(own.min(axis=0), own.max(axis=0)))
 
     def _own_error(self, final: Any, band: dict[str, Any], widest: float) -> Floats:
         """Half the model's interval, which counts as ``widest`` if it is infinite."""

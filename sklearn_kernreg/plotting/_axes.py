@@ -161,6 +161,14 @@ def draw_note(ax: Any, note: str) -> Any:
     )
 
 
+def note_hidden(ax: Any, values: list[Floats]) -> None:
+    """Own up to the dots that `frame_values` left out."""
+    bottom, top = ax.get_ylim()
+    count = sum(int(((y < bottom) | (y > top)).sum()) for y in values)
+    if count:
+        draw_note(ax, f"Dots beyond the y axis: {count}.")
+
+
 def frame_values(ax: Any, whole: Floats, bulk: list[Floats]) -> None:
     """Show all of ``whole``, and each of ``bulk`` but for its wildest values."""
     whole = whole[np.isfinite(whole)]
@@ -180,6 +188,8 @@ def frame_values(ax: Any, whole: Floats, bulk: list[Floats]) -> None:
 def label_axes(ax: Any, x: np.ndarray, x_label: str, y_label: str) -> None:
     ax.set(xlabel=x_label, ylabel=y_label)
     tick_dates(ax.xaxis, x)
+    if x.dtype.kind == "f" and ax.get_xscale() == "linear" and np.abs(x).max() >= 1e4:
+        ax.locator_params(axis="x", nbins=4)  # Long labels would run together.
     if x.dtype.kind == "U" and len(x) * max(map(len, x)) > _ROOM_FOR_LABELS:
         ax.tick_params(axis="x", labelrotation=90, labelsize="small")
 

@@ -97,6 +97,7 @@ class DensityDisplay:
 
         Any other columns are held at their medians, as a caption says, so the picture
         is a cut through the joint density. For a column's own density, fit it alone.
+        A very long tail is left off the axis, which the caption also says.
 
         Parameters
         ----------
@@ -135,11 +136,16 @@ class DensityDisplay:
         sections = [Section(estimator, X, each, n_points) for each in features]
         if not 1 <= len({each.name for each in sections}) == len(sections) <= 2:
             reject("feature", "one column, or a pair of different ones", feature)
+        notes = []
         for section in sections:
+            trimmed = section.trim_tails()
             # A pipeline's step, such as a logarithm, may refuse values beyond the data.
             section.stretch(0.1 if section.is_direct else 0.0, n_points, is_adaptive)
+            if trimmed and (lost := len(section.table) - len(section.rows_along())):
+                notes.append(f"Rows beyond the {section.label} axis: {lost:,}.")
         drawn = [each.name for each in sections]
         note = describe_cut(section, [n for n in section.table if n not in drawn], {})
+        note = " ".join([note, *notes]).strip()
         if len(sections) == 2:
             display = cls._across(final, *sections)
             display.note = note

@@ -13,7 +13,7 @@ from .._support.parameters import reject
 from .._support.types import Floats
 from .._table.description import position_of
 from . import _axes
-from ._models import final_estimator, final_rows
+from ._models import final_estimator, final_rows, read_response
 from ._section import Section
 
 _MOST_PANELS, _MOST_LEVELS = 12, 15
@@ -36,8 +36,8 @@ class EffectsDisplay:
     effects : dict of tuple
         By label: ``(x, term, band, rug)``. ``x`` is a grid or a category's levels, and
         ``band`` is None or the lower and upper ends. ``rug`` holds x as observed.
-    band_label : str
-        The text.
+    band_label, y_label : str
+        The texts.
 
     Attributes
     ----------
@@ -57,14 +57,21 @@ class EffectsDisplay:
     ['x1', 'u']
     """
 
-    def __init__(self, effects: dict[str, Any], *, band_label: str = "band") -> None:
-        self.effects, self.band_label = effects, band_label
+    def __init__(
+        self,
+        effects: dict[str, Any],
+        *,
+        band_label: str = "band",
+        y_label: str = "effect on y",
+    ) -> None:
+        self.effects, self.band_label, self.y_label = effects, band_label, y_label
 
     @classmethod
     def from_estimator(
         cls,
         estimator: Any,
         X: Any,
+        y: Any = None,
         *,
         features: Sequence[str | int] | None = None,
         confidence_level: float | None = 0.95,
@@ -80,6 +87,8 @@ class EffectsDisplay:
             For a pipeline, the columns are those that reach its last step.
         X : data frame or array-like of shape (n_samples, n_features)
             The rows, as the estimator takes them. They give the ranges and the rugs.
+        y : array-like of shape (n_samples,), default=None
+            The responses. Only their name is used, for the axis.
         features : list of str or int, default=None
             The columns to show; by default up to 12, with the largest terms first. A
             category shows its 15 most common levels.
@@ -108,7 +117,8 @@ class EffectsDisplay:
             band = None if confidence_level is None else (ends[0], ends[1])
             effects[section.label] = Effect(section.x, term, band, rug)
         label = _axes.band_label(confidence_level or 0, simultaneous=False)
-        return cls(effects, band_label=label).plot(ax, **line_style)
+        y_label = f"effect on {read_response(y, len(X))[1]}"
+        return cls(effects, band_label=label, y_label=y_label).plot(ax, **line_style)
 
     def plot(self, ax: Any = None, **line_style: Any) -> EffectsDisplay:
         """Draw on ``ax``, one for each column, or on a new figure."""
@@ -126,7 +136,7 @@ class EffectsDisplay:
             _axes.frame_values(panel, terms, [np.concatenate([terms, *ends])])
             _axes.draw_band_of(line, effect.x, effect.band, self.band_label)
             _draw_rug(panel, effect)
-            _axes.label_axes(panel, effect.x, label, "" if index % 4 else "effect on y")
+            _axes.label_axes(panel, effect.x, label, "" if index % 4 else self.y_label)
         if ends:
             _axes.draw_legend(axes[0])
         self.ax_, self.figure_ = axes, axes[0].figure

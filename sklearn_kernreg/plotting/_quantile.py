@@ -171,7 +171,9 @@ class QuantileDisplay:
             if self.titles:
                 panel.set_title(self.titles[index])
         _axes.draw_legend(axes[0])
-        _axes.draw_note(axes[(len(axes) - 1) // 4 * 4], self.note)
+        corner = axes[(len(axes) - 1) // 4 * 4]
+        _axes.draw_note(corner, self.note)
+        _axes.note_hidden(corner, points)
         self.ax_, self.figure_ = axes if self.titles else axes[0], axes[0].figure
         return self
 

@@ -19,6 +19,8 @@ from ._models import final_rows, unwrap
 
 # More dots than this only hide each other, so a random selection is drawn.
 _MOST_POINTS = 3000
+# A trimmed axis reaches this many interquartile ranges beyond the quartiles.
+_MOST_SPREADS = 8
 
 
 class Section:
@@ -103,6 +105,21 @@ class Section:
             seen = np.unique(values)
             nearest = np.searchsorted(seen, self._grid).clip(max=len(seen) - 1)
             self._grid = pd.Series(seen[np.unique(nearest)])
+
+    def trim_tails(self) -> bool:
+        """Shorten any tail that would squeeze the bulk, and say if there was one."""
+        x = self.places_of_rows[~np.isnan(self.places_of_rows)]
+        least, lower, upper, most = np.quantile(x, [0.05, 0.25, 0.75, 0.95])
+        reach = _MOST_SPREADS * (upper - lower)
+        wanted = np.array([min(least, lower - reach), max(most, upper + reach)])
+        first, last = self.places[[0, -1]]
+        kept = wanted.clip(first, last)
+        if self.period < np.inf or np.ptp(kept) in (0, last - first):
+            return False
+        low, high = self.ends
+        start, end = low + (high - low) * pd.Series((kept - first) / (last - first))
+        self.ends = start, end
+        return True
 
     def stretch(self, margin: float, n_points: int, crowded: bool = False) -> None:
         """Lay the grid, beyond the data by ``margin`` times their range.

@@ -207,6 +207,7 @@ class SmoothDisplay:
         _axes.label_axes(ax, self.x, self.x_label, self.y_label)
         _axes.draw_legend(ax)
         _axes.draw_note(ax, self.note)
+        _axes.note_hidden(ax, [data[1] for _, _, data, _ in strands if data])
         return self
 
 

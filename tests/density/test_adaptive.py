@@ -178,3 +178,22 @@ def test_intervals_hold_a_skewed_density():
 def test_too_many_columns():
     with pytest.raises(ValueError, match="at most 50 columns"):
         AdaptiveKDE().fit(Z.reshape(200, 60))
+
+
+def test_a_floor_is_reported_and_the_advice_cures_the_jaggedness():
+    X = 1 + np.random.default_rng(0).pareto(1.3, size=(2000, 1))
+    grid = np.linspace(1.01, 3, 400)[:, None]
+
+    def rise(model):
+        return np.diff(model.pdf(grid)).clip(min=0).sum()
+
+    with pytest.warns(UserWarning, match="pile up against") as caught:
+        jagged = AdaptiveKDE().fit(X)
+    assert f"bounds=({X.min()}, None)" in str(caught[0].message)
+    # The true density only falls.
+    assert rise(AdaptiveKDE(bounds=(X.min(), None)).fit(X)) < rise(jagged) / 10
+
+
+def test_a_density_does_not_advise_imputing():
+    with pytest.raises(ValueError, match=r"1 missing[^.]*\. Drop those rows\. Filling"):
+        AdaptiveKDE().fit([[1.0], [np.nan], [3.0]])

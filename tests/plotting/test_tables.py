@@ -15,7 +15,12 @@ from sklearn_kernreg import (
     KernelCDFRegressor,
     LocalPolynomialRegressor,
 )
-from sklearn_kernreg.plotting import DensityDisplay, QuantileDisplay, SmoothDisplay
+from sklearn_kernreg.plotting import (
+    DensityDisplay,
+    EffectsDisplay,
+    QuantileDisplay,
+    SmoothDisplay,
+)
 
 
 def stones(n, seed=0):
@@ -180,3 +185,49 @@ def test_bad_choices_for_the_other_columns(others, message):
     model = AdaptiveKernelRegressor().fit(table, y[:50])
     with pytest.raises(ValueError, match=message):
         SmoothDisplay.from_estimator(model, table, others=others)
+
+
+def test_the_default_fan_stays_among_the_models_own_quantiles():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"a": -rng.lognormal(size=150), "b": rng.normal(size=150)})
+    model = KernelCDFRegressor([0.5, 0.5], y_bandwidth=0.1)
+    model.fit(table, table.a + rng.normal(size=150))
+    shown = QuantileDisplay.from_estimator(model, table)
+    own = model.predict(table, shown.quantiles)
+    assert (own.min(axis=0) <= shown.curves).all()
+    assert (shown.curves <= own.max(axis=0)).all()
+
+
+@pytest.mark.parametrize(
+    ("display", "cls"),
+    [(SmoothDisplay, AdaptiveKernelRegressor), (QuantileDisplay, AdaptiveCDFRegressor)],
+)
+def test_a_caption_counts_the_dots_that_are_cut_off(display, cls):
+    rows, clean = X[["weight"]][:100], X.weight[:100] + np.arange(100) % 2
+    model = cls().fit(rows, clean)
+    assert not display.from_estimator(model, rows, clean).ax_.texts
+    shown = display.from_estimator(model, rows, np.append([99, -99], clean[2:]))
+    assert shown.ax_.texts[0].get_text() == "Dots beyond the y axis: 2."
+
+
+@pytest.mark.parametrize("unit", [1.0, pd.Timedelta(hours=1)])
+def test_a_long_tail_does_not_squeeze_a_density(unit):
+    values = pd.Series(stats.lognorm(2).ppf(np.linspace(0.001, 0.999, 500)))
+    rows = (values * unit).to_frame("loss")
+    model = BootstrapKDE(0.5 * unit).fit(rows)
+    shown = DensityDisplay.from_estimator(model, rows, confidence_level=None)
+    drawn = values if unit == 1.0 else values / 24
+    assert shown.note.endswith(f"axis: {np.sum(drawn > shown.x.max())}.")
+    assert drawn.quantile(0.95) < shown.x.max() < drawn.max() / 10
+
+
+def test_a_distant_cluster_stays_on_a_densitys_axis():
+    rows = np.r_[np.linspace(0, 1, 90), np.linspace(1000, 1001, 10)][:, None]
+    model = BootstrapKDE(0.5).fit(rows)
+    assert DensityDisplay.from_estimator(model, rows, n_resamples=39).x.max() > 1001
+
+
+def test_effects_take_the_name_of_y():
+    model = AdaptiveKernelRegressor().fit(X[:50], y[:50])
+    shown = EffectsDisplay.from_estimator(model, X, y.rename("price"), features=[0])
+    assert shown.ax_[0].get_ylabel() == "effect on price"

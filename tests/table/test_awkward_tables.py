@@ -138,6 +138,8 @@ def test_an_unseen_level_warns_once_in_every_method(name):
     ],
 )
 def test_bad_columns(name, values, message):
+    if "density" in name and "imputer" in message:
+        message = message.partition(".*")[0] + ".*Drop those rows"
     if name in ADAPTIVE and "imputer" in message:
         values, message = np.nan_to_num(values, nan=np.inf, neginf=-np.inf), "infinite"
     with pytest.raises(ValueError, match=message):

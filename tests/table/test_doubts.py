@@ -149,3 +149,9 @@ def test_columns_named_by_other_columns_positions():
         make("mean", bandwidth={0: 0.7, 3: 0.9}).fit(table, y).bandwidth_[::2],
         [0.7, 0.9],
     )
+
+
+def test_the_row_numbers_of_a_table_from_r_are_doubted():
+    X = pd.DataFrame({"rownames": np.arange(1, 31)})
+    with pytest.warns(UserWarning, match="'rownames' looks like row numbers"):
+        make("mean", bandwidth=1.0).fit(X, np.sqrt(X.rownames))

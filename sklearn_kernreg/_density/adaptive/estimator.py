@@ -234,14 +234,22 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
         gap = gap if check.is_integer(gap) and gap > 0 else 0
         search = ShapeSearch(self._bounds, positive, self._has_fixed_width(), gap)
         with serial_blas():
-            shape, sample = search(spread)
+            shape, scaled = search(spread)
+            has_floor = has_zero[0] and search.has_floor(spread, shape)
         self._shape = replace(shape, heaped=heaped)
+        if has_floor:
+            least = float(sample.points.min())
+            warn(
+                f"The rows pile up against their least value, {least:g}, and that edge "
+                "can make the whole curve jagged. If nothing lower can occur, pass "
+                f"bounds=({least!r}, None), or your own limit just below it."
+            )
         if shape.is_flat:
             warn(
                 "A column is a linear function of the others, so the rows have no "
                 "joint density, and the estimate is only a spike at each. Drop it."
             )
-        return sample
+        return scaled
 
     def _has_fixed_width(self) -> bool:
         """Whether the strategy, or the one that it bags, is for one upright kernel."""

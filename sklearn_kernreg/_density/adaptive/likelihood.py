@@ -23,7 +23,7 @@ from .widths import evenly
 MOST_SCORED = 4_096
 # They are scored at least this many at a time.
 _TILE = 64
-# A condensed column has this many centres to a width, or up to twice as many.
+# A condensed column has this many centres per width, or up to twice as many.
 _PER_WIDTH = 4
 # Images count up to this many widths beyond a limit.
 _IMAGE_REACH = 5.0

@@ -31,7 +31,7 @@ from .shape import DensityShape
 _CLASS_RATIO = 1.5
 # The background's width, in the rows' standard deviations.
 _BACKGROUND = 1.5
-# A long column has this many centres to a width, which moves a density by under 1e-3.
+# A long column has this many centres per width, which moves a density by under 1e-3.
 _PER_WIDTH = 32
 # A class is left out where it adds less than exp(-16) of the density.
 _NEGLIGIBLE = 16.0

@@ -31,6 +31,8 @@ _FEWEST_ROWS = 5
 # beside that of each pair of columns. The first two were set on the twelve densities of
 # ``benchmarks/densities.py`` that are ``IN_DESIGN``.
 _SCALE_PRICE, _EXPONENT_PRICE, _CORRELATION_PRICE, _PAIR_PRICE = 2.0, 5.0, 2.0, 1.0
+# A floor is reported beyond this gain. Skewed samples that start at zero gain under 2.
+_FLOOR_PRICE = 8.0
 _EXPONENTS = 0.5, 1.0
 # A column is far from zero if its least value is this share of its median.
 _FAR_FROM_ZERO = 0.75
@@ -110,6 +112,26 @@ class ShapeSearch:
         room = Room.learn(sample, start[:, None] * shape.root)
         factors = room.factors_of_rows(sample.points, fit.exponent)
         return replace(shape, room=room), sample.with_y(factors[:, None])
+
+    def has_floor(self, sample: Sample, shape: DensityShape) -> bool:
+        """Whether one skewed column would fit far better with a bound at its least.
+
+        Such a bound is not taken unasked, since a new row could fall just below it.
+        """
+        if (
+            len(self.bounds) > 1
+            or np.isfinite(self.bounds).any()
+            or sample.kinds.wraps[0]
+        ):
+            return False
+        some = sample.take(evenly(len(sample), _MOST_ROWS))
+        x = some.points[:, 0]
+        least, median, high = np.quantile(x, [0, 0.5, 0.9])
+        if not 0 < 2 * (median - least) < high - median:
+            return False
+        floored = _scales_of(x, np.array([least, np.inf]))[1]
+        gain = self._fit(some, floored).score - self._fit(some, shape.logs).score
+        return gain > _FLOOR_PRICE
 
     def _best(self, sample: Sample) -> _Fit:
         plain = Logs.none(self.bounds)
