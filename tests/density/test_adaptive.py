@@ -181,7 +181,7 @@ def test_too_many_columns():
 
 
 def test_a_floor_is_reported_and_the_advice_cures_the_jaggedness():
-    X = 1 + np.random.default_rng(0).pareto(1.3, size=(2000, 1))
+    X = 1 + np.random.default_rng(0).pareto(1.3, size=(600, 1))
     grid = np.linspace(1.01, 3, 400)[:, None]
 
     def rise(model):

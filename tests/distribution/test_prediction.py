@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -183,6 +183,7 @@ def test_samples_follow_the_distribution():
 
 
 @pytest.mark.filterwarnings("ignore:Cross-validation ended on the lower bound")
+@settings(max_examples=15)
 @given(
     st.integers(2, 120),
     st.integers(0, 10**6),

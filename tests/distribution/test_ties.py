@@ -297,7 +297,9 @@ def test_what_was_chosen_reproduces_the_model(form):
 def test_a_rounded_quantile_is_an_observed_value_to_the_bit(dtype):
     X, y = tied("tenths", 2000)
     y = (y + 30).astype(dtype)
-    assert np.isin(KernelCDFRegressor().fit(X, y).predict(X, [0.3, 0.7]), y).all()
+    assert np.isin(
+        KernelCDFRegressor("normal_reference").fit(X, y).predict(X, [0.3, 0.7]), y
+    ).all()
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])

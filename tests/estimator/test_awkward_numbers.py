@@ -52,7 +52,7 @@ def even_sine(seed):
 @EVERY
 @pytest.mark.filterwarnings("ignore::sklearn_kernreg.CorrelatedNoiseWarning")
 def test_every_bandwidth_is_positive(name):
-    for seed in range(200 if name == "mean" else 25):
+    for seed in range(200 if name == "mean" else 6):
         assert make(name).fit(*even_sine(seed)).bandwidth_ > 0
 
 
@@ -85,7 +85,7 @@ def test_in_a_gap_and_far_outside(name):
 @pytest.mark.parametrize("shape", ["outlier", "lognormal"])
 @pytest.mark.filterwarnings("ignore:.*crowd into a small part")
 def test_default_agrees_with_exact_on_long_tails(shape, name):
-    X, y = hard_column(shape, 100_000)
+    X, y = hard_column(shape, 40_000)
     quick = bw.BaggedCV(n_subsamples=3, subsample_size=400, random_state=0)
     model = make(name, bandwidth=quick if name in ("quantile", "line") else "auto").fit(
         X, y

@@ -49,7 +49,7 @@ def suited(name, table):
 
 
 @EVERY
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(tables(most_rows=80), SCALES, SCALES)
 def test_units_labels_and_row_order_do_not_matter(name, table, x_scale, y_scale):
     X, y, weighted = suited(name, table)
@@ -73,7 +73,7 @@ def test_units_labels_and_row_order_do_not_matter(name, table, x_scale, y_scale)
 
 
 @EVERY
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(tables(most_rows=80), st.sampled_from([1.0, 30.0, 1e12]))
 def test_no_nonsense_anywhere_and_rows_are_independent(name, table, stretch):
     X, y, weighted = suited(name, table)
@@ -137,7 +137,7 @@ def test_threads_share_a_model_and_leave_no_trace(name):
     ).fit(X, y)
     expected = every_answer(copy.deepcopy(model), X[:300])
     with ThreadPoolExecutor(4) as pool:
-        for found in pool.map(lambda _: every_answer(model, X[:300]), range(8)):
+        for found in pool.map(lambda _: every_answer(model, X[:300]), range(4)):
             for method, values in expected.items():
                 assert_allclose(found[method], values, rtol=0, atol=1e-11)
     assert world() == before

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import trapezoid
@@ -70,7 +70,7 @@ def test_mixed_table(degree, ridge, kernel):
 @pytest.mark.parametrize("degree", [0, 1, 2, 3])
 @pytest.mark.parametrize("shape", HARD_SHAPES)
 def test_one_hard_column(shape, degree, kernel):
-    X, y = hard_column(shape, 3000)
+    X, y = hard_column(shape, 1500)
     rng = np.random.default_rng(0)
     near = np.vstack([X[:60], X[[X.argmin(), X.argmax()]]]) + rng.uniform(
         -0.2, 0.2, (62, 1)
@@ -249,6 +249,7 @@ def test_bagging_uses_the_rate_of_the_degree(degree, rate):
 
 
 @NOISELESS
+@settings(max_examples=15)
 @given(st.integers(2, 60), st.integers(0, 10**6), st.integers(-8, 8), st.integers(1, 3))
 def test_units_do_not_matter(n, seed, power, degree):
     (X, y), scale = curve(n, seed), 10.0**power

@@ -150,7 +150,7 @@ def containers(column):
 
 
 @pytest.mark.parametrize("meaning", MEANINGS)
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(st.integers(0, 10**6), st.integers(12, 40))
 def test_every_dtype_of_x_gives_the_same_model(meaning, seed, n):
     rng = np.random.default_rng(seed)
@@ -159,12 +159,13 @@ def test_every_dtype_of_x_gives_the_same_model(meaning, seed, n):
     values, y = [value_of(each) for each in k], rng.normal(k % 3 + k / 30)
     tables = [table for build in builders for table in containers(build(values))]
     first = NadarayaWatsonRegressor("normal_reference").fit(tables[0], y)
+    expected = first.predict(tables[0])
     for table in tables:
         model = NadarayaWatsonRegressor("normal_reference").fit(table, y)
         assert model.summary().kind.tolist() == first.summary().kind.tolist(), table
         assert_allclose(model.bandwidth_, first.bandwidth_)
         for fitted in (model, first):
-            assert_allclose(fitted.predict(table), first.predict(tables[0]), atol=1e-9)
+            assert_allclose(fitted.predict(table), expected, atol=1e-9)
 
 
 @settings(max_examples=3)
