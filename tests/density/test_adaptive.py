@@ -1,5 +1,7 @@
 """AdaptiveKDE: what it chooses, and that its answers are those of one distribution."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -192,6 +194,14 @@ def test_a_floor_is_reported_and_the_advice_cures_the_jaggedness():
     assert f"bounds=({X.min()}, None)" in str(caught[0].message)
     # The true density only falls.
     assert rise(AdaptiveKDE(bounds=(X.min(), None)).fit(X)) < rise(jagged) / 10
+
+
+def test_a_sharp_peak_at_the_low_end_is_no_floor():
+    x = np.where(Z[:1000, 0] < 0.1, 0.3 * Z[:1000, 1], 30 + 6 * Z[:1000, 1])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        AdaptiveKDE().fit(x[:, None])
+    assert not caught
 
 
 def test_a_density_does_not_advise_imputing():

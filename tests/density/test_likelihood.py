@@ -69,10 +69,12 @@ def test_value_and_gradient(limits, gap):
         assert_allclose(gradient[entry], (up - down) / 2e-4, atol=1e-4)
 
 
-def test_a_long_column_is_condensed():
-    sample, folding = rows(4200, "open")
+@pytest.mark.parametrize("limit", LIMITS)
+@pytest.mark.parametrize("n", [600, 2000])
+def test_a_long_column_is_condensed(n, limit):
+    sample, folding = rows(n, limit)
     likelihood, root = Likelihood(sample, folding), np.array([[0.05]])
-    expected = slow(likelihood, sample, root, ["open"], 0)
+    expected = slow(likelihood, sample, root, [limit], 0)
     assert_allclose(likelihood(root)[0], expected, atol=1e-3)
 
 

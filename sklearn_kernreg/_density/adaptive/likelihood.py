@@ -19,10 +19,12 @@ from ..folding import Folding
 from .centres import Centres
 from .widths import evenly
 
-# A longer column is condensed, and of a longer table only this many rows are scored.
+# A longer column is condensed.
+_MOST_UNCONDENSED = 512
+# Of a longer table or series, only this many rows are scored.
 MOST_SCORED = 4_096
 # They are scored at least this many at a time.
-_TILE = 64
+_TILE = 256
 # A condensed column has this many centres per width, or up to twice as many.
 _PER_WIDTH = 4
 # Images count up to this many widths beyond a limit.
@@ -37,7 +39,8 @@ class Likelihood:
         some = sample.take(evenly(len(sample), MOST_SCORED))
         self.scales, self._medians = _scales_and_medians(some)
         self._wide = np.quantile(Centres.of(some).factors, 0.9)
-        self._condenses = len(sample.kinds) == 1 and not gap and len(some) < len(sample)
+        is_long = len(sample) > _MOST_UNCONDENSED
+        self._condenses = is_long and len(sample.kinds) == 1 and not gap
         self._levels: dict[int, Centres] = {}
         self._total, self._rows = sample.total_weight, effective_size(sample.weights)
         self.n_evaluations = 0
@@ -59,7 +62,9 @@ class Likelihood:
             (centres.points - self._medians) @ whiten, centres.factors, heights
         )
         # In a tree's order, the rows of a tile are close, and few centres reach them.
-        scored = scored[KDTree(table.points[scored], _TILE).indices]
+        # A condensed column is in order already.
+        if not self._condenses:
+            scored = scored[KDTree(table.points[scored], _TILE).indices]
         queries = centres.take(scored)
         kept = (1 - queries.squares / queries.weights**2).clip(min=0)
         others = self._total - queries.squares / queries.weights

@@ -126,10 +126,13 @@ class ShapeSearch:
             return False
         some = sample.take(evenly(len(sample), _MOST_ROWS))
         x = some.points[:, 0]
-        least, low, median, high = np.quantile(x, [0, 0.1, 0.5, 0.9])
+        least, low, quartile, median, high = np.quantile(x, [0, 0.1, 0.25, 0.5, 0.9])
         is_skewed = 0 < 2 * (median - least) < high - median
-        # A learnt bound serves as well if it is close, which saves two fits.
-        if not is_skewed or least - shape.logs.bounds[0, 0] < (low - least) / 2:
+        # A tail thins out towards its end, and a floor does not.
+        is_piled = low - least < quartile - low
+        # A learnt bound serves as well if it is close.
+        is_bounded = least - shape.logs.bounds[0, 0] < (low - least) / 2
+        if is_bounded or not (is_skewed and is_piled):
             return False
         floored = _scales_of(x, np.array([least, np.inf]))[1]
         gain = self._fit(some, floored).score - self._fit(some, shape.logs).score

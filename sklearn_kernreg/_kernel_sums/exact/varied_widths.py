@@ -2,7 +2,8 @@
 
 The weights are ``w_j exp(-|x - x_j|^2 / (2 s_j^2))``, on coordinates in which the
 kernel is round. Rows more than `REACH` of their own widths from a query are skipped, so
-these sums suit a criterion that has a floor, and not a prediction.
+these sums suit a criterion that has a floor, and not a prediction. For the same reason
+the exponential is in single precision, which is several times faster.
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ REACH = 6.0
 # Expanding the square loses digits, so a tile's queries span at most this many widths.
 _MOST_SPAN = 1e4
 # The most that a log weight can fall, which keeps exp clear of the denormals.
-_LOG_FLOOR = -200.0
+_LOG_FLOOR = -80.0
 
 
 class VariedWidths:
@@ -58,7 +59,7 @@ class VariedTile:
         first[:, d] = np.einsum("is,is->i", queries, queries) / -2
         second[:d], second[-1] = points.T, np.einsum("js,js->j", points, points) / -2
         self._kernel = tile = first @ (second * self._sharpness)
-        np.exp(np.maximum(tile, _LOG_FLOOR, out=tile), out=tile)
+        np.exp(np.maximum(tile, _LOG_FLOOR, out=tile), out=tile, dtype=np.float32)
 
     def leave_out(self, own: Indices, gap: int, kept: Floats) -> None:
         """Keep a share of each query's ``own`` row, or with a gap none near it."""
