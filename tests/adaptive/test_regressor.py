@@ -163,7 +163,8 @@ def test_a_long_table_is_thinned_for_its_interactions(monkeypatch):
 def test_a_power_still_predicts_the_mean():
     rng = np.random.default_rng(0)
     x, noise = rng.uniform(size=(6_000, 1)), rng.normal(size=6_000)
-    model = AdaptiveKernelRegressor().fit(x, np.exp(2 * x[:, 0] + 0.7 * noise))
+    model = AdaptiveKernelRegressor("normal_reference")
+    model.fit(x, np.exp(2 * x[:, 0] + 0.7 * noise))
     assert model.y_power_ == 0
     assert_allclose(model.predict([[0.2], [0.8]]), np.exp([0.645, 1.845]), rtol=0.05)
     # Here the log has a flat mean, but y has not.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import gaussian_kde, norm
+from scipy.stats import gaussian_kde
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kernreg import (
@@ -71,7 +71,8 @@ def values(criterion, bandwidths=H_VALUES):
 
 
 def pair_matrix(first, second, deviation):
-    return norm.pdf(first[:, None] - second, scale=deviation).prod(axis=2)
+    z = (first[:, None] - second) / deviation
+    return (np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * deviation)).prod(axis=2)
 
 
 @SERIES

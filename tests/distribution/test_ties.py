@@ -1,6 +1,7 @@
 """Responses with zeros, counts, ceilings and rounding."""
 
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -128,6 +129,12 @@ def test_the_sum_criterion_is_the_plain_formula():
     assert_allclose(problem_of(X, y, cls=KernelCDFRegressor).loss([0.2, 30]), expected)
 
 
+@cache
+def score_of_steps():
+    steps = KernelCDFRegressor(y_smoothing=None).fit(*tied("spending", 2000))
+    return PinballScorer()(steps, *tied("spending", 5000, seed=1))
+
+
 @pytest.mark.parametrize("criterion", ["sum", "integral", "density"])
 def test_spending_that_is_mostly_zero(criterion):
     X, y = tied("spending", 2000)
@@ -142,9 +149,8 @@ def test_spending_that_is_mostly_zero(criterion):
     assert_allclose(model.predict_pdf(GRID, 0), 0.8, atol=0.04)
     assert_array_equal(model.predict_cdf(GRID, -1e-9), 0)
     assert_array_equal(model.predict(GRID, [0, 1]), [[0, np.inf]] * 3)
-    steps = KernelCDFRegressor(y_smoothing=None).fit(X, y)
     new = tied("spending", 5000, seed=1)
-    assert PinballScorer()(model, *new) / PinballScorer()(steps, *new) < 1.02
+    assert PinballScorer()(model, *new) / score_of_steps() < 1.02
 
 
 def test_affairs():

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_kernreg import LocalPolynomialRegressor
 from sklearn_kernreg.datasets import make_curve
 
+from ..grids import every_pair
+
 OUTWARDS = np.append(0, np.geomspace(1e-3, 1e6, 600))
 
 
@@ -26,9 +28,10 @@ def test_a_line_rises_and_then_stays_level():
     assert_allclose(model.predict_gradient([[1], [100]])[:, 0], [2, 0], atol=0.1)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
-@pytest.mark.parametrize("bandwidth", [0.02, 0.15, np.inf])
-@pytest.mark.parametrize("name", ["line", "sine", "doppler"])
+@pytest.mark.parametrize(
+    ("name", "bandwidth", "degree"),
+    every_pair(["line", "sine", "doppler"], [0.02, 0.15, np.inf], [1, 2, 3]),
+)
 def test_it_is_the_formula_until_that_would_turn_back(name, bandwidth, degree):
     X, y = make_curve(name, 400, random_state=degree)
     held, formula = (

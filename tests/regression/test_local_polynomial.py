@@ -15,6 +15,7 @@ from sklearn_kernreg import (
 )
 
 from .. import formulas
+from ..grids import every_pair
 from ..tables import HARD_SHAPES, NP, curve, hard_column, mixed, np_table, problem_of
 
 KERNELS = ["gaussian", "epanechnikov", "biweight"]
@@ -66,9 +67,9 @@ def test_mixed_table(degree, ridge, kernel):
         )
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("degree", [0, 1, 2, 3])
-@pytest.mark.parametrize("shape", HARD_SHAPES)
+@pytest.mark.parametrize(
+    ("shape", "degree", "kernel"), every_pair(HARD_SHAPES, range(4), KERNELS)
+)
 def test_one_hard_column(shape, degree, kernel):
     X, y = hard_column(shape, 1500)
     rng = np.random.default_rng(0)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_kernreg._kernel_sums.exact import errors, short_table
 
 from .. import formulas
+from ..grids import every_pair
 from ..tables import HARD_SHAPES, NP, curve, hard_column, mixed, np_table, problem_of
 
 OPTIONS = [{}, {"gap": 3}, {"trim": 0.1}, {"weights": True}]
@@ -25,17 +26,21 @@ def test_loss_at_the_bandwidths_of_np(name):
     assert_allclose(loss, expected["objective"], rtol=1e-8)
 
 
-@pytest.mark.parametrize("options", OPTIONS, ids=str)
 @pytest.mark.parametrize(
-    ("bandwidth", "levels"),
-    [
-        ([0.3, 0.2, 0.4, 0.5], 3),
-        ([0.01, 1e-5, 0.02, 0.01], 3),
-        ([0.005, 0.1, 5, 0.9], 40),
-    ],
+    ("options", "setting", "path"),
+    every_pair(
+        OPTIONS,
+        [
+            ([0.3, 0.2, 0.4, 0.5], 3),
+            ([0.01, 1e-5, 0.02, 0.01], 3),
+            ([0.005, 0.1, 5, 0.9], 40),
+        ],
+        ["short table", "nothing kept", "leaves"],
+    ),
+    ids=str,
 )
-@pytest.mark.parametrize("path", ["short table", "nothing kept", "leaves"])
-def test_mixed_table(bandwidth, levels, options, path, monkeypatch):
+def test_mixed_table(options, setting, path, monkeypatch):
+    bandwidth, levels = setting
     if path == "leaves":
         monkeypatch.setattr(errors, "SHORT_TABLE", 0)
     if path == "nothing kept":

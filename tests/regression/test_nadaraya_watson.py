@@ -46,19 +46,20 @@ def test_mixed_table(bandwidth, levels):
     assert_allclose(model.predict(queries), expected, rtol=0, atol=1e-9 * y.std())
 
 
-@pytest.mark.parametrize(("algorithm", "tolerance"), [("exact", 1e-9), ("auto", 1e-4)])
 @pytest.mark.parametrize("bandwidth", [0.003, 0.1, 30.0])
 @pytest.mark.parametrize("shape", HARD_SHAPES)
-def test_tails_gaps_outliers_and_offsets(shape, bandwidth, algorithm, tolerance):
+def test_tails_gaps_outliers_and_offsets(shape, bandwidth):
     X, y = hard_column(shape, 3000)
     rng = np.random.default_rng(1)
     anchors = np.concatenate([rng.choice(X[:, 0], 300), [X.min(), X.max()] * 150])
     queries = anchors + bandwidth * rng.uniform(-12, 12, 600)
     queries = np.append(queries, rng.uniform(X.min(), X.max(), 100))[:, None]
-    model = NadarayaWatsonRegressor(bandwidth, algorithm=algorithm).fit(X, y)
-    assert model.algorithm_ == ("binned" if algorithm == "auto" else "exact")
     expected = formulas.mean(queries, X, y, [bandwidth])
-    assert_allclose(model.predict(queries), expected, rtol=0, atol=tolerance * y.std())
+    for algorithm, tolerance in [("exact", 1e-9), ("auto", 1e-4)]:
+        model = NadarayaWatsonRegressor(bandwidth, algorithm=algorithm).fit(X, y)
+        assert model.algorithm_ == ("binned" if algorithm == "auto" else "exact")
+        found = model.predict(queries)
+        assert_allclose(found, expected, rtol=0, atol=tolerance * y.std())
 
 
 @BOTH

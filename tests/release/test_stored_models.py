@@ -10,7 +10,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
@@ -40,6 +40,11 @@ def models():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*rare level")
         return frozen.estimators() | frozen.strategies()
+
+
+@pytest.fixture(scope="module")
+def own_answers(models):
+    return {name: answers(*pair) for name, pair in models.items()}
 
 
 @pytest.mark.parametrize("number", FORMATS)
@@ -139,11 +144,9 @@ joblib.dump(found, f"{folder}/answers.joblib")
 """
 
 
-def test_in_a_fresh_process(models, tmp_path):
+def test_in_a_fresh_process(models, own_answers, tmp_path):
     (tmp_path / "models.pickle").write_bytes(pickle.dumps(models))
     joblib.dump(models, tmp_path / "models.joblib")
     run_python(LOAD, tmp_path)
     for found in joblib.load(tmp_path / "answers.joblib"):
-        for name, pair in models.items():
-            for method, expected in answers(*pair).items():
-                assert_array_equal(found[name][method], expected, f"{name}: {method}")
+        np.testing.assert_equal(found, own_answers)

@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,11 @@ WHOLE = pd.DataFrame(
     {"x": np.random.default_rng(0).permutation(400)[:90].astype(float)}
 )
 WAVE = np.sin(WHOLE.x.to_numpy() / 40) + y / 10
+
+
+@cache
+def answers_for_whole_numbers(name):
+    return every_answer(make(name).fit(WHOLE, WAVE), WHOLE)
 
 
 def assert_same(name, first, second, response=y, **parameters):
@@ -75,7 +81,10 @@ def test_however_categories_are_coded(name):
     ],
 )
 def test_however_numbers_are_stored(name, convert):
-    assert_same(name, WHOLE, convert(WHOLE), WAVE)
+    table = convert(WHOLE)
+    found = every_answer(make(name).fit(table, WAVE), table)
+    for method, expected in answers_for_whole_numbers(name).items():
+        assert_allclose(found[method], expected, atol=1e-9, err_msg=method)
 
 
 @TABLES
