@@ -35,22 +35,23 @@ WHOLE = pd.DataFrame(
 WAVE = np.sin(WHOLE.x.to_numpy() / 40) + y / 10
 
 
+def answers(name, table, response, **parameters):
+    return every_answer(make(name, **parameters).fit(table, response), table)
+
+
 @cache
 def answers_for_whole_numbers(name):
-    return every_answer(make(name).fit(WHOLE, WAVE), WHOLE)
+    return answers(name, WHOLE, WAVE)
+
+
+def assert_answers(found, wanted):
+    for method, expected in wanted.items():
+        assert_allclose(found[method], expected, atol=1e-9, err_msg=method)
 
 
 def assert_same(name, first, second, response=y, **parameters):
-    models = (
-        make(name).fit(first, response),
-        make(name, **parameters).fit(second, response),
-    )
-    found = [
-        every_answer(model, table)
-        for model, table in zip(models, (first, second), strict=True)
-    ]
-    for method, expected in found[0].items():
-        assert_allclose(found[1][method], expected, atol=1e-9, err_msg=method)
+    wanted = answers(name, first, response)
+    assert_answers(answers(name, second, response, **parameters), wanted)
 
 
 @TABLES
@@ -81,10 +82,7 @@ def test_however_categories_are_coded(name):
     ],
 )
 def test_however_numbers_are_stored(name, convert):
-    table = convert(WHOLE)
-    found = every_answer(make(name).fit(table, WAVE), table)
-    for method, expected in answers_for_whole_numbers(name).items():
-        assert_allclose(found[method], expected, atol=1e-9, err_msg=method)
+    assert_answers(answers(name, convert(WHOLE), WAVE), answers_for_whole_numbers(name))
 
 
 @TABLES
