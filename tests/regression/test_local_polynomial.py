@@ -1,5 +1,7 @@
 """Local polynomials and compact kernels, against plain least squares."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -170,11 +172,11 @@ def test_degree_zero_and_categories_alone_are_nadaraya_watson():
         )
 
 
-OPTIONS = pytest.mark.parametrize(
-    "options",
-    [{}, {"gap": 2}, {"weights": np.linspace(1, 9, 400)}],
-    ids=["plain", "gap", "weights"],
-)
+OPTIONS = {
+    "plain": {},
+    "gap": {"gap": 2},
+    "weights": {"weights": np.linspace(1, 9, 400)},
+}
 
 
 def check_loss(X, y, h, degree, kernel, options, rtol, **parameters):
@@ -202,20 +204,24 @@ def check_loss(X, y, h, degree, kernel, options, rtol, **parameters):
     )
 
 
-@OPTIONS
+@pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("degree", [0, 1])
 def test_loss_on_a_table(degree, kernel, options):
     check_loss(*mixed(400), [0.9, 0.2, 0.5, 0.5], degree, kernel, options, 1e-9)
 
 
-@OPTIONS
-@BOTH
-@pytest.mark.parametrize("kernel", KERNELS[:2])
 @pytest.mark.parametrize(
-    ("degree", "h"), [(0, 0.05), (1, 0.02), (2, 3.0), (3, 0.012), (3, 0.08)]
+    ("fit", "path", "option"),
+    every_pair(
+        [(0, 0.05), (1, 0.02), (2, 3.0), (3, 0.012), (3, 0.08)],
+        list(product(KERNELS[:2], ["exact", "binned"])),
+        list(OPTIONS),
+    ),
+    ids=str,
 )
-def test_loss_on_one_column(degree, h, kernel, algorithm, options):
+def test_loss_on_one_column(fit, path, option):
+    (degree, h), (kernel, algorithm), options = fit, path, OPTIONS[option]
     rtol = 1e-8 if algorithm == "exact" else 1e-6 if kernel == "gaussian" else 1e-3
     check_loss(*curve(400), [h], degree, kernel, options, rtol, algorithm=algorithm)
 

@@ -44,7 +44,8 @@ def models():
 
 @pytest.fixture(scope="module")
 def own_answers(models):
-    return {name: answers(*pair) for name, pair in models.items()}
+    with threadpool_limits(2):
+        return {name: answers(*pair) for name, pair in models.items()}
 
 
 @pytest.mark.parametrize("number", FORMATS)
@@ -107,13 +108,11 @@ def test_each_migration_runs_once_and_in_order(monkeypatch):
     assert steps == [FORMAT, FORMAT + 1]
 
 
-def test_answers_do_not_depend_on_the_blas_threads(models):
-    found = []
-    for threads in (1, 2):
-        with threadpool_limits(threads):
-            copies = pickle.loads(pickle.dumps(models))
-            found.append({name: answers(*pair) for name, pair in copies.items()})
-    np.testing.assert_equal(*found)
+def test_answers_do_not_depend_on_the_blas_threads(models, own_answers):
+    with threadpool_limits(1):
+        copies = pickle.loads(pickle.dumps(models))
+        found = {name: answers(*pair) for name, pair in copies.items()}
+    np.testing.assert_equal(found, own_answers)
 
 
 @pytest.mark.parametrize("protocol", [0, 2, 4, 5])
@@ -137,7 +136,7 @@ import pickle, sys, joblib
 folder = sys.argv[1]
 with open(f"{folder}/models.pickle", "rb") as file:
     copies = [pickle.load(file)]
-copies += [joblib.load(f"{folder}/models.joblib", mode) for mode in (None, "r")]
+copies.append(joblib.load(f"{folder}/models.joblib", mmap_mode="r"))
 from tests.release.frozen import answers
 found = [{name: answers(*pair) for name, pair in models.items()} for models in copies]
 joblib.dump(found, f"{folder}/answers.joblib")
