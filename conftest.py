@@ -1,6 +1,4 @@
-"""Set-up for tests and doctests alike: draw off screen, and close the figures."""
-
-import gc
+"""Draw off screen, and close the figures of tests and doctests alike."""
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -13,8 +11,3 @@ matplotlib.use("Agg")
 def close_figures():
     yield
     plt.close("all")
-
-
-def pytest_collection_finish():
-    """Spare the garbage collector from walking every module and test again."""
-    gc.freeze()
