@@ -52,7 +52,7 @@ def even_sine(seed):
 @EVERY
 @pytest.mark.filterwarnings("ignore::sklearn_kernreg.CorrelatedNoiseWarning")
 def test_every_bandwidth_is_positive(name):
-    for seed in range(40 if name == "mean" else 6):
+    for seed in range(200 if name == "mean" else 6):
         assert make(name).fit(*even_sine(seed)).bandwidth_ > 0
 
 
@@ -176,21 +176,21 @@ def test_error_bands_on_nine_rows(name):
 
 
 @pytest.mark.parametrize("name", ["mean", "line", "quantile"])
-def test_many_responses_share_the_kernel(name, monkeypatch):
+def test_a_hundred_responses_share_the_kernel(name, monkeypatch):
     X, y = curve(200)
     calls, log_tile = [], ProductKernel.log_tile
     monkeypatch.setattr(
         ProductKernel, "log_tile", lambda *a, **k: calls.append(0) or log_tile(*a, **k)
     )
     counts = []
-    for Y in (y[:, None], np.outer(y, np.arange(1, 21))):
+    for Y in (y[:, None], np.outer(y, np.arange(1, 101))):
         model = make(name, bandwidth="normal_reference").fit(X, Y)
         calls.clear()
         found, band = model.predict(X[:20]), model.confidence_interval(X[:20])
         counts.append(len(calls))
     assert counts[0] == counts[1]
-    assert_allclose(found[:, -1], 20 * found[:, 0])
-    assert_allclose(band.high[:, -1], 20 * band.high[:, 0])
+    assert_allclose(found[:, -1], 100 * found[:, 0])
+    assert_allclose(band.high[:, -1], 100 * band.high[:, 0])
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
