@@ -154,7 +154,7 @@ def against_spline():
 
 
 def against_pynumdiff():
-    """Error and processor time over the default's. This takes a quarter of an hour."""
+    """Error and processor time over the default's. This takes about ten minutes."""
     race(pynumdiff_method, ["savgoldiff", "butterdiff", "kerneldiff"])
 
 
