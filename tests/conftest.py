@@ -1,4 +1,12 @@
+import os
+
+import pytest
 from hypothesis import HealthCheck, Phase, settings
+from threadpoolctl import threadpool_limits
+
+# pytest's workers start later, and inherit this. They already fill the cores, so idle
+# BLAS threads would spin at their expense.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",
@@ -11,3 +19,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def two_blas_threads():
+    """For tests about BLAS's threads, which could not fail with one."""
+    with threadpool_limits(2):
+        yield

@@ -1,31 +1,11 @@
 """Tables that several test modules use."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
-import statsmodels.datasets
 from scipy.signal import lfilter
-from sklearn.datasets import load_diabetes
 
 from sklearn_kernreg import NadarayaWatsonRegressor
 from sklearn_kernreg.bandwidth import BandwidthStrategy
-
-NP = json.loads((Path(__file__).parent / "data" / "np.json").read_text())["datasets"]
-
-
-def np_table(name):
-    """A public table as R's np was given it."""
-    entry = NP[name]
-    if name == "diabetes":
-        frame = load_diabetes(scaled=False, as_frame=True).frame
-    else:
-        frame = getattr(statsmodels.datasets, name).load_pandas().data
-    X = frame[entry["continuous"]].copy()
-    for column in entry["unordered"] + entry["ordered"]:
-        X[column] = pd.Categorical(frame[column], ordered=column in entry["ordered"])
-    return X, frame[entry["target"]].to_numpy()
 
 
 def mixed(n, seed=0, levels=3):

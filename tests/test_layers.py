@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from importlib.util import resolve_name
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,13 @@ def part_of(path):
     return path.parts[0].removesuffix(".py")
 
 
+def modules_of(part):
+    return [path for path in MODULES if part_of(path) == part]
+
+
+BY_PART = pytest.mark.parametrize("own", sorted(set(map(part_of, MODULES))))
+
+
 def nodes(path):
     return ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8")))
 
@@ -63,10 +71,10 @@ def test_every_public_name_has_a_page():
     assert sorted(listed) == sorted(name.split(":")[1] for name, _ in public_objects())
 
 
-@pytest.mark.parametrize("path", MODULES, ids=str)
-def test_imports_point_down(path):
-    own, height = part_of(path), documented_heights()
-    for top, *rest in imports(path):
+@BY_PART
+def test_imports_point_down(own):
+    height = documented_heights()
+    for top, *rest in chain(*map(imports, modules_of(own))):
         assert top != "matplotlib" or own == "plotting"
         if own in ("_rows", "_kernel_sums"):
             assert top not in ("pandas", "narwhals", "sklearn")
@@ -80,11 +88,10 @@ def test_imports_point_down(path):
             assert rest[1] in ("estimator", "problem"), rest
 
 
-@pytest.mark.parametrize("path", MODULES, ids=str)
-def test_only_the_protocol_knows_a_problems_inside(path):
-    if path.name in ("problem.py", "strategy.py"):
-        return
-    for node in nodes(path):
+@BY_PART
+def test_only_the_protocol_knows_a_problems_inside(own):
+    others = [p for p in modules_of(own) if p.name not in ("problem.py", "strategy.py")]
+    for node in chain(*map(nodes, others)):
         if isinstance(node, ast.Attribute | ast.Call):
             code = ast.unparse(node)
             assert not re.match(r"(problem|part)\._|isinstance\(problem", code)

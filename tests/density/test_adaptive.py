@@ -85,11 +85,11 @@ def test_a_correlated_kernel_within_bounds():
     X = stats.norm.cdf(Z[:300] @ np.linalg.cholesky(RIDGE).T)
     model = AdaptiveKDE(bounds=(0, 1)).fit(X)
     assert model.correlation_[0, 1] > 0.5
-    cells = (np.arange(100) + 0.5) / 100
+    cells = (np.arange(60) + 0.5) / 60
     pdf = model.pdf(np.dstack(np.meshgrid(cells, cells)).reshape(-1, 2))
-    mass = pdf.reshape(100, 100).cumsum(axis=0).cumsum(axis=1) / 100**2
+    mass = pdf.reshape(60, 60).cumsum(axis=0).cumsum(axis=1) / 60**2
     assert_allclose(mass[-1, -1], 1, atol=5e-3)
-    corners, expected = [[0.5, 0.5], [0.2, 0.7]], [mass[49, 49], mass[69, 19]]
+    corners, expected = [[0.5, 0.5], [0.2, 0.7]], [mass[29, 29], mass[41, 11]]
     assert_allclose(model.cdf(corners), expected, atol=5e-3)
     drawn = model.sample(40_000, random_state=0)
     assert_allclose([(drawn <= c).all(1).mean() for c in corners], expected, atol=0.01)

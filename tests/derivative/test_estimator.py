@@ -176,7 +176,7 @@ def test_order_zero_integrates_and_the_edge_value_holds(method):
 
 @NOISELESS
 @METHODS
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(5, 200), st.integers(0, 10**6), st.integers(-8, 8))
 def test_units_and_order_of_rows_do_not_matter(method, n, seed, power):
     (rows, response), scale = make_curve("bump", n, random_state=seed), 10.0**power

@@ -10,7 +10,8 @@ from sklearn_kernreg import BaggedCVSearch, KernelCDFRegressor
 from sklearn_kernreg.bandwidth import BaggedCV
 
 from .. import formulas
-from ..tables import NP, curve, mixed, np_table, problem_of
+from ..np_tables import NP, np_table
+from ..tables import curve, mixed, problem_of
 
 WIDTH = {None: 0.0, "continuous": 0.3, "ordered": 0.2, "unordered": 0.1}
 SMOOTHINGS = [

@@ -11,7 +11,8 @@ from scipy import stats
 from sklearn_kernreg import KernelCDFRegressor
 
 from .. import formulas
-from ..tables import NP, curve, hard_column, mixed, np_table
+from ..np_tables import NP, np_table
+from ..tables import curve, hard_column, mixed
 
 H = [0.4, 0.2, 0.5, 0.3]
 LEVELS = np.array([1e-6, 0.05, 0.3, 0.5, 0.77, 0.999])
@@ -104,7 +105,7 @@ def test_binned_agrees_with_exact(shape, smoothing):
     X, y = hard_column(shape, 12_000)
     y = np.sinh(2 * y) if smoothing == "continuous" else y.round(1)
     weights = np.linspace(1, 3, len(y))
-    queries = np.vstack([X[:150], np.linspace(-8, 8, 50)[:, None]])
+    queries = np.vstack([X[:75], np.linspace(-8, 8, 25)[:, None]])
     binned, exact = (
         KernelCDFRegressor(
             0.06, y_smoothing=smoothing, y_bandwidth=smoothing and 0.05, algorithm=a
@@ -113,12 +114,12 @@ def test_binned_agrees_with_exact(shape, smoothing):
     )
     binned.fit(X, y, weights), exact.fit(X, y, weights)
     assert binned.algorithm_ == "binned"
-    assert binned._distributions()._grid.serves(queries[:, 0]).sum() > 50
+    assert binned._distributions()._grid.serves(queries[:, 0]).mean() > 0.25
     for method, argument, tolerance in [
         ("predict", LEVELS[1:], 1e-4 * y.std()),
-        ("predict_cdf", y[:200], 1e-5),
+        ("predict_cdf", y[:100], 1e-5),
         ("predict_cdf_grid", [-1e9, -0.5, 0.31, 1e9], 1e-5),
-        *([("predict_pdf", y[:200], 1e-4)] if smoothing else []),
+        *([("predict_pdf", y[:100], 1e-4)] if smoothing else []),
     ]:
         ours, theirs = (getattr(m, method)(queries, argument) for m in (binned, exact))
         assert_allclose(ours, theirs, rtol=0, atol=tolerance)

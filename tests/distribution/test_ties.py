@@ -180,14 +180,17 @@ def test_counts_give_whole_numbers_from_zero(form, location):
     assert_allclose(chances.sum(), 1)
 
 
-@WITH_LOCATION
-def test_quantiles_reach_a_limit_exactly(location):
+def test_solar_power_is_exactly_zero_at_night():
     rng = np.random.default_rng(0)
     hour = rng.uniform(0, 24, (1500, 1))
     sun = np.sin((hour[:, 0] - 6) * np.pi / 12).clip(min=0) * rng.uniform(0.3, 1, 1500)
     solar = KernelCDFRegressor().fit(hour, sun)
     assert_array_equal(solar.predict_interval([[1.0], [22.0]]), 0)
     assert solar.predict(hour, 0.01).min() == 0
+
+
+@WITH_LOCATION
+def test_quantiles_reach_a_limit_exactly(location):
     X, y = tied("scores", 1500)
     scores = KernelCDFRegressor(location=location).fit(X, y)
     assert_array_equal(scores.predict(X, [0, 1]), [[0, 100]] * 1500)

@@ -20,7 +20,7 @@ from ..estimators import (
     interval,
     make,
 )
-from ..tables import curve, hard_column
+from ..tables import curve, hard_column, mixed
 
 EVERY = pytest.mark.parametrize("name", ESTIMATORS)
 FEW_ROWS = pytest.mark.filterwarnings(
@@ -176,8 +176,9 @@ def test_error_bands_on_nine_rows(name):
 
 
 @pytest.mark.parametrize("name", ["mean", "line", "quantile"])
+@pytest.mark.filterwarnings("ignore:.*almost no data near them")
 def test_a_hundred_responses_share_the_kernel(name, monkeypatch):
-    X, y = curve(200)
+    X, y = mixed(200)
     calls, log_tile = [], ProductKernel.log_tile
     monkeypatch.setattr(
         ProductKernel, "log_tile", lambda *a, **k: calls.append(0) or log_tile(*a, **k)
@@ -188,7 +189,7 @@ def test_a_hundred_responses_share_the_kernel(name, monkeypatch):
         calls.clear()
         found, band = model.predict(X[:20]), model.confidence_interval(X[:20])
         counts.append(len(calls))
-    assert counts[0] == counts[1]
+    assert counts[0] == counts[1] > 0
     assert_allclose(found[:, -1], 100 * found[:, 0])
     assert_allclose(band.high[:, -1], 100 * band.high[:, 0])
 

@@ -125,6 +125,7 @@ def test_fast_equals_exact(name, n, seed, skew, scale, log_bandwidth):
 
 
 @EVERY
+@pytest.mark.usefixtures("two_blas_threads")
 def test_threads_share_a_model_and_leave_no_trace(name):
     def world():
         state = np.random.get_state()[1].tobytes()  # noqa: NPY002
@@ -160,6 +161,7 @@ def inherent(estimator):
     return {}
 
 
+# BimodalRSS is checked with the derivative's published method, whose default it is.
 @parametrize_with_checks(
     [
         make("mean", bandwidth=bw.BaggedCV(bw.NormalReference(0.5), 2, random_state=0)),
@@ -167,7 +169,6 @@ def inherent(estimator):
         make("density", bandwidth=bw.CrossValidation()),
         make("density", bandwidth=bw.StationaryBootstrap()),
         make("density", bandwidth=bw.MovingBlocksBootstrap("auto")),
-        make("derivative", bandwidth=bw.BimodalRSS(), merge_copies=True),
     ],
     expected_failed_checks=inherent,
 )

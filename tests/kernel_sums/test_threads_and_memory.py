@@ -12,11 +12,12 @@ from sklearn_kernreg import NadarayaWatsonRegressor
 from ..tables import curve, mixed
 
 
+@pytest.mark.usefixtures("two_blas_threads")
 @pytest.mark.parametrize("table", [mixed, curve])
 def test_a_prediction_depends_on_neither_threads_nor_other_queries(table):
-    X, y = table(3000)
+    (X, y), blas = table(3000), threadpool_info()
     model = NadarayaWatsonRegressor("normal_reference").fit(X, y)
-    together, blas = model.predict(X), threadpool_info()
+    together = model.predict(X)
     assert_allclose(
         [model.predict(X[i : i + 1])[0] for i in range(20)], together[:20], rtol=1e-10
     )

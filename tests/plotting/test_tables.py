@@ -20,6 +20,7 @@ from sklearn_kernreg.plotting import (
     EffectsDisplay,
     QuantileDisplay,
     SmoothDisplay,
+    _averages,
 )
 
 
@@ -64,7 +65,8 @@ def test_the_default_curve_and_its_band_are_for_the_mean_given_the_feature():
     assert np.mean(held) > 0.9
 
 
-def test_a_long_table_keeps_its_sparse_tail():
+def test_a_long_table_keeps_its_sparse_tail(monkeypatch):
+    monkeypatch.setattr(_averages, "_MOST_ROWS", 500)
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"a": rng.exponential(size=12_000), "b": rng.normal(size=12_000)})
     model = AdaptiveKernelRegressor(interactions=False).fit(X, np.sin(X.a) + X.b / 4)

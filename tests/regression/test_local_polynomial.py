@@ -18,7 +18,8 @@ from sklearn_kernreg import (
 
 from .. import formulas
 from ..grids import every_pair
-from ..tables import HARD_SHAPES, NP, curve, hard_column, mixed, np_table, problem_of
+from ..np_tables import NP, np_table
+from ..tables import HARD_SHAPES, curve, hard_column, mixed, problem_of
 
 KERNELS = ["gaussian", "epanechnikov", "biweight"]
 BOTH = pytest.mark.parametrize("algorithm", ["exact", "binned"])

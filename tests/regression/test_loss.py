@@ -8,7 +8,8 @@ from sklearn_kernreg._kernel_sums.exact import errors, short_table
 
 from .. import formulas
 from ..grids import every_pair
-from ..tables import HARD_SHAPES, NP, curve, hard_column, mixed, np_table, problem_of
+from ..np_tables import NP, np_table
+from ..tables import HARD_SHAPES, curve, hard_column, mixed, problem_of
 
 OPTIONS = [{}, {"gap": 3}, {"trim": 0.1}, {"weights": True}]
 

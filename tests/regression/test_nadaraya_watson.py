@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from sklearn_kernreg import NadarayaWatsonRegressor
 
 from .. import formulas
-from ..tables import HARD_SHAPES, NP, curve, hard_column, mixed, np_table
+from ..np_tables import NP, np_table
+from ..tables import HARD_SHAPES, curve, hard_column, mixed
 
 BOTH = pytest.mark.parametrize("algorithm", ["exact", "binned"])
 

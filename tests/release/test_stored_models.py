@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
-from threadpoolctl import threadpool_limits
 
 from sklearn_kernreg import bandwidth as bw
 from sklearn_kernreg._support import storage
@@ -40,12 +39,6 @@ def models():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*rare level")
         return frozen.estimators() | frozen.strategies()
-
-
-@pytest.fixture(scope="module")
-def own_answers(models):
-    with threadpool_limits(2):
-        return {name: answers(*pair) for name, pair in models.items()}
 
 
 @pytest.mark.parametrize("number", FORMATS)
@@ -108,13 +101,6 @@ def test_each_migration_runs_once_and_in_order(monkeypatch):
     assert steps == [FORMAT, FORMAT + 1]
 
 
-def test_answers_do_not_depend_on_the_blas_threads(models, own_answers):
-    with threadpool_limits(1):
-        copies = pickle.loads(pickle.dumps(models))
-        found = {name: answers(*pair) for name, pair in copies.items()}
-    np.testing.assert_equal(found, own_answers)
-
-
 @pytest.mark.parametrize("protocol", [0, 2, 4, 5])
 def test_only_public_modules_are_named(models, protocol):
     stored = pickle.dumps(models, protocol)
@@ -138,12 +124,16 @@ with open(f"{folder}/models.pickle", "rb") as file:
     copies = [pickle.load(file)]
 copies.append(joblib.load(f"{folder}/models.joblib", mmap_mode="r"))
 from tests.release.frozen import answers
+from threadpoolctl import threadpool_limits
+threadpool_limits(1)
 found = [{name: answers(*pair) for name, pair in models.items()} for models in copies]
 joblib.dump(found, f"{folder}/answers.joblib")
 """
 
 
-def test_in_a_fresh_process(models, own_answers, tmp_path):
+@pytest.mark.usefixtures("two_blas_threads")
+def test_in_a_fresh_process_with_fewer_blas_threads(models, tmp_path):
+    own_answers = {name: answers(*pair) for name, pair in models.items()}
     (tmp_path / "models.pickle").write_bytes(pickle.dumps(models))
     joblib.dump(models, tmp_path / "models.joblib")
     run_python(LOAD, tmp_path)

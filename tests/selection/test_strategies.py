@@ -14,15 +14,8 @@ from sklearn_kernreg.bandwidth import (
 )
 
 from .. import formulas
-from ..tables import (
-    HARD_SHAPES,
-    NP,
-    chosen,
-    curve,
-    hard_column,
-    mixed,
-    np_table,
-)
+from ..np_tables import NP, np_table
+from ..tables import HARD_SHAPES, chosen, curve, hard_column, mixed
 
 
 @pytest.mark.parametrize("name", NP)

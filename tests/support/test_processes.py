@@ -2,8 +2,6 @@
 
 import subprocess
 import sys
-import threading
-import time
 from pathlib import Path
 
 import joblib
@@ -12,26 +10,8 @@ from distributed import Client
 from numpy.testing import assert_array_equal
 from tqdm import tqdm
 
-from sklearn_kernreg._support.threads import map_in_order
-from sklearn_kernreg.bandwidth import BaggedCV
-
 from ..estimators import ESTIMATORS, WITH_BANDS, every_answer, interval, make
-from ..tables import curve
-
-X, y = curve(200)
-
-
-def threads_used(n_jobs):
-    def name(_):
-        time.sleep(0.01)
-        return threading.get_ident()
-
-    return len(set(map_in_order(name, range(12), n_jobs)))
-
-
-def bagged(n_jobs):
-    bagging = BaggedCV(n_subsamples=4, random_state=0)
-    return make("mean", bandwidth=bagging, n_jobs=n_jobs).fit(X, y).bandwidth_
+from .workers import X, bagged, threads_used, y
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -46,7 +26,7 @@ def test_no_bar_is_made_unless_verbose(name, monkeypatch):
 
 SCRIPT = """
 import multiprocessing, warnings
-from tests.support.test_processes import X, y, bagged, make, threads_used
+from tests.support.workers import X, y, bagged, make, threads_used
 warnings.simplefilter("error")
 make("mean").fit(X, y).predict(X)
 make("mean", verbose=1).fit(X, y).predict(X)

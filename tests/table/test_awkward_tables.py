@@ -57,10 +57,14 @@ def assert_same(name, first, second, response=y, **parameters):
 @TABLES
 def test_however_categories_are_coded(name):
     codes = X.group.cat.codes.astype(int)
-    assert_same(name, X, X.assign(group=1000 * codes), categorical_features=["group"])
-    assert_same(name, X, X.assign(group=np.array(["z", "a", "m"])[codes]))
-    assert_same(name, X, X.assign(group=X.group.where(codes > 0)))
     model = make(name).fit(X, y)
+    wanted = every_answer(model, X)
+    for group, parameters in [
+        (1000 * codes, {"categorical_features": ["group"]}),
+        (np.array(["z", "a", "m"])[codes], {}),
+        (X.group.where(codes > 0), {}),
+    ]:
+        assert_answers(answers(name, X.assign(group=group), y, **parameters), wanted)
     backwards = {
         c: X[c].cat.reorder_categories(X[c].cat.categories[::-1])
         for c in ("group", "grade")
