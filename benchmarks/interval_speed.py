@@ -1,5 +1,7 @@
 """What error bands cost."""
 
+from functools import partial
+
 import numpy as np
 
 from sklearn_kernreg import NadarayaWatsonRegressor
@@ -49,5 +51,16 @@ def million_rows():
     verdict("peak GB", peak_bytes(band) / 1e9, most=1)
 
 
+def many_queries():
+    """A band at 6,000 queries on 15,000 rows keeps no array of rows by queries."""
+    model = NadarayaWatsonRegressor(0.01).fit(
+        *make_curve("sine", 15_000, random_state=0)
+    )
+    queries = np.linspace(0, 1, 6000)[:, None]
+    for method in ("robust", "wild"):
+        band = partial(model.confidence_interval, queries, 0.9, method, True, 99, 0)
+        verdict(f"{method}, bytes per pair", peak_bytes(band) / 15_000 / 6000, most=1)
+
+
 if __name__ == "__main__":
-    main(wild, million_rows)
+    main(wild, million_rows, many_queries)

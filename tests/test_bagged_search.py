@@ -2,7 +2,6 @@
 
 import os
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -22,8 +21,9 @@ from sklearn.utils.estimator_checks import (
 )
 
 from sklearn_kernreg import BaggedCVSearch, NadarayaWatsonRegressor
-from sklearn_kernreg.bandwidth import BaggedCV, CrossValidation, NormalReference
+from sklearn_kernreg.bandwidth import BaggedCV, NormalReference
 
+from .support.workers import KillsOneWorker
 from .tables import curve, mixed
 
 X, y = mixed(300)
@@ -126,26 +126,6 @@ def test_one_progress_bar(capsys):
     assert "3/3" in shown
     assert "Cross-validation" not in shown
     assert fitted.best_estimator_.verbose == 0
-
-
-class KillsOneWorker(CrossValidation):
-    """The second search to start takes its process down."""
-
-    def __init__(self, folder=None):
-        super().__init__()
-        self.folder = folder
-
-    def select(self, problem):
-        for name in ("first", "killed"):
-            try:
-                (Path(self.folder) / name).touch(exist_ok=False)
-            except FileExistsError:
-                continue
-            if name == "killed":
-                os._exit(1)
-            break
-        (Path(self.folder) / f"pid {os.getpid()}").touch()
-        return super().select(problem)
 
 
 def test_on_a_dask_cluster_that_loses_a_worker(tmp_path):

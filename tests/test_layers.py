@@ -3,8 +3,6 @@
 import ast
 import inspect
 import re
-import subprocess
-import sys
 from importlib.util import resolve_name
 from itertools import chain
 from pathlib import Path
@@ -107,10 +105,3 @@ def test_a_public_class_shows_its_source_and_a_short_signature(name):
     functions = filter(inspect.isfunction, vars(cls).values())
     for member in functions if issubclass(cls, Warning) else [cls, *functions]:
         assert len(str(inspect.signature(member))) <= 8 * 80
-
-
-def test_matplotlib_is_not_needed_to_import_the_package():
-    code = (
-        "import sys, sklearn_kernreg.plotting; assert 'matplotlib' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,7 +1,5 @@
 """The textbook error bands for curves, and the promises of every method."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -155,17 +153,6 @@ def test_tables_with_no_continuous_or_no_useful_column(method):
         model = NadarayaWatsonRegressor([lam, np.inf]).fit(table, noise)
         band = model.confidence_interval(table[:2], method=method, random_state=0)
         assert_allclose(band.high - band.low, 2 * 1.96 / count**0.5, rtol=0.2)
-
-
-@pytest.mark.parametrize("method", ["robust", "wild"])
-def test_no_array_of_rows_by_queries(method):
-    model = NadarayaWatsonRegressor(0.01).fit(*curve(15_000))
-    queries = np.linspace(0, 1, 6000)[:, None]
-    tracemalloc.start()
-    model.confidence_interval(queries, 0.9, method, True, 99, 0)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 15_000 * 6000  # One byte a pair.
 
 
 def test_a_search_forwards_it():

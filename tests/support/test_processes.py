@@ -25,7 +25,9 @@ def test_no_bar_is_made_unless_verbose(name, monkeypatch):
 
 
 SCRIPT = """
-import multiprocessing, warnings
+import multiprocessing, sys, warnings
+import sklearn_kernreg.plotting
+assert "matplotlib" not in sys.modules
 from tests.support.workers import X, y, bagged, make, threads_used
 warnings.simplefilter("error")
 make("mean").fit(X, y).predict(X)
@@ -37,7 +39,8 @@ with multiprocessing.Pool(1, warnings.simplefilter, ("error",)) as pool:
 """
 
 
-def test_the_start_method_stays_open_and_a_pools_worker_gets_its_threads():
+def test_a_fresh_interpreter_is_left_as_it_was():
+    """No matplotlib is imported and no start method fixed. A pool gets its threads."""
     root = Path(__file__).parents[2]
     subprocess.run([sys.executable, "-c", SCRIPT], cwd=root, check=True)
 
