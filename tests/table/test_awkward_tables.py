@@ -49,11 +49,6 @@ def assert_answers(found, wanted):
         assert_allclose(found[method], expected, atol=1e-9, err_msg=method)
 
 
-def assert_same(name, first, second, response=y, **parameters):
-    wanted = answers(name, first, response)
-    assert_answers(answers(name, second, response, **parameters), wanted)
-
-
 @TABLES
 def test_however_categories_are_coded(name):
     codes = X.group.cat.codes.astype(int)
@@ -92,7 +87,8 @@ def test_however_numbers_are_stored(name, convert):
 @TABLES
 def test_nullable_booleans_and_responses(name):
     flagged = WHOLE.assign(flag=y > 1)
-    assert_same(name, flagged, flagged.astype({"flag": "boolean"}), WAVE)
+    nullable = flagged.astype({"flag": "boolean"})
+    assert_answers(answers(name, nullable, WAVE), answers(name, flagged, WAVE))
     expected = make(name).fit(WHOLE, WAVE).predict(WHOLE)
     for response in (pd.Series(WAVE, dtype="Float64"), pl.Series(WAVE), WAVE.tolist()):
         assert_allclose(make(name).fit(WHOLE, response).predict(WHOLE), expected)
