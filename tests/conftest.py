@@ -7,6 +7,9 @@ from threadpoolctl import threadpool_limits
 # pytest's workers start later, and inherit this. They already fill the cores, so idle
 # BLAS threads would spin at their expense.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Without these, glibc returns freed arrays to the system and fetches them anew.
+for threshold in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
+    os.environ.setdefault(threshold, str(2**28))
 
 settings.register_profile(
     "seeded",

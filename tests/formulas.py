@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, softmax, xlogy
+from scipy.special import ndtr, xlogy
 from scipy.stats import norm
 from scipy.stats import t as student
 
@@ -22,10 +22,12 @@ def log_kernel(queries, rows, bandwidth, kernel="gaussian"):
                 ]
                 total += xlogy(power, np.maximum(1 - t**2 / squared_support, 0))
         elif getattr(b.dtype, "ordered", False):
-            ranks = a.cat.codes.to_numpy(float), b.cat.codes.to_numpy(float)
-            total += xlogy(np.abs(np.subtract.outer(*ranks)), width)
+            steps = np.subtract.outer(a.cat.codes.to_numpy(), b.cat.codes.to_numpy())
+            total += xlogy(np.arange(len(b.cat.categories)), width)[np.abs(steps)]
         else:
-            total += xlogy(np.not_equal.outer(a.to_numpy(), b.to_numpy()), width)
+            codes = pd.factorize(np.append(a, b))[0]
+            differ = np.not_equal.outer(codes[: len(a)], codes[len(a) :])
+            total += np.where(differ, xlogy(1, width), 0)
     return total
 
 
@@ -35,9 +37,12 @@ def row_weights(queries, rows, bandwidth, weights=None, gap=None):
     if weights is not None:
         log += np.log(weights)
     if gap is not None:
-        index = np.arange(len(rows))
-        log[np.abs(index[:, None] - index) <= gap] = -np.inf
-    return softmax(log, axis=1)
+        for i, row in enumerate(log):
+            row[max(i - gap, 0) : i + gap + 1] = -np.inf
+    log -= log.max(axis=1, keepdims=True)
+    # Numbers that underflow are slow to make, and count for nothing.
+    kernel = np.exp(log, out=np.zeros(log.shape), where=log > -700)
+    return kernel / kernel.sum(axis=1, keepdims=True)
 
 
 def mean(queries, rows, y, bandwidth, weights=None):
@@ -48,8 +53,9 @@ def loss(X, y, bandwidth, weights=None, gap=0, trim=0.0):
     y = y - y.mean(axis=0)
     errors = (y - row_weights(X, X, bandwidth, weights, gap) @ y) ** 2
     scored = np.ones(len(y)) if weights is None else weights.copy()
-    for _, x in pd.DataFrame(X).select_dtypes("number").items():
-        scored *= x.between(x.quantile(trim), x.quantile(1 - trim)).to_numpy()
+    if trim:
+        for _, x in pd.DataFrame(X).select_dtypes("number").items():
+            scored *= x.between(x.quantile(trim), x.quantile(1 - trim)).to_numpy()
     return np.average(errors, weights=scored, axis=0)
 
 

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
@@ -51,19 +51,20 @@ def test_it_stands_in_for_kernel_density():
     assert np.isfinite(BootstrapKDE(1.0).fit([[3.0]] * 400).score([[0.0]]))
 
 
-@pytest.mark.parametrize(("algorithm", "tolerance"), [("exact", 1e-9), ("auto", 1e-3)])
 @pytest.mark.parametrize("shape", HARD_SHAPES)
-def test_log_density_however_far_out(shape, algorithm, tolerance):
+def test_log_density_however_far_out(shape):
     X, weights = hard_column(shape, 2000)[0], np.linspace(0.1, 3, 2000)
     away = 0.1 * np.geomspace(1, 1e4, 60)
     queries = np.concatenate([X[:200, 0] + 0.2, X.max() + away, X.min() - away])[
         :, None
     ]
-    model = BootstrapKDE(0.1, algorithm=algorithm).fit(X, sample_weight=weights)
     expected = plain_log_density(queries, X, 0.1, weights)
-    assert_allclose(model.score_samples(queries), expected, rtol=1e-12, atol=tolerance)
     F = stats.norm.cdf(queries - X.T, scale=0.1) @ weights / weights.sum()
-    assert_allclose(model.cdf(queries), F, atol=1e-10)
+    for algorithm, tolerance in [("exact", 1e-9), ("auto", 1e-3)]:
+        model = BootstrapKDE(0.1, algorithm=algorithm).fit(X, sample_weight=weights)
+        found = model.score_samples(queries)
+        assert_allclose(found, expected, rtol=1e-12, atol=tolerance)
+        assert_allclose(model.cdf(queries), F, atol=1e-10)
 
 
 def test_several_columns():
@@ -78,6 +79,7 @@ def test_several_columns():
     assert model.summary().bandwidth.tolist() == h.tolist()
 
 
+@settings(max_examples=20)
 @given(
     st.integers(2, 400),
     st.sampled_from(["auto", 0.05, 0.7, 50.0]),

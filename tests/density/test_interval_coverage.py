@@ -3,6 +3,8 @@
 The simulations are those of the benchmarks, on fewer samples.
 """
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -15,9 +17,14 @@ from ..simulations import NOMINAL, assert_covers
 GRID = np.linspace(-2, 2, 21)[:, None]
 
 
-def density_is_inside(bandwidth, phi, seed, simultaneous=False):
+@cache
+def fitted(bandwidth, phi, seed):
     X = make_series("ar1", 500, phi=phi, random_state=seed)
-    model, truth = BootstrapKDE(bandwidth).fit(X), true_density("ar1", GRID)
+    return BootstrapKDE(bandwidth).fit(X)
+
+
+def density_is_inside(bandwidth, phi, seed, simultaneous=False):
+    model, truth = fitted(bandwidth, phi, seed), true_density("ar1", GRID)
     _, low, high = model.confidence_interval(
         GRID, NOMINAL, simultaneous=simultaneous, n_resamples=199, random_state=seed
     )

@@ -114,17 +114,20 @@ def test_binned_agrees_with_exact(shape, smoothing):
     )
     binned.fit(X, y, weights), exact.fit(X, y, weights)
     assert binned.algorithm_ == "binned"
-    assert binned._distributions()._grid.serves(queries[:, 0]).mean() > 0.25
+    served = binned._distributions()._grid.serves(queries[:, 0])
+    assert min(served.mean(), served[::4].mean()) > 0.25
+    # Exact quantiles are slow to find, and invert the F that every query checks below.
+    quantiles, expected = (m.predict(queries[::4], LEVELS) for m in (binned, exact))
+    assert_allclose(quantiles[:, 1:], expected[:, 1:], rtol=0, atol=1e-4 * y.std())
     for method, argument, tolerance in [
-        ("predict", LEVELS[1:], 1e-4 * y.std()),
         ("predict_cdf", y[:100], 1e-5),
         ("predict_cdf_grid", [-1e9, -0.5, 0.31, 1e9], 1e-5),
         *([("predict_pdf", y[:100], 1e-4)] if smoothing else []),
     ]:
         ours, theirs = (getattr(m, method)(queries, argument) for m in (binned, exact))
         assert_allclose(ours, theirs, rtol=0, atol=tolerance)
-    alone = binned.set_params(n_jobs=2).predict(queries[:3], LEVELS)
-    assert_allclose(alone, binned.predict(queries, LEVELS)[:3], atol=1e-8)
+    alone = binned.set_params(n_jobs=2).predict(queries[:12:4], LEVELS)
+    assert_allclose(alone, quantiles[:3], atol=1e-8)
 
 
 @pytest.mark.parametrize("smoothing", ["ordered", "unordered", None])

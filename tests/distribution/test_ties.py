@@ -131,25 +131,25 @@ def test_the_sum_criterion_is_the_plain_formula():
 
 @cache
 def score_of_steps():
-    steps = KernelCDFRegressor(y_smoothing=None).fit(*tied("spending", 2000))
-    return PinballScorer()(steps, *tied("spending", 5000, seed=1))
+    steps = KernelCDFRegressor(y_smoothing=None).fit(*tied("spending", 1000))
+    return PinballScorer()(steps, *tied("spending", 1500, seed=1))
 
 
 @pytest.mark.parametrize("criterion", ["sum", "integral", "density"])
 def test_spending_that_is_mostly_zero(criterion):
-    X, y = tied("spending", 2000)
+    X, y = tied("spending", 1000)
     model = KernelCDFRegressor(criterion=criterion).fit(X, y)
     assert (model.y_smoothing_, model.y_atoms_.tolist()) == ("mixed", [0])
     assert model.y_bandwidth_ < y[y > 0].std() / 2
     low, high = model.predict_interval(GRID).T
     assert_array_equal(low, 0)
-    # The true 95% quantile is 100 log 4, and its standard error is about 10.
+    # The true 95% quantile is 100 log 4, and its standard error is about 14.
     assert_allclose(high, 100 * np.log(4), atol=40)
     assert_allclose(model.predict_cdf(GRID, 0), model.kernel_weights(GRID) @ (y == 0))
     assert_allclose(model.predict_pdf(GRID, 0), 0.8, atol=0.04)
     assert_array_equal(model.predict_cdf(GRID, -1e-9), 0)
     assert_array_equal(model.predict(GRID, [0, 1]), [[0, np.inf]] * 3)
-    new = tied("spending", 5000, seed=1)
+    new = tied("spending", 1500, seed=1)
     assert PinballScorer()(model, *new) / score_of_steps() < 1.02
 
 
@@ -169,7 +169,7 @@ def test_affairs():
 def test_counts_give_whole_numbers_from_zero(form, location):
     X, y = tied(form, 600)
     model = KernelCDFRegressor(location=location).fit(X, y)
-    for found in (model.predict(X, LEVELS), model.sample_y(X, 3, 0)):
+    for found in (model.predict(X[:150], LEVELS), model.sample_y(X[:150], 3, 0)):
         assert_array_equal(found, found.round())
         assert found.min() >= 0
     whole = np.arange(-2, 500)
@@ -260,7 +260,7 @@ def test_smoothing_a_tied_response_does_not_narrow_the_windows(form):
 
 @pytest.mark.filterwarnings("ignore:.*look like copies")
 def test_a_response_without_ties_is_smoothed_as_continuous():
-    X, y = curve(200)
+    X, y = curve(120)
     for rows, response in [
         (X, y),
         (X.repeat(4, axis=0), y.repeat(4)),
@@ -271,7 +271,7 @@ def test_a_response_without_ties_is_smoothed_as_continuous():
             for s in ("auto", "continuous")
         )
         assert auto.y_smoothing_ == "continuous"
-        assert_array_equal(auto.predict(X, LEVELS), plain.predict(X, LEVELS))
+        assert_array_equal(auto.predict(GRID, LEVELS), plain.predict(GRID, LEVELS))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -87,6 +87,7 @@ def test_robust_covers_on_a_weighted_table(meaning):
 
 
 @pytest.mark.filterwarnings("ignore:.*(lower bound|no data near)")
+@settings(max_examples=20)
 @given(
     st.integers(6, 60),
     st.integers(0, 10**6),

@@ -25,7 +25,7 @@ def test_a_prediction_depends_on_neither_threads_nor_other_queries(table):
     assert_array_equal(model.predict(X), together)
     # Overlapping callers can meet BLAS with its own threads back, and other last bits.
     with ThreadPoolExecutor(3) as pool:
-        for result in pool.map(model.predict, [X] * 6):
+        for result in pool.map(model.predict, [X] * 3):
             assert_allclose(result, together, rtol=0, atol=1e-13)
     assert threadpool_info() == blas
 

@@ -45,12 +45,16 @@ def legend(display):
     return [text.get_text() for text in display.ax_.get_legend().get_texts()]
 
 
-@pytest.mark.parametrize("others", ["observed", "typical"])
 @pytest.mark.parametrize("name", COLUMNS)
-def test_a_column_can_be_the_axis_or_one_of_the_others(name, others):
+def test_a_column_can_be_the_axis_or_one_of_the_others(name):
     table = pd.DataFrame({"odd": COLUMNS[name], "x": x})
     model = make_pipeline(KernelCDFRegressor("normal_reference")).fit(table, y)
-    for feature, fitted in [("odd", model), ("odd", model[-1]), ("x", model[-1])]:
+    for feature, fitted, others in [
+        ("odd", model, "typical"),
+        ("odd", model[-1], "observed"),
+        ("x", model[-1], "observed"),
+        ("x", model[-1], "typical"),
+    ]:
         shown = QuantileDisplay.from_estimator(
             fitted, table, y, feature=feature, others=others, n_points=20
         )

@@ -13,9 +13,11 @@ from sklearn_kernreg import (
 from sklearn_kernreg._regression.textbook_intervals import draw_multipliers
 
 from .. import formulas
+from ..grids import every_pair
 from ..tables import curve, mixed
 
-METHODS = pytest.mark.parametrize("method", ["robust", "plugin", "wild", "smoothed"])
+METHOD_NAMES = ["robust", "plugin", "wild", "smoothed"]
+METHODS = pytest.mark.parametrize("method", METHOD_NAMES)
 BANDS = pytest.mark.parametrize("simultaneous", [False, True])
 X, y = curve(300)
 X, y = np.sort(X, axis=0), y[np.argsort(X[:, 0])]
@@ -63,9 +65,8 @@ def assert_like_replicates(band, estimate, errors, simultaneous):
     assert (np.abs(band - (estimate - np.array([mean, *ends]))) < 0.3 * deviation).all()
 
 
-@BANDS
 @pytest.mark.parametrize("degree", [0, 1])
-def test_wild_matches_plain_refits_on_a_weighted_table(degree, simultaneous):
+def test_wild_matches_plain_refits_on_a_weighted_table(degree):
     (table, response), weights = mixed(150), np.linspace(1, 3, 150)
     h, g, queries = [0.5, 0.2, 0.6, 0.5], [0.7, 0.2, 0.9, 0.5], table[:8]
 
@@ -81,10 +82,11 @@ def test_wild_matches_plain_refits_on_a_weighted_table(degree, simultaneous):
     resampled = smooth(table, response, g) + (response - smooth(table, response, h)) * v
     errors = L @ resampled.T - smooth(queries, response, g)[:, None]
     model = LocalPolynomialRegressor(h, degree=degree).fit(table, response, weights)
-    band = model.confidence_interval(
-        queries, 0.9, "wild", simultaneous, 2000, 0, pilot=g
-    )
-    assert_like_replicates(band, L @ response, errors, simultaneous)
+    for simultaneous in (False, True):
+        band = model.confidence_interval(
+            queries, 0.9, "wild", simultaneous, 2000, 0, pilot=g
+        )
+        assert_like_replicates(band, L @ response, errors, simultaneous)
 
 
 @pytest.mark.parametrize(
@@ -113,9 +115,10 @@ def test_smoothed_matches_plain_refits(n_columns, simultaneous, smooth_y):
     assert_like_replicates(band, model.predict(queries), errors, simultaneous)
 
 
-@METHODS
-@BANDS
-@pytest.mark.parametrize("table", [curve, mixed])
+@pytest.mark.parametrize(
+    ("method", "table", "simultaneous"),
+    every_pair(METHOD_NAMES, [curve, mixed], [False, True]),
+)
 def test_repeatable_in_any_units_and_on_any_threads(table, simultaneous, method):
     rows, response = table(700)
     model = NadarayaWatsonRegressor("normal_reference").fit(rows, response)

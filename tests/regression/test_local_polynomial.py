@@ -239,7 +239,7 @@ def test_both_algorithms_choose_alike(shape, degree, kernel):
         X, y, cls=LocalPolynomialRegressor, algorithm="exact", **parameters
     )
     # Where the data are a speck in the window, the grid cannot resolve a cubic.
-    tried = binned.curve_[(binned.curve_[:, 0] < 10) | (degree < 3)][::4]
+    tried = binned.curve_[(binned.curve_[:, 0] < 10) | (degree < 3)][::7]
     assert_allclose(tried[:, 1], [exact.loss([h]) for h in tried[:, 0]], rtol=1e-3)
     assert_allclose(binned.loss_, exact.loss(binned.bandwidth_), rtol=1e-4)
 

@@ -29,11 +29,6 @@ def stored_models(number):
     return frozen.load(f"format_{number}") | frozen.load(f"format_{number}_strategies")
 
 
-def run_python(code, *arguments):
-    command = [sys.executable, "-c", code, *arguments]
-    subprocess.run(command, cwd=Path(__file__).parents[2], check=True)
-
-
 @pytest.fixture(scope="module")
 def models():
     with warnings.catch_warnings():
@@ -75,11 +70,6 @@ def test_frozen_problems_open_whole(number):
         assert_allclose(found, expected, rtol=1e-6, err_msg=name)
 
 
-def test_a_problem_opens_before_the_package_is_imported():
-    path = frozen.FROZEN / "format_1_problems.pickle"
-    run_python("import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))", path)
-
-
 @pytest.mark.parametrize("number", FORMATS)
 def test_opened_models_have_the_attributes_of_new_ones(models, number):
     """So a change to what is stored fails here until it has a migration."""
@@ -119,23 +109,25 @@ def test_a_newer_format_is_refused(models):
 
 LOAD = """
 import pickle, sys, joblib
-folder = sys.argv[1]
-with open(f"{folder}/models.pickle", "rb") as file:
-    copies = [pickle.load(file)]
-copies.append(joblib.load(f"{folder}/models.joblib", mmap_mode="r"))
+folder, problems = sys.argv[1:]
+# These name private modules, and must open before the package is imported.
+with open(problems, "rb") as file:
+    pickle.load(file)
+models = joblib.load(f"{folder}/models.joblib", mmap_mode="r")
 from tests.release.frozen import answers
 from threadpoolctl import threadpool_limits
 threadpool_limits(1)
-found = [{name: answers(*pair) for name, pair in models.items()} for models in copies]
+found = {name: answers(*pair) for name, pair in models.items()}
 joblib.dump(found, f"{folder}/answers.joblib")
 """
 
 
 @pytest.mark.usefixtures("two_blas_threads")
 def test_in_a_fresh_process_with_fewer_blas_threads(models, tmp_path):
+    """Released problems open there, and models answer to the bit from a memory map."""
     own_answers = {name: answers(*pair) for name, pair in models.items()}
-    (tmp_path / "models.pickle").write_bytes(pickle.dumps(models))
     joblib.dump(models, tmp_path / "models.joblib")
-    run_python(LOAD, tmp_path)
-    for found in joblib.load(tmp_path / "answers.joblib"):
-        np.testing.assert_equal(found, own_answers)
+    problems = frozen.FROZEN / "format_1_problems.pickle"
+    command = [sys.executable, "-c", LOAD, tmp_path, problems]
+    subprocess.run(command, cwd=Path(__file__).parents[2], check=True)
+    np.testing.assert_equal(joblib.load(tmp_path / "answers.joblib"), own_answers)

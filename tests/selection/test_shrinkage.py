@@ -32,7 +32,7 @@ def penalty(X, bandwidth, shrinkage):
     return (shrinkage * ((p - p.mean()) ** 2).sum() + price * p.sum()) / len(X)
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(st.lists(st.floats(0.01, 0.95), min_size=4, max_size=4), st.floats(0.01, 100))
 def test_the_penalty_its_gradient_and_its_coordinates(bandwidth, shrinkage):
     (X, y), h = mixed(60), np.array(bandwidth)

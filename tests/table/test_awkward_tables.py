@@ -41,7 +41,7 @@ def answers(name, table, response, **parameters):
 
 @cache
 def answers_for_whole_numbers(name):
-    return answers(name, WHOLE, WAVE)
+    return answers(name, WHOLE, WAVE, bandwidth="normal_reference")
 
 
 def assert_answers(found, wanted):
@@ -81,7 +81,8 @@ def test_however_categories_are_coded(name):
     ],
 )
 def test_however_numbers_are_stored(name, convert):
-    assert_answers(answers(name, convert(WHOLE), WAVE), answers_for_whole_numbers(name))
+    found = answers(name, convert(WHOLE), WAVE, bandwidth="normal_reference")
+    assert_answers(found, answers_for_whole_numbers(name))
 
 
 @TABLES
@@ -89,9 +90,10 @@ def test_nullable_booleans_and_responses(name):
     flagged = WHOLE.assign(flag=y > 1)
     nullable = flagged.astype({"flag": "boolean"})
     assert_answers(answers(name, nullable, WAVE), answers(name, flagged, WAVE))
-    expected = make(name).fit(WHOLE, WAVE).predict(WHOLE)
+    model = make(name, bandwidth="normal_reference")
+    expected = answers_for_whole_numbers(name)["predict"]
     for response in (pd.Series(WAVE, dtype="Float64"), pl.Series(WAVE), WAVE.tolist()):
-        assert_allclose(make(name).fit(WHOLE, response).predict(WHOLE), expected)
+        assert_allclose(model.fit(WHOLE, response).predict(WHOLE), expected)
 
 
 @EVERY

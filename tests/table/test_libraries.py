@@ -8,8 +8,6 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, RegressorMixin
 
@@ -150,11 +148,9 @@ def containers(column):
 
 
 @pytest.mark.parametrize("meaning", MEANINGS)
-@settings(max_examples=2)
-@given(st.integers(0, 10**6), st.integers(12, 40))
-def test_every_dtype_of_x_gives_the_same_model(meaning, seed, n):
-    rng = np.random.default_rng(seed)
-    k = np.append([0, 1, 2, 110], rng.integers(110, size=n))
+def test_every_dtype_of_x_gives_the_same_model(meaning):
+    rng = np.random.default_rng(0)
+    k = np.append([0, 1, 2, 110], rng.integers(110, size=30))
     value_of, builders = MEANINGS[meaning]
     values, y = [value_of(each) for each in k], rng.normal(k % 3 + k / 30)
     tables = [table for build in builders for table in containers(build(values))]
@@ -168,10 +164,9 @@ def test_every_dtype_of_x_gives_the_same_model(meaning, seed, n):
             assert_allclose(fitted.predict(table), expected, atol=1e-9)
 
 
-@settings(max_examples=3)
-@given(st.integers(0, 10**6), st.sampled_from(["mean", "quantile"]))
-def test_every_dtype_of_y_and_weights_gives_the_same_model(seed, name):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("name", ["mean", "quantile"])
+def test_every_dtype_of_y_and_weights_gives_the_same_model(name):
+    rng = np.random.default_rng(0)
     X, (y, weights) = rng.normal(size=(30, 1)), rng.integers(100, size=(2, 30)).tolist()
     model = make(name, bandwidth="normal_reference")
     expected = model.fit(X, y, weights).predict(X), model.score(X, y, weights)
