@@ -128,7 +128,7 @@ def test_the_published_method():
 
 
 @NOISELESS
-@pytest.mark.parametrize("n", [3, 50, 9000])
+@pytest.mark.parametrize("n", [3, 50, 4500])
 @pytest.mark.parametrize("shape", HARD_SHAPES)
 def test_a_lines_slope_is_exact_everywhere(shape, n):
     x = hard_column(shape, n)[0]

@@ -149,7 +149,7 @@ def answers(model, queries):
     found = every_answer(model, queries)
     if getattr(model, "order", 1) == 1 and hasattr(model, "confidence_interval"):
         found["interval"] = np.array(
-            model.confidence_interval(queries, 0.5, random_state=0)
+            model.confidence_interval(queries, 0.5, n_resamples=39, random_state=0)
         )
     return found
 

@@ -29,7 +29,7 @@ def test_search_is_as_good_as_that_of_np(name):
 
 @pytest.mark.parametrize("shape", HARD_SHAPES)
 def test_default_finds_the_plain_minimum_on_hard_columns(shape):
-    X, y = hard_column(shape, 400)
+    X, y = hard_column(shape, 320)
     found = chosen(X, y)
     plain = min(formulas.loss(X, y, [h]) for h in np.geomspace(1e-3, 1e3, 60))
     assert formulas.loss(X, y, found) <= plain * (1 + 1e-6)

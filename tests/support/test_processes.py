@@ -1,7 +1,9 @@
 """Progress bars and threads among other people's processes and backends."""
 
+import multiprocessing
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import joblib
@@ -12,6 +14,8 @@ from tqdm import tqdm
 
 from ..estimators import ESTIMATORS, WITH_BANDS, every_answer, interval, make
 from .workers import X, bagged, threads_used, y
+
+FORKS = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -28,24 +32,28 @@ SCRIPT = """
 import multiprocessing, sys, warnings
 import sklearn_kernreg.plotting
 assert "matplotlib" not in sys.modules
-from tests.support.workers import X, y, bagged, make, threads_used
+from tests.support.workers import X, y, make
 warnings.simplefilter("error")
 make("mean").fit(X, y).predict(X)
 make("mean", verbose=1).fit(X, y).predict(X)
 multiprocessing.set_start_method("spawn")
-with multiprocessing.Pool(1, warnings.simplefilter, ("error",)) as pool:
-    assert pool.apply(threads_used, (2,)) == 2
-    assert pool.apply(bagged, (2,)) == bagged(1)
 """
 
 
 def test_a_fresh_interpreter_is_left_as_it_was():
-    """No matplotlib is imported and no start method fixed. A pool gets its threads."""
+    """No matplotlib is imported and no start method fixed."""
     root = Path(__file__).parents[2]
     subprocess.run([sys.executable, "-c", SCRIPT], cwd=root, check=True)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@FORKS
+def test_a_worker_in_a_pool_gets_its_threads():
+    with multiprocessing.Pool(1, warnings.simplefilter, ("error",)) as pool:
+        assert pool.apply(threads_used, (2,)) == 2
+        assert_array_equal(pool.apply(bagged, (2,)), bagged(1))
+
+
+@FORKS
 @pytest.mark.parametrize("n_jobs", [None, 1, 2])
 def test_bagging_on_the_multiprocessing_backend(n_jobs):
     with joblib.parallel_config("multiprocessing"):
