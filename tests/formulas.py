@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, xlogy
+from scipy.special import ndtr, softmax, xlogy
 from scipy.stats import norm
 from scipy.stats import t as student
 
@@ -39,10 +39,7 @@ def row_weights(queries, rows, bandwidth, weights=None, gap=None):
     if gap is not None:
         for i, row in enumerate(log):
             row[max(i - gap, 0) : i + gap + 1] = -np.inf
-    log -= log.max(axis=1, keepdims=True)
-    # Numbers that underflow are slow to make, and count for nothing.
-    kernel = np.exp(log, out=np.zeros(log.shape), where=log > -700)
-    return kernel / kernel.sum(axis=1, keepdims=True)
+    return softmax(log, axis=1)
 
 
 def mean(queries, rows, y, bandwidth, weights=None):
