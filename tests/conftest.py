@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 # BLAS threads would spin at their expense.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Without these, glibc returns freed arrays to the system and fetches them anew.
-for threshold in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
-    os.environ.setdefault(threshold, str(2**28))
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))  # Old glibc's limit.
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
 
 settings.register_profile(
     "seeded",
