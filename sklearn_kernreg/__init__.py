@@ -1,5 +1,6 @@
 """Kernel smoothing for scikit-learn, with bandwidths that choose themselves."""
 
+from . import _compat as _compat
 from . import bandwidth, datasets, metrics, plotting, resampling
 from ._adaptive.cdf_regressor import AdaptiveCDFRegressor
 from ._adaptive.regressor import AdaptiveKernelRegressor
@@ -11,11 +12,8 @@ from ._distribution.estimator import KernelCDFRegressor
 from ._intervals.request import ConfidenceInterval
 from ._regression.local_polynomial import LocalPolynomialRegressor
 from ._regression.nadaraya_watson import NadarayaWatsonRegressor
-from ._support.old_modules import keep_old_names as _keep_old_names
 from ._support.reporting import CorrelatedNoiseWarning, SlowFitWarning, ThinDataWarning
 from ._support.storage import _unpickle as _unpickle
-
-_keep_old_names()
 
 __version__ = "0.2.0"
 

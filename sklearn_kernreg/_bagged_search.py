@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import get_config
-from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import (
@@ -26,6 +26,7 @@ from ._regression.nadaraya_watson import NadarayaWatsonRegressor
 from ._selection.bagging import Aggregate, BaggedCV, SubsampleSize
 from ._selection.specification import Choice
 from ._selection.strategy import BandwidthStrategy
+from ._support import storage
 from ._support.parameters import check_flag, check_verbose, reject
 from ._support.pipelines import (
     asking_for_groups,
@@ -34,7 +35,6 @@ from ._support.pipelines import (
     weight_keyword,
 )
 from ._support.reporting import warn
-from ._support.storage import Stored, fresh_fit
 
 
 def _offers(method: str) -> Callable[[BaggedCVSearch], bool]:
@@ -49,7 +49,7 @@ def _offers(method: str) -> Callable[[BaggedCVSearch], bool]:
     return check
 
 
-class BaggedCVSearch(MetaEstimatorMixin, Stored):
+class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
     """Choose an estimator's bandwidths by bagged cross-validation, and fit it.
 
     This is `bandwidth.BaggedCV` in the form of scikit-learn's searches. Every method
@@ -120,6 +120,10 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
     # This serves a subclass that is older than the parameter.
     refine: bool | int = False
 
+    __reduce_ex__ = storage.reduce_by_public_name
+    __getstate__ = storage.get_estimator_state
+    __setstate__ = storage.set_estimator_state
+
     def __init__(
         self,
         estimator: Any = None,
@@ -183,7 +187,7 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             params[asking_for_groups(model) or "groups"] = groups
         verbose = final.verbose
         final.set_params(verbose=self.verbose or verbose)
-        with fresh_fit(self):
+        with storage.fresh_fit(self):
             with final._revising_choice(self._bag):
                 model.fit(X, y, **params)
             chosen = final._chosen_parameters()
@@ -252,11 +256,6 @@ class BaggedCVSearch(MetaEstimatorMixin, Stored):
             tags.target_tags = inner.target_tags
             tags.regressor_tags = inner.regressor_tags
         return tags
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1:
-            state["refine"] = False
 
     @property
     def _template(self) -> Any:

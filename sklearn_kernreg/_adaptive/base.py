@@ -16,7 +16,6 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from .._estimator.base import KernelEstimator
 from .._estimator.given import Given
 from .._rows.groups import runs
-from .._support.records import StoresRecords
 from .._support.threads import chunks, serial_blas
 from .._support.types import Floats, Indices
 from .gaps import with_gaps, without_gaps
@@ -29,7 +28,7 @@ _RUN = 2**15
 _N_PROBES = 400
 
 
-class AdaptiveEstimator(RegressorMixin, StoresRecords, KernelEstimator, ABC):
+class AdaptiveEstimator(RegressorMixin, KernelEstimator, ABC):
     """Its stored state is made of `Record` objects, which a pickle holds as dicts."""
 
     algorithm = "auto"

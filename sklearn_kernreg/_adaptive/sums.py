@@ -8,7 +8,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._kernel_sums import LocalModel, Means, should_bin, should_prune, smoother
+from .._kernel_sums import (
+    AlgorithmThresholds,
+    LocalModel,
+    Means,
+    should_bin,
+    should_prune,
+    smoother,
+)
 from .._rows.kinds import KINDS, Kinds
 from .._rows.sample import Sample
 from .._support.records import Record
@@ -27,12 +34,13 @@ class Sums(Record):
     targets: Floats
     weights: Floats
     groups: Indices | None
+    thresholds: AlgorithmThresholds
 
     @classmethod
     def of(cls, sample: Sample, columns: Indices, bandwidth: Floats) -> Sums:
         kinds = [(kind.name, kind.setting) for kind in sample.kinds]
         rows = sample.points, sample.y, sample.weights_in_rows, sample.groups
-        return cls(columns, kinds, bandwidth, *rows)
+        return cls(columns, kinds, bandwidth, *rows, AlgorithmThresholds.current())
 
     def __call__(self, warped: Floats, n_jobs: int | None) -> Floats:
         """The sums of the weights and of the weighted target: (2, queries)."""
@@ -62,6 +70,8 @@ class Sums(Record):
     def _means(self) -> Means:
         sample, bandwidth = self.sample, self.bandwidth
         # A grid pays only on a long table, and a short one's targets may cancel.
-        is_long = should_prune("auto", sample)
-        binned = is_long and should_bin("auto", sample, "means", bandwidth)
+        is_long = should_prune("auto", sample, self.thresholds)
+        binned = is_long and should_bin(
+            "auto", sample, "means", bandwidth, self.thresholds
+        )
         return cast(Means, smoother(sample, bandwidth, LocalModel(), binned, is_long))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._kernel_sums import (
+    AlgorithmThresholds,
     LocalModel,
     Means,
     Mixtures,
@@ -54,6 +55,7 @@ class Density:
         folding: Folding,
         binned: bool,
         root: Floats | None = None,
+        thresholds: AlgorithmThresholds | None = None,
     ) -> None:
         sample = unrolled(sample)
         if sample.kinds.is_line and not sample.y.size:
@@ -72,7 +74,8 @@ class Density:
             self._stretch = float(np.linalg.norm(root, 2))
             sample = replace(sample, points=self._rounded(sample.points))
             bandwidth = np.ones(len(root))
-        binned = binned and (len(bandwidth) == 1 or has_small_grid(sample, bandwidth))
+        if binned and len(bandwidth) > 1:
+            binned = has_small_grid(sample, bandwidth, thresholds)
         self._sums = cast(Means, smoother(sample, bandwidth, LocalModel(), binned))
 
     def at(self, queries: Floats, n_jobs: int | None) -> Floats:

@@ -444,17 +444,3 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
     def _curve(self, x: Floats) -> Floats:
         smooth = integral(*self._cached(self._table, 1), x)
         return self._cached(self._level) + smooth + self._shifts(x)
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1:
-            state["remove_jumps"] = "auto"
-        if number == 1 and state.pop("_k", None):
-            # A refit by the direct method left the other's arrays behind.
-            pairs = state.pop("_uniform_quotients", None)
-            stored = {"pairs": pairs, "width": state.pop("_density_bandwidth", None)}
-            if state["_method"] == "direct":
-                pairs = np.array([state["quotient_positions_"], state["quotients_"]])
-                stored = {"pairs": pairs}
-            state["_stored"] = stored
-            state["jumps_"], state["jump_sizes_"] = np.empty((2, 0))

@@ -89,11 +89,3 @@ class ResponseSmoothing(RowWeightingEstimator):
     @property
     def _kernels(self) -> list[ResponseKernel]:
         return list(map(Response.kernel, self._responses, np.ravel(self.y_bandwidth_)))
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1 and "_smoothing" in state:
-            names, vector = state["_smoothing"], state["_y_is_vector"]
-            state["_ties"] = [None] * len(names)
-            state["y_smoothing_"] = names[0] if vector else list(names)
-            state["y_atoms_"] = np.empty(0) if vector else [np.empty(0) for _ in names]

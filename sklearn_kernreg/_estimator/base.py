@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, cast
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._kernel_sums import Purpose, check_algorithm
@@ -22,6 +23,7 @@ from .._selection.problem import BandwidthProblem
 from .._selection.solving import solve
 from .._selection.specification import Choice, Specification, read_specification
 from .._selection.strategy import BandwidthStrategy
+from .._support import storage
 from .._support.parameters import (
     check_flag,
     check_flag_or_auto,
@@ -30,7 +32,6 @@ from .._support.parameters import (
     check_verbose,
 )
 from .._support.reporting import collect
-from .._support.storage import Stored
 from .._support.threads import serial_blas
 from .._support.types import Batches, Floats, Indices, Mask
 from .._table import numbers, reading
@@ -59,7 +60,7 @@ class Chosen(NamedTuple):
     others: Floats
 
 
-class KernelEstimator(Stored):
+class KernelEstimator(BaseEstimator):
     """A model whose stored state is its training rows and its bandwidths.
 
     Whatever is derived from those goes through `_cached`. It is built on first use and
@@ -98,25 +99,17 @@ class KernelEstimator(Stored):
             }
         )
 
+    __reduce_ex__ = storage.reduce_by_public_name
+
     def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
+        state = storage.get_estimator_state(self)
         state.pop("_cache", None)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        storage.set_estimator_state(self, state)
         if "bandwidth_" in state:
             self._cache: dict[Any, Any] = {}
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1:
-            state.update(frequency_weights=False, merge_copies="auto")
-            if "periodic_features" in self._get_param_names():
-                state["periodic_features"] = None
-        if number == 1 and "_columns" in state:
-            state["_groups"] = None
-            state["_columns"] = [{**old, "setting": None} for old in state["_columns"]]
 
     def _cached(self, build: Callable[..., Built], *arguments: Any) -> Built:
         """What one of the model's methods gives for these arguments, computed once."""

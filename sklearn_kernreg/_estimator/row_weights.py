@@ -99,9 +99,3 @@ class RowWeightingEstimator(KernelEstimator):
         sources = np.zeros(n_rows, np.intp)
         sources[rows] = kept
         return sources, np.bincount(rows, parts, n_rows).astype(np.float64)
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1 and "bandwidth_" in state:
-            # A stored model is not pruned, and so keeps the predictions that it had.
-            state.update(_origin=None, _pruned=False)

@@ -7,7 +7,6 @@ normal noise. The other rows keep their full weight, so clean data lose next to 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -60,13 +59,6 @@ class RobustEstimator(KernelEstimator):
         self.robust_weights_ = np.ones(given.n_rows)
         self.robust_weights_[given.rows[wild]] = 0.0
         return given.without(wild)
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1:
-            state["robust"] = False
-        if number == 1 and "bandwidth_" in state:
-            state["robust_weights_"] = None
 
 
 def find_wild(given: Sample, merge: bool | str, pilot: Pilot) -> Mask:

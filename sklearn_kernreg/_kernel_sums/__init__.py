@@ -1,6 +1,7 @@
 """Kernel sums, ``sum_j K(x, x_j) T_j``. The names here are the only ways in.
 
-- Which algorithm: `should_bin`, `should_prune` and `check_algorithm`.
+- Which algorithm: `should_bin`, `should_prune` and `check_algorithm`, which take
+  `AlgorithmThresholds`.
 - Fits at queries: `smoother`, or `ColumnPolynomials` for more of a fit than its slope.
 - Means of bootstrap resamples: `Resamples`.
 - The weights behind them: `KernelTiles` and `ResponseWeights`.
@@ -14,6 +15,7 @@ A NaN in such a column makes the kernel ignore it.
 """
 
 from .algorithm import (
+    AlgorithmThresholds,
     Purpose,
     check_algorithm,
     has_small_grid,

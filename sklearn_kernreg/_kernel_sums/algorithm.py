@@ -1,11 +1,13 @@
 """Which algorithm computes the sums."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from .._rows.kinds import Kinds
 from .._rows.sample import Sample
+from .._support.records import Record
 from .._support.types import Floats, Indices
 from .binned.column_error import ColumnError
 from .binned.column_smoothers import ColumnMeans, ColumnPolynomials
@@ -27,8 +29,36 @@ _LONG_TABLE = 30_000
 _PAIRS_PER_CELL = 200
 # With fewer rows, there are too few leaves for pruning to skip many.
 _PRUNED_TABLE = 5_000
+# From this many rows, an adaptive density of one column merges neighbouring rows.
+_MIN_ROWS_CONDENSED = 4_097
 # A grid's node cannot hold an unsmoothed response with more distinct values than this.
 _MOST_STEPS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class AlgorithmThresholds(Record):
+    """The sizes at which ``algorithm="auto"`` switches to an approximation.
+
+    A model that chooses its algorithm at prediction time stores the thresholds that
+    held when it was fitted, so that its answers do not follow later changes to them.
+    """
+
+    min_rows_binned_column: int
+    min_rows_binned_table: int
+    min_rows_pruned: int
+    min_rows_condensed: int
+    pairs_per_grid_cell: int
+
+    @classmethod
+    def current(cls) -> "AlgorithmThresholds":
+        """Return the thresholds for a new fit."""
+        return cls(
+            min_rows_binned_column=SHORT_COLUMN + 1,
+            min_rows_binned_table=_LONG_TABLE,
+            min_rows_pruned=_PRUNED_TABLE,
+            min_rows_condensed=_MIN_ROWS_CONDENSED,
+            pairs_per_grid_cell=_PAIRS_PER_CELL,
+        )
 
 
 def check_algorithm(algorithm: str, kinds: Kinds, purpose: Purpose = "fits") -> None:
@@ -44,6 +74,7 @@ def should_bin(
     sample: Sample,
     purpose: Purpose = "fits",
     bandwidth: Floats | None = None,
+    thresholds: AlgorithmThresholds | None = None,
 ) -> bool:
     """Bin where a grid can hold the rows, if that is asked for or it is faster.
 
@@ -51,20 +82,32 @@ def should_bin(
     """
     if algorithm == "exact" or not _has_grid(sample.kinds, purpose):
         return False
-    least = SHORT_COLUMN + 1 if sample.kinds.is_line else _LONG_TABLE
-    wanted = algorithm == "binned" or len(sample) >= least
+    thresholds = thresholds or AlgorithmThresholds.current()
+    if sample.kinds.is_line:
+        min_rows = thresholds.min_rows_binned_column
+    else:
+        min_rows = thresholds.min_rows_binned_table
+    wanted = algorithm == "binned" or len(sample) >= min_rows
     return wanted and _has_room(sample, purpose, bandwidth)
 
 
-def has_small_grid(sample: Sample, bandwidth: Floats) -> bool:
+def has_small_grid(
+    sample: Sample, bandwidth: Floats, thresholds: AlgorithmThresholds | None = None
+) -> bool:
     """Whether a table's grid costs less than exact sums at as many queries as rows."""
     box = grid_box(sample, bandwidth) if suits_table_grid(sample.kinds) else None
-    return box is not None and _PAIRS_PER_CELL * box[1].prod() < len(sample) ** 2
+    if box is None:
+        return False
+    thresholds = thresholds or AlgorithmThresholds.current()
+    return bool(thresholds.pairs_per_grid_cell * box[1].prod() < len(sample) ** 2)
 
 
-def should_prune(algorithm: str, sample: Sample) -> bool:
+def should_prune(
+    algorithm: str, sample: Sample, thresholds: AlgorithmThresholds | None = None
+) -> bool:
     """Whether fits that are not binned may skip rows of little weight."""
-    return algorithm == "auto" and len(sample) >= _PRUNED_TABLE
+    thresholds = thresholds or AlgorithmThresholds.current()
+    return algorithm == "auto" and len(sample) >= thresholds.min_rows_pruned
 
 
 def _has_grid(kinds: Kinds, purpose: Purpose) -> bool:

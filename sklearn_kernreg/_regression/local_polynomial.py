@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -149,9 +149,3 @@ default="from_dtype"
 
     def _extrapolation(self) -> Extrapolation:
         return Extrapolation(*self._active_part(), self._cached(self._smoother)[0])
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1 and "_degree" in state:
-            # A stored model keeps the predictions that it had.
-            state["_levels_off"] = False

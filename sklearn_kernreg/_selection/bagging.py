@@ -149,11 +149,6 @@ class BaggedCV(BandwidthStrategy):
         self.bandwidth_se_ *= np.where(refined < out, refined, np.nan)
         return refined
 
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1:
-            state["refine"] = False
-
     def _check_task(self, problem: BandwidthProblem) -> None:
         self._selector_for(problem)._check_task(problem)
         if self.refine and not automatic.scores_rows(problem):

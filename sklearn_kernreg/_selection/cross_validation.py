@@ -132,13 +132,6 @@ class CrossValidation(LimitedStrategy):
         self.at_lower_bound_, self.fell_back_ = np.zeros(0, dtype=bool), False
         self.gap_ = 0 if isinstance(self.gap, str) else self.gap
 
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1:
-            state["shrinkage"] = 0.0
-        if number == 1 and "bandwidth_" in state:
-            state["gap_"] = state["gap"]
-
     def _check_parameters(self) -> None:
         check_count("gap", self.gap, 0, ["auto"])
         check_count("n_starts", self.n_starts, 1, ["auto"])

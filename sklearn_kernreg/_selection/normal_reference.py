@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -65,11 +65,6 @@ class NormalReference(BandwidthStrategy):
                 factor *= (4 / np.maximum(1 / rates - 2, 1)) ** rates
             bandwidth *= np.where(problem.continuous, factor, 1.0)
         return np.minimum(bandwidth, problem.smoothed_out)
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        super()._migrate(state, number)
-        if number == 1:
-            state["rule"] = "robust"
 
     def _check_parameters(self) -> None:
         if not (is_number(self.scale) and 0 < self.scale < np.inf):

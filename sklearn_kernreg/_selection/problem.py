@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, ClassVar, TypeVar
@@ -13,13 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from .._rows.kinds import KINDS, Kinds
 from .._rows.sample import Sample
 from .._rows.series import Series, series_of
 from .._rows.statistics import effective_size
 from .._support.parameters import check_option
 from .._support.reporting import warn
-from .._support.storage import migrated, with_format
+from .._support.storage import pack_state, unpack_state
 from .._support.threads import serial_blas
 from .._support.types import Floats, Indices, Mask
 from .gap import automatic_gap
@@ -292,18 +290,10 @@ class BandwidthProblem(ABC):
     def __getstate__(self) -> dict[str, Any]:
         # These hold working arrays, and are specific to the rows, gap and trim.
         derived = ("_loss", "_series")
-        return with_format({k: v for k, v in vars(self).items() if k not in derived})
+        return pack_state({k: v for k, v in vars(self).items() if k not in derived})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(migrated(self, state))
-
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        if number == 1:
-            kinds = Kinds(KINDS[name]() for name in state["_sample"].kinds)
-            state["_sample"] = replace(state["_sample"], kinds=kinds)
-            state["_kinds"] = kinds.take(state["_free"])
-            if "_deviations" in state:
-                state["deviations"] = state.pop("_deviations")
+        vars(self).update(unpack_state(self, state))
 
     @abstractmethod
     def _build_loss(self) -> Loss:

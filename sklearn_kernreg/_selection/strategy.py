@@ -8,8 +8,9 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from .._support.storage import Stored, fresh_fit
+from .._support import storage
 from .problem import BandwidthProblem
 
 Self = TypeVar("Self", bound="BandwidthStrategy")
@@ -19,7 +20,7 @@ Class = TypeVar("Class", bound=type["BandwidthStrategy"])
 SHORT_NAMES: dict[str, Any] = {}
 
 
-class BandwidthStrategy(Stored, ABC):
+class BandwidthStrategy(BaseEstimator, ABC):
     """Base class of the objects that ``bandwidth=`` accepts.
 
     A subclass stores its parameters in ``__init__``, as any scikit-learn estimator
@@ -51,6 +52,10 @@ class BandwidthStrategy(Stored, ABC):
     tasks: ClassVar[tuple[str, ...] | None] = None
     _can_be_bagged: ClassVar[bool] = True
 
+    __reduce_ex__ = storage.reduce_by_public_name
+    __getstate__ = storage.get_estimator_state
+    __setstate__ = storage.set_estimator_state
+
     @property
     def uses_row_order(self) -> bool:
         """Whether the order of the rows is read as time.
@@ -70,7 +75,7 @@ class BandwidthStrategy(Stored, ABC):
     def fit(self: Self, problem: BandwidthProblem) -> Self:
         """Run `select`, check its answer, and store it as ``bandwidth_``."""
         self._check(problem)
-        with fresh_fit(self):
+        with storage.fresh_fit(self):
             if problem.names:
                 chosen = self.select(problem)
             else:

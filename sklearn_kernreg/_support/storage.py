@@ -1,6 +1,6 @@
-"""An estimator's state: all or nothing in ``fit``, and lasting in a pickle."""
+"""Pickling with a format number, and undoing a fit that fails."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, SupportsIndex
@@ -8,13 +8,21 @@ from typing import Any, SupportsIndex
 from sklearn import config_context
 from sklearn.base import BaseEstimator
 
-FORMAT = 2
-_ROUTED = ("fit", "predict", "score", "transform", "partial_fit")
+from .records import UnknownRecordError, pack, unpack
+
+State = dict[str, Any]
+
+FORMAT = 3
+# By format: a function that changes an instance's plain state, in place, to the next
+# format. Importing `_compat` fills it.
+MIGRATIONS: dict[int, Callable[[Any, State], None]] = {}
+ROUTED_METHODS = ("fit", "predict", "score", "transform", "partial_fit")
 _PUBLIC_MODULES = ("sklearn_kernreg", "sklearn_kernreg.bandwidth")
+_UPGRADE_ADVICE = "Upgrade sklearn_kernreg to load it."
 
 
 def reduce_by_public_name(instance: Any, protocol: SupportsIndex) -> Any:
-    """A ``__reduce_ex__`` that names a class as users do, so that its file may move."""
+    """Implement ``__reduce_ex__`` with the public path, so that files can move."""
     reduced: Any = object.__reduce_ex__(instance, max(int(protocol), 2))
     cls, *arguments = reduced[1]
     name = cls.__name__
@@ -33,53 +41,54 @@ def _unpickle(module: str, name: str, *arguments: Any) -> Any:
 _unpickle.__module__ = "sklearn_kernreg"
 
 
-def with_format(state: dict[str, Any]) -> dict[str, Any]:
-    return {**state, "_format": FORMAT}
-
-
-def migrated(instance: Any, state: dict[str, Any]) -> dict[str, Any]:
-    """``state`` in the current format, by the instance's ``_migrate``."""
-    state = dict(state)
-    stored = state.pop("_format", 1)
-    if stored > FORMAT:
-        raise ValueError(
-            f"This {type(instance).__name__} was stored in format {stored}, but this "
-            f"version of sklearn_kernreg reads formats up to {FORMAT}. Upgrade "
-            "sklearn_kernreg to load it."
-        )
-    for number in range(stored, FORMAT):
-        instance._migrate(state, number)
+def pack_state(attributes: State) -> State:
+    """Return the attributes as plain state, with the current format number."""
+    state = {name: pack(value) for name, value in attributes.items()}
+    state["_format"] = FORMAT
     return state
 
 
-class Stored(BaseEstimator):
-    """An estimator whose pickle carries a format number."""
+def unpack_state(instance: Any, state: State) -> State:
+    """Migrate plain state of any earlier format, and then rebuild its records."""
+    state = dict(state)
+    stored_format = state.pop("_format", 1)
+    class_name = type(instance).__name__
+    if stored_format > FORMAT:
+        raise ValueError(
+            f"This {class_name} was stored in format {stored_format}, but this version "
+            f"of sklearn_kernreg reads formats up to {FORMAT}. {_UPGRADE_ADVICE}"
+        )
+    for number in range(stored_format, FORMAT):
+        MIGRATIONS[number](instance, state)
+    try:
+        return {name: unpack(value) for name, value in state.items()}
+    except UnknownRecordError as error:
+        raise ValueError(
+            f"This {class_name} was stored with {error}, which this version of "
+            f"sklearn_kernreg does not read. {_UPGRADE_ADVICE}"
+        ) from None
 
-    __reduce_ex__ = reduce_by_public_name
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = with_format(super().__getstate__())
-        if state.pop("_metadata_request", None) is not None:
-            # scikit-learn's own record of them changes between its versions.
-            routing = self._metadata_request
-            state["_requests"] = {
-                method: dict(getattr(routing, method).requests) for method in _ROUTED
-            }
-        return state
+def get_estimator_state(estimator: BaseEstimator) -> State:
+    """Implement ``__getstate__`` for an estimator or a strategy."""
+    state = pack_state(BaseEstimator.__getstate__(estimator))
+    # scikit-learn's own record of metadata requests changes between its versions.
+    if (routing := state.pop("_metadata_request", None)) is not None:
+        state["_requests"] = {
+            method: dict(getattr(routing, method).requests) for method in ROUTED_METHODS
+        }
+    return state
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = migrated(self, state)
-        requests = state.pop("_requests", {})
-        super().__setstate__(state)
-        with config_context(enable_metadata_routing=True):
-            for method, aliases in requests.items():
-                if aliases:
-                    getattr(self, f"set_{method}_request")(**aliases)
 
-    def _migrate(self, state: dict[str, Any], number: int) -> None:
-        """Change ``state``, in place, from format ``number`` to the next."""
-        if number == 1 and (old := state.pop("_metadata_request", None)) is not None:
-            state["_requests"] = {m: vars(old)[m]._requests for m in _ROUTED}
+def set_estimator_state(estimator: BaseEstimator, state: State) -> None:
+    """Implement ``__setstate__`` for an estimator or a strategy."""
+    state = unpack_state(estimator, state)
+    requests = state.pop("_requests", {})
+    BaseEstimator.__setstate__(estimator, state)
+    with config_context(enable_metadata_routing=True):
+        for method, aliases in requests.items():
+            if aliases:
+                getattr(estimator, f"set_{method}_request")(**aliases)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from sklearn_kernreg import bandwidth as bw
+from sklearn_kernreg._kernel_sums import algorithm
 from sklearn_kernreg._support import storage
 
 from ..estimators import ESTIMATORS, TEXTBOOK, make
@@ -81,14 +82,82 @@ def test_opened_models_have_the_attributes_of_new_ones(models, number):
 
 
 def test_each_migration_runs_once_and_in_order(monkeypatch):
-    model, steps = make("mean"), []
+    model = make("mean")
     state = model.__getstate__()
+    steps = []
     monkeypatch.setattr(storage, "FORMAT", FORMAT + 2)
-    monkeypatch.setattr(
-        type(model), "_migrate", lambda self, state, number: steps.append(number)
-    )
+    for number in range(1, FORMAT + 2):
+        monkeypatch.setitem(
+            storage.MIGRATIONS, number, lambda *_, number=number: steps.append(number)
+        )
     model.__setstate__(state)
     assert steps == [FORMAT, FORMAT + 1]
+
+
+def test_a_migration_can_rename_the_field_of_a_record(models, monkeypatch):
+    model, queries = models["adaptive"]
+    state = model.__getstate__()
+    trend = state["_mean"]["trend"]
+    trend["former_name"] = trend.pop("coefficients")
+
+    def rename(_, state):
+        trend = state["_mean"]["trend"]
+        trend["coefficients"] = trend.pop("former_name")
+
+    monkeypatch.setattr(storage, "FORMAT", FORMAT + 1)
+    monkeypatch.setitem(storage.MIGRATIONS, FORMAT, rename)
+    opened = clone(model)
+    opened.__setstate__(state)
+    np.testing.assert_equal(answers(opened, queries), answers(model, queries))
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        (lambda record: record.update(added=1), "added"),
+        (lambda record: record.update(renamed=record.pop("trend")), "renamed"),
+        (lambda record: record.pop("kriging"), "kriging"),
+        (lambda record: record.update(_record="NewMean"), "NewMean"),
+    ],
+    ids=["added field", "renamed field", "removed field with a default", "new class"],
+)
+def test_an_unknown_record_is_refused(models, change, named):
+    model, _ = models["adaptive"]
+    state = model.__getstate__()
+    change(state["_mean"])
+    with pytest.raises(ValueError, match=f"{named}.*Upgrade"):
+        clone(model).__setstate__(state)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "n_columns", "threshold", "value"),
+    [
+        ("adaptive", {"bandwidth": 0.1}, 3, "_PRUNED_TABLE", 10**6),
+        ("adaptive", {"bandwidth": 0.1}, 2, "_LONG_TABLE", 1000),
+        ("adaptive", {"bandwidth": 0.1}, 1, "SHORT_COLUMN", 10**6),
+        ("mean", {"bandwidth": 0.1}, 3, "_PRUNED_TABLE", 10**6),
+        ("adaptive density", {}, 1, "_MIN_ROWS_CONDENSED", 10**6),
+        ("adaptive density", {}, 1, "SHORT_COLUMN", 10**6),
+        ("adaptive density", {"bandwidth": 0.3}, 2, "_PAIRS_PER_CELL", 10**9),
+    ],
+)
+def test_a_stored_model_keeps_its_algorithm_when_a_threshold_changes(
+    monkeypatch, name, parameters, n_columns, threshold, value
+):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(6000, n_columns))
+    y = np.sin(3 * X.prod(axis=1)) + rng.normal(scale=0.1, size=6000)
+
+    def predict(model):
+        return model.pdf(X[:200]) if hasattr(model, "pdf") else model.predict(X[:200])
+
+    model = make(name, **parameters).fit(X, y)
+    stored = pickle.dumps(model)
+    expected = predict(model)
+    monkeypatch.setattr(algorithm, threshold, value)
+    np.testing.assert_array_equal(predict(pickle.loads(stored)), expected)
+    # A new fit does follow the threshold, so the comparison above could fail.
+    assert (predict(clone(model).fit(X, y)) != expected).any()
 
 
 @pytest.mark.parametrize("protocol", [0, 2, 4, 5])

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from ..._estimator.base import AutoOrFlag, Periods
 from ..._intervals.request import ConfidenceInterval, read_request
+from ..._kernel_sums import AlgorithmThresholds
 from ..._rows.sample import Sample
 from ..._selection.problem import BandwidthProblem
 from ..._selection.specification import Specification
 from ..._support import parameters as check
-from ..._support.records import StoresRecords
 from ..._support.reporting import warn
 from ..._support.storage import fresh_fit
 from ..._support.threads import serial_blas
@@ -33,7 +33,7 @@ from .widths import n_neighbours
 MOST_COLUMNS = 50
 
 
-class AdaptiveKDE(DensityEstimator, StoresRecords):
+class AdaptiveKDE(DensityEstimator):
     """A kernel density estimate for skewed values, spikes, clusters and ridges.
 
     It starts from one Gaussian kernel of fixed width, and makes each of these changes
@@ -154,6 +154,7 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
             self._keep_rows(
                 self._choose_bandwidth(given, self._pose, (), self._adapt).rows
             )
+            self._thresholds = AlgorithmThresholds.current()
             shape = self._shape
             self.adaptivity_ = shape.exponent
             self.correlation_ = shape.root @ shape.root.T
@@ -266,4 +267,6 @@ class AdaptiveKDE(DensityEstimator, StoresRecords):
 
     def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Mixture:
         sample, bandwidth = self._active_part()
-        return Mixture(sample, self._shape, factor * bandwidth, targets)
+        return Mixture(
+            sample, self._shape, factor * bandwidth, targets, self._thresholds
+        )

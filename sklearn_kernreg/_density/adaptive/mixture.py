@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from ..._kernel_sums import should_bin
+from ..._kernel_sums import AlgorithmThresholds, should_bin
 from ..._rows.sample import Sample
 from ..._rows.statistics import effective_size, mean_and_deviation
 from ..._support.reporting import collect
@@ -25,7 +25,6 @@ from ..._support.types import Batches, Floats, Indices
 from ..folding import Folding
 from ..prediction import Density, unrolled
 from .centres import Centres
-from .likelihood import MOST_SCORED
 from .shape import DensityShape
 
 _CLASS_RATIO = 1.5
@@ -58,11 +57,14 @@ class Mixture:
         shape: DensityShape,
         bandwidth: Floats,
         targets: Floats | None,
+        thresholds: AlgorithmThresholds,
     ) -> None:
+        self._thresholds = thresholds
         self._logs, self._is_correlated = shape.logs, shape.is_correlated
         self._folding = Folding(shape.logs.scaled_bounds, sample.kinds.wraps)
         centres, kinds = Centres.of(sample), unrolled(sample).kinds
-        if targets is None and len(kinds) == 1 and len(sample) > MOST_SCORED:
+        is_long = len(sample) >= thresholds.min_rows_condensed
+        if targets is None and len(kinds) == 1 and is_long:
             centres = centres.condensed(bandwidth[0] / _PER_WIDTH)
         y = np.empty((len(centres.points), 0)) if targets is None else targets
         spare = 1 / (1 + effective_size(sample.weights))
@@ -105,9 +107,22 @@ class Mixture:
     @cached_property
     def _densities(self) -> list[Density]:
         return [
-            Density(rows, bandwidth, self._folding, _is_binned(rows), root)
+            Density(
+                rows,
+                bandwidth,
+                self._folding,
+                self._is_binned(rows),
+                root,
+                self._thresholds,
+            )
             for rows, bandwidth, _, root in self._classes
         ]
+
+    def _is_binned(self, rows: Sample) -> bool:
+        if rows.kinds.is_line:
+            return should_bin("auto", rows, thresholds=self._thresholds)
+        # An interval has many targets and few queries, which no table's grid suits.
+        return not rows.y.size
 
     def _drawn(self, uniform: Floats, normal: Floats) -> Floats:
         """``uniform`` picks a class and a row of it, and ``normal`` gives its noise."""
@@ -133,11 +148,6 @@ class Mixture:
         for drawn, x in zip(self._even_draws, scaled.T, strict=True):
             below &= drawn <= x[:, None]
         return np.array([np.count_nonzero(line) for line in below]) / 2**_LOG_DRAWS
-
-
-def _is_binned(rows: Sample) -> bool:
-    """An interval has many targets and few queries, which no table's grid suits."""
-    return should_bin("auto", rows) if rows.kinds.is_line else not rows.y.size
 
 
 def _classes(centres: Centres) -> Iterator[tuple[float, Indices, Floats]]:
