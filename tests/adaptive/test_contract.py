@@ -1,5 +1,9 @@
 """The adaptive estimators among scikit-learn's tools and this package's."""
 
+import sys
+import threading
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,15 +97,49 @@ def test_a_grid_search_finds_that_interactions_help():
     assert GridSearchCV(make("adaptive"), grid, cv=2).fit(X, y).best_index_ == 1
 
 
+@contextmanager
+def worker_threads():
+    """Yield a set that gains each new thread in which the package's code runs."""
+    threads = set()
+
+    def record(frame, event, argument):
+        if frame.f_globals.get("__name__", "").startswith("sklearn_kernreg"):
+            threads.add(threading.current_thread())
+            sys.setprofile(None)
+
+    before = threading.getprofile()
+    threading.setprofile(record)
+    try:
+        yield threads
+    finally:
+        threading.setprofile(before)
+
+
 @BOTH
-def test_a_long_table_gives_the_same_on_two_threads(name, monkeypatch, capsys):
-    monkeypatch.setattr(base, "_RUN", 64)
-    table, response, _ = crossed(2_700)
-    one = every_answer(make(name, bandwidth=0.3).fit(table, response), X)
-    model = make(name, bandwidth=0.3, n_jobs=2, verbose=1).fit(table, response)
-    np.testing.assert_equal(every_answer(model, X), one)
+def test_a_long_table_gives_the_same_on_two_threads(name, capsys):
+    # Fewer rows or queries would make a single task, for which no thread is started.
+    table, response, _ = crossed(4_500)
+    with worker_threads() as unasked:
+        model = make(name, bandwidth=0.3).fit(table, response)
+        expected = every_answer(model, table)
+    with worker_threads() as fitting:
+        model = make(name, bandwidth=0.3, n_jobs=2, verbose=1).fit(table, response)
+    with worker_threads() as predicting:
+        found = every_answer(model, table)
+    assert not unasked
+    assert len(fitting) > 1
+    assert len(predicting) > 1
+    np.testing.assert_equal(found, expected)
     assert "Cross-validation" in capsys.readouterr().err
-    assert_allclose(model.predict(X[70:71]), one["predict"][70:71], rtol=1e-9)
+
+
+@BOTH
+def test_a_prediction_does_not_depend_on_its_batch(name, monkeypatch):
+    model = make(name, bandwidth=0.3).fit(*crossed(2_700)[:2])
+    together = model.predict(X)
+    monkeypatch.setattr(base, "_RUN", 64)
+    assert_allclose(model.predict(X), together, rtol=1e-9)
+    assert_allclose(model.predict(X[70:71]), together[70:71], rtol=1e-9)
 
 
 def test_only_the_columns_with_the_largest_terms_may_interact(monkeypatch):

@@ -1,7 +1,7 @@
-"""Every call that version 0.1.0 accepted is still accepted, with the same meaning.
+"""Every call that a release accepted is still accepted, with the same meaning.
 
-``data/signatures_0.1.0.json`` never changes. It was written by running this module with
-that version (commit 1ccafec) on the path.
+``data/signatures_<version>.json`` never changes. It was written by running this module
+with that version on the path: commit 1ccafec for 0.1.0, and 92a4242 for 0.2.0.
 """
 
 import inspect
@@ -9,11 +9,28 @@ import json
 from pathlib import Path
 from pkgutil import resolve_name
 
+import pytest
+
 import sklearn_kernreg
 
-RECORD = Path(__file__).parents[1] / "data" / "signatures_0.1.0.json"
+DATA = Path(__file__).parents[1] / "data"
+RELEASES = ["0.1.0", "0.2.0"]
 # A default may become "auto", which is free to choose better.
 NOW_AUTOMATIC = {"sklearn_kernreg:KernelCDFRegressor": "y_smoothing"}
+# Some classes hold these as constants, in place of a parameter that they do not take or
+# that an old subclass lacks. They are not documented as attributes.
+STAND_INS = {
+    "algorithm",
+    "categorical_features",
+    "frequency_weights",
+    "merge_copies",
+    "ordered_features",
+    "periodic_features",
+    "refine",
+    "remove_jumps",
+    "robust",
+    "shrinkage",
+}
 
 
 def public_objects(module=sklearn_kernreg):
@@ -35,12 +52,14 @@ def own_members(cls):
         for name in vars(base)
         if (name == "__call__" or not name.startswith("_"))
         and not name.endswith("_request")
+        and (name not in STAND_INS or callable(getattr(cls, name)))
     }
 
 
 def parameters(member):
-    """Each parameter's name, kind and default; None for a property."""
-    if not callable(member):
+    """Each parameter's name, kind and default; None for a property or a warning."""
+    is_warning = inspect.isclass(member) and issubclass(member, Warning)
+    if is_warning or not callable(member):
         return None
     return [
         [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
@@ -48,8 +67,13 @@ def parameters(member):
     ]
 
 
-def test_released_calls_keep_their_meaning():
-    for name, released in json.loads(RECORD.read_text()).items():
+def record_of(version):
+    return DATA / f"signatures_{version}.json"
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_released_calls_keep_their_meaning(version):
+    for name, released in json.loads(record_of(version).read_text()).items():
         current = parameters(resolve_name(name))
         if released is None:
             assert current is None, name
@@ -75,5 +99,5 @@ if __name__ == "__main__":
         f"{json.dumps(name)}: {json.dumps(parameters(members[name]))}"
         for name in sorted(members)
     ]
-    with RECORD.open("x") as file:
+    with record_of(sklearn_kernreg.__version__).open("x") as file:
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
