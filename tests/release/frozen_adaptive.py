@@ -414,6 +414,9 @@ def adaptive_mean_answers(model, X):
 
 def term_bands(model, X):
     """Return some terms and their bands, which only `EffectsDisplay` gives."""
+    if "shop" in getattr(X, "columns", []):
+        # Among many levels that are equally common, pandas decides which are shown.
+        X = X[:12]
     features = list(range(min(model.n_features_in_, 3)))
     axes = [Figure().subplots()] * len(features)
     display = EffectsDisplay.from_estimator(
