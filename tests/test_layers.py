@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from itertools import chain
 from pathlib import Path
@@ -17,6 +18,8 @@ from .release.test_signatures import public_objects
 ROOT = Path(sklearn_kernreg.__file__).parent
 MODULES = sorted(path.relative_to(ROOT) for path in ROOT.rglob("*.py"))
 METHODS = {"_regression", "_distribution", "_density", "_derivative", "_adaptive"}
+# What a problem tells the package's own strategies, beyond its public members.
+PRIVATE_PROTOCOL = ["_properties", "_automatic_strategy", "_objective"]
 PUBLIC_CLASSES = {name: cls for name, cls in public_objects() if inspect.isclass(cls)}
 
 
@@ -74,7 +77,7 @@ def test_imports_point_down(own):
     height = documented_heights()
     for top, *rest in chain(*map(imports, modules_of(own))):
         assert top != "matplotlib" or own == "plotting"
-        if own in ("_rows", "_kernel_sums"):
+        if own in ("_rows", "_series", "_kernel_sums"):
             assert top not in ("pandas", "narwhals", "sklearn")
         if top != "sklearn_kernreg" or rest[0] == own:
             continue
@@ -86,12 +89,29 @@ def test_imports_point_down(own):
             assert rest[1] in ("estimator", "problem"), rest
 
 
+def test_imports_form_no_circle():
+    """Imports that only serve annotations count too."""
+    names = {".".join(path.with_suffix("").parts): path for path in MODULES}
+    graph = {}
+    for name, path in names.items():
+        graph[name] = {
+            ".".join(parts[1:end])
+            for parts in imports(path)
+            for end in (len(parts) - 1, len(parts))
+            if parts[0] == "sklearn_kernreg"
+        }
+    assert any(graph[name] & names.keys() for name in graph)
+    TopologicalSorter(graph).prepare()  # Raises CycleError, which lists the circle.
+
+
 @BY_PART
 def test_only_the_protocol_knows_a_problems_inside(own):
     others = [p for p in modules_of(own) if p.name not in ("problem.py", "strategy.py")]
     for node in chain(*map(nodes, others)):
         if isinstance(node, ast.Attribute | ast.Call):
             code = ast.unparse(node)
+            if re.match(rf"problem\.({'|'.join(PRIVATE_PROTOCOL)})\b", code):
+                continue
             assert not re.match(r"(problem|part)\._|isinstance\(problem", code)
             if used := re.fullmatch(r"problem\.(\w+)", code):
                 documented = f"    {used[1]} : " in bandwidth.BandwidthProblem.__doc__

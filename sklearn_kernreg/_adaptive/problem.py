@@ -9,21 +9,31 @@ import numpy as np
 from .._kernel_sums import leave_out_sums
 from .._rows.sample import Sample
 from .._rows.statistics import typical_gap
+from .._selection.automatic import shrinkage_strategy
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
+from .._selection.properties import ProblemProperties
 from .._selection.result import SearchResult
+from .._selection.strategy import BandwidthStrategy
 from .._support.types import Floats, Indices
 
 # The weights, in rows, that are tried for the trend's own vote.
 _VOTES = np.array([0.1, 0.3, 1.0, 3.0])
+SHRINKAGE = 1.0
 
 
 class InteractionProblem(BandwidthProblem):
     """``X`` is warped. ``y`` has each row's out-of-sample residual, then its trend."""
 
     task = "interactions"
-    # The trend's vote already guards against narrow bandwidths.
-    _price = 0.4
+
+    @property
+    def _properties(self) -> ProblemProperties:
+        # The trend's vote already guards against narrow bandwidths.
+        return ProblemProperties(relative_penalty=0.4)
+
+    def _automatic_strategy(self) -> BandwidthStrategy:
+        return shrinkage_strategy(self, SHRINKAGE)
 
     def _build_loss(self) -> Loss:
         scored = self._sample.scored_weights(self._trim, self._scored)

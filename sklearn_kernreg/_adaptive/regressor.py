@@ -16,9 +16,9 @@ from .._estimator.wild_rows import RobustEstimator
 from .._intervals.critical import bonferroni_multiple
 from .._intervals.request import ConfidenceInterval
 from .._rows.sample import Sample
-from .._rows.series import series_of
 from .._rows.statistics import effective_size
 from .._selection.specification import Specification
+from .._series.series import series_of
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.storage import fresh_fit

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._rows.sample import Sample
-from .._selection.automatic import MOST_ROWS_REFINED, ROWS_SCORED, SHRINKAGE
 from .._selection.cross_validation import CrossValidation
+from .._selection.refinement import MAX_REFINEMENT_ROWS, N_SCORED_ROWS
 from .._selection.solving import solve
 from .._selection.strategy import BandwidthStrategy
 from .._support.types import Floats, Indices
 from .earning import earns_place
 from .interactions import Interactions
-from .problem import Blend, BlendError, InteractionProblem
+from .problem import SHRINKAGE, Blend, BlendError, InteractionProblem
 
 # The rows that are smoothed, which bounds the cost of a prediction.
-MOST_ROWS = MOST_ROWS_REFINED
+MOST_ROWS = MAX_REFINEMENT_ROWS
 # The columns that may interact: those with the largest terms.
 MOST_COLUMNS = 40
 
@@ -44,7 +44,7 @@ class Search:
     interactions: bool | str = "auto"
     n_jobs: int | None = None
     verbose: int = 0
-    n_scored: int = ROWS_SCORED
+    n_scored: int = N_SCORED_ROWS
     gap: int = 0
 
     @classmethod
@@ -54,7 +54,7 @@ class Search:
 
     def automatic(self) -> Search:
         """For another response on the same rows."""
-        gapped = CrossValidation(self.gap, shrinkage=SHRINKAGE[InteractionProblem.task])
+        gapped = CrossValidation(self.gap, shrinkage=SHRINKAGE)
         strategy = gapped if self.gap else None
         return replace(self, fixed=np.full(len(self.fixed), np.nan), strategy=strategy)
 

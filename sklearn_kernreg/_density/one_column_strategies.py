@@ -6,7 +6,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._selection.cross_validation import or_bootstrap
+from .._selection.cross_validation import result_or_fallback
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult
 from .._selection.strategy import BandwidthStrategy, short_name
@@ -23,7 +23,7 @@ class _OneColumn(BandwidthStrategy):
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Choose the bandwidth, or warn and fall back on `SmoothedBootstrap`."""
-        return or_bootstrap(self, problem, self._search(problem))
+        return result_or_fallback(self, problem, self._search(problem))
 
     @abstractmethod
     def _search(self, problem: BandwidthProblem) -> SearchResult: ...

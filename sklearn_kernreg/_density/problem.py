@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._selection.automatic import bagged_if_long
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
+from .._selection.properties import ProblemProperties
 from .._selection.result import SearchResult
+from .._selection.strategy import BandwidthStrategy
 from .._support.reporting import warn
 from .._support.types import Floats
+from .bootstrap_strategies import SmoothedBootstrap
 from .criteria import Criterion, DensityCriteria
 from .search import find_minimum, rounding_steps
 
@@ -43,6 +47,18 @@ class DensityProblem(BandwidthProblem):
 
     def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
         raise ValueError("A density's criterion has no errors at single rows to score.")
+
+    @property
+    def _properties(self) -> ProblemProperties:
+        return ProblemProperties(
+            relative_cost=3.0,
+            scores_rows=False,
+            is_multistart=False,
+            fallback=SmoothedBootstrap,
+        )
+
+    def _automatic_strategy(self) -> BandwidthStrategy:
+        return bagged_if_long(self, SmoothedBootstrap(pilot="checked"))
 
     def _accept(self, bandwidth: Floats) -> Floats:
         """A kernel under half the rounding step would show the rounding as spikes."""

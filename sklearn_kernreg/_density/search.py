@@ -102,7 +102,7 @@ def _descend(
             height, KneeChart(kinds, problem.deviations), low, high, high
         )
         (best,) = landscape.descend([start], POLISHED)
-    loss = best.height / scale - size * pull(best.bandwidth)[0]
+    loss = best.value / scale - size * pull(best.bandwidth)[0]
     found = landscape.result(best.bandwidth, loss)
     return found._replace(success=not found.at_lower_bound.any())
 

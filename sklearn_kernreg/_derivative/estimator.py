@@ -22,13 +22,13 @@ from .._intervals.request import ConfidenceInterval, read_request
 from .._intervals.robust import robust_band
 from .._kernel_sums import should_bin
 from .._regression.problem import RegressionProblem
-from .._rows.jumps import shifts
-from .._rows.noise import noise_variance
 from .._rows.sample import Sample
-from .._rows.series import series_of
 from .._selection.correlated import CorrelatedErrors
 from .._selection.specification import Specification
 from .._selection.strategy import BandwidthStrategy
+from .._series.jumps import shifts
+from .._series.noise import noise_variance
+from .._series.series import series_of
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.storage import fresh_fit

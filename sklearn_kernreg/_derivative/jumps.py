@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from .._rows.jumps import find_jumps
 from .._rows.sample import Sample
-from .._rows.series import pooled
+from .._series.jumps import find_jumps
+from .._series.series import pooled
 from .._support.reporting import warn
 from .._support.types import Floats
 from .._table.description import Column

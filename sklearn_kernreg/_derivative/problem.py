@@ -1,5 +1,6 @@
 """The bandwidth problem of smoothing difference quotients."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,14 @@ from .._regression.problem import RegressionProblem
 from .._rows.sample import Sample
 from .._rows.sorting import in_order
 from .._rows.statistics import quantiles, rounding_step
+from .._selection.correlated import CorrelatedErrors
 from .._selection.cross_validation import CrossValidation
 from .._selection.loss import Loss
+from .._selection.properties import ProblemProperties
+from .._selection.strategy import BandwidthStrategy
 from .._support.reporting import holding_warnings
 from .._support.types import Floats
+from .bimodal import BimodalRSS
 from .slope_table import CUBIC
 
 # A cubic is wild at the very edges, so this share of each tail is not scored.
@@ -36,6 +41,20 @@ class DerivativeProblem(RegressionProblem):
     @property
     def settings(self) -> dict[str, Any]:
         return {**super().settings, "quotient_span": self._k_share}
+
+    @property
+    def _properties(self) -> ProblemProperties:
+        properties = replace(super()._properties, derivative_order=1)
+        if not self._k_share:
+            return properties
+        # Neighbouring quotients share their errors, which would mislead leave-one-out.
+        return replace(properties, scores_rows=False, cross_validation=BimodalRSS)
+
+    def _automatic_strategy(self) -> BandwidthStrategy:
+        # A slope is ruined by correlated noise, so weak evidence of it is enough.
+        if not self._k_share and any(each.evidence.likely for each in self._series):
+            return CorrelatedErrors()
+        return super()._automatic_strategy()
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
         x = in_order(self.values(0))

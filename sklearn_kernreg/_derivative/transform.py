@@ -6,9 +6,9 @@ import numpy as np
 
 from .._density.estimator import BootstrapKDE
 from .._kernel_sums import ColumnPolynomials
-from .._rows.noise import noise_variance
 from .._rows.sample import Sample
 from .._rows.statistics import robust_scale
+from .._series.noise import noise_variance
 from .._support.types import Floats
 from .problem import DerivativeProblem, cubic_bandwidth
 from .quotients import Choose, Fitted, Points, Quotients, in_order_of_x, settle_k

@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._rows.kinds import KINDS, Kinds
 from .._rows.sample import Sample
+from .._selection.automatic import automatic_cross_validation
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
+from .._selection.properties import ProblemProperties
 from .._selection.result import SearchResult
+from .._selection.strategy import BandwidthStrategy
 from .._support.types import Floats, Mask
 from .density_loss import MOST_TARGETS, ConditionalDensityLoss, lattice
 from .loss import ThresholdLoss
@@ -106,6 +109,15 @@ class DistributionProblem(BandwidthProblem):
             problem._of_responses(first), start[last], rows
         )
         return np.append(first, second)
+
+    @property
+    def _properties(self) -> ProblemProperties:
+        cost = 8.0 if self._criterion == "density" else 4.0
+        return ProblemProperties(relative_cost=cost)
+
+    def _automatic_strategy(self) -> BandwidthStrategy:
+        # The loss averages over thresholds, so it needs less shrinkage than a mean's.
+        return automatic_cross_validation(self, shrinkage=0.2)
 
     @property
     def _has_stages(self) -> bool:

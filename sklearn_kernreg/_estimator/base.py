@@ -17,12 +17,12 @@ from .._kernel_sums import Purpose, check_algorithm
 from .._rows.groups import runs
 from .._rows.kinds import Kinds
 from .._rows.sample import Sample
-from .._rows.series import is_in_order
 from .._rows.statistics import tidy
 from .._selection.problem import BandwidthProblem
 from .._selection.solving import solve
 from .._selection.specification import Choice, Specification, read_specification
 from .._selection.strategy import BandwidthStrategy
+from .._series.series import is_in_order
 from .._support import storage
 from .._support.parameters import (
     check_flag,

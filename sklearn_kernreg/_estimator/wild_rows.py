@@ -14,11 +14,11 @@ from scipy.ndimage import median_filter
 
 from .._kernel_sums import AUTO_RIDGE, LocalModel, should_bin, smoother
 from .._rows.groups import draw_rows
-from .._rows.jumps import LONGEST_WILD_RUN
-from .._rows.noise import order_ignoring_ties
 from .._rows.sample import Sample
 from .._rows.statistics import rounding_step
 from .._selection.problem import BandwidthProblem
+from .._series.jumps import LONGEST_WILD_RUN
+from .._series.noise import order_ignoring_ties
 from .._support.parameters import check_flag
 from .._support.reporting import collect, holding_warnings
 from .._support.threads import chunks, serial_blas

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernel_sums import ResponseWeights, WeightTiles
-from .._rows.series import Series, series_of
+from .._series.series import Series, series_of
 from .._support.types import Floats, Indices
 from .clusters import Clusters, freedom_of
 from .curve import Curve

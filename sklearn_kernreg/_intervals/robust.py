@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._kernel_sums import LocalModel, WeightTiles
-from .._rows.noise import local_noise, order_ignoring_ties
 from .._rows.sample import Sample
-from .._rows.series import Series
 from .._rows.sorting import run_starts
 from .._rows.statistics import tidy
+from .._series.noise import local_noise, order_ignoring_ties
+from .._series.series import Series
 from .._support.reporting import collect
 from .._support.types import Floats, Indices
 from .critical import critical_value

@@ -8,8 +8,8 @@ import numpy as np
 from .._intervals.curve import Band, Curve
 from .._intervals.request import ConfidenceInterval, Request
 from .._intervals.robust import robust_band
-from .._rows.series import series_of
 from .._rows.ties import limits_of_mean
+from .._series.series import series_of
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.types import Floats

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._kernel_sums import PROFILES, LocalModel, leave_out_error, should_bin, smoother
-from .._rows.correlation import examined_rows, may_be_correlated
-from .._rows.noise import noise_variance
 from .._rows.sample import Sample
-from .._rows.series import LEAST_POINTS, pooled
+from .._selection.automatic import automatic_cross_validation
 from .._selection.correlated import least_risk
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
+from .._selection.properties import ProblemProperties
 from .._selection.result import SearchResult
+from .._selection.strategy import BandwidthStrategy
+from .._series.correlation import examined_rows, may_be_correlated
+from .._series.noise import noise_variance
+from .._series.series import LEAST_POINTS, pooled
 from .._support.reporting import CorrelatedNoiseWarning, collect, warn
 from .._support.types import Floats
 
@@ -48,6 +51,19 @@ class RegressionProblem(BandwidthProblem):
     @property
     def bias_order(self) -> int:
         return self._model.bias_order
+
+    @property
+    def _properties(self) -> ProblemProperties:
+        settings = self.settings
+        cost = 1.0 if settings["kernel"] == "gaussian" else 4.0
+        if not settings["degree"]:
+            return ProblemProperties(relative_cost=cost)
+        cost += settings["degree"] * (2 + settings["n_continuous"] / 2)
+        # A local line costs more, and further evaluations were not seen to improve it.
+        return ProblemProperties(relative_cost=cost, max_evaluations=20)
+
+    def _automatic_strategy(self) -> BandwidthStrategy:
+        return automatic_cross_validation(self, shrinkage=1.0)
 
     def _build_loss(self) -> Loss:
         return SquaredError(self)

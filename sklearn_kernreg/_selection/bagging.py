@@ -11,9 +11,9 @@ from .._rows.groups import rows_represented
 from .._support import parameters as check
 from .._support.reporting import warn
 from .._support.types import Floats
-from . import automatic
 from .aggregation import aggregate, amse_size, settle_rule
-from .cross_validation import CrossValidation
+from .cost import MIN_SUBSAMPLE_ROWS, subsample_sizes
+from .cross_validation import CrossValidation, default_cross_validation
 from .problem import BandwidthProblem
 from .refinement import refine, refining_seconds
 from .strategy import BandwidthStrategy, short_name
@@ -151,7 +151,7 @@ class BaggedCV(BandwidthStrategy):
 
     def _check_task(self, problem: BandwidthProblem) -> None:
         self._selector_for(problem)._check_task(problem)
-        if self.refine and not automatic.scores_rows(problem):
+        if self.refine and not problem._properties.scores_rows:
             raise ValueError(
                 f"refine={self.refine} scores rows by leaving each out, which suits "
                 "neither a density nor difference quotients. Use refine=False."
@@ -164,7 +164,7 @@ class BaggedCV(BandwidthStrategy):
     def _seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
         size, rounds = self._asked_size(problem), 1
         if size is None:
-            plain, most = automatic.subsample_sizes(problem)
+            plain, most = subsample_sizes(problem)
             size, rounds = (plain, 1) if self.subsample_size == "auto" else (most, 2)
         one = self._selector_for(problem)._seconds(problem, size)
         seconds = one * (1 if size == n_rows else rounds * self.n_subsamples)
@@ -181,7 +181,7 @@ class BaggedCV(BandwidthStrategy):
         self.bandwidth_se_ = np.empty(0)
 
     def _selector_for(self, problem: BandwidthProblem) -> BandwidthStrategy:
-        return self.selector or automatic.cross_validation(problem)
+        return self.selector or default_cross_validation(problem)
 
     def _search(
         self,
@@ -230,10 +230,10 @@ class BaggedCV(BandwidthStrategy):
         if (asked := self._asked_size(problem)) is not None:
             return asked
         n, size = problem.n_samples, self.subsample_size
-        plain, most = automatic.subsample_sizes(problem)
+        plain, most = subsample_sizes(problem)
         if size == "auto":
             return plain
-        best, fewest = None, automatic.FEWEST_ROWS_IN_SUBSAMPLE
+        best, fewest = None, MIN_SUBSAMPLE_ROWS
         if plain >= 2 * fewest:
             pilots = {}
             for rows in (max(plain // 3, fewest), plain):

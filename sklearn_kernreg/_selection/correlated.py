@@ -4,7 +4,7 @@ import numpy as np
 
 from .._kernel_sums import AUTO_RIDGE, PROFILES, LocalModel, smoother
 from .._rows.sample import Sample
-from .._rows.series import LEAST_POINTS, Series
+from .._series.series import LEAST_POINTS, Series
 from .._support.reporting import collect, warn
 from .._support.threads import serial_blas
 from .._support.types import Floats
@@ -101,7 +101,8 @@ class CorrelatedErrors(BandwidthStrategy):
 def least_risk(problem: BandwidthProblem, series: list[Series]) -> SearchResult:
     """The bandwidth of least error, with each response in units of its own spread."""
     series = [each for each in series if each.scale] or series[:1]
-    settings, order = problem.settings, int(problem.task == "derivative")
+    settings = problem.settings
+    order = problem._properties.derivative_order
     degree, x, spacing = settings["degree"], series[0].x, series[0].spacing
     model = LocalModel(PROFILES[settings["kernel"]], degree, AUTO_RIDGE * (degree > 0))
     curves = None if order else _curves(series)

@@ -13,7 +13,7 @@ from .._support.types import Floats
 from .limits import LimitedStrategy
 from .problem import BandwidthProblem
 from .result import SearchResult
-from .strategy import SHORT_NAMES, short_name
+from .strategy import BandwidthStrategy, short_name
 
 
 @short_name("cv", "cross_validation")
@@ -116,12 +116,12 @@ class CrossValidation(LimitedStrategy):
         self.gap_, found = problem.gap, problem.minimize(self.n_starts, self.shrinkage)
         self.n_evaluations_ = found.n_evaluations
         self.at_lower_bound_ = found.at_lower_bound
-        return or_bootstrap(self, problem, found)
+        return result_or_fallback(self, problem, found)
 
     def _typical_evaluations(self, problem: BandwidthProblem) -> float:
         """As counted on the tables of ``benchmarks/tables.py``."""
         count, single = len(problem.names), super()._typical_evaluations(problem)
-        if count == 1 or problem.task in ("density", "likelihood"):
+        if count == 1 or not problem._properties.is_multistart:
             return single
         if not isinstance(self.n_starts, str):
             return self.n_starts * max(single, 5 * count)
@@ -141,23 +141,31 @@ class CrossValidation(LimitedStrategy):
             reject("shrinkage", "a finite number of at least 0", self.shrinkage)
 
 
+def default_cross_validation(problem: BandwidthProblem) -> BandwidthStrategy:
+    """Return `CrossValidation`, or the strategy that replaces it for this problem."""
+    build = problem._properties.cross_validation or CrossValidation
+    return build()
+
+
 def keep_result(strategy: Any, found: SearchResult) -> None:
     """Store a search's diagnostics."""
     strategy.loss_, strategy.curve_ = found.loss, found.curve
     strategy.fell_back_ = not found.success
 
 
-def or_bootstrap(
+def result_or_fallback(
     strategy: Any, problem: BandwidthProblem, found: SearchResult
 ) -> Floats:
-    """The bandwidths found, or with a warning those of the smoothed bootstrap."""
+    """Return the bandwidths found, or else warn and use the problem's fallback."""
     keep_result(strategy, found)
-    if found.success:
+    build_fallback = problem._properties.fallback
+    if found.success or build_fallback is None:
         return found.bandwidth
     strategy.loss_ = np.nan
+    fallback = build_fallback()
     warn(
         f"{strategy!r} found no minimum of its criterion, as happens with tied or "
-        "rounded values or few rows, so the bandwidth is that of SmoothedBootstrap().",
+        f"rounded values or few rows, so the bandwidth is that of {fallback!r}.",
         ConvergenceWarning,
     )
-    return np.asarray(SHORT_NAMES["smoothed_bootstrap"]().select(problem))
+    return np.asarray(fallback.select(problem))

@@ -6,10 +6,11 @@ from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds
 
 from .._rows.kinds import Kinds
 from .._support.types import Floats
+from .lbfgs import Iterate, run_lbfgs
 from .result import SearchResult, is_at_bound
 
 # A descent stops when a step gains less height than this.
@@ -21,19 +22,12 @@ _UNIT = np.sqrt(CURVATURE)
 # A step that halves a bandwidth.
 _STRIDE = np.log(2) * _UNIT
 _MOST_LEGS = 20
-_LIMITS = {"maxfun": 200, "maxls": 6, "maxcor": 20}
-HEIGHT = attrgetter("height")
+VALUE = attrgetter("value")
 
 
 class Point(NamedTuple):
-    height: float
+    value: float
     bandwidth: Floats
-
-
-class _Visit(NamedTuple):
-    height: float
-    place: Floats
-    slope: Floats
 
 
 class Chart(Protocol):
@@ -98,15 +92,15 @@ class Landscape:
         takes no further start with less than half of that left.
         """
         self._last_evaluation = self.n_evaluations + budget
-        minima: list[_Visit] = []
+        minima: list[Iterate] = []
         for start in starts:
             end = self._follow(self._place(start), tolerance, minima)
             rivals = [known for known in minima if _near(known, end)]
             minima = [known for known in minima if not _near(known, end)]
-            minima.append(min([*rivals, end], key=HEIGHT))
+            minima.append(min([*rivals, end], key=VALUE))
             if self._last_evaluation - self.n_evaluations < budget / 2:
                 break
-        return [self._point(visit) for visit in sorted(minima, key=HEIGHT)]
+        return [self._point(visit) for visit in sorted(minima, key=VALUE)]
 
     def result(self, bandwidth: Floats, loss: float) -> SearchResult:
         at_bound = is_at_bound(bandwidth, self.lowest) & ~self.chart.kinds.has_levels
@@ -116,7 +110,7 @@ class Landscape:
     def _is_spent(self) -> bool:
         return self.n_evaluations >= self._last_evaluation
 
-    def _follow(self, place: Floats, tolerance: float, known: list[_Visit]) -> _Visit:
+    def _follow(self, place: Floats, tolerance: float, known: list[Iterate]) -> Iterate:
         """The lowest point on the way down, which stops short of a known minimum."""
         best = self._visit(place, tolerance)
         for _ in range(_MOST_LEGS):
@@ -126,44 +120,38 @@ class Landscape:
         return best
 
     def _leg(
-        self, start: _Visit, tolerance: float, known: list[_Visit]
-    ) -> tuple[_Visit, bool]:
+        self, start: Iterate, tolerance: float, known: list[Iterate]
+    ) -> tuple[Iterate, bool]:
         """One run of L-BFGS-B: its lowest point, and whether that is the end."""
         # The loss is flat where h is tiny, so a step that overshoots to there stays.
         # The first step is therefore damped, and no h may fall far in one leg.
-        damping = min(1.0, _STRIDE / (np.abs(start.slope).max() + 1e-300))
-        fence = np.where(self.chart.kinds.has_levels, np.inf, start.place + 2 * _STRIDE)
-        visits = [start]
-
-        def objective(place: Floats) -> tuple[float, Floats]:
-            if not np.array_equal(place, visits[-1].place):
-                visits.append(self._visit(place, tolerance))
-            last = visits[-1]
-            return damping * (last.height - start.height), damping * last.slope
-
-        def stop_early(_: Floats) -> None:
-            last = visits[-1]
-            if self._is_spent:
-                raise StopIteration
-            if any(_near(old, last) and old.height <= last.height for old in known):
-                raise StopIteration
-
-        stops = {"ftol": damping * tolerance, "gtol": damping * np.sqrt(tolerance) / 3}
-        end = minimize(
-            objective,
-            start.place,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(self._smoothest, np.minimum(self._roughest, fence)),
-            callback=stop_early,
-            options=stops | _LIMITS,
+        damping = min(1.0, _STRIDE / (np.abs(start.gradient).max() + 1e-300))
+        fence = np.where(
+            self.chart.kinds.has_levels, np.inf, start.position + 2 * _STRIDE
         )
-        best = min(visits, key=HEIGHT)
-        # A line search can pass through a deeper valley than the one it ends in.
-        passed = end.fun / damping > best.height - start.height + 10 * tolerance
-        return best, best is start or not (passed or (best.place >= fence).any())
 
-    def _visit(self, place: Floats, tolerance: float) -> _Visit:
+        def should_stop(last: Iterate) -> bool:
+            if self._is_spent:
+                return True
+            return any(_near(old, last) and old.value <= last.value for old in known)
+
+        best, change = run_lbfgs(
+            lambda place: self._visit(place, tolerance),
+            start,
+            Bounds(self._smoothest, np.minimum(self._roughest, fence)),
+            should_stop,
+            damping,
+            ftol=damping * tolerance,
+            gtol=damping * np.sqrt(tolerance) / 3,
+            maxfun=200,
+            maxls=6,
+            maxcor=20,
+        )
+        # A line search can pass through a deeper valley than the one it ends in.
+        passed = change > best.value - start.value + 10 * tolerance
+        return best, best is start or not (passed or (best.position >= fence).any())
+
+    def _visit(self, place: Floats, tolerance: float) -> Iterate:
         # Rounding keeps the last bits, which differ with the units, out of the path.
         h = self._bandwidth(place.astype(np.float32).astype(np.float64))
         height, gradient = self.height(h, True, tolerance >= TIGHT)
@@ -174,12 +162,12 @@ class Landscape:
             # Against its bound a lambda's slope can be 1e5. Its changes would pass for
             # curvature, and stall the other bandwidths short of their minimum.
             slope = np.where(place >= self._roughest, np.maximum(slope, -1.0), slope)
-        return _Visit(float(_rounded(height, tolerance / 100)), place.copy(), slope)
+        return Iterate(float(_rounded(height, tolerance / 100)), place, slope)
 
-    def _point(self, visit: _Visit) -> Point:
-        out = visit.place <= self._smoothest + 1e-9
-        bandwidth = np.where(out, self.ceiling, self._bandwidth(visit.place))
-        return Point(visit.height, bandwidth)
+    def _point(self, visit: Iterate) -> Point:
+        out = visit.position <= self._smoothest + 1e-9
+        bandwidth = np.where(out, self.ceiling, self._bandwidth(visit.position))
+        return Point(visit.value, bandwidth)
 
     def _place(self, bandwidth: Floats) -> Floats:
         return _UNIT * self.chart.coordinate(
@@ -194,6 +182,6 @@ def _rounded(values: Floats | float, step: float) -> Floats:
     return np.asarray(np.round(values / step) * step)
 
 
-def _near(first: _Visit, second: _Visit) -> bool:
+def _near(first: Iterate, second: Iterate) -> bool:
     """Whether no bandwidth differs by more than about a third."""
-    return bool(np.abs(first.place - second.place).max() < 0.3 * _UNIT)
+    return bool(np.abs(first.position - second.position).max() < 0.3 * _UNIT)

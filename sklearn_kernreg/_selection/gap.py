@@ -4,7 +4,7 @@ import numpy as np
 
 from .._kernel_sums import LocalModel, leave_out_sums, should_bin, smoother
 from .._rows.sample import Sample
-from .._rows.series import LEAST_POINTS, Series, is_in_order, series_of
+from .._series.series import LEAST_POINTS, Series, is_in_order, series_of
 from .._support.reporting import collect
 from .._support.types import Floats
 

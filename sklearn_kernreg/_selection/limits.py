@@ -3,8 +3,7 @@
 import numpy as np
 
 from .._support.parameters import check_flag
-from .automatic import row_limit
-from .duration import evaluation_seconds
+from .cost import affordable_rows, evaluation_seconds
 from .problem import BandwidthProblem
 from .strategy import BandwidthStrategy
 
@@ -19,7 +18,7 @@ class LimitedStrategy(BandwidthStrategy):
     check_size: bool
 
     def _seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
-        one = evaluation_seconds(problem, n_rows, n_rows**2 / 2)
+        one = evaluation_seconds(problem, n_rows**2 / 2)
         return self._typical_evaluations(problem) * one
 
     def _typical_evaluations(self, problem: BandwidthProblem) -> float:
@@ -38,7 +37,7 @@ class LimitedStrategy(BandwidthStrategy):
                 f"{count}. Kernels need few columns, so select some, reduce them (with "
                 f"PCA, say), or use bandwidth='normal_reference'. {lift}"
             )
-        if n_rows > (limit := row_limit(problem, MOST_ROWS)):
+        if n_rows > (limit := affordable_rows(problem, MOST_ROWS)):
             way = (
                 "BaggedCV cannot keep the rows' order, so choose the bandwidths on a "
                 "stretch of the series, and pass them as bandwidth=."

@@ -1,62 +1,73 @@
-"""A problem's loss as a descent sees it."""
+"""What the searches need from a bandwidth problem."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from .._rows.kinds import Kinds
-from .._support.reporting import Bar
-from .._support.types import Floats
-from .descent import KneeChart, Landscape
-from .loss import NOTHING, Loss
-from .shrinkage import Pull
-from .starts import SCREENING_ROWS
-
-if TYPE_CHECKING:
-    from .problem import BandwidthProblem
+from .._support.types import Floats, Indices, Mask
+from .loss import Loss
+from .properties import ProblemProperties
 
 
 class Objective(NamedTuple):
-    """What a problem tells only its search. ``evaluate`` fills in fixed bandwidths."""
+    """The private parts of a problem that a search reads.
+
+    Attributes
+    ----------
+    evaluate : callable
+        From the free bandwidths, and the flags of `Loss.__call__`, to the loss and its
+        gradient.
+    loss : Loss
+        The loss over all the bandwidths.
+    kinds : Kinds
+        The kind of each free bandwidth's column.
+    thorough : bool
+        False for one subsample of many, whose search may be coarser.
+    n_rows : float
+        The effective number of rows that are scored.
+    """
 
     evaluate: Callable[..., tuple[float, Floats]]
     loss: Loss
     kinds: Kinds
     thorough: bool
-    # The effective number of rows that are scored.
     n_rows: float
-    # The share of the usual price that a pull puts on narrow bandwidths.
-    price: float
 
 
-def log_loss(
-    problem: BandwidthProblem, objective: Objective, bar: Bar, pull: Pull | None = None
-) -> Landscape:
-    """The log of the loss, plus any ``pull``."""
+class SearchProblem(Protocol):
+    """The members of `BandwidthProblem` that a search uses, which documents them.
 
-    def height(bandwidth: Floats, gradient: bool, rough: bool) -> tuple[float, Floats]:
-        bar.update()
-        # On few rows single precision saves little, and its noise can mislead.
-        rough = rough and problem.n_samples >= SCREENING_ROWS
-        loss, slope = objective.evaluate(bandwidth, gradient, rough)
-        value, slope = np.log(loss + NOTHING), slope / (loss + NOTHING)
-        if pull is None:
-            return value, slope
-        penalty, pulled = pull(bandwidth)
-        return value + penalty, slope + pulled if gradient else slope
+    A problem calls the searches, so they cannot import its class.
+    """
 
-    (lowest, highest), ceiling = problem.bounds, problem.smoothed_out
-    if pull is not None:
-        return Landscape(
-            height, pull, lowest, pull.widest.clip(lowest, highest), ceiling
-        )
-    kinds, deviations = objective.kinds, problem.deviations
-    knees = [
-        kind.knee(problem.values(i), deviations[i]) for i, kind in enumerate(kinds)
-    ]
-    return Landscape(
-        height, KneeChart(kinds, np.array(knees)), lowest, highest, ceiling
-    )
+    verbose: int
+
+    @property
+    def n_samples(self) -> int: ...
+    @property
+    def groups(self) -> Indices | None: ...
+    @property
+    def sample_weight(self) -> Floats | None: ...
+    @property
+    def continuous(self) -> Mask: ...
+    @property
+    def of_response(self) -> Mask: ...
+    @property
+    def smoothed_out(self) -> Floats: ...
+    @property
+    def deviations(self) -> Floats: ...
+    @property
+    def scales(self) -> Floats: ...
+    @property
+    def bounds(self) -> tuple[Floats, Floats]: ...
+    @property
+    def _properties(self) -> ProblemProperties: ...
+    def values(self, index: int) -> Floats: ...
+    def normal_reference(self) -> Floats: ...
+    def rescale(self, bandwidth: ArrayLike, n_rows: int) -> Floats: ...
+    def subsample(self, rows: ArrayLike) -> SearchProblem: ...
+    def _objective(self) -> Objective: ...

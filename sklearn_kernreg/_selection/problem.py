@@ -10,11 +10,12 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from .._rows.sample import Sample
-from .._rows.series import Series, series_of
 from .._rows.statistics import effective_size
+from .._series.series import Series, series_of
 from .._support.parameters import check_option
 from .._support.reporting import warn
 from .._support.storage import pack_state, unpack_state
@@ -23,6 +24,7 @@ from .._support.types import Floats, Indices, Mask
 from .gap import automatic_gap
 from .loss import Loss
 from .objective import Objective
+from .properties import ProblemProperties
 from .result import SearchResult
 from .search import minimize_loss
 from .short_search import refining_search
@@ -60,8 +62,6 @@ class BandwidthProblem(ABC):
     task: ClassVar[str]
     # The rows that the loss scores, while bandwidths are refined.
     _scored: Indices | None = None
-    # See `Objective`.
-    _price: ClassVar[float] = 1.0
     # What it means when a column's search ends on its lower bound.
     _at_lower_bound = (
         "predictions follow the nearest rows. That is right if y has almost no noise. "
@@ -231,7 +231,7 @@ class BandwidthProblem(ABC):
     ) -> SearchResult:
         """Search for the least `loss`, as `CrossValidation` describes."""
         with serial_blas():
-            found = minimize_loss(self, type(self)._objective, n_starts, shrinkage)
+            found = minimize_loss(self, n_starts, shrinkage)
         self._review(found)
         return found
 
@@ -245,7 +245,7 @@ class BandwidthProblem(ABC):
         if rows is not None and 3 * np.size(rows) < self.n_samples and not self.binned:
             problem._scored = np.unique(np.asarray(rows))
         with serial_blas():
-            return refining_search(problem, problem._objective(), start)
+            return refining_search(problem, start)
 
     def leaving_out(self: Self, gap: int | str = 0, trim: float = 0.0) -> Self:
         """The same problem, its loss set up as `CrossValidation` describes.
@@ -298,6 +298,14 @@ class BandwidthProblem(ABC):
     @abstractmethod
     def _build_loss(self) -> Loss:
         """The loss over all columns, fixed ones included."""
+
+    @abstractmethod
+    def _automatic_strategy(self) -> BaseEstimator:
+        """Return the strategy that ``bandwidth="auto"`` means for this problem."""
+
+    @property
+    def _properties(self) -> ProblemProperties:
+        return ProblemProperties()
 
     def _leave_open(self, fixed: Floats, names: list[Any]) -> None:
         """Have the bandwidths chosen that are NaN in ``fixed``, and bear ``names``."""
@@ -365,8 +373,7 @@ class BandwidthProblem(ABC):
         size = effective_size(
             weights if self._scored is None else weights[self._scored]
         )
-        parts = self._evaluate, self._loss, self._kinds, self._thorough
-        return Objective(*parts, size, self._price)
+        return Objective(self._evaluate, self._loss, self._kinds, self._thorough, size)
 
     def _review(self, found: SearchResult) -> None:
         """Warn of anything that makes a search's result doubtful."""

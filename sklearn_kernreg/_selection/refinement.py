@@ -4,10 +4,13 @@ import numpy as np
 
 from .._rows.groups import draw_rows, rows_represented
 from .._support.types import Floats
-from .automatic import refining_sizes
-from .duration import evaluation_seconds
+from .cost import evaluation_seconds
 from .problem import BandwidthProblem
 
+# The most rows against which bagged bandwidths are refined.
+MAX_REFINEMENT_ROWS = 50_000
+# The rows that are scored. With half as many, heavy-tailed errors mislead the search.
+N_SCORED_ROWS = 4_000
 _TYPICAL_EVALUATIONS = 16
 
 
@@ -19,7 +22,7 @@ def refine(
 ) -> Floats:
     """On a very long table, a large subsample stands for all the rows."""
     n, groups = problem.n_samples, problem.groups
-    usual, most_rows = refining_sizes(problem)
+    usual, most_rows = _refining_sizes(problem)
     n_scored = n_scored or usual
     size = min(max(most_rows, n_scored), n)
     part = problem if size == n else problem.subsample(draw_rows(n, groups, size, rng))
@@ -33,8 +36,15 @@ def refine(
 
 
 def refining_seconds(problem: BandwidthProblem, n_scored: int | None) -> float:
-    usual, most_rows = refining_sizes(problem)
+    usual, most_rows = _refining_sizes(problem)
     n_scored = min(n_scored or usual, problem.n_samples)
     n_pairs = n_scored * min(max(most_rows, n_scored), problem.n_samples)
     # About a quarter of the pairs are near enough to count.
-    return _TYPICAL_EVALUATIONS * evaluation_seconds(problem, n_scored, n_pairs / 4)
+    return _TYPICAL_EVALUATIONS * evaluation_seconds(problem, n_pairs / 4)
+
+
+def _refining_sizes(problem: BandwidthProblem) -> tuple[int, int]:
+    """Return how many rows are scored by default, and against how many at most."""
+    if problem.binned:
+        return problem.n_samples, problem.n_samples
+    return N_SCORED_ROWS, MAX_REFINEMENT_ROWS

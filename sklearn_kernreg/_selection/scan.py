@@ -70,6 +70,17 @@ class Scan:
         bottoms = [self._refine(grid, index, precision) for index in chosen]
         return self._result(min(bottoms, key=self), grid)
 
+    def try_parabola(self, grid: list[float]) -> None:
+        """Evaluate the vertex of the parabola through the grid's best three points."""
+        losses = self.along(grid)
+        best = int(losses.argmin())
+        if not 0 < best < len(grid) - 1:
+            return
+        around = slice(best - 1, best + 2)
+        offsets = np.subtract(grid[around], grid[best])
+        quadratic, linear, _ = np.polyfit(offsets, losses[around] - losses[best], 2)
+        self(grid[best] - linear / (2 * quadratic))
+
     def _refine(self, grid: list[float], index: int, precision: float) -> float:
         """The place of the minimum beside a point of the grid."""
         if grid[index] == 0 and self(grid[1] / 20) >= self(0.0):
@@ -99,6 +110,30 @@ class Scan:
 def even_grid(low: float, high: float, count: int) -> list[float]:
     """Places from ``low``, which is the scan's lowest bandwidth, to ``high``."""
     return list(np.linspace(0, np.log(high / low), count))
+
+
+def halving_scan(
+    loss: Callable[[float], float],
+    largest: float,
+    patience: int = 3,
+    max_halvings: int = 40,
+) -> tuple[Scan, list[float]]:
+    """Return a scan of a multiplier, and a grid that brackets its least loss.
+
+    The multiplier starts at 2, or at ``largest`` if that is less. It is halved until
+    ``patience`` halvings bring no gain, and then doubled for as long as that helps.
+    """
+    lowest = 2.0**-max_halvings
+    step = np.log(2)
+    scan = Scan(lambda multiples: map(loss, multiples), lowest, largest)
+    top = np.log(largest / lowest)
+    grid = [min(np.log(2 / lowest), top)]
+    while grid[0] > step and scan.along(grid).argmin() < patience:
+        grid.insert(0, grid[0] - step)
+    end = min(top, 2 * max_halvings * step)
+    while grid[-1] < end and scan.along(grid).argmin() == len(grid) - 1:
+        grid.append(min(grid[-1] + step, top))
+    return scan, grid
 
 
 def _minima(losses: Floats) -> Indices:

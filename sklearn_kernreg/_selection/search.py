@@ -2,56 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._rows.sorting import in_order
 from .._support.reporting import Bar, progress
 from .._support.types import Floats
-from .descent import Landscape
 from .loss import NOTHING, Loss
-from .objective import Objective, log_loss
+from .objective import Objective, SearchProblem
 from .result import SearchResult, in_units
 from .scan import TIE, Scan
 from .short_search import shrunken_search
 from .starts import descend_from_starts
-
-if TYPE_CHECKING:
-    from .problem import BandwidthProblem
 
 # A scan starts where a bandwidth holds about this share of the rows.
 _FINEST_SHARE = 1 / 400
 
 
 def minimize_loss(
-    problem: BandwidthProblem,
-    objective_of: Callable[[BandwidthProblem], Objective],
-    n_starts: int | str,
-    shrinkage: float,
+    problem: SearchProblem, n_starts: int | str, shrinkage: float
 ) -> SearchResult:
-    objective = objective_of(problem)
+    """Return the least loss, by the search that suits the problem's bandwidths."""
+    objective = problem._objective()
     with progress(problem.verbose, "Cross-validation", None, "evaluations") as bar:
-
-        def landscape_of(part: BandwidthProblem) -> Landscape:
-            return log_loss(part, objective_of(part), bar)
-
         if problem.continuous.tolist() == [True]:
             found = _scan(problem, objective, bar)
         elif shrinkage and has_several_columns(problem):
-            found = shrunken_search(problem, objective_of, bar, n_starts, shrinkage)
+            found = shrunken_search(problem, bar, n_starts, shrinkage)
         else:
             quick = not objective.thorough
-            found = descend_from_starts(problem, landscape_of, n_starts, quick)
+            found = descend_from_starts(problem, bar, n_starts, quick)
     return in_units(found, lambda loss: objective.loss.report(loss)[0])
 
 
-def has_several_columns(problem: BandwidthProblem) -> bool:
+def has_several_columns(problem: SearchProblem) -> bool:
     return bool(np.count_nonzero(~problem.of_response) > 1)
 
 
-def _scan(problem: BandwidthProblem, objective: Objective, bar: Bar) -> SearchResult:
+def _scan(problem: SearchProblem, objective: Objective, bar: Bar) -> SearchResult:
     def losses(bandwidths: Floats) -> list[float]:
         bar.update(len(bandwidths))
         return [objective.evaluate([h])[0] for h in bandwidths]
@@ -63,7 +50,7 @@ def _scan(problem: BandwidthProblem, objective: Objective, bar: Bar) -> SearchRe
 
 
 def _lay_grid(
-    problem: BandwidthProblem, scan: Scan, loss: Loss, step: float
+    problem: SearchProblem, scan: Scan, loss: Loss, step: float
 ) -> list[float]:
     """Places ``step`` apart, from as far down as the loss may still improve."""
     x, ((lowest,), (highest,)) = in_order(problem.values(0)), problem.bounds

@@ -9,15 +9,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._rows.kinds import Kinds
 from .._support.types import Floats, Indices, Mask
-
-if TYPE_CHECKING:
-    from .problem import BandwidthProblem
+from .objective import SearchProblem
 
 # A search starts with this sharpness in all, shared evenly between the columns. The
 # second start finds fine patterns in a few columns at once, if the first is quick.
@@ -54,7 +51,7 @@ class Pull:
     @classmethod
     def together(
         cls,
-        problem: BandwidthProblem,
+        problem: SearchProblem,
         kinds: Kinds,
         n_rows: float,
         strength: float,

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kernreg import DerivativeQuotientRegressor
-from sklearn_kernreg._rows.jumps import find_jumps
+from sklearn_kernreg._series.jumps import find_jumps
 
 T = np.linspace(0, 10, 1000)
 X, NOISE = T[:, None], np.random.default_rng(0).normal(size=1000)

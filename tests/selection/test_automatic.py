@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sklearn_kernreg._selection import automatic
+from sklearn_kernreg._selection.cost import subsample_sizes
 from sklearn_kernreg.bandwidth import BaggedCV
 
 from ..estimators import make
@@ -31,6 +31,6 @@ def test_when_it_bags(name, parameters, n_columns, whole, subsample):
         model = make(name, bandwidth=KeepProblem(), **parameters)
         return model.fit(rows[:, 1:], rows[:, 0]).selector_.problem_
 
-    assert not isinstance(automatic.automatic_strategy(problem(whole)), BaggedCV)
-    assert isinstance(automatic.automatic_strategy(problem(whole + 1)), BaggedCV)
-    assert automatic.subsample_sizes(problem(20_000)) == (subsample, subsample)
+    assert not isinstance(problem(whole)._automatic_strategy(), BaggedCV)
+    assert isinstance(problem(whole + 1)._automatic_strategy(), BaggedCV)
+    assert subsample_sizes(problem(20_000)) == (subsample, subsample)

@@ -9,7 +9,7 @@ from sklearn_kernreg import (
     NadarayaWatsonRegressor,
     SlowFitWarning,
 )
-from sklearn_kernreg._selection.duration import _in_words
+from sklearn_kernreg._selection.solving import _in_words
 from sklearn_kernreg.bandwidth import BaggedCV, BandwidthStrategy, CrossValidation
 
 

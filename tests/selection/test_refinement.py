@@ -12,7 +12,7 @@ from sklearn_kernreg import (
     LocalPolynomialRegressor,
     NadarayaWatsonRegressor,
 )
-from sklearn_kernreg._selection import automatic
+from sklearn_kernreg._selection import refinement
 from sklearn_kernreg.bandwidth import BaggedCV, CrossValidation
 
 from .. import formulas
@@ -120,7 +120,7 @@ def test_it_finds_what_subsamples_miss(cls):
 def test_a_subsample_stands_for_a_very_long_table(monkeypatch):
     X, y, _ = weak_and_fine(6000)
     whole = NadarayaWatsonRegressor(bagged(900)).fit(X, y).bandwidth_
-    monkeypatch.setattr(automatic, "MOST_ROWS_REFINED", 3000)
+    monkeypatch.setattr(refinement, "MAX_REFINEMENT_ROWS", 3000)
     part = NadarayaWatsonRegressor(bagged(900)).fit(X, y).bandwidth_
     assert not np.array_equal(part, whole)
     assert_allclose(part[:2], whole[:2], rtol=0.4)

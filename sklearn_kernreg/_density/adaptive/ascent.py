@@ -8,17 +8,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds
 
-from ..._selection.scan import Scan
+from ..._selection.lbfgs import Iterate, run_lbfgs
+from ..._selection.scan import halving_scan
 from ..._support.types import Floats, Mask
 from ..folding import Folding
 from .likelihood import Likelihood
 
-# The walk along the kernel's size stops after this many halvings without a gain.
-_PATIENCE = 3
-# It goes no further from its start than this many.
-_MOST_HALVINGS = 40
 # An ascent's first step changes a width by about this share, and it takes at most this
 # many evaluations. It ends when a step adds less than this to the score.
 _STEP, _MOST_EVALUATIONS, _LEAST_GAIN = 0.25, 30, 0.02
@@ -36,25 +33,6 @@ def widest(folding: Folding) -> Floats:
     return np.where(folding.wraps, 1 / 3, 2 / 3) * folding.lengths
 
 
-def walk(loss: Callable[[float], float], most: float) -> tuple[Scan, list[float]]:
-    """Halve a multiple, from twice its start or ``most``, until the loss stops falling.
-
-    It is doubled likewise if the first is the best. Gives the scan and its grid.
-    """
-    lowest, step = 2.0**-_MOST_HALVINGS, np.log(2)
-    scan = Scan(lambda multiples: map(loss, multiples), lowest, most)
-    top = np.log(most / lowest)
-    grid = [min(np.log(2 / lowest), top)]
-    while grid[0] > step and scan.along(grid).argmin() < _PATIENCE:
-        grid.insert(0, grid[0] - step)
-    while (
-        grid[-1] < min(top, 2 * _MOST_HALVINGS * step)
-        and scan.along(grid).argmin() == len(grid) - 1
-    ):
-        grid.append(min(grid[-1] + step, top))
-    return scan, grid
-
-
 def best_size(likelihood: Likelihood, root: Floats, limits: Floats) -> Kernel:
     """The best multiple of a kernel, roughly. Widths stay within their ``limits``."""
 
@@ -63,14 +41,8 @@ def best_size(likelihood: Likelihood, root: Floats, limits: Floats) -> Kernel:
         return np.asarray(np.minimum(multiple, room)[:, None] * root)
 
     most = float((limits / np.linalg.norm(root, axis=1)).max())
-    scan, grid = walk(lambda multiple: -likelihood(kernel(multiple))[0], most)
-    losses = scan.along(grid)
-    if 0 < (best := int(losses.argmin())) < len(grid) - 1:
-        around = slice(best - 1, best + 2)
-        bend, slope, _ = np.polyfit(
-            np.subtract(grid[around], grid[best]), losses[around] - losses[best], 2
-        )
-        scan(grid[best] - slope / (2 * bend))
+    scan, grid = halving_scan(lambda multiple: -likelihood(kernel(multiple))[0], most)
+    scan.try_parabola(grid)
     found = scan.lowest(grid, None)
     return Kernel(-found.loss * likelihood.size, kernel(found.bandwidth[0]))
 
@@ -130,31 +102,32 @@ def best_covariance(
 
 
 def _ascend(at: Callable[[Floats], tuple[Kernel, Floats]], size: int) -> Kernel:
-    """The best kernel that L-BFGS-B meets, from a place of zeros."""
+    """Return the kernel of highest score that L-BFGS-B meets, starting from zeros."""
     first, first_slope = at(np.zeros(size))
-    # With bounds, the first step is the gradient itself, so its length is made 1.
+    # In this unit the first gradient, and so the first step, has a length of 1.
     unit = _STEP * float(np.linalg.norm(first_slope)) or 1.0
-    met = [first]
+    kernels = [first]
+    step_scores = [first.score]
 
-    def objective(place: Floats) -> tuple[float, Floats]:
-        kernel, slope = at(_STEP * place) if place.any() else (first, first_slope)
-        met.append(kernel)
-        return (first.score - kernel.score) / unit, -_STEP * slope / unit
+    def evaluate(position: Floats) -> Iterate:
+        kernel, slope = at(_STEP * position)
+        kernels.append(kernel)
+        value = (first.score - kernel.score) / unit
+        return Iterate(value, position, -_STEP * slope / unit)
 
-    heights = [first.score]
+    def has_converged(_: Iterate) -> bool:
+        step_scores.append(kernels[-1].score)
+        return step_scores[-1] - step_scores[-2] < _LEAST_GAIN
 
-    def stop_when_level(_: Floats) -> None:
-        heights.append(met[-1].score)
-        if heights[-1] - heights[-2] < _LEAST_GAIN:
-            raise StopIteration
-
-    minimize(
-        objective,
-        np.zeros(size),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(-_MOST_MOVE / _STEP, _MOST_MOVE / _STEP)] * size,
-        callback=stop_when_level,
-        options={"maxfun": _MOST_EVALUATIONS, "maxls": 5, "ftol": 0.0},
+    start = Iterate(0.0, np.zeros(size), -_STEP * first_slope / unit)
+    bounds = Bounds(-_MOST_MOVE / _STEP, _MOST_MOVE / _STEP)
+    run_lbfgs(
+        evaluate,
+        start,
+        bounds,
+        has_converged,
+        maxfun=_MOST_EVALUATIONS,
+        maxls=5,
+        ftol=0,
     )
-    return max(met, key=lambda kernel: kernel.score)
+    return max(kernels, key=lambda kernel: kernel.score)

@@ -1,17 +1,23 @@
 """The bandwidth problem of an adaptive density, once its shape is chosen."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._rows.sample import Sample
+from ..._selection.bagging import BaggedCV
+from ..._selection.cross_validation import CrossValidation
 from ..._selection.loss import Loss
+from ..._selection.properties import ProblemProperties
 from ..._selection.result import SearchResult
+from ..._selection.scan import halving_scan
+from ..._selection.strategy import BandwidthStrategy
 from ..._support.threads import serial_blas
 from ..._support.types import Floats
 from ..folding import Folding
 from ..problem import DensityProblem
-from .ascent import best_widths, walk, widest
+from .ascent import best_widths, widest
 from .likelihood import Likelihood
 from .shape import DensityShape
 
@@ -48,7 +54,9 @@ class LikelihoodProblem(DensityProblem):
         start = np.where(free, np.minimum(growth * self._start, limits), self._fixed)
         with serial_blas():
             if len(free) == 1:
-                scan, grid = walk(lambda k: loss(k * start)[0], limits[0] / start[0])
+                scan, grid = halving_scan(
+                    lambda k: loss(k * start)[0], limits[0] / start[0]
+                )
                 found = scan.lowest(grid, 0.02)
                 assert found.curve is not None
                 found.curve[:, 0] *= start
@@ -62,6 +70,22 @@ class LikelihoodProblem(DensityProblem):
     @property
     def _folding(self) -> Folding:
         return Folding(self._limits, self._sample.kinds.wraps)
+
+    @property
+    def _properties(self) -> ProblemProperties:
+        return replace(super()._properties, relative_cost=1.0)
+
+    def _automatic_strategy(self) -> BandwidthStrategy:
+        search = CrossValidation(shrinkage=1.0)
+        if self._heaped:
+            # Spreading heaps leaves ripples, which only a long column would resolve.
+            bagged = BaggedCV(search, 10, subsample_size=500, random_state=0)
+        elif self.binned:
+            return search
+        else:
+            bagged = BaggedCV(search, 5, subsample_size=2_500, random_state=0)
+        is_long = self.n_samples > 1.5 * float(bagged.subsample_size)
+        return bagged if is_long else search
 
     def _accept(self, bandwidth: Floats) -> Floats:
         """No rounding is left to show."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from sklearn_kernreg._rows.noise import local_noise, noise_variance
+from sklearn_kernreg._series.noise import local_noise, noise_variance
 
 
 def test_local_noise_is_the_scaled_distance_from_the_neighbours_line():

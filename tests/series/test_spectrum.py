@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import fft
 from scipy.signal import freqz, lfilter
 
-from sklearn_kernreg._rows import spectrum
-from sklearn_kernreg._rows.cycles import without_cycles
-from sklearn_kernreg._rows.series import Series, _outages
+from sklearn_kernreg._series import spectrum
+from sklearn_kernreg._series.cycles import without_cycles
+from sklearn_kernreg._series.series import Series, _outages
 
 from ..formulas import intercept_weights
 from ..tables import ar, sensor

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._rows.sample import Sample
+from .._rows.sorting import is_sorted, lexical_order, run_starts
+from .._rows.statistics import mean_and_deviation
 from .._support.types import Floats, Indices
 from .correlation import Evidence, evidence
 from .jumps import find_jumps, shifts
-from .sample import Sample
-from .sorting import is_sorted, lexical_order, run_starts
 from .spectrum import Spectrum, gain
-from .statistics import mean_and_deviation
 
 # With fewer distinct values of x, correlated noise cannot be told from the curve.
 LEAST_POINTS = 30
