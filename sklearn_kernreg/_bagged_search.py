@@ -21,10 +21,11 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from ._estimator.bandwidth_choice import revising_bandwidth
 from ._estimator.base import KernelEstimator
 from ._regression.nadaraya_watson import NadarayaWatsonRegressor
 from ._selection.bagging import Aggregate, BaggedCV, SubsampleSize
-from ._selection.specification import Choice
+from ._selection.specification import BandwidthRequest
 from ._selection.strategy import BandwidthStrategy
 from ._support import storage
 from ._support.parameters import check_flag, check_verbose, reject
@@ -188,7 +189,7 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
         verbose = final.verbose
         final.set_params(verbose=self.verbose or verbose)
         with storage.fresh_fit(self):
-            with final._revising_choice(self._bag):
+            with revising_bandwidth(final, self._bag):
                 model.fit(X, y, **params)
             chosen = final._chosen_parameters()
             final.set_params(**chosen, verbose=verbose)
@@ -255,6 +256,7 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
             tags.estimator_type = inner.estimator_type
             tags.target_tags = inner.target_tags
             tags.regressor_tags = inner.regressor_tags
+            tags.classifier_tags = inner.classifier_tags
         return tags
 
     @property
@@ -298,10 +300,10 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
             and callable(getattr(cls, name))
         ]
 
-    def _bag(self, choice: Choice, others_open: bool) -> Choice:
+    def _bag(self, request: BandwidthRequest, y_is_open: bool) -> BandwidthRequest:
         """The estimator's own choice of bandwidths, with what is open to be bagged."""
-        fixed, own = choice
-        if not (others_open or np.isnan(fixed).any()):
+        fixed, own = request
+        if not (y_is_open or np.isnan(fixed).any()):
             warn(
                 f"The estimator's bandwidth={last_step(self._template)[1].bandwidth!r} "
                 "fixes every column, which leaves nothing to search, so it is ignored."
@@ -311,7 +313,7 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
         bagging = clone(BaggedCV(**shared))
         if bagging.selector is None:
             bagging.selector = own.selector if isinstance(own, BaggedCV) else own
-        return fixed, bagging
+        return BandwidthRequest(fixed, bagging)
 
     def _record(self, model: Any, final: KernelEstimator) -> None:
         self.selector_ = selector = final.selector_

@@ -7,36 +7,40 @@ from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.base import AutoOrFlag, Features, Periods
-from .._estimator.given import Given
+from .._estimator.base import AutoOrFlag, Features, KernelEstimator, Periods
 from .._estimator.location import check_location, cross_fit, locate
 from .._estimator.quantiles import QuantileMixin
+from .._estimator.training_data import TrainingData
 from .._rows.ties import Ties
 from .._selection.specification import Specification
 from .._support import parameters as check
-from .._support.storage import fresh_fit
+from .._support.reporting import collect_chunks
 from .._support.threads import serial_blas
 from .._support.types import Floats
 from .._table.frames import to_pandas
 from .._table.responses import read_thresholds
 from .atoms import split_off_atoms
-from .base import AdaptiveEstimator
 from .body import Body
 from .chances import Chances
 from .distribution import Distributions
+from .inputs import prepare_search, read_training_data
 from .mean import fit_centre
 from .power import LADDER, Power
 from .search import Found, Search, some_rows
+from .summary import choose_probes, permutation_importance, summary_table
 
 # The rows whose out-of-sample residuals give the scale and the shape.
 _ROWS_FOR_SPREAD = 20_000
 
 
-class AdaptiveCDFRegressor(QuantileMixin, AdaptiveEstimator):
+class AdaptiveCDFRegressor(QuantileMixin, RegressorMixin, KernelEstimator):
     """Every quantile, probability and interval of y on a whole table, as it comes.
 
     A power of y has a centre, fitted as by `AdaptiveKernelRegressor`, and a scale that
@@ -112,6 +116,7 @@ default="from_dtype"
     __metadata_request__predict: ClassVar[dict[str, bool]] = {"quantiles": True}
     # A search's groups= is for its splitter, unless set_fit_request says otherwise.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    _allow_nan = True
 
     def __init__(
         self,
@@ -165,18 +170,24 @@ default="from_dtype"
         -------
         self
         """
-        self._check_parameters()
-        with fresh_fit(self), serial_blas():
-            given = self._read_training_rows(X, y, sample_weight, groups)
-            given, search = self._prepare(given, n_scored=_ROWS_FOR_SPREAD)
-            sample = given.sample
+        with self._fitting(), serial_blas():
+            data = read_training_data(self, X, y, sample_weight, groups)
+            self._columns = data.columns
+            data, search = prepare_search(self, data, n_scored=_ROWS_FOR_SPREAD)
+            sample = data.sample
+            self._probes = choose_probes(sample)
             ties, for_centre, origin = split_off_atoms(sample.y[:, 0], sample.weights)
-            self._ties, self.y_atoms_ = ties._asdict(), ties.atoms.copy()
+            self._ties = ties._asdict()
+            self.y_atoms_ = ties.atoms.copy()
+
             self._body: Body | None = None
-            self.location_, found = None, None
+            self.location_ = None
+            found = None
             if for_centre.any():
-                found = self._fit_body(X, given.without(~for_centre), origin, search)
-            self._keep_search(found or search.without_interactions(sample))
+                found = self._fit_body(X, data.without(~for_centre), origin, search)
+            found = found or search.without_interactions(sample)
+            self.bandwidth_ = found.bandwidth
+            self.selector_ = found.selector
             self.y_power_ = self._body.power.exponent if self._body else 1.0
             self._chances = Chances.learn(sample, ties.atoms, search.automatic())
         return self
@@ -289,6 +300,21 @@ default="from_dtype"
         median = self.predict(X, 0.5)
         return float(r2_score(to_pandas(y), median, sample_weight=sample_weight))
 
+    def summary(self) -> pd.DataFrame:
+        """Describe how much each column matters.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, 6)
+            ``column``, ``kind``, ``importance``, ``bandwidth``, ``interacts`` and
+            ``smoothed_out``. The importance is the standard deviation of five quantiles
+            that is due to the column, as for `AdaptiveKernelRegressor`. It is NaN
+            around a ``location``.
+        """
+        check_is_fitted(self)
+        importance = self._cached(self._importance)
+        return summary_table(self._columns, self.bandwidth_, importance)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check.read_levels("quantile", self.quantile)
@@ -298,9 +324,9 @@ default="from_dtype"
             check.reject("y_power", "'auto' or a number in [0, 1]", power)
 
     def _fit_body(
-        self, X: Any, given: Given, origin: float | None, search: Search
+        self, X: Any, data: TrainingData, origin: float | None, search: Search
     ) -> Found | None:
-        sample = given.sample
+        sample = data.sample
         if not np.ptp(sample.times):
             sample = replace(sample, groups=None)
         y, exponents = sample.y[:, 0], self._exponents(sample.y, origin)
@@ -310,7 +336,7 @@ default="from_dtype"
             self._body = Body.around_mean(sample, self.y_atoms_, fit)
             return fit.found
         self.location_, located = cross_fit(
-            self.location, X, given.rows, sample, search.in_order, self.verbose
+            self.location, X, data.rows, sample, search.in_order, self.verbose
         )
         rows = some_rows(len(sample), _ROWS_FOR_SPREAD)
         known = sample.take(rows), self.y_atoms_, located[rows, 0]
@@ -346,7 +372,7 @@ default="from_dtype"
             centre = None if located is None else located[rows]
             return method(self._distributions(points[rows], centre), each[rows])
 
-        return self._answer(answer, *each.shape)
+        return collect_chunks(answer, each.shape, self.verbose)
 
     def _distributions(self, points: Floats, located: Floats | None) -> Distributions:
         ties, latent = Ties(**self._ties), None
@@ -355,9 +381,13 @@ default="from_dtype"
             latent = replace(self._body(points, located, self.n_jobs), ends=ends)
         return Distributions(ties, self._chances(points, self.n_jobs), latent)
 
-    def _typical_answers(self, points: Floats) -> Floats:
+    def _importance(self) -> Floats:
         if self.location_ is not None:
             # A location takes X as the user gave it, which is not kept.
-            return np.full((len(points), 1), np.nan)
+            return np.full(self.n_features_in_, np.nan)
         levels = np.array([[0.1, 0.3, 0.5, 0.7, 0.9]])
-        return self._distributions(points, None).quantiles(levels)
+
+        def quantiles(points: Floats) -> Floats:
+            return self._distributions(points, None).quantiles(levels)
+
+        return permutation_importance(quantiles, self._probes)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.base import AutoOrFlag, Features, Periods
-from .._estimator.given import Given
-from .._estimator.wild_rows import RobustEstimator
+from .._estimator.base import AutoOrFlag, Features, KernelEstimator, Periods
+from .._estimator.outliers import drop_outliers
+from .._estimator.training_data import TrainingData
 from .._intervals.critical import bonferroni_multiple
 from .._intervals.request import ConfidenceInterval
 from .._rows.sample import Sample
@@ -20,18 +23,18 @@ from .._rows.statistics import effective_size
 from .._selection.specification import Specification
 from .._series.series import series_of
 from .._support import parameters as check
-from .._support.reporting import CorrelatedNoiseWarning, warn
-from .._support.storage import fresh_fit
+from .._support.reporting import CorrelatedNoiseWarning, collect_chunks, warn
 from .._support.threads import serial_blas
 from .._support.types import Floats, Mask
-from .base import AdaptiveEstimator
-from .gaps import with_gaps, without_gaps
+from .inputs import prepare_search, read_training_data
 from .mean import MeanFit, fit_mean, powers_of_mean
+from .missing import with_gaps, without_gaps
 from .power import Link
 from .search import MOST_ROWS, Search
+from .summary import choose_probes, permutation_importance, summary_table
 
 
-class AdaptiveKernelRegressor(AdaptiveEstimator, RobustEstimator):
+class AdaptiveKernelRegressor(RegressorMixin, KernelEstimator):
     """The mean of y on a whole table, as it comes.
 
     Each column gets a smooth term, whose smoothness is learnt from the data. A kernel
@@ -111,6 +114,7 @@ default="from_dtype"
 
     # A search's groups= is for its splitter, unless set_fit_request says otherwise.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    _allow_nan = True
 
     def __init__(
         self,
@@ -162,23 +166,25 @@ default="from_dtype"
         -------
         self
         """
-        self._check_parameters()
-        check.check_flag_or_auto("interactions", self.interactions)
-        with fresh_fit(self), serial_blas():
-            given = self._without_wild(
-                self._read_training_rows(X, y, sample_weight, groups)
-            )
-            (sample, _, _), search = self._prepare(
-                given, interactions=self.interactions
-            )
-            fit = fit_mean(
-                sample, search, powers_of_mean(sample, not self.interactions)
-            )
-            self._mean, self.y_power_ = fit.mean, fit.mean.power.exponent
+        with self._fitting(), serial_blas():
+            data = read_training_data(self, X, y, sample_weight, groups)
+            self._columns = data.columns
+            self.robust_weights_ = None
+            if self.robust:
+                data, self.robust_weights_ = _drop_outliers(data, self.n_jobs)
+            data, search = prepare_search(self, data, interactions=self.interactions)
+            sample = data.sample
+            powers = powers_of_mean(sample, not self.interactions)
+            fit = fit_mean(sample, search, powers)
+
+            self._mean = fit.mean
             self._link = _link_of(sample, fit, limited=bool(self.interactions))
-            units = np.bincount(sample.times, sample.weights).astype(np.float64)
-            self._freedom = max(effective_size(units) - 1, 1.0)
-            self._keep_search(fit.found)
+            group_weights = np.bincount(sample.times, sample.weights).astype(np.float64)
+            self._freedom = max(effective_size(group_weights) - 1, 1.0)
+            self._probes = choose_probes(sample)
+            self.y_power_ = fit.mean.power.exponent
+            self.bandwidth_ = fit.found.bandwidth
+            self.selector_ = fit.found.selector
             if not search.in_order:
                 _warn_of_series(sample, search.names)
         return self
@@ -196,8 +202,8 @@ default="from_dtype"
         ndarray of shape (n_queries,)
         """
         points = self._encode(X)
-        return self._answer(
-            lambda rows: self._typical_answers(points[rows]), len(points)
+        return collect_chunks(
+            lambda rows: self._predict(points[rows]), (len(points),), self.verbose
         )
 
     def predict_gradient(self, X: Any) -> Floats:
@@ -221,7 +227,7 @@ default="from_dtype"
             slopes = self._mean.slopes(points[rows], self.n_jobs)
             return slopes[:, sloped] * stretch[:, None]
 
-        return self._answer(gradient, len(points), sloped.sum())
+        return collect_chunks(gradient, (len(points), sloped.sum()), self.verbose)
 
     def predict_effects(self, X: Any) -> pd.DataFrame:
         """Split each prediction into a term for each column, a constant, and the rest.
@@ -246,7 +252,7 @@ default="from_dtype"
 
         def effects(rows: slice) -> Floats:
             terms = self._in_units(self._mean.trend.terms(points[rows]))
-            rest = self._typical_answers(points[rows]) - self._constant - terms.sum(1)
+            rest = self._predict(points[rows]) - self._constant - terms.sum(1)
             return np.column_stack([terms, np.full(len(rest), self._constant), rest])
 
         names = self._names
@@ -255,9 +261,8 @@ default="from_dtype"
                 name += "_"
             names.append(name)
         index = X.index if isinstance(X, pd.DataFrame) else None
-        return pd.DataFrame(
-            self._answer(effects, len(points), len(names)), index, names
-        )
+        values = collect_chunks(effects, (len(points), len(names)), self.verbose)
+        return pd.DataFrame(values, index, names)
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -309,7 +314,32 @@ default="from_dtype"
             error = np.sqrt(self._mean.variance(points[rows], self.n_jobs))
             return np.column_stack([self._link(mean + side * error) for side in sides])
 
-        return ConfidenceInterval(*self._answer(interval, len(points), 3).T)
+        values = collect_chunks(interval, (len(points), 3), self.verbose)
+        return ConfidenceInterval(*values.T)
+
+    def summary(self) -> pd.DataFrame:
+        """Describe how much each column matters.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, 6)
+            ``column``, ``kind``, ``importance``, ``bandwidth``, ``interacts`` and
+            ``smoothed_out``. The importance is the standard deviation of the
+            predictions that is due to the column, alone or with others, in y's units.
+            It is found by shuffling the column among 400 of the training rows. A column
+            is smoothed out if it is zero.
+        """
+        check_is_fitted(self)
+        importance = self._cached(self._importance)
+        return summary_table(self._columns, self.bandwidth_, importance)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check.check_flag_or_auto("interactions", self.interactions)
+        check.check_flag("robust", self.robust)
+
+    def _importance(self) -> Floats:
+        return permutation_importance(self._predict, self._probes)
 
     def _term_interval(
         self, X: Any, column: int, confidence_level: float
@@ -327,7 +357,7 @@ default="from_dtype"
         multiple = bonferroni_multiple(confidence_level, n_claims, self._freedom)
         return [0.0, -multiple, multiple]
 
-    def _typical_answers(self, points: Floats) -> Floats:
+    def _predict(self, points: Floats) -> Floats:
         return self._link(self._mean(points, self.n_jobs).mean)
 
     @property
@@ -339,15 +369,19 @@ default="from_dtype"
             return terms * self._link.power.scale
         return self._link(self._mean.trend.constant + terms) - self._constant
 
-    def _without_wild(self, given: Given) -> Given:
-        filled, stand_ins = without_gaps(given.sample)
 
-        def pilot(sample: Sample, _: Mask) -> Callable[[Mask], Floats]:
-            sample = with_gaps(sample, stand_ins[filled.varies])
-            return partial(_cross_fitted, sample, self.n_jobs)
+def _drop_outliers(
+    data: TrainingData, n_jobs: int | None
+) -> tuple[TrainingData, Floats]:
+    """Apply `drop_outliers` to rows that may have missing values."""
+    filled, placeholders = without_gaps(data.sample)
 
-        kept = self._tamed(given._replace(sample=filled), pilot)
-        return kept._replace(sample=with_gaps(kept.sample, stand_ins))
+    def pilot(sample: Sample, _: Mask) -> Callable[[Mask], Floats]:
+        sample = with_gaps(sample, placeholders[filled.varies])
+        return partial(_cross_fitted, sample, n_jobs)
+
+    kept, robust_weights = drop_outliers(replace(data, sample=filled), pilot)
+    return replace(kept, sample=with_gaps(kept.sample, placeholders)), robust_weights
 
 
 def _warn_of_series(sample: Sample, names: list[Any]) -> None:

@@ -7,6 +7,7 @@ imported, so that a stored model does not follow later changes to the defaults.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,41 @@ def migrate_format_2(instance: Any, state: State) -> None:
             record["thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
     if isinstance(instance, AdaptiveKDE):
         state["_thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
+    if "_points" in state:
+        _gather_fitted_rows(state)
+    if "_origin" in state:
+        origin = state.pop("_origin")
+        state["_sources"] = origin and {CLASS_KEY: "RowSources", **origin}
+    if isinstance(instance, KernelCDFRegressor):
+        _gather_response_smoothing(state)
+    if not isinstance(instance, LocalRegressor):
+        state.pop("_y_is_vector", None)
+
+
+def _gather_fitted_rows(state: State) -> None:
+    active = state.pop("_active")
+    points = state.pop("_points")
+    state["_rows"] = {
+        CLASS_KEY: "FittedRows",
+        "active": active,
+        "columns": list(compress(state["_columns"], active)),
+        "bandwidth": state["bandwidth_"][active],
+        "points": points if active.all() else np.asfortranarray(points[:, active]),
+        "y": state.pop("_y"),
+        "weights": state.pop("_weights"),
+        "groups": state.pop("_groups"),
+    }
+
+
+def _gather_response_smoothing(state: State) -> None:
+    state["_smoothing"] = {
+        CLASS_KEY: "ResponseSmoothing",
+        "is_vector": state["_y_is_vector"],
+        "has_location": state["location_"] is not None,
+        "levels": state.pop("_levels"),
+        "kernel_names": state["_smoothing"],
+        "packed_ties": state.pop("_ties"),
+    }
 
 
 def _migrate_problem_of_format_1(state: State) -> None:

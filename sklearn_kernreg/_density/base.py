@@ -12,15 +12,18 @@ from sklearn.base import DensityMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimator.bandwidth_choice import BandwidthChoice, read_bandwidth
 from .._estimator.base import KernelEstimator
+from .._estimator.fitted_rows import FittedRows
+from .._estimator.training_data import TableReader, TrainingData
 from .._intervals.request import ConfidenceInterval, Request, around
-from .._kernel_sums import Purpose
 from .._rows.sample import Sample
 from .._selection.normal_reference import NormalReference
-from .._selection.specification import Specification
+from .._selection.specification import BandwidthRequest
 from .._support import parameters as check
+from .._support.reporting import collect
 from .._support.threads import chunks
-from .._support.types import Floats, Indices, Mask
+from .._support.types import Floats
 from .._table.bounds import read_bounds
 from .._table.numbers import read_weights
 from .._table.reading import decode_table, require_continuous
@@ -30,8 +33,11 @@ from .prediction import Estimate
 
 
 class DensityEstimator(DensityMixin, KernelEstimator, ABC):
+    """The methods of a density, given a subclass's fitted estimate."""
+
     categorical_features = ordered_features = "from_dtype"
     bounds: Any
+    _rows: FittedRows
 
     def score_samples(self, X: Any) -> Floats:
         """The log density, which is minus infinity outside the bounds.
@@ -45,7 +51,7 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         -------
         ndarray of shape (n_queries,)
         """
-        return self._log_density(self._read_queries(X))
+        return self._log_density(self._encode(X))
 
     def score(
         self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
@@ -70,9 +76,9 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
 
         A periodic column counts from 0, and reaches 1 at its period.
         """
-        queries = self._read_queries(X)
+        queries = self._encode(X)
         batches = self._cached(self._density).cdf(queries, self.n_jobs)
-        return self._collect(batches, (len(queries),)).clip(0, 1)
+        return collect(batches, (len(queries),), self.verbose).clip(0, 1)
 
     def sample(
         self, n_samples: int = 1, random_state: Any = None
@@ -100,56 +106,71 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         )
         return decode_table(drawn, self._columns)
 
+    def summary(self) -> pd.DataFrame:
+        """Describe how each column is used.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, 4)
+            ``column``, ``kind``, ``bandwidth``, and ``smoothed_out``, which is never
+            true of a density.
+        """
+        check_is_fitted(self)
+        return self._rows.summary(self._columns, self.bandwidth_)
+
     @abstractmethod
     def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Estimate:
         """At ``factor`` times the bandwidth, with any ``targets`` to be averaged."""
 
     @property
-    def _purpose(self) -> Purpose:
-        return "density"
-
-    @property
     def _folding(self) -> Folding:
         return Folding(self._bounds, self._kinds.wraps)
 
-    def _read_rows(self, X: Any, sample_weight: ArrayLike | None) -> Sample:
-        given = self._read_training_rows(X, None, sample_weight).sample
+    def _read_training_data(self, X: Any, sample_weight: Any) -> TrainingData:
+        """Read the table and the bounds."""
+        data = TableReader(self, X, sample_weight).read(None)
+        self._columns = data.columns
         require_continuous(self._columns, self)
-        self._bounds = read_bounds(self.bounds, self._columns, given.points)
-        return given
+        self._bounds = read_bounds(self.bounds, self._columns, data.sample.points)
+        return data
 
-    def _keep_rows(self, sample: Sample) -> None:
-        if np.isinf(self.bandwidth_).any():
+    def _read_bandwidth(self) -> BandwidthRequest:
+        """Read ``bandwidth``, which for a density may name a rule, and is finite."""
+        bandwidth: Any = self.bandwidth
+        if check.is_option(bandwidth, ["scott", "silverman"]):
+            bandwidth = NormalReference(rule=bandwidth)
+        request = read_bandwidth(self, bandwidth)
+        self._check_finite(request.fixed)
+        return request
+
+    def _keep_choice(self, sample: Sample, choice: BandwidthChoice) -> None:
+        self._check_finite(choice.bandwidth)
+        self.bandwidth_ = choice.bandwidth
+        self.selector_ = choice.selector
+        self._rows = FittedRows.of(
+            sample, self._columns, choice.bandwidth, choice.active
+        )
+
+    def _check_finite(self, bandwidth: Floats) -> None:
+        if np.isinf(bandwidth).any():
             check.reject("A density's bandwidth", "finite", self.bandwidth)
-        super()._keep_rows(sample)
-
-    def _specification(self) -> Specification:
-        rule: Any = self.bandwidth
-        named = check.is_option(rule, ["scott", "silverman"])
-        return NormalReference(rule=rule) if named else self.bandwidth
-
-    def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
-        return np.empty((n_rows, 0))[kept]
-
-    def _columns_that_count(self, sample: Sample) -> Mask:
-        return np.ones(len(sample.kinds), dtype=bool)
 
     def _log_density(self, queries: Floats) -> Floats:
         density = self._cached(self._density)
         parts = chunks(len(queries), 2**20 if queries.shape[1] == 1 else 2**14)
         batches = ((p, density.at(queries[p], self.n_jobs)[:, 0]) for p in parts)
-        return self._collect(batches, (len(queries),))
+        return collect(batches, (len(queries),), self.verbose)
 
     def _interval(
         self, request: Request, plan: Plan, log_volumes: Floats, *widths: float
     ) -> ConfidenceInterval:
         """``widths`` are the last fields of `DensityBand`."""
-        if (n := len(self._points)) < 2 * plan.run:
+        if (n := len(self._rows.points)) < 2 * plan.run:
             raise ValueError(
                 f"An interval from runs of about {plan.run:.0f} rows needs at least "
                 f"twice as many; got n_samples={n}. Use shorter blocks."
             )
-        weights = self._active_part()[0].weights
+        weights = self._rows.sample.weights
         band = DensityBand(self._density, log_volumes, weights, plan, request, *widths)
         (low, high), log_density = band.bounds(), self._log_density(request.queries)
         high[np.isinf(log_density)] = 0.0

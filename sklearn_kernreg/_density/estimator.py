@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._estimator.bandwidth_choice import BandwidthChooser, arrange_rows
 from .._estimator.base import Algorithm, AutoOrFlag, Periods
 from .._intervals.request import ConfidenceInterval, read_request
-from .._kernel_sums import should_bin
+from .._kernel_sums import check_algorithm, should_bin
 from .._rows.sample import Sample
 from .._rows.sorting import is_sorted
 from .._selection.specification import Specification
 from .._support import parameters as check
 from .._support.reporting import warn
-from .._support.storage import fresh_fit
 from .._support.types import Floats
 from . import intervals
 from .base import DensityEstimator
@@ -120,13 +122,20 @@ class BootstrapKDE(DensityEstimator):
         -------
         self
         """
-        self._check_parameters()
-        with fresh_fit(self):
-            given = self._read_rows(X, sample_weight)
-            self._keep_rows(self._choose_bandwidth(given, DensityProblem).rows)
-            binned = should_bin(self.algorithm, unrolled(self._active_part()[0]))
+        with self._fitting():
+            data = self._read_training_data(X, sample_weight)
+            request = self._read_bandwidth()
+            check_algorithm(self.algorithm, data.sample.kinds, "density")
+            make_problem = partial(DensityProblem, algorithm=self.algorithm)
+            usable = np.ones(self.n_features_in_, dtype=bool)
+            chooser = BandwidthChooser(
+                self, request, data.sample, make_problem, usable=usable
+            )
+            sample, _ = arrange_rows(data.sample, request.strategy, data.merge_copies)
+            self._keep_choice(sample, chooser.choose(sample))
+            binned = should_bin(self.algorithm, unrolled(sample))
             self.algorithm_ = "binned" if binned else "exact"
-            self._keep_time_order(given)
+            self._keep_time_order(data.sample)
         return self
 
     def confidence_interval(
@@ -165,14 +174,16 @@ class BootstrapKDE(DensityEstimator):
             `pdf`, and ``0 <= low <= estimate <= high``.
         """
         check.check_option("method", method, ["bootstrap", "subsampling"])
-        queries = self._read_queries(X)
+        queries = self._encode(X)
         asked = confidence_level, simultaneous, n_resamples, random_state
         request = read_request(self, queries, *asked, bootstrap=True)
-        n = len(self._points)
+        n = len(self._rows.points)
         if method == "subsampling":
             plan = intervals.subsampling_plan(n_resamples, n, shuffle=self._is_sorted())
         else:
-            plan = intervals.bootstrap_plan(self.selector_, self._points, n_resamples)
+            plan = intervals.bootstrap_plan(
+                self.selector_, self._rows.points, n_resamples
+            )
         widths = np.minimum(self.bandwidth_, self._folding.flat)
         return self._interval(
             request, plan, np.full(len(queries), np.log(widths).sum())
@@ -183,8 +194,10 @@ class BootstrapKDE(DensityEstimator):
         if self.algorithm_ == "binned":
             # The search has sorted the rows, which is most of the work of binning them.
             self._cached(self._density)
-        if len(given) == len(self._points):
-            self._points, self._weights = given.points, given.row_weights
+        if len(given) == len(self._rows.points):
+            self._rows = replace(
+                self._rows, points=given.points, weights=given.row_weights
+            )
         in_order = self.selector_ is not None and self.selector_.uses_row_order
         if in_order and self._is_sorted():
             warn(
@@ -193,13 +206,13 @@ class BootstrapKDE(DensityEstimator):
             )
 
     def _is_sorted(self) -> bool:
-        columns = [x for x in self._points.T if x[0] != x[-1]]
-        return len(self._points) > 5 and any(
+        columns = [x for x in self._rows.points.T if x[0] != x[-1]]
+        return len(self._rows.points) > 5 and any(
             is_sorted(x) or is_sorted(x[::-1]) for x in columns
         )
 
     def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Density:
-        sample, bandwidth = self._active_part()
+        sample = self._rows.sample
         sample = sample if targets is None else sample.with_y(targets)
         binned = self.algorithm_ == "binned"
-        return Density(sample, factor * bandwidth, self._folding, binned)
+        return Density(sample, factor * self._rows.bandwidth, self._folding, binned)

@@ -13,29 +13,34 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
-from sklearn.utils.validation import column_or_1d
+from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.base import Algorithm, AutoOrFlag
-from .._estimator.wild_rows import RobustEstimator, kernel_pilot
+from .._estimator.bandwidth_choice import (
+    BandwidthChooser,
+    arrange_rows,
+    read_bandwidth,
+)
+from .._estimator.base import Algorithm, AutoOrFlag, KernelEstimator
+from .._estimator.fitted_rows import FittedRows
+from .._estimator.outliers import drop_outliers, kernel_pilot
+from .._estimator.training_data import TableReader, TrainingData
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
 from .._intervals.robust import robust_band
-from .._kernel_sums import should_bin
+from .._kernel_sums import check_algorithm, should_bin
 from .._regression.problem import RegressionProblem
 from .._rows.sample import Sample
 from .._selection.correlated import CorrelatedErrors
 from .._selection.specification import Specification
-from .._selection.strategy import BandwidthStrategy
 from .._series.jumps import shifts
 from .._series.noise import noise_variance
 from .._series.series import series_of
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
-from .._support.storage import fresh_fit
-from .._support.types import Floats, Indices, Mask
-from .._table.copies import Origin, canonical
+from .._support.types import Floats, Mask
+from .._table.copies import canonical
 from .._table.description import position_of
-from .._table.reading import isolate_column, require_continuous
+from .._table.reading import encode_table, require_continuous, split_columns
 from . import direct, transform
 from .jumps import locate_jumps, warn_of_jumps
 from .problem import cubic_bandwidth
@@ -44,7 +49,7 @@ from .slope_table import CUBIC, integral, look_up
 _METHODS = {"direct": direct, "transform": transform}
 
 
-class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
+class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     """The rate of change of noisy, unevenly spaced measurements.
 
     Each row gets a weighted mean of the slopes between its neighbours on either side.
@@ -132,6 +137,8 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
     """
 
     categorical_features = ordered_features = "from_dtype"
+    # These defaults serve a subclass that is older than the parameters.
+    robust: bool = False
     remove_jumps: AutoOrFlag = "auto"
     # A search's groups= is for its splitter, unless set_fit_request says otherwise.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
@@ -190,22 +197,32 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
         -------
         self
         """
-        self._check_parameters()
-        with fresh_fit(self):
-            given = self._read_training_rows(X, y, sample_weight, groups)
-            require_continuous(self._columns, self)
-            self._check_column(given.sample.points[:, self._position])
-            pilot = kernel_pilot(RegressionProblem, self.n_jobs)
-            column = self._tamed(given, pilot).sample.of_columns(self._own_column)
+        with self._fitting():
+            data = self._read_training_data(X, y, sample_weight, groups)
+            self.robust_weights_ = None
+            if self.robust:
+                pilot = kernel_pilot(RegressionProblem, self.n_jobs)
+                data, self.robust_weights_ = drop_outliers(data, pilot)
             self._method = self.method
+            column = data.sample.of_columns(self._own_column)
             if self.method == "transform":
-                column = self._for_transform(column)
-            fitted = _METHODS[self.method].fit(column, self.k, self._choose)
-            self._keep_rows(self._widened(fitted.rows))
-            self._stored, self._active = fitted.stored, self._own_column
-            self.k_, self.quotients_ = fitted.k, fitted.quotients
+                column = self._for_transform(column, data.merge_copies)
+            choose = partial(self._choose, merge_copies=data.merge_copies)
+            fitted = _METHODS[self.method].fit(column, self.k, choose)
+
+            self._rows = FittedRows.of(
+                self._widened(fitted.rows),
+                data.columns,
+                self.bandwidth_,
+                self._own_column,
+            )
+            self._stored = fitted.stored
+            self.k_ = fitted.k
+            self.quotients_ = fitted.quotients
             self.quotient_positions_ = fitted.positions
-            self.noise_variance_ = noise_variance(self._x, self._y)
+            self.noise_variance_ = noise_variance(
+                fitted.rows.points[:, 0], fitted.rows.y
+            )
             binned = should_bin(self.algorithm, fitted.rows)
             self.algorithm_ = "binned" if binned else "exact"
         return self
@@ -278,12 +295,13 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
         queries = self._read_queries(X)
         asked = confidence_level, simultaneous, n_resamples, random_state
         request = read_request(self, queries, *asked)
-        rows, bandwidth = self._active_part()
+        rows = self._rows.sample
+        bandwidth = self._rows.bandwidth
         if self._method == "transform":  # Its own bandwidth is not in x's units.
             bandwidth = cubic_bandwidth(rows)
         curve = Curve(
             rows,
-            np.minimum(bandwidth, np.ptp(self._x)),
+            np.minimum(bandwidth, np.ptp(rows.points)),
             CUBIC,
         )
         estimate = look_up(queries[:, 0], *self._cached(self._table, 1))
@@ -297,6 +315,18 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
             np.maximum(high[:, 0], estimate + room),
         )
 
+    def summary(self) -> pd.DataFrame:
+        """Describe how each column is used.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, 4)
+            ``column``, ``kind``, ``bandwidth``, and ``smoothed_out``, which is true
+            for the columns that are ignored.
+        """
+        check_is_fitted(self)
+        return self._rows.summary(self._columns, self.bandwidth_)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         # It sees one column, and what it predicts is not y.
@@ -308,6 +338,7 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
         self._check_order()
         check.check_option("method", self.method, _METHODS)
         check.check_count("k", self.k, 1, ["auto"])
+        check.check_flag("robust", self.robust)
         check.check_flag_or_auto("remove_jumps", self.remove_jumps)
 
     def _check_order(self) -> None:
@@ -327,62 +358,79 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
                 "derivatives do not fit in floating point; rescale it."
             )
 
-    def _split_columns(self, X: Any, reset: bool) -> list[pd.Series]:
-        series = super()._split_columns(X, reset)
-        if reset:
-            names = [values.name for values in series]
-            feature, self._position = self.feature, 0
-            if feature is not None:
-                self._position = position_of(feature, names, "feature")
-            elif len(series) > 1:
-                warn(
-                    f"X has {len(series)} columns, and only the first is used: "
-                    f"{series[0].name!r}. Name the column you mean with feature=."
-                )
-        return isolate_column(series, self._position)
+    def _read_training_data(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any
+    ) -> TrainingData:
+        """Read the table, with zeros for every column but the one to differentiate."""
+        reader = TableReader(self, X, sample_weight)
+        self._position = 0
+        if self.feature is not None:
+            self._position = position_of(self.feature, reader.names, "feature")
+        elif len(reader.names) > 1:
+            warn(
+                f"X has {len(reader.names)} columns, and only the first is used: "
+                f"{reader.names[0]!r}. Name the column you mean with feature=."
+            )
+        reader.isolate_column(self._position)
+        data = reader.read(reader.read_single_response(y), groups)
+        self._columns = data.columns
+        require_continuous(self._columns, self)
+        self._check_column(data.sample.points[:, self._position])
+        return data
 
-    def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
-        response = super()._learn_response(y, n_rows, kept)
-        if self._y_is_vector:
-            return response
-        return np.asarray(column_or_1d(response, warn=True)[:, None])
-
-    def _removes(self, bandwidth: Floats) -> Mask:
-        return np.zeros(len(bandwidth), dtype=bool)
+    def _read_queries(self, X: Any) -> Floats:
+        """Return the queries' own column as numbers, of shape (n_queries, 1)."""
+        check_is_fitted(self)
+        values = split_columns(self, X, reset=False)[self._position]
+        return encode_table([values], self._rows.columns, False)
 
     @property
     def _own_column(self) -> Mask:
         return np.asarray(np.arange(len(self._columns)) == self._position)
 
-    @property
-    def _x(self) -> Floats:
-        return self._points[:, self._position]
+    def _choose(
+        self,
+        column: Sample,
+        make_problem: Callable[..., Any],
+        merge_copies: bool | str,
+    ) -> tuple[Sample, float]:
+        """Choose the bandwidth, and return it after the arranged rows.
 
-    def _choose(self, column: Sample, pose: Callable[..., Any]) -> tuple[Sample, float]:
-        prepare = self._without_jumps if self.method == "direct" else None
-        rows = self._choose_bandwidth(self._widened(column), pose, (), prepare).rows
-        rows = self._weighted_as_asked(column, rows.of_columns(self._own_column))
-        return rows, self.bandwidth_[self._position]
+        ``column`` holds the responses for the direct method, and otherwise quotients.
+        """
+        request = read_bandwidth(self, self.bandwidth)
+        check_algorithm(self.algorithm, column.kinds)
+        make_problem = partial(make_problem, algorithm=self.algorithm)
+        sample = self._widened(column)
+        chooser = BandwidthChooser(self, request, sample, make_problem, removable=False)
+        if self.method == "direct" or request.uses_row_order:
+            sample, _ = arrange_rows(sample, request.strategy, merge_copies)
+        else:
+            # Copies among quotients come from ties, and are not the user's.
+            sample, _ = canonical(sample)
+        if self.method == "direct":
+            sample = self._without_jumps(sample)
+        choice = chooser.choose(sample)
+        self.bandwidth_ = choice.bandwidth
+        self.selector_ = choice.selector
+        arranged = sample.of_columns(self._own_column)
+        arranged = self._weighted_as_asked(column, arranged, merge_copies)
+        return arranged, self.bandwidth_[self._position]
 
-    def _arranged(
-        self, sample: Sample, strategy: BandwidthStrategy | None
-    ) -> tuple[Sample, Origin]:
-        if self.method == "direct" or (strategy and strategy.uses_row_order):
-            return super()._arranged(sample, strategy)
-        # These are quotients, whose copies come from ties, and are not the user's.
-        return canonical(sample)
-
-    def _weighted_as_asked(self, given: Sample, merged: Sample) -> Sample:
+    def _weighted_as_asked(
+        self, given: Sample, merged: Sample, merge_copies: bool | str
+    ) -> Sample:
         """With a stated bandwidth, guessed copies count once, as they did in 0.1.0."""
-        if given.row_weights is None and self._merge == "auto":
+        if given.row_weights is None and merge_copies == "auto":
             return merged if self._chooses_freely else replace(merged, row_weights=None)
         return merged
 
-    def _for_transform(self, column: Sample) -> Sample:
+    def _for_transform(self, column: Sample, merge_copies: bool | str) -> Sample:
         """The published method has independent errors, and arranges its rows first."""
         if column.groups is not None:
             raise ValueError("groups need method='direct'.")
-        column = self._weighted_as_asked(column, super()._arranged(column, None)[0])
+        arranged, _ = arrange_rows(column, None, merge_copies)
+        column = self._weighted_as_asked(column, arranged, merge_copies)
         column = self._without_jumps(self._widened(column)).of_columns(self._own_column)
         if self._chooses_freely and any(s.evidence.sure for s in series_of(column)):
             warn(
@@ -432,14 +480,17 @@ class DerivativeQuotientRegressor(RegressorMixin, RobustEstimator):
 
     def _table(self, order: int) -> tuple[Floats, Floats]:
         """Knots, and the first or second derivative at them."""
-        rows, (bandwidth,) = self._active_part()
+        rows = self._rows.sample
+        (bandwidth,) = self._rows.bandwidth
         method, binned = _METHODS[self._method], self.algorithm_ == "binned"
         knots, values = method.table(rows, bandwidth, order, binned, **self._stored)
         return knots, values
 
     def _level(self) -> float:
-        fitted = integral(*self._cached(self._table, 1), self._x)
-        return float(np.average(self._y[:, 0] - fitted, weights=self._weights))
+        fitted = integral(*self._cached(self._table, 1), self._rows.points[:, 0])
+        return float(
+            np.average(self._rows.y[:, 0] - fitted, weights=self._rows.weights)
+        )
 
     def _curve(self, x: Floats) -> Floats:
         smooth = integral(*self._cached(self._table, 1), x)

@@ -3,39 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.base import Algorithm, AutoOrFlag, Features, Periods
+from .._estimator.bandwidth_choice import BandwidthChooser, arrange_rows, read_bandwidth
+from .._estimator.base import Algorithm, AutoOrFlag, Features, KernelEstimator, Periods
+from .._estimator.fitted_rows import FittedRows
+from .._estimator.kernel_weights import RowSources, kernel_weights
 from .._estimator.location import check_location, cross_fit, locate
 from .._estimator.quantiles import QuantileMixin
+from .._estimator.training_data import TableReader, TrainingData
 from .._intervals.critical import bonferroni_multiple
 from .._intervals.request import ConfidenceInterval
-from .._rows.sample import Sample
+from .._kernel_sums import (
+    LocalModel,
+    Purpose,
+    check_algorithm,
+    should_bin,
+    should_prune,
+)
 from .._rows.ties import NO_TIES
 from .._selection.specification import Specification
 from .._support import parameters as check
-from .._support.storage import fresh_fit
-from .._support.types import Floats, Indices
+from .._support.reporting import collect
+from .._support.types import Floats
 from .._table import responses
 from .._table.frames import to_pandas
 from .._table.numbers import read_weights
 from . import intervals
 from .location import around_location
+from .parameters import check_density_criterion, read_y_bandwidth, without_idle_kernels
 from .prediction import ConditionalDistributions
 from .problem import DistributionProblem
 from .smoothing import ResponseSmoothing, Smoothing
 
 
 class KernelCDFRegressor(
-    MultiOutputMixin, QuantileMixin, RegressorMixin, ResponseSmoothing
+    MultiOutputMixin, QuantileMixin, RegressorMixin, KernelEstimator
 ):
     """Every quantile, probability and interval of y given X, from one fit.
 
@@ -200,22 +213,11 @@ default="from_dtype"
         -------
         self
         """
-        self._check_parameters()
-        with fresh_fit(self):
-            given = self._read_training_rows(X, y, sample_weight, groups)
-            self._check_responses()
-            self._settle_ties(given.sample)
-            sample = self._fit_location(X, given.rows, given.sample)
-            fixed, smoothed = self._read_y_bandwidth(sample.y)
-            pose = partial(
-                DistributionProblem, responses=self._responses, criterion=self.criterion
-            )
-            chosen = self._choose_bandwidth(sample, pose, fixed[smoothed])
-            self._keep_chosen(chosen, given)
-            fixed[smoothed] = chosen.others
-            self.y_bandwidth_ = float(fixed[0]) if self._y_is_vector else fixed
-            self.y_levels_ = self._by_response(self._levels)
-            self._settle_algorithm()
+        with self._fitting():
+            data = self._read_training_data(X, y, sample_weight, groups)
+            self._columns = data.columns
+            self._fit_ties(data)
+            self._fit_bandwidth(self._fit_location(X, data))
         return self
 
     def predict(self, X: Any, quantiles: ArrayLike | None = None) -> np.ndarray:
@@ -303,7 +305,7 @@ default="from_dtype"
         ndarray of shape (n_queries,)
         """
         check_is_fitted(self)
-        if not all(response.has_density for response in self._responses):
+        if not all(response.has_density for response in self._smoothing.responses):
             raise ValueError(
                 "With y_smoothing=None the distribution is a step function, which has "
                 "no density. Use predict_cdf, or fit with y_smoothing='continuous' "
@@ -336,13 +338,15 @@ default="from_dtype"
         check.check_seed(random_state)
         queries, rng = self._read_queries(X), check_random_state(random_state)
         chance = rng.uniform(1e-15, 1, size=(len(queries), n_samples))
-        if len(self._levels) == 1:
+        if len(self._smoothing.levels) == 1:
             return self._in_units(X, self._quantiles(queries, chance))
         batches = self._cached(self._distributions).draw_rows(
             queries, chance, self.n_jobs
         )
-        drawn = self._y[self._collect(batches, chance.shape).astype(np.intp)]
-        for k, kernel in enumerate(self._kernels):
+        drawn = self._rows.y[
+            collect(batches, chance.shape, self.verbose).astype(np.intp)
+        ]
+        for k, kernel in enumerate(self._smoothing.kernels(self.y_bandwidth_)):
             drawn[..., k] = kernel.perturb(drawn[..., k], rng)
         return self._in_units(X, drawn)
 
@@ -398,13 +402,14 @@ default="from_dtype"
         if quantiles is not None and thresholds is not None:
             raise ValueError("Give either quantiles or thresholds, but not both.")
         queries = self._read_queries(X)
-        sample, bandwidth = self._dependent_part()
+        sample = self._rows.sample_for_band(self.selector_)
+        bandwidth = self._rows.bandwidth
         batches = (
             self._cached(self._distributions).effective_rows(queries, self.n_jobs)
             if sample.groups is None
             else intervals.effective_rows(sample, bandwidth, queries, self.n_jobs)
         )
-        counts = self._collect(batches, (len(queries),))
+        counts = collect(batches, (len(queries),), self.verbose)
 
         def multiple(n_each: int) -> float:
             n_claims = len(queries) * n_each if simultaneous else 1
@@ -416,10 +421,13 @@ default="from_dtype"
             single = np.ndim(thresholds) == 0
         else:
             levels = self._read_levels(quantiles)
-            z, single = multiple(levels.size * len(self._levels)), levels.ndim == 0
+            z, single = (
+                multiple(levels.size * len(self._smoothing.levels)),
+                levels.ndim == 0,
+            )
             asked = intervals.bounding_levels(levels, counts, z)
             found = self._quantiles(queries, asked)
-            intervals.open_ends(found, asked, self._responses, self._y)
+            intervals.open_ends(found, asked, self._smoothing.responses, self._rows.y)
             parts = np.split(self._in_units(X, found), 3, axis=1)
         return ConfidenceInterval(*(part[:, 0] if single else part for part in parts))
 
@@ -437,28 +445,152 @@ default="from_dtype"
         weights = read_weights(sample_weight, len(right))
         return float(np.average(right.mean(axis=1), weights=weights))
 
+    def kernel_weights(self, X: Any) -> Floats:
+        """Each training row's weight in each query's prediction.
+
+        The weights of a query add up to 1, and include the sample weights.
+        The
+        distribution mixes the rows' responses by them.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_samples)
+            The columns are the rows as they were given to ``fit``. The array is dense,
+            so on a large table ask for a few queries at a time.
+        """
+        queries = self._read_queries(X)
+        return kernel_weights(
+            self._rows, self._sources, LocalModel(), queries, self.n_jobs, self.verbose
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Describe how each column is used.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, 4)
+            ``column``, ``kind``, ``bandwidth``, and ``smoothed_out``, which is true
+            for a column that has no effect on predictions.
+        """
+        check_is_fitted(self)
+        return self._rows.summary(self._columns, self.bandwidth_)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check.read_levels("quantile", self.quantile)
         check.check_option("criterion", self.criterion, ["sum", "integral", "density"])
         check_location(self.location)
 
-    def _fit_location(self, X: Any, kept: Indices, sample: Sample) -> Sample:
-        """Set ``location_``, and give the sample with residuals for responses."""
+    def _chosen_parameters(self) -> dict[str, Any]:
+        chosen = super()._chosen_parameters()
+        chosen["y_bandwidth"] = self.y_bandwidth_
+        if any(self._smoothing.packed_ties):
+            chosen["y_smoothing"] = self.y_smoothing_
+        return chosen
+
+    def _read_training_data(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any
+    ) -> TrainingData:
+        """Read the table, and learn the levels of any response that holds labels."""
+        reader = TableReader(self, X, sample_weight)
+        series, is_vector = responses.split_responses(self, y, reader.n_rows)
+        self._smoothing, numbers = ResponseSmoothing.read(
+            series, reader.kept, self.y_smoothing, is_vector, self.location is not None
+        )
+        levels = self._smoothing.levels
+        self.y_levels_ = self._smoothing.shaped_like_y(levels)
+        if self.location is not None and any(levels):
+            raise ValueError(
+                "location needs a numeric y, which is not smoothed as labels."
+            )
+        if self.algorithm == "binned" and len(levels) > 1:
+            raise ValueError(
+                "algorithm='binned' takes one response. Use algorithm='auto'."
+            )
+        return reader.read(numbers, groups)
+
+    def _fit_ties(self, data: TrainingData) -> None:
+        """Find y's atoms and rounding, which settle ``y_smoothing="auto"``."""
+        smoothing = self._smoothing.with_ties(self.y_bandwidth, data)
+        atoms = [(ties or NO_TIES).atoms.copy() for ties in smoothing.ties]
+        self.y_atoms_ = smoothing.shaped_like_y(atoms)
+        self.y_smoothing_ = smoothing.shaped_like_y(smoothing.public_names)
+        self._smoothing = smoothing
+
+    def _fit_location(self, X: Any, data: TrainingData) -> TrainingData:
+        """Set ``location_``, and return the data with its residuals for responses."""
         self.location_ = None
         if self.location is None:
-            return sample
-        _, strategy = self._read_choice(others_open=True)
-        in_order = strategy is not None and strategy.uses_row_order
+            return data
+        in_order = read_bandwidth(self, self.bandwidth, y_is_open=True).uses_row_order
+        sample = data.sample
         self.location_, predicted = cross_fit(
-            self.location, X, kept, sample, in_order, self.verbose
+            self.location, X, data.rows, sample, in_order, self.verbose
         )
-        return sample.with_y(sample.y - predicted)
+        return replace(data, sample=sample.with_y(sample.y - predicted))
+
+    def _fit_bandwidth(self, data: TrainingData) -> None:
+        """Choose the bandwidths of X and y and the algorithm, and keep the rows."""
+        y_bandwidth = read_y_bandwidth(
+            self.y_bandwidth, self._smoothing.responses, data.sample.y
+        )
+        if self.criterion == "density":
+            check_density_criterion(self._smoothing.responses)
+        names = without_idle_kernels(self._smoothing.responses, y_bandwidth)
+        self._smoothing = replace(self._smoothing, kernel_names=names)
+        is_smoothed = [name is not None for name in names]
+
+        y_is_open = bool(np.isnan(y_bandwidth).any())
+        request = read_bandwidth(self, self.bandwidth, y_is_open)
+        purpose: Purpose = "mixtures" if is_smoothed[0] else "steps"
+        varying = data.sample.kinds.take(data.sample.varies)
+        check_algorithm(self.algorithm, varying, purpose)
+        make_problem = partial(
+            DistributionProblem,
+            responses=self._smoothing.responses,
+            criterion=self.criterion,
+            algorithm=self.algorithm,
+        )
+        chooser = BandwidthChooser(
+            self,
+            request,
+            data.sample,
+            make_problem,
+            y_bandwidth=y_bandwidth[is_smoothed],
+        )
+        sample, origin = arrange_rows(data.sample, request.strategy, data.merge_copies)
+        choice = chooser.choose(sample)
+        y_bandwidth[is_smoothed] = choice.y_bandwidth
+        is_vector = self._smoothing.is_vector
+        self.y_bandwidth_ = float(y_bandwidth[0]) if is_vector else y_bandwidth
+        self.bandwidth_ = choice.bandwidth
+        self.selector_ = choice.selector
+        self._rows = FittedRows.of(
+            sample, data.columns, choice.bandwidth, choice.active
+        )
+        self._sources = RowSources.of(data, origin)
+
+        binned = should_bin(
+            self.algorithm, self._rows.sample, purpose, self._rows.bandwidth
+        )
+        self.algorithm_ = "binned" if binned else "exact"
+        self._pruned = should_prune(self.algorithm, sample)
+
+    def _read_queries(self, X: Any) -> Floats:
+        """Return the queries' active columns, as numbers."""
+        queries = self._encode(X)
+        return self._rows.active_part(queries)
 
     def _distributions(self) -> ConditionalDistributions:
         binned = self.algorithm_ == "binned"
+        kernels = self._smoothing.kernels(self.y_bandwidth_)
         return ConditionalDistributions(
-            *self._active_part(), self._kernels, binned, self._pruned
+            self._rows.sample, self._rows.bandwidth, kernels, binned, self._pruned
         )
 
     def _quantiles(
@@ -466,11 +598,11 @@ default="from_dtype"
     ) -> Floats:
         """Shape (queries, q, responses), for levels of shape (queries or 1, q)."""
         each = np.broadcast_to(levels, (len(queries), levels.shape[1]))
-        k = len(self._levels)
+        k = len(self._smoothing.levels)
         batches = self._cached(self._distributions).quantiles(
             queries, each, self.n_jobs, counts
         )
-        found = self._collect(batches, (len(queries), k * levels.shape[1]))
+        found = collect(batches, (len(queries), k * levels.shape[1]), self.verbose)
         return np.stack(
             [_monotone(part, levels) for part in np.hsplit(found, k)], axis=-1
         )
@@ -479,19 +611,21 @@ default="from_dtype"
         """From (queries, q, responses) to what the user sees."""
         if self.location_ is not None:
             values += locate(self.location_, X)[:, None]
-            for k, ties in enumerate(self._y_ties):
+            for k, ties in enumerate(self._smoothing.ties):
                 values[..., k] = (ties or NO_TIES).observe(values[..., k])
-        result = responses.decode(values[:, 0] if one_level else values, self._levels)
-        return result[..., 0] if self._y_is_vector else result
+        result = responses.decode(
+            values[:, 0] if one_level else values, self._smoothing.levels
+        )
+        return result[..., 0] if self._smoothing.is_vector else result
 
     def _evaluate(
         self, name: str, X: Any, queries: Floats, y: ArrayLike, grid: bool
     ) -> Floats:
         label, n_rows = ("thresholds", None) if grid else ("y", len(queries))
         given = responses.read_thresholds(
-            y, self._levels, label, n_rows, self._y_is_vector
+            y, self._smoothing.levels, label, n_rows, self._smoothing.is_vector
         )
-        for column, ties in zip(given.T, self._y_ties, strict=True):
+        for column, ties in zip(given.T, self._smoothing.ties, strict=True):
             column[:] = (ties or NO_TIES).snap(column)
         t = given[None] if grid else given[:, None]
 
@@ -499,13 +633,13 @@ default="from_dtype"
             batches = self._cached(self._distributions).evaluate(
                 name, queries, t, self.n_jobs
             )
-            return self._collect(batches, (len(queries), t.shape[1]))
+            return collect(batches, (len(queries), t.shape[1]), self.verbose)
 
         if self.location_ is None:
             values = evaluate(name, t)
         else:
             values = around_location(
-                evaluate, name, t, locate(self.location_, X), self._y_ties
+                evaluate, name, t, locate(self.location_, X), self._smoothing.ties
             )
         return _monotone(values, given.T) if grid and len(given.T) == 1 else values
 

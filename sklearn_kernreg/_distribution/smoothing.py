@@ -1,91 +1,108 @@
 """What a conditional distribution learns of its responses, and how it smooths them."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
-from .._estimator.row_weights import RowWeightingEstimator
-from .._kernel_sums import Purpose
-from .._rows.sample import Sample
-from .._rows.ties import NO_TIES, Ties
+from .._estimator.training_data import TrainingData
+from .._rows.ties import Ties
+from .._support.records import Record
 from .._support.types import Floats, Indices
-from .._table import responses
-from . import parameters as spec
+from .._table.responses import learn_response
+from .parameters import read_smoothing, settle_ties
 from .response_kernels import Response, ResponseKernel
 
 Smoothing = Literal["auto", "continuous", "mixed", "ordered", "unordered"] | None
 
 
-class ResponseSmoothing(RowWeightingEstimator):
-    """The part of `KernelCDFRegressor` that concerns y alone: levels, ties, kernels."""
+@dataclass(frozen=True, eq=False)
+class ResponseSmoothing(Record):
+    """How each response is smoothed. Every list has one entry for each response.
 
-    y_smoothing: Smoothing | Sequence[Smoothing]
-    y_bandwidth: float | Sequence[float | None] | np.ndarray | None
-    criterion: Literal["sum", "integral", "density"]
-    location: Any
-    location_: Any
-    y_bandwidth_: float | Floats
+    Attributes
+    ----------
+    is_vector : bool
+        Whether y was given with one dimension.
+    has_location : bool
+        Whether the distribution is that of the residuals from a ``location``.
+    levels : list of list
+        The labels in order, or an empty list for numbers.
+    kernel_names : list of str or None
+        The kernel, which for a mixed response is ``"continuous"``. None is no kernel.
+    packed_ties : list of dict or None
+        The fields of the `Ties` of a mixed response.
+    """
 
-    def _learn_response(self, y: Any, n_rows: int, kept: Indices | slice) -> Floats:
-        series, self._y_is_vector = responses.split_responses(self, y, n_rows)
-        self._smoothing = spec.read_smoothing(self.y_smoothing, series)
-        series = [values.iloc[kept] for values in series]
-        learnt = map(responses.learn_response, series, self._smoothing)
-        numbers, levels = zip(*learnt, strict=True)
-        self._levels = list(levels)
-        return np.column_stack(numbers)
+    is_vector: bool
+    has_location: bool
+    levels: list[list[Any]]
+    kernel_names: list[str | None]
+    packed_ties: list[dict[str, Any] | None]
 
-    def _check_responses(self) -> None:
-        if self.location is not None and any(self._levels):
-            raise ValueError(
-                "location needs a numeric y, which is not smoothed as labels."
-            )
-        if self.algorithm == "binned" and len(self._levels) > 1:
-            raise ValueError(
-                "algorithm='binned' takes one response. Use algorithm='auto'."
-            )
+    @classmethod
+    def read(
+        cls,
+        series: list[pd.Series],
+        kept: Indices | slice,
+        y_smoothing: Any,
+        is_vector: bool,
+        has_location: bool,
+    ) -> tuple[ResponseSmoothing, Floats]:
+        """Return the smoothing that is asked for, and the kept responses as numbers.
 
-    def _settle_ties(self, sample: Sample) -> None:
-        given, located = self.y_bandwidth, self.location is not None
-        names, ties = spec.settle_ties(
-            self._smoothing, given, sample, located, self._merge
+        The result may still name ``"auto"`` or ``"mixed"``, until `with_ties`.
+        """
+        names = read_smoothing(y_smoothing, series)
+        numbers = []
+        levels = []
+        for values, name in zip(series, names, strict=True):
+            encoded, labels = learn_response(values.iloc[kept], name)
+            numbers.append(encoded)
+            levels.append(labels)
+        smoothing = cls(is_vector, has_location, levels, names, [None] * len(names))
+        return smoothing, np.column_stack(numbers)
+
+    def with_ties(self, y_bandwidth: Any, data: TrainingData) -> ResponseSmoothing:
+        """Return the smoothing once each response's atoms and rounding are known."""
+        names, ties = settle_ties(
+            self.kernel_names,
+            y_bandwidth,
+            data.sample,
+            self.has_location,
+            data.merge_copies,
         )
-        self._ties = [None if each is None else each._asdict() for each in ties]
-        # A mixed response has the kind of bandwidth that a continuous one has.
-        self._smoothing = ["continuous" if name == "mixed" else name for name in names]
-        self.y_smoothing_ = self._by_response(names)
-        self.y_atoms_ = self._by_response([(t or NO_TIES).atoms.copy() for t in ties])
-
-    def _by_response(self, entries: list[Any]) -> Any:
-        return entries[0] if self._y_is_vector else entries
-
-    def _read_y_bandwidth(self, y: Floats) -> tuple[Floats, list[bool]]:
-        """y's bandwidths, NaN where they are open, and which responses are smoothed."""
-        fixed = spec.read_y_bandwidth(self.y_bandwidth, self._responses, y)
-        if self.criterion == "density":
-            spec.check_density_criterion(self._responses)
-        self._smoothing = spec.without_idle_kernels(self._responses, fixed)
-        return fixed, [smoothing is not None for smoothing in self._smoothing]
+        return replace(
+            self,
+            kernel_names=["continuous" if name == "mixed" else name for name in names],
+            packed_ties=[None if each is None else each._asdict() for each in ties],
+        )
 
     @property
-    def _purpose(self) -> Purpose:
-        return "steps" if self._smoothing[0] is None else "mixtures"
-
-    def _chosen_parameters(self) -> dict[str, Any]:
-        chosen = {**super()._chosen_parameters(), "y_bandwidth": self.y_bandwidth_}
-        return chosen | ({"y_smoothing": self.y_smoothing_} if any(self._ties) else {})
+    def ties(self) -> list[Ties | None]:
+        """The ties of each mixed response, and None for the others."""
+        return [Ties(**each) if each else None for each in self.packed_ties]
 
     @property
-    def _y_ties(self) -> list[Ties | None]:
-        return [Ties(**each) if each else None for each in self._ties]
+    def public_names(self) -> list[str | None]:
+        """The smoothing of each response, as ``y_smoothing`` takes it."""
+        pairs = zip(self.kernel_names, self.packed_ties, strict=True)
+        return ["mixed" if ties else name for name, ties in pairs]
 
     @property
-    def _responses(self) -> list[Response]:
-        # Residuals have none of y's ties, which are applied to their sum with location.
-        ties = self._y_ties if self.location_ is None else [None] * len(self._ties)
-        return list(map(Response, self._smoothing, map(len, self._levels), ties))
+    def responses(self) -> list[Response]:
+        """The responses that are smoothed, which around a location are residuals."""
+        # Residuals have none of y's ties, which apply to their sum with the location.
+        ties = [None] * len(self.levels) if self.has_location else self.ties
+        return list(map(Response, self.kernel_names, map(len, self.levels), ties))
 
-    @property
-    def _kernels(self) -> list[ResponseKernel]:
-        return list(map(Response.kernel, self._responses, np.ravel(self.y_bandwidth_)))
+    def kernels(self, y_bandwidth: float | Floats) -> list[ResponseKernel]:
+        """Return the kernel of each response at these bandwidths."""
+        return list(map(Response.kernel, self.responses, np.ravel(y_bandwidth)))
+
+    def shaped_like_y(self, entries: list[Any]) -> Any:
+        """Return one entry for each response, or the entry alone if y is a vector."""
+        return entries[0] if self.is_vector else entries

@@ -1,1 +1,1 @@
-"""The base class of the estimators."""
+"""The base class of the estimators, and the parts from which each builds its fit."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._rows.kinds import Kinds
 from .._rows.sample import Sample
+from .._support.parameters import check_option
 from .._support.records import Record
 from .._support.types import Floats, Indices
 from .binned.column_error import ColumnError
@@ -62,6 +63,8 @@ class AlgorithmThresholds(Record):
 
 
 def check_algorithm(algorithm: str, kinds: Kinds, purpose: Purpose = "fits") -> None:
+    """Raise ValueError for an unknown ``algorithm``, or one that these columns bar."""
+    check_option("algorithm", algorithm, ["auto", "exact", "binned"])
     if algorithm == "binned" and kinds and not _has_grid(kinds, purpose):
         raise ValueError(
             "algorithm='binned' needs X to have a single, continuous column; its "

@@ -6,11 +6,17 @@ from functools import partial
 from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.row_weights import RowWeightingEstimator
-from .._estimator.wild_rows import RobustEstimator, kernel_pilot
+from .._estimator.bandwidth_choice import BandwidthChooser, arrange_rows, read_bandwidth
+from .._estimator.base import Algorithm, KernelEstimator
+from .._estimator.fitted_rows import FittedRows
+from .._estimator.kernel_weights import RowSources, kernel_weights
+from .._estimator.outliers import drop_outliers, kernel_pilot
+from .._estimator.training_data import TableReader, TrainingData
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
 from .._kernel_sums import (
@@ -18,13 +24,16 @@ from .._kernel_sums import (
     LocalModel,
     Purpose,
     Smoother,
+    check_algorithm,
+    should_bin,
+    should_prune,
     smoother,
 )
 from .._rows.sample import Sample
 from .._selection.specification import read_fixed
-from .._support.parameters import check_option
-from .._support.storage import fresh_fit
-from .._support.types import Floats, Mask
+from .._support.parameters import check_flag, check_option
+from .._support.reporting import collect
+from .._support.types import Floats
 from .intervals import choose_method, within_limits
 from .problem import RegressionProblem
 
@@ -32,12 +41,15 @@ Kernel = Literal["gaussian", "epanechnikov", "biweight"]
 Self = TypeVar("Self", bound="LocalRegressor")
 
 
-class LocalRegressor(
-    MultiOutputMixin, RegressorMixin, RowWeightingEstimator, RobustEstimator
-):
+class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
+    """A local polynomial fit of y, whose degree the subclass sets."""
+
     # A search's groups= is for its splitter, unless set_fit_request says otherwise.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
     kernel: Kernel
+    algorithm: Algorithm
+    # This default serves a subclass that is older than the parameter.
+    robust: bool = False
 
     def fit(
         self: Self,
@@ -65,16 +77,19 @@ class LocalRegressor(
         -------
         self
         """
-        self._check_parameters()
-        check_option("kernel", self.kernel, PROFILES)
-        with fresh_fit(self):
-            given = self._read_training_rows(X, y, sample_weight, groups)
+        with self._fitting():
+            reader = TableReader(self, X, sample_weight)
+            response = reader.read_response(y)
+            data = reader.read(response, groups)
+            self._columns = data.columns
+            self._y_is_vector = response.ndim == 1
             self._kernel = self.kernel
-            self._degree, self._ridge = self._degree_and_ridge(given.sample)
-            given = self._tamed(given, kernel_pilot(RegressionProblem, self.n_jobs))
-            pose = partial(RegressionProblem, model=self._model)
-            self._keep_chosen(self._choose_bandwidth(given.sample, pose), given)
-            self._settle_algorithm()
+            self._degree, self._ridge = self._degree_and_ridge(data.sample)
+            self.robust_weights_ = None
+            if self.robust:
+                pilot = kernel_pilot(RegressionProblem, self.n_jobs)
+                data, self.robust_weights_ = drop_outliers(data, pilot)
+            self._fit_bandwidth(data)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -112,11 +127,11 @@ class LocalRegressor(
         asked = self._read_queries(X)
         queries = self._held(asked)
         fits, _, scale = self._cached(self._smoother)
-        active = self._active[self._kinds.has_slope]
+        active = self._rows.active[self._kinds.has_slope]
         gradient = np.zeros((len(queries), len(active), len(scale)))
         shape = (len(queries), active.sum(), len(scale))
-        slopes = self._collect(fits.slopes(queries, self.n_jobs), shape)
-        slopes[(queries != asked)[:, self._kinds.has_slope[self._active]]] = 0.0
+        slopes = collect(fits.slopes(queries, self.n_jobs), shape, self.verbose)
+        slopes[(queries != asked)[:, self._kinds.has_slope[self._rows.active]]] = 0.0
         gradient[:, active] = scale * slopes
         return gradient[:, :, 0] if self._y_is_vector else gradient
 
@@ -178,29 +193,102 @@ class LocalRegressor(
             that many rows are at, so those for a 0/1 response lie within [0, 1].
         """
         queries = self._read_queries(X)
-        fixed = read_fixed(pilot, self._columns, "pilot")[self._active]
+        fixed = read_fixed(pilot, self._columns, "pilot")[self._rows.active]
         band_of = choose_method(method, self._degree, fixed, multipliers, smooth_y)
         asked = confidence_level, simultaneous, n_resamples, random_state
         request = read_request(self, queries, *asked, method in ("wild", "smoothed"))
-        rows = self._dependent_part(along_column=method == "robust")
-        curve = Curve(*rows, self._model)
+        sample = self._rows.sample_for_band(self.selector_, method == "robust")
+        curve = Curve(sample, self._rows.bandwidth, self._model)
         found = curve_interval(band_of, curve, request, self._predict(queries))
-        found = within_limits(found, self._y)
+        found = within_limits(found, self._rows.y)
         if self._y_is_vector:
             return ConfidenceInterval(*(end[:, 0] for end in found))
         return found
 
+    def kernel_weights(self, X: Any) -> Floats:
+        """Each training row's weight in each query's prediction.
+
+        The weights of a query add up to 1, and include the sample weights.
+        A prediction
+        is ``kernel_weights(X) @ y``. Above degree 0, weights can be negative.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_samples)
+            The columns are the rows as they were given to ``fit``. The array is dense,
+            so on a large table ask for a few queries at a time.
+        """
+        queries = self._held(self._read_queries(X))
+        return kernel_weights(
+            self._rows, self._sources, self._model, queries, self.n_jobs, self.verbose
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Describe how each column is used.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, 4)
+            ``column``, ``kind``, ``bandwidth``, and ``smoothed_out``, which is true
+            for a column that has no effect on predictions.
+        """
+        check_is_fitted(self)
+        return self._rows.summary(self._columns, self.bandwidth_)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("kernel", self.kernel, PROFILES)
+        check_flag("robust", self.robust)
+
+    def _fit_bandwidth(self, data: TrainingData) -> None:
+        """Choose the bandwidths and the algorithm, and keep the rows."""
+        request = read_bandwidth(self, self.bandwidth)
+        kinds = data.sample.kinds
+        purpose: Purpose = "means" if self._model == LocalModel() else "fits"
+        check_algorithm(self.algorithm, kinds.take(data.sample.varies), purpose)
+        chooser = BandwidthChooser(
+            self,
+            request,
+            data.sample,
+            partial(RegressionProblem, model=self._model, algorithm=self.algorithm),
+            # With a slope to fit, an infinite bandwidth makes a column linear.
+            removable=~kinds.has_slope | (self._degree == 0),
+        )
+        sample, origin = arrange_rows(data.sample, request.strategy, data.merge_copies)
+        choice = chooser.choose(sample)
+        self.bandwidth_ = choice.bandwidth
+        self.selector_ = choice.selector
+        self._rows = FittedRows.of(
+            sample, data.columns, choice.bandwidth, choice.active
+        )
+        self._sources = RowSources.of(data, origin)
+
+        sample = self._rows.sample
+        binned = should_bin(self.algorithm, sample, purpose, self._rows.bandwidth)
+        self.algorithm_ = "binned" if binned else "exact"
+        self._pruned = should_prune(self.algorithm, sample)
+
+    def _read_queries(self, X: Any) -> Floats:
+        """Return the queries' active columns, as numbers."""
+        queries = self._encode(X)
+        return self._rows.active_part(queries)
+
+    def _held(self, queries: Floats) -> Floats:
+        """Return the points at which the local fit is evaluated for these queries."""
+        return queries
+
     def _predict(self, queries: Floats) -> Floats:
         fits, mean, scale = self._cached(self._smoother)
         batches = fits.means(self._held(queries), self.n_jobs)
-        fit = self._collect(batches, (len(queries), len(mean)))
+        fit = collect(batches, (len(queries), len(mean)), self.verbose)
         fit *= scale
         fit += mean
         return fit
-
-    @property
-    def _purpose(self) -> Purpose:
-        return "means" if self._model == LocalModel() else "fits"
 
     def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
         return 0, 0.0
@@ -209,14 +297,9 @@ class LocalRegressor(
     def _model(self) -> LocalModel:
         return LocalModel(PROFILES[self._kernel], self._degree, self._ridge)
 
-    def _removes(self, bandwidth: Floats) -> Mask:
-        # With a slope to fit, an infinite bandwidth makes a column linear, not absent.
-        sloped = self._kinds.has_slope & (self._degree > 0)
-        return super()._removes(bandwidth) & ~sloped
-
     def _smoother(self) -> tuple[Smoother, Floats, Floats]:
         """Fits of the standardised responses, and their means and scales."""
-        sample, bandwidth = self._active_part()
-        sample, mean, scale = sample.standardised()
-        binned, pruned = self.algorithm_ == "binned", self._pruned
-        return smoother(sample, bandwidth, self._model, binned, pruned), mean, scale
+        sample, mean, scale = self._rows.sample.standardised()
+        binned = self.algorithm_ == "binned"
+        fits = smoother(sample, self._rows.bandwidth, self._model, binned, self._pruned)
+        return fits, mean, scale

@@ -148,4 +148,5 @@ default="from_dtype"
         return self._cached(self._extrapolation).hold(queries)
 
     def _extrapolation(self) -> Extrapolation:
-        return Extrapolation(*self._active_part(), self._cached(self._smoother)[0])
+        fits, _, _ = self._cached(self._smoother)
+        return Extrapolation(self._rows.sample, self._rows.bandwidth, fits)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,22 +18,35 @@ Specification = (
     str | BandwidthStrategy | timedelta | ArrayLike | Sequence[Any] | Mapping[Any, Any]
 )
 
-# The fixed bandwidths, NaN for the rest, and a new strategy if one was named.
-Choice = tuple[Floats, BandwidthStrategy | None]
-
 _FIXED_FORMS = "a number, a list, or a dict by column"
 
 
-def read_specification(bandwidth: Any, columns: list[Column]) -> Choice:
+class BandwidthRequest(NamedTuple):
+    """What the ``bandwidth`` parameter asks for.
+
+    ``fixed`` has an entry for each column, which is NaN if it is to be chosen.
+    ``strategy`` is an unfitted one, or None for ``"auto"``.
+    """
+
+    fixed: Floats
+    strategy: BandwidthStrategy | None
+
+    @property
+    def uses_row_order(self) -> bool:
+        """Whether the strategy reads the order of the rows as time."""
+        return self.strategy is not None and self.strategy.uses_row_order
+
+
+def read_specification(bandwidth: Any, columns: list[Column]) -> BandwidthRequest:
     fixed = np.full(len(columns), np.nan)
     if isinstance(bandwidth, BandwidthStrategy):
-        return fixed, clone(bandwidth)
+        return BandwidthRequest(fixed, clone(bandwidth))
     if is_option(bandwidth, SHORT_NAMES):
-        return fixed, SHORT_NAMES[bandwidth]()
+        return BandwidthRequest(fixed, SHORT_NAMES[bandwidth]())
     if isinstance(bandwidth, str | type) and not is_option(bandwidth, ["auto"]):
         short = ", ".join(map(repr, ["auto", *sorted(SHORT_NAMES)]))
         reject("bandwidth", f"{short}, a strategy instance, {_FIXED_FORMS}", bandwidth)
-    return read_fixed(bandwidth, columns, "bandwidth"), None
+    return BandwidthRequest(read_fixed(bandwidth, columns, "bandwidth"), None)
 
 
 def read_fixed(value: Any, columns: list[Column], parameter: str) -> Floats:

@@ -3,7 +3,7 @@
 import inspect
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any, Protocol
@@ -11,9 +11,11 @@ from typing import Any, Protocol
 import numpy as np
 from tqdm import tqdm
 
+from .threads import chunks, serial_blas
 from .types import Batches, Floats
 
 _PACKAGE = __name__.partition(".")[0]
+_ROWS_PER_CHUNK = 2**15
 _held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
 
 
@@ -58,7 +60,10 @@ def progress(
 
 
 def collect(
-    batches: Batches, shape: tuple[int, ...], verbose: int = 0, label: str = ""
+    batches: Batches,
+    shape: tuple[int, ...],
+    verbose: int = 0,
+    label: str = "Predicting",
 ) -> Floats:
     """Put batches of answers back in the queries' order, with a bar if that is slow."""
     result = np.empty(shape)
@@ -67,6 +72,15 @@ def collect(
             result[rows] = answers
             bar.update(len(answers))
     return result
+
+
+def collect_chunks(
+    answer: Callable[[slice], Floats], shape: tuple[int, ...], verbose: int
+) -> Floats:
+    """Gather ``answer(rows)`` for slices of the queries, which bounds its memory."""
+    with serial_blas():
+        batches = ((rows, answer(rows)) for rows in chunks(shape[0], _ROWS_PER_CHUNK))
+        return collect(batches, shape, verbose)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
-from sklearn.base import BaseEstimator, is_regressor
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from .._support.types import Floats
@@ -63,9 +63,12 @@ def isolate_column(series: list[pd.Series], position: int) -> list[pd.Series]:
 
 
 def learn_table(
-    series: list[pd.Series], estimator: BaseEstimator, gaps: bool
+    series: list[pd.Series], estimator: BaseEstimator, allow_nan: bool, imputable: bool
 ) -> tuple[list[Column], Floats]:
-    """Describe the training columns, and encode them. ``gaps`` allows NaN."""
+    """Describe the training columns, and encode them.
+
+    ``imputable`` says whether an error about missing values may advise an imputer.
+    """
     declared, inferred = declarations(
         estimator, [plain(values.name) for values in series]
     )
@@ -74,11 +77,11 @@ def learn_table(
     def learn(position: int) -> Floats:
         values = series[position]
         columns.append(describe_column(values, declared.get(position), inferred))
-        numbers = encode(values, columns[-1], gaps)
+        numbers = encode(values, columns[-1], allow_nan)
         check_magnitude(numbers, f"Column {columns[-1]['name']!r}")
         return wrapped_with_ties(numbers, kind_of(columns[-1]).period)
 
-    return columns, _every_column(series, learn, imputable=is_regressor(estimator))
+    return columns, _every_column(series, learn, imputable)
 
 
 def encode_table(series: list[pd.Series], columns: list[Column], gaps: bool) -> Floats:

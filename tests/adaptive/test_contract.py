@@ -16,7 +16,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_kernreg import BaggedCVSearch, CorrelatedNoiseWarning
 from sklearn_kernreg import bandwidth as bw
-from sklearn_kernreg._adaptive import base, search
+from sklearn_kernreg._adaptive import search
+from sklearn_kernreg._support import reporting
 from sklearn_kernreg.metrics import CoverageScorer, CRPSScorer, PinballScorer
 
 from ..estimators import ADAPTIVE, every_answer, make
@@ -137,7 +138,7 @@ def test_a_long_table_gives_the_same_on_two_threads(name, capsys):
 def test_a_prediction_does_not_depend_on_its_batch(name, monkeypatch):
     model = make(name, bandwidth=0.3).fit(*crossed(2_700)[:2])
     together = model.predict(X)
-    monkeypatch.setattr(base, "_RUN", 64)
+    monkeypatch.setattr(reporting, "_ROWS_PER_CHUNK", 64)
     assert_allclose(model.predict(X), together, rtol=1e-9)
     assert_allclose(model.predict(X[70:71]), together[70:71], rtol=1e-9)
 

@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..._estimator.bandwidth_choice import (
+    BandwidthChooser,
+    arrange_rows,
+)
 from ..._estimator.base import AutoOrFlag, Periods
 from ..._intervals.request import ConfidenceInterval, read_request
-from ..._kernel_sums import AlgorithmThresholds
+from ..._kernel_sums import (
+    AlgorithmThresholds,
+)
 from ..._rows.sample import Sample
-from ..._selection.problem import BandwidthProblem
 from ..._selection.specification import Specification
+from ..._selection.strategy import BandwidthStrategy
 from ..._support import parameters as check
 from ..._support.reporting import warn
-from ..._support.storage import fresh_fit
 from ..._support.threads import serial_blas
 from ..._support.types import Floats
 from ..base import DensityEstimator
@@ -103,8 +108,6 @@ class AdaptiveKDE(DensityEstimator):
     array([0. , 0.5, 1. ])
     """
 
-    algorithm = "auto"
-
     def __init__(
         self,
         bandwidth: Specification = "auto",
@@ -142,18 +145,24 @@ class AdaptiveKDE(DensityEstimator):
         -------
         self
         """
-        self._check_parameters()
-        with fresh_fit(self):
-            given = self._read_rows(X, sample_weight)
+        with self._fitting():
+            data = self._read_training_data(X, sample_weight)
             if self.n_features_in_ > MOST_COLUMNS:
                 raise ValueError(
                     f"AdaptiveKDE takes at most {MOST_COLUMNS} columns; got "
                     f"{self.n_features_in_}. Select some, or reduce them with PCA."
                 )
+            request = self._read_bandwidth()
+            fixed_width = _assumes_fixed_width(request.strategy)
             self._shape = DensityShape.plain(self._bounds)
-            self._keep_rows(
-                self._choose_bandwidth(given, self._pose, (), self._adapt).rows
+            make_problem = DensityProblem if fixed_width else self._likelihood_problem
+            usable = np.ones(self.n_features_in_, dtype=bool)
+            chooser = BandwidthChooser(
+                self, request, data.sample, make_problem, usable=usable
             )
+            sample, _ = arrange_rows(data.sample, request.strategy, data.merge_copies)
+            sample = self._fit_shape(sample, fixed_width)
+            self._keep_choice(sample, chooser.choose(sample))
             self._thresholds = AlgorithmThresholds.current()
             shape = self._shape
             self.adaptivity_ = shape.exponent
@@ -212,17 +221,17 @@ class AdaptiveKDE(DensityEstimator):
             `pdf`, and ``0 <= low <= estimate <= high``.
         """
         check.check_option("method", method, ["bootstrap"])
-        queries, shape = self._read_queries(X), self._shape
+        queries, shape = self._encode(X), self._shape
         asked = confidence_level, simultaneous, n_resamples, random_state
         request = read_request(self, queries, *asked, bootstrap=True)
         widths = np.outer(shape.factors(shape.logs(queries)), self.bandwidth_)
         widths = np.minimum(widths, self._folding.flat) * shape.root.diagonal()
         log_volumes = np.log(widths).sum(axis=1) - shape.logs.log_slopes(queries)
-        plan = bootstrap_plan(self.selector_, self._points, n_resamples)
-        neighbours = n_neighbours(len(self._points))
+        plan = bootstrap_plan(self.selector_, self._rows.points, n_resamples)
+        neighbours = n_neighbours(len(self._rows.points))
         return self._interval(request, plan, log_volumes, shape.exponent, neighbours)
 
-    def _adapt(self, sample: Sample) -> Sample:
+    def _fit_shape(self, sample: Sample, fixed_width: bool) -> Sample:
         """Choose the shape, and give the rows as they are smoothed."""
         low = self._bounds[:, 0]
         has_zero = np.array([column["unit"] != "date" for column in self._columns])
@@ -233,7 +242,7 @@ class AdaptiveKDE(DensityEstimator):
         heaped = is_tied_column and has_heaps(sample.points[:, 0])
         gap = getattr(self.bandwidth, "gap", 0)
         gap = gap if check.is_integer(gap) and gap > 0 else 0
-        search = ShapeSearch(self._bounds, positive, self._has_fixed_width(), gap)
+        search = ShapeSearch(self._bounds, positive, fixed_width, gap)
         with serial_blas():
             shape, scaled = search(spread)
             has_floor = has_zero[0] and search.has_floor(spread, shape)
@@ -252,21 +261,17 @@ class AdaptiveKDE(DensityEstimator):
             )
         return scaled
 
-    def _has_fixed_width(self) -> bool:
-        """Whether the strategy, or the one that it bags, is for one upright kernel."""
-        strategy = self._read_choice(others_open=False)[1]
-        tasks = getattr(getattr(strategy, "selector", strategy), "tasks", None)
-        return tasks is not None and LikelihoodProblem.task not in tasks
-
-    def _pose(self, sample: Sample, *args: Any, **options: Any) -> BandwidthProblem:
-        if len(sample.kinds) < self.n_features_in_:
-            check.reject("A density's bandwidth", "finite", self.bandwidth)
-        if self._has_fixed_width():
-            return DensityProblem(sample, *args, **options)
-        return LikelihoodProblem(sample, *args, shape=self._shape, **options)
+    def _likelihood_problem(self, *args: Any, **options: Any) -> LikelihoodProblem:
+        return LikelihoodProblem(*args, shape=self._shape, **options)
 
     def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Mixture:
-        sample, bandwidth = self._active_part()
+        bandwidth = factor * self._rows.bandwidth
         return Mixture(
-            sample, self._shape, factor * bandwidth, targets, self._thresholds
+            self._rows.sample, self._shape, bandwidth, targets, self._thresholds
         )
+
+
+def _assumes_fixed_width(strategy: BandwidthStrategy | None) -> bool:
+    """Return whether the strategy, or the one that it bags, has no likelihood form."""
+    tasks = getattr(getattr(strategy, "selector", strategy), "tasks", None)
+    return tasks is not None and LikelihoodProblem.task not in tasks

@@ -19,13 +19,11 @@ from .._rows.statistics import rounding_step
 from .._selection.problem import BandwidthProblem
 from .._series.jumps import LONGEST_WILD_RUN
 from .._series.noise import order_ignoring_ties
-from .._support.parameters import check_flag
 from .._support.reporting import collect, holding_warnings
 from .._support.threads import chunks, serial_blas
 from .._support.types import Floats, Mask
 from .._table.copies import canonical
-from .base import KernelEstimator
-from .given import Given
+from .training_data import TrainingData
 
 # In median absolute residuals: beyond doubt, and enough to be kept from the first fit.
 _WILD, _SUSPECT = 6.0, 4.0
@@ -43,22 +41,16 @@ Pose = Callable[..., BandwidthProblem]
 Pilot = Callable[[Sample, Mask], Callable[[Mask], Floats]]
 
 
-class RobustEstimator(KernelEstimator):
-    """For estimators of a curve or its slope."""
+def drop_outliers(data: TrainingData, pilot: Pilot) -> tuple[TrainingData, Floats]:
+    """Return the data without the rows that a pilot fit misses by far, and weights.
 
-    robust: bool = False
-
-    def _tamed(self, given: Given, pilot: Pilot) -> Given:
-        """Set ``robust_weights_``, and drop the rows that ``pilot`` misses wildly."""
-        check_flag("robust", self.robust)
-        self.robust_weights_: Floats | None = None
-        if not self.robust:
-            return given
-        with serial_blas():
-            wild = find_wild(given.sample, self._merge, pilot)
-        self.robust_weights_ = np.ones(given.n_rows)
-        self.robust_weights_[given.rows[wild]] = 0.0
-        return given.without(wild)
+    The weights are 0 for each of the user's rows that was dropped, and otherwise 1.
+    """
+    with serial_blas():
+        is_outlier = find_wild(data.sample, data.merge_copies, pilot)
+    robust_weights = np.ones(data.n_rows)
+    robust_weights[data.rows[is_outlier]] = 0.0
+    return data.without(is_outlier), robust_weights
 
 
 def find_wild(given: Sample, merge: bool | str, pilot: Pilot) -> Mask:
