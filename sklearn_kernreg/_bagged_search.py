@@ -39,6 +39,8 @@ from ._support.reporting import warn
 
 
 def _offers(method: str) -> Callable[[BaggedCVSearch], bool]:
+    """Return a check, for ``available_if``, that the estimator has this method."""
+
     def check(search: BaggedCVSearch) -> bool:
         if not search.refit:
             raise AttributeError(
@@ -241,7 +243,8 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
         def forward(*args: Any, **kwargs: Any) -> Any:
             return self._forward(name, *args, **kwargs)
 
-        forward.__name__, forward.__doc__ = name, method.__doc__
+        forward.__name__ = name
+        forward.__doc__ = method.__doc__
         return forward
 
     def __dir__(self) -> list[str]:
@@ -261,14 +264,16 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
 
     @property
     def _template(self) -> Any:
+        """The unfitted estimator."""
         return NadarayaWatsonRegressor() if self.estimator is None else self.estimator
 
     @property
     def _estimator(self) -> Any:
+        """The fitted estimator if there is one, and otherwise the unfitted one."""
         return vars(self).get("best_estimator_", self._template)
 
     def _routed(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
-        """The arguments for the estimator's method, as it has requested them."""
+        """Return the arguments for the estimator's method, as it has requested them."""
         if not get_config()["enable_metadata_routing"]:
             return params
         try:
@@ -289,7 +294,7 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
         return bound(*call.args, **call.kwargs)
 
     def _own_methods(self) -> list[str]:
-        """The final estimator's public methods, beyond those of any estimator."""
+        """Return the final estimator's public methods, beyond those of any other."""
         if "estimator" not in vars(self):
             return []
         cls = type(last_step(self._estimator)[1])
@@ -301,7 +306,7 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
         ]
 
     def _bag(self, request: BandwidthRequest, y_is_open: bool) -> BandwidthRequest:
-        """The estimator's own choice of bandwidths, with what is open to be bagged."""
+        """Return the estimator's request, with its strategy inside a `BaggedCV`."""
         fixed, own = request
         if not (y_is_open or np.isnan(fixed).any()):
             warn(
@@ -316,8 +321,10 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
         return BandwidthRequest(fixed, bagging)
 
     def _record(self, model: Any, final: KernelEstimator) -> None:
-        self.selector_ = selector = final.selector_
+        """Copy the results of a fitted model, whose last step is ``final``."""
+        selector = final.selector_
         assert isinstance(selector, BaggedCV)
+        self.selector_ = selector
         self.bandwidth_ = final.bandwidth_.copy()
         errors = dict(zip(selector.columns_, selector.bandwidth_se_, strict=True))
         self.bandwidth_se_ = np.array(

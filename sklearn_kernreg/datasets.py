@@ -25,7 +25,10 @@ __all__ = [
 
 
 class _Curve(NamedTuple):
-    """``mean`` must accept complex numbers, by which its slope is found."""
+    """A simulation model: its mean, a way to draw x, and its errors' deviation.
+
+    ``mean`` must accept complex numbers, since its slope is found by a complex step.
+    """
 
     mean: Callable[[Any], Any]
     draw: Callable[[np.random.RandomState, int], Floats] = lambda rng, n: rng.beta(
@@ -119,7 +122,7 @@ def make_curve(
 
 
 def true_curve(model: str, X: ArrayLike, *, slope: bool = False) -> Floats:
-    """The mean response of `make_curve`.
+    """Return the mean response of `make_curve`.
 
     Parameters
     ----------
@@ -135,7 +138,8 @@ def true_curve(model: str, X: ArrayLike, *, slope: bool = False) -> Floats:
     ndarray of shape (n,)
     """
     check_option("model", model, _CURVES)
-    mean, x = _CURVES[model].mean, _one_column(X)
+    mean = _CURVES[model].mean
+    x = _one_column(X)
     return np.asarray(mean(x + 1e-30j).imag * 1e30 if slope else mean(x))
 
 
@@ -183,7 +187,7 @@ def make_mixed_table(
 
 
 def true_mixed_table(X: pd.DataFrame) -> Floats:
-    """The mean response of `make_mixed_table`.
+    """Return the mean response of `make_mixed_table`.
 
     Parameters
     ----------
@@ -250,9 +254,10 @@ def make_series(
     rng = check_random_state(random_state)
     # The fixed models forget their start within these extra steps, to 1e-30.
     length = n_samples + 100
-    if model in ("ar2", "ma2"):
-        ma, ar = ([1], [1, 0.9, 0.2]) if model == "ar2" else ([1, -0.9, 0.2], [1])
-        x = signal.lfilter(ma, ar, rng.standard_normal(length))
+    if model == "ar2":
+        x = signal.lfilter([1], [1, 0.9, 0.2], rng.standard_normal(length))
+    elif model == "ma2":
+        x = signal.lfilter([1, -0.9, 0.2], [1], rng.standard_normal(length))
     elif model == "bimodal":
         both = signal.lfilter([0.6**0.5], [1, -0.5], rng.standard_normal((2, length)))
         x = np.where(rng.uniform(size=length) < 0.5, both[0] + 2, both[1] - 2)
@@ -267,15 +272,14 @@ def make_series(
         if model == "ar1":
             shocks[1:] *= np.sqrt(1 - phi**2)
         else:
-            shocks[1:] *= rng.uniform(size=length - 1) >= phi ** (
-                1 + (model == "laplace")
-            )
+            no_shock_probability = phi**2 if model == "laplace" else phi
+            shocks[1:] *= rng.uniform(size=length - 1) >= no_shock_probability
         x = signal.lfilter([1], [1, -phi], shocks)
     return np.asarray(x[-n_samples:, None])
 
 
 def true_density(model: str, X: ArrayLike) -> Floats:
-    """The stationary density of `make_series`, which does not depend on ``phi``.
+    """Return the stationary density of `make_series`, the same for any ``phi``.
 
     Parameters
     ----------

@@ -34,7 +34,7 @@ def crps(
     quantiles: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
 ) -> float:
-    """The continuous ranked probability score, from predicted quantiles.
+    """Return the continuous ranked probability score, from predicted quantiles.
 
     It is twice the pinball loss, integrated over the levels. It is in y's units, lower
     is better, and for a point prediction it is the absolute error.
@@ -65,15 +65,16 @@ def crps(
     levels = _midpoints(predicted.shape[1]) if quantiles is None else quantiles
     levels = read_levels("quantiles", levels).ravel()
     order = np.argsort(levels)
+    boundaries = (levels[order][1:] + levels[order][:-1]) / 2
     shares = np.empty(len(levels))
-    shares[order] = np.diff([0, *(levels[order][1:] + levels[order][:-1]) / 2, 1])
+    shares[order] = np.diff([0, *boundaries, 1])
     return 2 * _average(_pinball(observed, predicted, levels) @ shares, sample_weight)
 
 
 def interval_coverage(
     y_true: ArrayLike, intervals: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> float:
-    """The share of responses that lie in their intervals, ends included.
+    """Return the share of responses that lie in their intervals, ends included.
 
     Parameters
     ----------
@@ -104,6 +105,8 @@ def interval_coverage(
 
 
 class _Scorer(ABC):
+    """A scorer that predicts quantiles at some levels, and returns minus a loss."""
+
     _weight_request: bool | str | None = None
 
     def __call__(
@@ -141,7 +144,7 @@ class _Scorer(ABC):
         return self
 
     def get_metadata_routing(self) -> MetadataRequest:
-        """What scikit-learn's searches read to route ``sample_weight``."""
+        """Return the request by which scikit-learn routes ``sample_weight``."""
         return self._routing(self._weight_request)
 
     def _routing(self, alias: bool | str | None) -> MetadataRequest:
@@ -156,7 +159,7 @@ class _Scorer(ABC):
     def _loss(self, y: ArrayLike, predicted: Any, weights: Any) -> float: ...
 
     def _accept_sample_weight(self) -> bool:
-        """scikit-learn asks this of each scorer in a dictionary of them."""
+        """Return True. scikit-learn asks this of each scorer in a dict of them."""
         return True
 
 
@@ -189,13 +192,14 @@ class PinballScorer(_Scorer):
         return read_levels("quantiles", self.quantiles).ravel()
 
     def _loss(self, y: ArrayLike, predicted: Any, weights: Any) -> float:
-        pair = _read(y, predicted, "The prediction")
-        return _average(_pinball(*pair, self._levels()).mean(axis=1), weights)
+        observed, predicted = _read(y, predicted, "The prediction")
+        losses = _pinball(observed, predicted, self._levels())
+        return _average(losses.mean(axis=1), weights)
 
 
 @dataclass(frozen=True)
 class CoverageScorer(_Scorer):
-    """Minus the gap between ``confidence_level`` and its intervals' real coverage.
+    """Minus the distance from ``confidence_level`` to the intervals' real coverage.
 
     Wide intervals can cover well and say little, so report it beside `CRPSScorer`.
     """
@@ -218,11 +222,12 @@ def _midpoints(count: int) -> Floats:
 
 
 def _read(y_true: ArrayLike, y_pred: ArrayLike, name: str) -> tuple[Floats, Floats]:
-    """Shapes (n, 1, outputs) and (n, levels, outputs)."""
+    """Return arrays of shapes (n, 1, n_outputs) and (n, n_levels, n_outputs)."""
     predicted = np.atleast_1d(np.asarray(y_pred, dtype=np.float64))
     observed = read_numbers(y_true, "y_true", len(np.atleast_1d(y_true)))
     check_response(observed)
-    observed, shape = observed.reshape(len(observed), 1, -1), predicted.shape
+    observed = observed.reshape(len(observed), 1, -1)
+    shape = predicted.shape
     predicted = predicted.reshape(*shape, *[1] * (3 - len(shape)))
     if predicted.ndim != 3 or predicted.shape[::2] != observed.shape[::2]:
         raise ValueError(
@@ -237,7 +242,7 @@ def _read(y_true: ArrayLike, y_pred: ArrayLike, name: str) -> tuple[Floats, Floa
 
 
 def _pinball(observed: Floats, predicted: Floats, levels: Floats) -> Floats:
-    """Shape (n, levels)."""
+    """Return the pinball loss, of shape (n, n_levels), averaged over the outputs."""
     if len(levels) != predicted.shape[1]:
         raise ValueError(
             f"There are {predicted.shape[1]} predicted quantiles per row, but "

@@ -145,7 +145,7 @@ def stationary_bootstrap(
 def block_subsamples(
     X: ArrayLike, block_length: int, *, step: int = 1
 ) -> Iterator[np.ndarray]:
-    """Every run of consecutive rows, in order (Politis and Romano 1994).
+    """Yield every run of consecutive rows, in order (Politis and Romano 1994).
 
     Parameters
     ----------
@@ -187,11 +187,14 @@ def _repeat(
     bandwidth: ArrayLike,
     random_state: Any,
 ) -> Iterator[np.ndarray]:
+    """Check the shared arguments, and return resamples of the rows ``draw`` picks."""
     check.check_count("n_resamples", n_resamples, 1)
     check.check_seed(random_state)
-    noise, rng = np.asarray(bandwidth), check_random_state(random_state)
-    fits = noise.dtype.kind in "iuf" and noise.shape in ((), rows.shape[1:] or (1,))
-    if not fits or not ((noise >= 0) & (noise < np.inf)).all():
+    rng = check_random_state(random_state)
+    noise = np.asarray(bandwidth)
+    allowed_shapes = [(), rows.shape[1:] or (1,)]
+    is_well_formed = noise.dtype.kind in "iuf" and noise.shape in allowed_shapes
+    if not is_well_formed or not ((noise >= 0) & (noise < np.inf)).all():
         check.reject(
             "bandwidth", "a finite number of at least 0, or one per column", bandwidth
         )

@@ -55,27 +55,32 @@ class BimodalRSS(BandwidthStrategy):
     tasks = ("derivative",)
 
     def select(self, problem: BandwidthProblem) -> Floats:
-        """Try each candidate."""
-        given = Sample(LINE, problem.X, problem.y, problem.sample_weight)
-        rows, _, _ = given.standardised()
+        """Return the candidate with the least residual sum of squares."""
+        sample = Sample(LINE, problem.X, problem.y, problem.sample_weight)
+        rows, _, _ = sample.standardised()
         # Rows that need no boundary correction are scored, or else the middle half.
-        n, span = problem.n_samples, problem.settings["quotient_span"]
-        margin = min(max(round(span * (n + 2)) - 1, 0), n // 4)
+        n = problem.n_samples
+        k = round(problem.settings["quotient_span"] * (n + 2))
+        margin = min(max(k - 1, 0), n // 4)
+
+        def losses(bandwidths: Floats) -> list[float]:
+            return [_mean_squared_residual(rows, margin, h) for h in bandwidths]
+
         (low,), (high,) = problem.bounds
-        scan = Scan(
-            lambda hs: [_residual(rows, margin, h) for h in hs], _TO_GAUSSIAN * low
-        )
+        scan = Scan(losses, _TO_GAUSSIAN * low)
         with serial_blas():
-            found = scan.lowest(even_grid(low, high, 35), precision=None)
-        self.loss_, self.curve_ = found.loss, found.curve
-        return found.bandwidth
+            result = scan.lowest(even_grid(low, high, 35), precision=None)
+        self.loss_ = result.loss
+        self.curve_ = result.curve
+        return result.bandwidth
 
 
-def _residual(rows: Sample, margin: int, bandwidth: float) -> float:
-    """The mean squared residual of all but ``margin`` rows at either end."""
+def _mean_squared_residual(rows: Sample, margin: int, bandwidth: float) -> float:
+    """Return the bimodal fit's error, on all but ``margin`` rows at either end."""
     # The kernel t^2 exp(-t^2) is t^2 times a Gaussian of deviation 1 / sqrt(2).
-    h = np.array([bandwidth / _TO_GAUSSIAN / np.sqrt(2)])
-    cubic, scored = ColumnPolynomials(rows, h, CUBIC), slice(margin, len(rows) - margin)
-    x, y = rows.points[scored, 0], rows.y[scored, 0]
-    fitted = [cubic.hollow_means(x[part])[0] for part in chunks(len(x), 2**14)]
-    return float(np.mean((np.concatenate(fitted) - y) ** 2))
+    gaussian_width = np.array([bandwidth / _TO_GAUSSIAN / np.sqrt(2)])
+    cubic = ColumnPolynomials(rows, gaussian_width, CUBIC)
+    scored = slice(margin, len(rows) - margin)
+    x = rows.points[scored, 0]
+    fitted = [cubic.hollow_means(x[batch])[0] for batch in chunks(len(x), 2**14)]
+    return float(np.mean((np.concatenate(fitted) - rows.y[scored, 0]) ** 2))

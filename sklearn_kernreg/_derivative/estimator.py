@@ -44,7 +44,7 @@ from .._table.reading import encode_table, require_continuous, split_columns
 from . import direct, transform
 from .jumps import locate_jumps, warn_of_jumps
 from .problem import cubic_bandwidth
-from .slope_table import CUBIC, integral, look_up
+from .slope_table import CUBIC, integrate, interpolate
 
 _METHODS = {"direct": direct, "transform": transform}
 
@@ -85,8 +85,8 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     verbose : int, default=0
         If positive, show the progress of the search.
     robust : bool, default=False
-        Whether wild responses lose their weight: those that a pilot fit misses by over
-        six times the typical miss nearby. The tail of a skewed y can count as wild.
+        Whether to drop outliers: rows whose residual from a pilot fit is over six times
+        the median one nearby. The tail of a skewed y can count as outliers.
     remove_jumps : "auto" or bool, default="auto"
         Whether sudden, lasting shifts of y, such as a counter's reset, are left out of
         the derivative. ``"auto"`` warns of them, and removes them if ``bandwidth`` is
@@ -113,7 +113,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     noise_variance_ : float
         The variance of y's errors, from neighbouring rows. It misses what they share.
     robust_weights_ : ndarray of shape (n_samples,) or None
-        With ``robust=True``, 0 for each wild row and 1 for the others.
+        With ``robust=True``, 0 for each outlier and 1 for the others.
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}
@@ -206,17 +206,17 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             self._method = self.method
             column = data.sample.of_columns(self._own_column)
             if self.method == "transform":
-                column = self._for_transform(column, data.merge_copies)
-            choose = partial(self._choose, merge_copies=data.merge_copies)
+                column = self._prepare_transform(column, data.merge_copies)
+            choose = partial(self._choose_bandwidth, merge_copies=data.merge_copies)
             fitted = _METHODS[self.method].fit(column, self.k, choose)
 
             self._rows = FittedRows.of(
-                self._widened(fitted.rows),
+                self._with_all_columns(fitted.rows),
                 data.columns,
                 self.bandwidth_,
                 self._own_column,
             )
-            self._stored = fitted.stored
+            self._stored = fitted.table_arguments
             self.k_ = fitted.k
             self.quotients_ = fitted.quotients
             self.quotient_positions_ = fitted.positions
@@ -228,7 +228,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """The derivative of the given ``order``, per day for dates and durations.
+        """Predict the derivative of the given ``order``, per day for dates.
 
         Parameters
         ----------
@@ -243,12 +243,12 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         x = self._read_queries(X)[:, 0]
         if self.order == 0:
             return self._curve(x)
-        return look_up(x, *self._cached(self._table, self.order))
+        return interpolate(x, *self._cached(self._table, self.order))
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
-        """R^2 of the order-0 curve, so that models compare without true derivatives."""
+        """Return the R^2 of the order-0 curve, which needs no true derivatives."""
         curve = self._curve(self._read_queries(X)[:, 0])
         return float(r2_score(y, curve, sample_weight=sample_weight))
 
@@ -261,7 +261,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         n_resamples: int = 999,
         random_state: Any = None,
     ) -> ConfidenceInterval:
-        """A range for the true first derivative. It needs ``order=1``.
+        """Return a confidence interval for the first derivative, with ``order=1``.
 
         The quotients are correlated and their smoothing has a bias, so the range is
         built from the responses: around the slope of a less biased local polynomial,
@@ -293,26 +293,25 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         if self.order != 1:
             check.reject("order", "1 for a confidence interval", self.order)
         queries = self._read_queries(X)
-        asked = confidence_level, simultaneous, n_resamples, random_state
-        request = read_request(self, queries, *asked)
+        request = read_request(
+            self, queries, confidence_level, simultaneous, n_resamples, random_state
+        )
         rows = self._rows.sample
         bandwidth = self._rows.bandwidth
         if self._method == "transform":  # Its own bandwidth is not in x's units.
             bandwidth = cubic_bandwidth(rows)
-        curve = Curve(
-            rows,
-            np.minimum(bandwidth, np.ptp(rows.points)),
-            CUBIC,
+        curve = Curve(rows, np.minimum(bandwidth, np.ptp(rows.points)), CUBIC)
+        estimate = interpolate(queries[:, 0], *self._cached(self._table, 1))
+        compute_band = partial(robust_band, degree=5, widening=1.05, slope=True)
+        _, low, high = curve_interval(
+            compute_band, curve, request, estimate[:, None], is_derivative=True
         )
-        estimate = look_up(queries[:, 0], *self._cached(self._table, 1))
-        band_of = partial(robust_band, degree=5, widening=1.05, slope=True)
-        _, low, high = curve_interval(band_of, curve, request, estimate[:, None], False)
         # The estimate's own error is at least half that of the less biased fit.
-        room = (high - low)[:, 0] / 4
+        margin = (high - low)[:, 0] / 4
         return ConfidenceInterval(
             estimate,
-            np.minimum(low[:, 0], estimate - room),
-            np.maximum(high[:, 0], estimate + room),
+            np.minimum(low[:, 0], estimate - margin),
+            np.maximum(high[:, 0], estimate + margin),
         )
 
     def summary(self) -> pd.DataFrame:
@@ -346,13 +345,15 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             check.reject("order", "0, 1 or 2", self.order)
 
     def _check_column(self, x: Floats) -> None:
+        """Raise ValueError if x has too few values, or too extreme a range."""
         name = self._columns[self._position]["name"]
         if not ((x > x.min()) & (x < x.max())).any():
             raise ValueError(
                 f"Column {name!r} has fewer than 3 distinct values "
                 f"(n_samples={len(x)}), too few for a derivative."
             )
-        if not 1e-100 < (span := np.ptp(x)) < 1e100:
+        span = np.ptp(x)
+        if not 1e-100 < span < 1e100:
             raise ValueError(
                 f"Column {name!r} spans {span:.3g}. Outside 1e-100 to 1e100, its "
                 "derivatives do not fit in floating point; rescale it."
@@ -388,7 +389,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     def _own_column(self) -> Mask:
         return np.asarray(np.arange(len(self._columns)) == self._position)
 
-    def _choose(
+    def _choose_bandwidth(
         self,
         column: Sample,
         make_problem: Callable[..., Any],
@@ -401,7 +402,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         request = read_bandwidth(self, self.bandwidth)
         check_algorithm(self.algorithm, column.kinds)
         make_problem = partial(make_problem, algorithm=self.algorithm)
-        sample = self._widened(column)
+        sample = self._with_all_columns(column)
         chooser = BandwidthChooser(self, request, sample, make_problem, removable=False)
         if self.method == "direct" or request.uses_row_order:
             sample, _ = arrange_rows(sample, request.strategy, merge_copies)
@@ -409,30 +410,35 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             # Copies among quotients come from ties, and are not the user's.
             sample, _ = canonical(sample)
         if self.method == "direct":
-            sample = self._without_jumps(sample)
+            sample = self._remove_jumps(sample)
         choice = chooser.choose(sample)
         self.bandwidth_ = choice.bandwidth
         self.selector_ = choice.selector
         arranged = sample.of_columns(self._own_column)
-        arranged = self._weighted_as_asked(column, arranged, merge_copies)
+        arranged = self._reweight_copies(column, arranged, merge_copies)
         return arranged, self.bandwidth_[self._position]
 
-    def _weighted_as_asked(
+    def _reweight_copies(
         self, given: Sample, merged: Sample, merge_copies: bool | str
     ) -> Sample:
-        """With a stated bandwidth, guessed copies count once, as they did in 0.1.0."""
+        """Return the merged rows, unweighted if copies were only guessed.
+
+        That holds only for a stated bandwidth, whose numbers are promised.
+        """
         if given.row_weights is None and merge_copies == "auto":
-            return merged if self._chooses_freely else replace(merged, row_weights=None)
+            return merged if self._is_automatic else replace(merged, row_weights=None)
         return merged
 
-    def _for_transform(self, column: Sample, merge_copies: bool | str) -> Sample:
-        """The published method has independent errors, and arranges its rows first."""
+    def _prepare_transform(self, column: Sample, merge_copies: bool | str) -> Sample:
+        """Return the arranged rows for the published method, whose errors are iid."""
         if column.groups is not None:
             raise ValueError("groups need method='direct'.")
         arranged, _ = arrange_rows(column, None, merge_copies)
-        column = self._weighted_as_asked(column, arranged, merge_copies)
-        column = self._without_jumps(self._widened(column)).of_columns(self._own_column)
-        if self._chooses_freely and any(s.evidence.sure for s in series_of(column)):
+        column = self._reweight_copies(column, arranged, merge_copies)
+        column = self._remove_jumps(self._with_all_columns(column)).of_columns(
+            self._own_column
+        )
+        if self._is_automatic and any(s.evidence.sure for s in series_of(column)):
             warn(
                 "The noise is correlated, which method='transform' takes for detail of "
                 "the curve. Use method='direct'.",
@@ -441,37 +447,38 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         return column
 
     @property
-    def _chooses_freely(self) -> bool:
-        free = check.is_option(self.bandwidth, ["auto", "correlated"])
-        return free or isinstance(self.bandwidth, CorrelatedErrors)
+    def _is_automatic(self) -> bool:
+        """Whether the strategy is one whose results are free to improve."""
+        is_named = check.is_option(self.bandwidth, ["auto", "correlated"])
+        return is_named or isinstance(self.bandwidth, CorrelatedErrors)
 
-    def _without_jumps(self, rows: Sample) -> Sample:
-        """Set ``jumps_`` and ``jump_sizes_``, and take those jumps out of y."""
+    def _remove_jumps(self, rows: Sample) -> Sample:
+        """Set ``jumps_`` and ``jump_sizes_``, and return y without those jumps."""
         self.jumps_: Floats = np.empty(0)
         self.jump_sizes_: Floats = np.empty(0)
         if not self.remove_jumps:
             return rows
         places, sizes = locate_jumps(rows.of_columns(self._own_column))
-        guessing = self.remove_jumps == "auto"
-        removed = not guessing or (self._chooses_freely and self.method == "direct")
-        if guessing and len(places):
-            warn_of_jumps(places, sizes, self._columns[self._position], removed)
-        if not (removed and len(places)):
+        if not len(places):
             return rows
-        self.jumps_, self.jump_sizes_ = places, sizes
-        return rows.with_y(
-            rows.y - self._shifts(rows.points[:, self._position])[:, None]
-        )
-
-    def _shifts(self, x: Floats) -> Floats:
-        return shifts(x, self.jumps_, self.jump_sizes_)
+        if self.remove_jumps == "auto":
+            removed = self._is_automatic and self.method == "direct"
+            warn_of_jumps(places, sizes, self._columns[self._position], removed)
+            if not removed:
+                return rows
+        self.jumps_ = places
+        self.jump_sizes_ = sizes
+        offsets = shifts(rows.points[:, self._position], places, sizes)
+        return rows.with_y(rows.y - offsets[:, None])
 
     def _chosen_parameters(self) -> dict[str, Any]:
-        removed = {"remove_jumps": True} if len(self.jumps_) else {}
-        return super()._chosen_parameters() | removed
+        chosen = super()._chosen_parameters()
+        if len(self.jumps_):
+            chosen["remove_jumps"] = True
+        return chosen
 
-    def _widened(self, column: Sample) -> Sample:
-        """One column among zeros for the ignored ones."""
+    def _with_all_columns(self, column: Sample) -> Sample:
+        """Return one column's rows, with zeros for the ignored columns."""
         if len(self._columns) == 1:
             return column
         points = np.zeros((len(column), len(self._columns)), order="F")
@@ -479,19 +486,22 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         return replace(column, kinds=self._kinds, points=points)
 
     def _table(self, order: int) -> tuple[Floats, Floats]:
-        """Knots, and the first or second derivative at them."""
-        rows = self._rows.sample
+        """Return knots, and the first or second derivative at them."""
         (bandwidth,) = self._rows.bandwidth
-        method, binned = _METHODS[self._method], self.algorithm_ == "binned"
-        knots, values = method.table(rows, bandwidth, order, binned, **self._stored)
+        binned = self.algorithm_ == "binned"
+        knots, values = _METHODS[self._method].tabulate(
+            self._rows.sample, bandwidth, order, binned, **self._stored
+        )
         return knots, values
 
-    def _level(self) -> float:
-        fitted = integral(*self._cached(self._table, 1), self._rows.points[:, 0])
-        return float(
-            np.average(self._rows.y[:, 0] - fitted, weights=self._rows.weights)
-        )
+    def _integration_constant(self) -> float:
+        """Return the constant at which the residuals of the curve average zero."""
+        fitted = integrate(self._rows.points[:, 0], *self._cached(self._table, 1))
+        residuals = self._rows.y[:, 0] - fitted
+        return float(np.average(residuals, weights=self._rows.weights))
 
     def _curve(self, x: Floats) -> Floats:
-        smooth = integral(*self._cached(self._table, 1), x)
-        return self._cached(self._level) + smooth + self._shifts(x)
+        """Return the integral of the first derivative, with the jumps put back."""
+        smooth = integrate(x, *self._cached(self._table, 1))
+        offsets = shifts(x, self.jumps_, self.jump_sizes_)
+        return self._cached(self._integration_constant) + smooth + offsets

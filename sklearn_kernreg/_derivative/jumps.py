@@ -10,32 +10,36 @@ from .._support.types import Floats
 from .._table.description import Column
 from .._table.reading import decode_table
 
-_MOST_LISTED = 5
-
 
 def locate_jumps(column: Sample) -> tuple[Floats, Floats]:
-    """Where y jumps, midway between two rows, and by how much."""
+    """Return where y jumps, midway between two rows, and by how much."""
     rows = pooled(column)
     x = rows.points[:, 0]
     before, sizes = find_jumps(x, rows.y[:, 0])
     return x[before] + (x[before + 1] - x[before]) / 2, sizes
 
 
-def warn_of_jumps(places: Floats, sizes: Floats, column: Column, removed: bool) -> None:
-    shown = pd.DataFrame(decode_table(places[:_MOST_LISTED, None], [column])).iloc[:, 0]
-    listed = [
-        f"by {size:.3g} at {f'{at:.6g}' if isinstance(at, float) else at.round('s')}"
-        for at, size in zip(shown, sizes, strict=False)
-    ]
-    if more := len(places) - len(listed):
-        listed.append(f"and {more} more time(s)")
-    outcome = (
-        "The derivative leaves those steps out; jumps_ lists them. Confirm that with "
-        "remove_jumps=True, or count them as slope with remove_jumps=False."
-        if removed
-        else "That spoils the derivative around there. Leave those steps out with "
-        "remove_jumps=True, or confirm them as slope with remove_jumps=False."
-    )
+def warn_of_jumps(
+    places: Floats, sizes: Floats, column: Column, removed: bool, max_listed: int = 5
+) -> None:
+    """List the first jumps in the column's own units, and say what became of them."""
+    shown = pd.DataFrame(decode_table(places[:max_listed, None], [column])).iloc[:, 0]
+    listed = []
+    for place, size in zip(shown, sizes, strict=False):
+        where = f"{place:.6g}" if isinstance(place, float) else place.round("s")
+        listed.append(f"by {size:.3g} at {where}")
+    if len(places) > max_listed:
+        listed.append(f"and {len(places) - max_listed} more time(s)")
+    if removed:
+        outcome = (
+            "The derivative leaves those steps out; jumps_ lists them. Confirm that "
+            "with remove_jumps=True, or count them as slope with remove_jumps=False."
+        )
+    else:
+        outcome = (
+            "That spoils the derivative around there. Leave those steps out with "
+            "remove_jumps=True, or confirm them as slope with remove_jumps=False."
+        )
     warn(
         f"y jumps along {column['name']!r}, as when a counter resets or an angle "
         f"wraps: {', '.join(listed)}. {outcome} An angle is best unwrapped first, "

@@ -19,14 +19,12 @@ from .._support.types import Floats
 from .bimodal import BimodalRSS
 from .slope_table import CUBIC
 
-# A cubic is wild at the very edges, so this share of each tail is not scored.
+# A cubic is unstable at the very edges, so this share of each tail is not scored.
 _TRIM = 0.025
-# A bound hides detail if it costs this share of the slope's mean square.
-_HIDDEN = 1e-3
 
 
 class DerivativeProblem(RegressionProblem):
-    """Fitting a local cubic: to the responses, or if ``k`` is given, to quotients."""
+    """The bandwidth of a local cubic of y, or of quotients with ``k`` neighbours."""
 
     task = "derivative"
     _at_lower_bound = (
@@ -62,21 +60,28 @@ class DerivativeProblem(RegressionProblem):
         if self._k_share:
             low = span * np.clip(1.5 * self._k_share, 0.01, 0.4)
         else:
-            gaps = np.diff(x)[:: len(x) // 4096 + 1]
+            spacings = np.diff(x)[:: len(x) // 4096 + 1]
             bulk = np.ptp(quantiles(x, None, [_TRIM, 1 - _TRIM]))
-            step = max(np.median(gaps), rounding_step(x))
+            step = max(np.median(spacings), rounding_step(x))
             # The second bound is the lower one only where x has long tails.
             finest = min(0.005 * bulk, 0.02 * 1.349 * self.scales[0])
-            low = min(max(self._below_any_cycle(float(finest)), step), span / 4)
+            low = min(max(self._resolving_cycles(float(finest)), step), span / 4)
         return np.array([low or span / 4]), np.array([span / 2])
 
-    def _below_any_cycle(self, lowest: float) -> float:
-        """``lowest``, or less if the spectrum shows detail that it would hide."""
+    def _resolving_cycles(self, lowest: float, tolerance: float = 1e-3) -> float:
+        """Return the lower bound ``lowest``, or less if it would hide fine detail.
+
+        It does so if, by the spectrum, it costs over ``tolerance`` of the slope's mean
+        square.
+        """
         # Many subsamples would each pay for a spectrum, and hold too few rows for one.
-        for series in self._series if self._thorough and lowest else []:
+        if not (self._thorough and lowest):
+            return lowest
+        for series in self._series:
             widths = np.geomspace(min(series.spacing, lowest), lowest, 60)
-            *risks, whole = series.risk(np.append(widths, np.inf), CUBIC.degree, 1)
-            if risks[-1] - min(risks) > _HIDDEN * whole:
+            with_flat_fit = np.append(widths, np.inf)
+            *risks, mean_square = series.risk(with_flat_fit, CUBIC.degree, 1)
+            if risks[-1] - min(risks) > tolerance * mean_square:
                 return float(widths[np.argmin(risks)] / 2)
         return lowest
 
@@ -96,7 +101,7 @@ class DerivativeProblem(RegressionProblem):
 
 
 def cubic_bandwidth(sample: Sample) -> Floats:
-    """What the direct method would choose for one column of independent errors."""
+    """Return the direct method's bandwidth for one column with independent errors."""
     problem = DerivativeProblem(sample, ["x"], np.array([np.nan]))
     with holding_warnings():
         return CrossValidation().fit(problem).bandwidth_

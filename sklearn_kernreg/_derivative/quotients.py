@@ -1,5 +1,7 @@
 """Weighted difference quotients, after Liu and De Brabanter (2018)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,15 +14,25 @@ from .._support.parameters import reject
 from .._support.reporting import warn
 from .._support.types import Floats, Indices, Mask
 
-MOST_POINTS = 4000
+# Quotients cost k operations each, so more rows than this are averaged in groups.
+MAX_POINTS = 4000
 
 
 @dataclass(frozen=True)
 class Points:
-    """Sorted rows as the quotients see them.
+    """The sorted points between which quotients are taken.
 
-    Tied rows share their mean response and weight. Beyond ``most`` rows, equal groups
-    of neighbours are then averaged. ``weights`` is None if all are the same.
+    Tied rows share their mean response and weight. On a long column, equal groups of
+    neighbouring rows are then averaged.
+
+    Attributes
+    ----------
+    x, y : ndarray of shape (n_points,)
+        The points.
+    weights : ndarray of shape (n_points,) or None
+        The mean weight of their rows, or None if all are the same.
+    n_rows : int
+        The number of rows that they stand for.
     """
 
     x: Floats
@@ -29,27 +41,30 @@ class Points:
     n_rows: int
 
     @classmethod
-    def of_rows(cls, rows: Sample, most: int = MOST_POINTS) -> "Points":
-        x, y, weights = rows.points[:, 0], rows.y[:, 0], rows.row_weights
-        count = min(len(x), most)
-        starts = np.arange(count) * len(x) // count
-        sizes = np.diff(starts, append=len(x))
-        if weights is not None:
-            pooled = _pool_ties(x, weights)
-            y, weights = _pool_ties(x, weights * y) / pooled, pooled
-        else:
+    def of_rows(cls, rows: Sample, max_points: int = MAX_POINTS) -> Points:
+        """Return the points of one column's sorted rows."""
+        x = rows.points[:, 0]
+        y = rows.y[:, 0]
+        weights = rows.row_weights
+        if weights is None:
             y = _pool_ties(x, y)
+        else:
+            pooled_weights = _pool_ties(x, weights)
+            y = _pool_ties(x, weights * y) / pooled_weights
+            weights = pooled_weights
+        n_points = min(len(x), max_points)
+        starts = np.arange(n_points) * len(x) // n_points
+        sizes = np.diff(starts, append=len(x))
         totals = sizes if weights is None else np.add.reduceat(weights, starts)
 
-        def means(values: Floats) -> Floats:
+        def group_means(values: Floats) -> Floats:
             weighted = values if weights is None else values * weights
             return np.asarray(np.add.reduceat(weighted, starts) / totals)
 
         # Counting from each group's first value keeps equal values exactly equal.
-        places = x[starts] + means(x - x[starts].repeat(sizes))
-        return cls(
-            places, means(y), None if weights is None else totals / sizes, len(x)
-        )
+        mean_x = x[starts] + group_means(x - x[starts].repeat(sizes))
+        mean_weights = None if weights is None else totals / sizes
+        return cls(mean_x, group_means(y), mean_weights, len(x))
 
 
 def _pool_ties(x: Floats, values: Floats) -> Floats:
@@ -62,89 +77,130 @@ def _pool_ties(x: Floats, values: Floats) -> Floats:
 
 
 class Quotients:
-    """For sorted ``u``, the slope between the j-th neighbours on either side, j <= k,
-    averaged with the weights that minimise its variance.
+    """Weighted means of the slopes between each point's neighbours on either side.
 
-    A neighbour beyond either end is replaced by the point itself. Each quotient is
-    exact for a parabola at its centre. One whose neighbours all tie is not defined.
-    If the points have weights, ``precisions`` says how far they raise each quotient's.
+    The slope between the j-th neighbours, for j up to k, has the weight that minimises
+    the mean's variance: their squared distance. A neighbour beyond either end is
+    replaced by the point itself.
+
+    Parameters
+    ----------
+    x : ndarray of shape (n_points,)
+        Sorted positions.
+    k : int
+        The number of neighbours on each side.
+    weights : ndarray of shape (n_points,) or None
+        The points' weights.
+
+    Attributes
+    ----------
+    defined : ndarray of bool, shape (n_points,)
+        False where all the neighbours tie, so that there is no quotient.
+    centres : ndarray of shape (n_defined,)
+        Where each quotient is exact for a parabola.
+    precisions : ndarray of shape (n_defined,) or None
+        The factor by which the weights raise each quotient's precision.
     """
 
-    def __init__(self, u: Floats, k: int, weights: Floats | None) -> None:
-        self._k, self._span, self._weights = k, u[-1] - u[0], weights
-        self._u = (u - u[0]) / self._span
-        self._total, middle, plain = np.zeros((3, len(u)))
-        for before, after, weighted in self._pairs():
-            square = weighted * (self._u[after] - self._u[before])
-            self._total += square
-            middle += square * (self._u[after] + self._u[before])
+    def __init__(self, x: Floats, k: int, weights: Floats | None) -> None:
+        self._k = k
+        self._weights = weights
+        self._span = x[-1] - x[0]
+        # On the unit interval, squared distances can neither overflow nor underflow.
+        self._u = (x - x[0]) / self._span
+        self._total = np.zeros(len(x))
+        weighted_ends = np.zeros(len(x))
+        unweighted_total = np.zeros(len(x))
+        for before, after, weighted_distance in self._pairs():
+            distance = self._u[after] - self._u[before]
+            slope_weight = weighted_distance * distance
+            self._total += slope_weight
+            weighted_ends += slope_weight * (self._u[after] + self._u[before])
             if weights is not None:
-                plain += (self._u[after] - self._u[before]) ** 2
+                unweighted_total += distance**2
         self.defined: Mask = self._total > 0
         self.precisions: Floats | None = None
         if weights is not None:
-            self.precisions = self._total[self.defined] / plain[self.defined]
+            self.precisions = self._total[self.defined] / unweighted_total[self.defined]
         self._total[~self.defined] = np.inf
-        self.centres: Floats = (
-            u[0] + self._span * (middle / self._total / 2)[self.defined]
-        )
+        midpoints = weighted_ends / self._total / 2
+        self.centres: Floats = x[0] + self._span * midpoints[self.defined]
 
     def of(self, y: Floats) -> Floats:
-        """The defined quotients of ``y``."""
+        """Return the quotients of ``y``, of shape (n_defined,)."""
         sums = np.zeros(len(y))
-        for before, after, weighted in self._pairs():
-            sums += weighted * (y[after] - y[before])
+        for before, after, weighted_distance in self._pairs():
+            sums += weighted_distance * (y[after] - y[before])
         return np.asarray((sums / self._total / self._span)[self.defined])
 
     def _pairs(self) -> Iterator[tuple[Indices, Indices, Floats]]:
-        """Each j's neighbours, and their distance times their harmonic mean weight."""
-        n, weights = len(self._u), self._weights
-        before, after = np.arange(n), np.arange(n)
+        """Yield the j-th neighbours, and their distance times their harmonic weight."""
+        n = len(self._u)
+        before = np.arange(n)
+        after = np.arange(n)
         for j in range(1, self._k + 1):
             before[j:] -= 1
             before[j - 1] = j - 1
             after[: n - j] += 1
             after[n - j] = n - j
             distance = self._u[after] - self._u[before]
-            if weights is not None:
-                distance *= 2 / (1 / weights[before] + 1 / weights[after])
+            if self._weights is not None:
+                distance *= 2 / (1 / self._weights[before] + 1 / self._weights[after])
             yield before, after, distance
 
 
-class Fitted(NamedTuple):
-    """What a method makes of the rows. ``stored`` holds its table's own arguments."""
+class QuotientFit(NamedTuple):
+    """What the direct or the transform method makes of the rows.
+
+    Attributes
+    ----------
+    rows : Sample
+        The rows, sorted.
+    k : int
+        The number of neighbouring rows on each side.
+    positions, quotients : ndarray of shape (n_quotients,)
+        The raw slopes and their places, in the user's units.
+    table_arguments : dict
+        The keyword arguments of the method's ``tabulate``. A fitted model stores them.
+    """
 
     rows: Sample
     k: int
     positions: Floats
     quotients: Floats
-    stored: dict[str, Any]
+    table_arguments: dict[str, Any]
 
 
-# Takes one column and a way to pose its problem to the arranged rows and the bandwidth.
-Choose = Callable[[Sample, Callable[..., Any]], tuple[Sample, float]]
+# From one column's rows and the class of their problem, to the arranged rows and the
+# chosen bandwidth.
+ChooseBandwidth = Callable[[Sample, Callable[..., Any]], tuple[Sample, float]]
 
 
-def in_order_of_x(sample: Sample) -> Sample:
-    """One column's rows, sorted."""
+def sort_by_x(sample: Sample) -> Sample:
+    """Return one column's rows, sorted."""
     x = sample.points[:, 0]
     return sample if is_sorted(x) else sample.take(lexical_order([x]))
 
 
-def settle_k(
+def resolve_k(
     k: int | str, points: Points, automatic: Callable[[], float]
 ) -> tuple[int, int]:
-    """The neighbours on each side: counted in points, and in rows."""
-    n, count = points.n_rows, len(points.x)
-    most = (n - 1) // 2
-    if not isinstance(k, str) and k > most:
-        reject("k", f"at most {most} for n_samples={n}", k)
-    wanted = automatic() if isinstance(k, str) else k * count / n
-    span = int(np.clip(np.round(wanted), 1, (count - 1) // 2))
-    used = min(round(span * n / count), most)
-    if k not in ("auto", used):
+    """Return the number of neighbours on each side, in points and in rows.
+
+    ``automatic`` gives the number of points for ``k="auto"``.
+    """
+    n_rows = points.n_rows
+    n_points = len(points.x)
+    max_k = (n_rows - 1) // 2
+    if not isinstance(k, str) and k > max_k:
+        reject("k", f"at most {max_k} for n_samples={n_rows}", k)
+    wanted = automatic() if isinstance(k, str) else k * n_points / n_rows
+    in_points = int(np.clip(np.round(wanted), 1, (n_points - 1) // 2))
+    in_rows = min(round(in_points * n_rows / n_points), max_k)
+    if k not in ("auto", in_rows):
         warn(
-            f"k={k} is taken as {used}, since the {n} rows are averaged in {count} "
-            f"groups, and k counts whole groups. Pass k={used}, or 'auto'."
+            f"k={k} is taken as {in_rows}, since the {n_rows} rows are averaged in "
+            f"{n_points} groups, and k counts whole groups. Pass k={in_rows}, or "
+            "'auto'."
         )
-    return span, used
+    return in_points, in_rows

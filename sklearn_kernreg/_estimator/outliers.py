@@ -1,12 +1,13 @@
-"""Finding wild responses, for ``robust=True``.
+"""Finding outliers among the responses, for ``robust=True``.
 
-A response is wild if it lies over six median absolute residuals from a fit that has not
-seen it. That is where lowess's weights reach zero, about four standard deviations of
-normal noise. The other rows keep their full weight, so clean data lose next to nothing.
+An outlier lies over six median absolute residuals from a fit that has not seen it. That
+is where lowess's weights reach zero, about four standard deviations of normal noise.
+The other rows keep their full weight, so clean data lose next to nothing.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,146 +26,177 @@ from .._support.types import Floats, Mask
 from .._table.copies import canonical
 from .training_data import TrainingData
 
-# In median absolute residuals: beyond doubt, and enough to be kept from the first fit.
-_WILD, _SUSPECT = 6.0, 4.0
-# The rows in a running median of residuals. With fewer in all, none is judged.
-_SCALE_ROWS, _LEAST_ROWS = 41, 12
-# A table's pilot is chosen on this many rows, and averages over this many.
-_SEARCH_ROWS, _MOST_FITTED_ROWS = 1_000, 10_000
-# With more continuous columns, the pilot is a local mean rather than a line.
-_MOST_SLOPES = 10
-_MOST_ROUNDS = 3
+# In median absolute residuals: the size of an outlier, and the size at which a row is
+# suspect enough to be left out of the first pilot fit.
+_OUTLIER_THRESHOLD = 6.0
+_SUSPECT_THRESHOLD = 4.0
 
-Pose = Callable[..., BandwidthProblem]
-# From the rows and those first trusted, a function that predicts each row from the
-# others that are trusted.
+# A pilot takes the rows and a mask of those that are trusted at first. It returns a
+# function, from such a mask to each row's prediction by the other trusted rows.
 Pilot = Callable[[Sample, Mask], Callable[[Mask], Floats]]
 
 
 def drop_outliers(data: TrainingData, pilot: Pilot) -> tuple[TrainingData, Floats]:
-    """Return the data without the rows that a pilot fit misses by far, and weights.
+    """Return the data without its outliers, and a weight for each of the user's rows.
 
-    The weights are 0 for each of the user's rows that was dropped, and otherwise 1.
+    The weight is 0 for a row that was dropped, and otherwise 1. The outliers depend on
+    neither the model's bandwidths nor the sample weights.
     """
     with serial_blas():
-        is_outlier = find_wild(data.sample, data.merge_copies, pilot)
+        is_outlier = _find_outliers(data.sample, data.merge_copies, pilot)
     robust_weights = np.ones(data.n_rows)
     robust_weights[data.rows[is_outlier]] = 0.0
     return data.without(is_outlier), robust_weights
 
 
-def find_wild(given: Sample, merge: bool | str, pilot: Pilot) -> Mask:
-    """The answer depends on neither the model's bandwidths nor the rows' weights."""
-    plain = replace(given.of_columns(given.varies), row_weights=None, groups=None)
-    sample, (order, starts) = canonical(plain, merge)
-    wild = np.zeros(len(given), dtype=bool)
-    if len(sample) >= _LEAST_ROWS:
-        found = _judge(replace(sample, row_weights=None), pilot)
-        copies = 1 if starts is None else np.diff(starts, append=len(given))
-        wild[order] = found.repeat(copies)
-    return wild
+def kernel_pilot(
+    make_problem: Callable[..., BandwidthProblem],
+    n_jobs: int | None,
+    max_slopes: int = 10,
+) -> Pilot:
+    """Return a pilot that is a local fit, at bandwidths from a coarse search.
 
+    It is a local line, or above ``max_slopes`` continuous columns a local mean.
+    ``make_problem`` is the class of a regression's problem, which takes a ``model``.
+    """
 
-def _judge(sample: Sample, pilot: Pilot) -> Mask:
-    if sample.kinds.is_line:
-        # A running median keeps to either side of a jump, where a kernel fit does not.
-        suspects = accused = _far(sample, _running_median(sample), _SUSPECT)
-        if not suspects.any():
-            return suspects
-    else:
-        centre = np.broadcast_to(np.median(sample.y, axis=0), sample.y.shape)
-        suspects, accused = _far(sample, centre, _SUSPECT), np.ones(len(sample), bool)
-    if not sample.kinds:
-        return _far(sample, centre, _WILD)
-    predict = pilot(sample, ~suspects)
-    for _ in range(_MOST_ROUNDS):
-        fitted = predict(~suspects)
-        before, suspects = suspects, accused & _far(sample, fitted, _WILD)
-        if np.array_equal(before, suspects):
-            break
-    return suspects
-
-
-def _far(sample: Sample, fitted: Floats, multiple: float) -> Mask:
-    """Which rows miss by more than a multiple of the typical miss of rows like them."""
-    far = np.zeros(len(sample), dtype=bool)
-    ends = np.where(sample.kinds.wraps, "wrap", "mirror")
-    by_column = list(zip(map(order_ignoring_ties, sample.points.T), ends, strict=True))
-    for y, fit in zip(sample.y.T, fitted.T, strict=True):
-        miss = np.abs(y - fit)
-        # A rounded or an exact response has misses of zero, which are no measure.
-        least = max(rounding_step(np.sort(y)) / 2, 1e-9 * np.median(np.abs(y)))
-        scale = np.full(len(y), max(np.median(miss), least))
-        if not (miss > multiple * scale).any():
-            continue
-        # Noise may grow along any column, and on a table with the mean itself.
-        by_mean = [(order_ignoring_ties(fit), "mirror")] * (len(by_column) > 1)
-        for order, end in by_column + by_mean:
-            local = median_filter(miss[order], min(_SCALE_ROWS, len(y)), mode=end)
-            scale[order] = np.maximum(scale[order], local)
-        far |= miss > multiple * scale
-    return far
-
-
-def _running_median(sample: Sample) -> Floats:
-    """Each row's neighbours' median, which no run of wild rows can carry off."""
-    order, reach = order_ignoring_ties(sample.points[:, 0]), LONGEST_WILD_RUN
-    padded = np.pad(sample.y[order], ((reach, reach), (0, 0)), mode="reflect")
-    windows = sliding_window_view(padded, 2 * reach + 1, axis=0)
-    medians = np.empty_like(sample.y)
-    medians[order] = np.concatenate(
-        [
-            np.sort(np.delete(windows[part], reach, axis=2))[..., reach - 1 : reach + 1]
-            for part in chunks(len(sample), 2**14)
-        ]
-    ).mean(axis=2)
-    return medians
-
-
-def kernel_pilot(pose: Pose, n_jobs: int | None) -> Pilot:
-    """A local fit at coarse bandwidths. ``pose`` takes a ``model``."""
-
-    def pilot(sample: Sample, kept: Mask) -> Callable[[Mask], Floats]:
-        slopes = int(0 < sample.kinds.has_slope.sum() <= _MOST_SLOPES)
-        model = LocalModel(degree=slopes, ridge=AUTO_RIDGE * slopes)
-        bandwidth = _coarse(sample.take(np.flatnonzero(kept)), pose, model, n_jobs)
-        return lambda kept: _cross_fitted(sample, kept, bandwidth, model, n_jobs)
+    def pilot(sample: Sample, trusted: Mask) -> Callable[[Mask], Floats]:
+        model = LocalModel()
+        if 0 < sample.kinds.has_slope.sum() <= max_slopes:
+            model = LocalModel(degree=1, ridge=AUTO_RIDGE)
+        make_own_problem = partial(make_problem, model=model, n_jobs=n_jobs)
+        trusted_rows = sample.take(np.flatnonzero(trusted))
+        bandwidth = _coarse_bandwidth(trusted_rows, make_own_problem)
+        return partial(_two_fold_predictions, sample, bandwidth, model, n_jobs)
 
     return pilot
 
 
-def _coarse(
-    sample: Sample, pose: Pose, model: LocalModel, n_jobs: int | None
+def _find_outliers(
+    sample: Sample, merge_copies: bool | str, pilot: Pilot, min_rows: int = 12
+) -> Mask:
+    """Return which rows are outliers. Among fewer than ``min_rows`` there are none."""
+    varying = sample.of_columns(sample.varies)
+    unweighted = replace(varying, row_weights=None, groups=None)
+    distinct, (order, starts) = canonical(unweighted, merge_copies)
+    is_outlier = np.zeros(len(sample), dtype=bool)
+    if len(distinct) >= min_rows:
+        among_distinct = _iterate_pilot(replace(distinct, row_weights=None), pilot)
+        n_copies = 1 if starts is None else np.diff(starts, append=len(sample))
+        is_outlier[order] = among_distinct.repeat(n_copies)
+    return is_outlier
+
+
+def _iterate_pilot(sample: Sample, pilot: Pilot, max_rounds: int = 3) -> Mask:
+    """Return the outliers, by refitting the pilot without them until they settle."""
+    if sample.kinds.is_line:
+        # A running median keeps to either side of a jump, where a kernel fit does not.
+        medians = _running_median(sample)
+        outliers = _has_large_residual(sample, medians, _SUSPECT_THRESHOLD)
+        if not outliers.any():
+            return outliers
+        candidates = outliers
+    else:
+        medians = np.broadcast_to(np.median(sample.y, axis=0), sample.y.shape)
+        if not sample.kinds:
+            return _has_large_residual(sample, medians, _OUTLIER_THRESHOLD)
+        outliers = _has_large_residual(sample, medians, _SUSPECT_THRESHOLD)
+        candidates = np.ones(len(sample), dtype=bool)
+    predict = pilot(sample, ~outliers)
+    for _ in range(max_rounds):
+        previous = outliers
+        fitted = predict(~previous)
+        outliers = candidates & _has_large_residual(sample, fitted, _OUTLIER_THRESHOLD)
+        if np.array_equal(previous, outliers):
+            break
+    return outliers
+
+
+def _has_large_residual(
+    sample: Sample, fitted: Floats, threshold: float, window: int = 41
+) -> Mask:
+    """Return which rows have a residual of over ``threshold`` times the local scale.
+
+    The scale is the largest of the median absolute residual, and its running medians
+    over ``window`` rows along each column.
+    """
+    is_large = np.zeros(len(sample), dtype=bool)
+    by_column = [
+        (order_ignoring_ties(x), "wrap" if wraps else "mirror")
+        for x, wraps in zip(sample.points.T, sample.kinds.wraps, strict=True)
+    ]
+    for y, fit in zip(sample.y.T, fitted.T, strict=True):
+        residual = np.abs(y - fit)
+        # A rounded or an exact response has residuals of zero, which give no scale.
+        floor = max(rounding_step(np.sort(y)) / 2, 1e-9 * np.median(np.abs(y)))
+        scale = np.full(len(y), max(np.median(residual), floor))
+        if not (residual > threshold * scale).any():
+            continue
+        orderings = list(by_column)
+        if len(by_column) > 1:
+            # On a table, the noise may also grow with the mean itself.
+            orderings.append((order_ignoring_ties(fit), "mirror"))
+        for order, mode in orderings:
+            local = median_filter(residual[order], min(window, len(y)), mode=mode)
+            scale[order] = np.maximum(scale[order], local)
+        is_large |= residual > threshold * scale
+    return is_large
+
+
+def _running_median(sample: Sample) -> Floats:
+    """Return the median of each row's neighbours, too many for outliers to move it."""
+    order = order_ignoring_ties(sample.points[:, 0])
+    half = LONGEST_WILD_RUN
+    padded = np.pad(sample.y[order], ((half, half), (0, 0)), mode="reflect")
+    windows = sliding_window_view(padded, 2 * half + 1, axis=0)
+    sorted_medians = np.empty_like(sample.y)
+    for rows in chunks(len(sample), 2**14):
+        neighbours = np.sort(np.delete(windows[rows], half, axis=2))
+        sorted_medians[rows] = neighbours[..., half - 1 : half + 1].mean(axis=2)
+    medians = np.empty_like(sample.y)
+    medians[order] = sorted_medians
+    return medians
+
+
+def _coarse_bandwidth(
+    sample: Sample, make_problem: Callable[..., BandwidthProblem], max_rows: int = 1_000
 ) -> Floats:
-    """Bandwidths from a coarse search."""
-    bandwidth = np.where(sample.varies, np.nan, sample.kinds.removing)
+    """Return bandwidths from a quick search, on ``max_rows`` unless it is binned."""
     if not (sample.varies.any() and np.ptp(sample.y, axis=0).any()):
         return sample.kinds.removing
-    names = list(range(len(bandwidth)))
-    problem = pose(sample, names, bandwidth.copy(), model=model, n_jobs=n_jobs)
-    n = len(sample)
-    size = n if problem.binned else min(n, _SEARCH_ROWS)
-    rows = draw_rows(n, None, size, np.random.default_rng(0))
+    bandwidth = np.where(sample.varies, np.nan, sample.kinds.removing)
+    problem = make_problem(sample, list(range(len(bandwidth))), bandwidth.copy())
+    size = len(sample) if problem.binned else min(len(sample), max_rows)
+    rows = draw_rows(len(sample), None, size, np.random.default_rng(0))
     with holding_warnings():
-        found = problem.subsample(rows, quick=True).minimize(shrinkage=1.0)
-    bandwidth[sample.varies] = found.bandwidth
+        result = problem.subsample(rows, quick=True).minimize(shrinkage=1.0)
+    bandwidth[sample.varies] = result.bandwidth
     return bandwidth
 
 
-def _cross_fitted(
-    sample: Sample, kept: Mask, bandwidth: Floats, model: LocalModel, n_jobs: int | None
+def _two_fold_predictions(
+    sample: Sample,
+    bandwidth: Floats,
+    model: LocalModel,
+    n_jobs: int | None,
+    trusted: Mask,
+    max_rows: int = 10_000,
 ) -> Floats:
-    """Every other row is predicted from the rest that are ``kept``."""
-    fitted, odd = np.empty_like(sample.y), np.arange(len(sample)) % 2 == 1
-    for asked in (odd, ~odd):
-        rows = np.flatnonzero(kept & ~asked)
-        known = sample.take(rows if len(rows) else np.flatnonzero(kept))
-        if not (binned := should_bin("auto", known)):
-            known = known.take(
-                np.arange(0, len(known), len(known) // _MOST_FITTED_ROWS + 1)
-            )
-        known, mean, scale = known.standardised()
-        fits = smoother(known, bandwidth, model, binned)
-        batches = fits.means(sample.points[asked], n_jobs)
-        fitted[asked] = mean + scale * collect(batches, fitted[asked].shape)
+    """Predict the odd rows from the trusted even ones, and the reverse.
+
+    A fit that is not binned is thinned to at most ``max_rows`` rows.
+    """
+    fitted = np.empty_like(sample.y)
+    is_odd = np.arange(len(sample)) % 2 == 1
+    for held_out in (is_odd, ~is_odd):
+        rows = np.flatnonzero(trusted & ~held_out)
+        training = sample.take(rows if len(rows) else np.flatnonzero(trusted))
+        binned = should_bin("auto", training)
+        if not binned:
+            step = len(training) // max_rows + 1
+            training = training.take(np.arange(0, len(training), step))
+        training, mean, scale = training.standardised()
+        fits = smoother(training, bandwidth, model, binned)
+        batches = fits.means(sample.points[held_out], n_jobs)
+        fitted[held_out] = mean + scale * collect(batches, fitted[held_out].shape)
     return fitted

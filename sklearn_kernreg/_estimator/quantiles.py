@@ -13,13 +13,15 @@ from .._support.types import Floats
 
 
 class QuantileMixin(ABC):
+    """Prediction intervals, for an estimator whose ``predict`` gives quantiles."""
+
     quantile: ArrayLike
 
     @abstractmethod
     def predict(self, X: Any, quantiles: ArrayLike | None = None) -> np.ndarray: ...
 
     def predict_interval(self, X: Any, confidence_level: float = 0.9) -> np.ndarray:
-        """The central interval that holds a new response with the given probability.
+        """Predict the central interval that holds a new response with a probability.
 
         Both ends belong to it, so with an atom at an end it holds more than that.
 
@@ -38,6 +40,7 @@ class QuantileMixin(ABC):
         return self.predict(X, [(1 - confidence_level) / 2, (1 + confidence_level) / 2])
 
     def _read_levels(self, quantiles: ArrayLike | None) -> Floats:
+        """Return the levels that were passed, or else those of ``quantile``."""
         if quantiles is None:
             return check.read_levels("quantile", self.quantile)
         return check.read_levels("quantiles", quantiles)

@@ -1,4 +1,6 @@
-"""A fitted curve, which every method of an error band starts from."""
+"""A fitted curve, which every method of a confidence band starts from."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,15 +19,13 @@ from .._support.reporting import collect, warn
 from .._support.types import Floats, Mask
 from .request import ConfidenceInterval, Request
 
-# A window with less weight than this share of one row holds no data.
-_LEAST_WEIGHT = 0.01
-# Up to this many rows, computing each pair once beats skipping more of them.
-_MOST_ROWS_IN_PAIRS = 30_000
-
 
 @dataclass
 class Band:
-    """Ends of shape ([responses,] queries), which mean nothing where ``empty``."""
+    """A band's centre and ends, each of shape ([n_responses,] n_queries).
+
+    They mean nothing at the queries that are ``empty``, which have no data near them.
+    """
 
     centre: Floats
     low: Floats
@@ -35,7 +35,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Curve:
-    """The rows, on the columns that take part in the fit, and how they are fitted."""
+    """A local polynomial fit: the rows in their active columns, and the smoothing."""
 
     sample: Sample
     bandwidth: Floats
@@ -48,82 +48,107 @@ class Curve:
 
     @property
     def continuous(self) -> Mask:
+        """Which columns are continuous or periodic."""
         return self.sample.kinds.has_slope
 
-    def at(self, bandwidth: Floats) -> "Curve":
+    def with_bandwidth(self, bandwidth: Floats) -> Curve:
+        """Return the fit of the same rows at other bandwidths."""
         return replace(self, bandwidth=bandwidth)
 
-    def with_y(self, y: Floats) -> "Curve":
+    def with_y(self, y: Floats) -> Curve:
+        """Return the fit of another response, of shape (n_rows,)."""
         return replace(self, sample=self.sample.with_y(y[:, None]))
 
-    def scaled(self, factor: float, lambda_power: float = 1.0) -> "Curve":
-        """With continuous bandwidths times ``factor``, and lambdas to a power."""
-        h = self.bandwidth
-        return self.at(
-            np.where(self.continuous, factor * h, np.minimum(h, 1) ** lambda_power)
-        )
+    def scaled(self, factor: float, lambda_power: float = 1.0) -> Curve:
+        """Return the fit with each h times ``factor``, and each lambda to a power."""
+        widths = factor * self.bandwidth
+        lambdas = np.minimum(self.bandwidth, 1) ** lambda_power
+        return self.with_bandwidth(np.where(self.continuous, widths, lambdas))
 
     def weights(self, slope: bool = False) -> ResponseWeights:
+        """Return the equivalent kernel of the fit, or of its slope."""
         return ResponseWeights(self.sample, self.bandwidth, self.model, slope)
 
     def predict(self, queries: Floats, request: Request) -> Floats:
+        """Return the fit of the first response, of shape (n_queries,)."""
         return self.predict_all(queries, request)[:, 0]
 
     def predict_all(self, queries: Floats, request: Request) -> Floats:
+        """Return the fit of every response, of shape (n_queries, n_responses)."""
         # Errors at a compact kernel's corner would swamp differences between fits.
-        binned = should_bin(
-            "exact" if self.model.profile.compact else "auto", self.sample
-        )
+        algorithm = "exact" if self.model.profile.compact else "auto"
+        binned = should_bin(algorithm, self.sample)
         fits = smoother(self.sample, self.bandwidth, self.model, binned)
         batches = fits.means(queries, request.n_jobs)
         shape = (len(queries), self.sample.y.shape[1])
         return collect(batches, shape, request.verbose, "Pilot fit")
 
-    def fitted(self, request: Request) -> Floats:
-        """The curve at its own rows."""
+    def fitted_values(self, request: Request, max_paired_rows: int = 30_000) -> Floats:
+        """Return the fit of the first response at the rows themselves.
+
+        Up to ``max_paired_rows``, a local mean of several columns computes each pair of
+        rows once. On more rows it is quicker to skip the distant pairs.
+        """
         sample = self.sample
-        means_of_table = not self.model.degree and len(sample.kinds) > 1
-        if not means_of_table or len(sample) > _MOST_ROWS_IN_PAIRS:
+        is_mean_of_table = not self.model.degree and len(sample.kinds) > 1
+        if not is_mean_of_table or len(sample) > max_paired_rows:
             return self.predict(sample.points, request)
-        at = leave_out_sums(sample, -1, request.n_jobs, self.model.profile)
-        pairs = at(self.bandwidth, False)
-        sums = pairs.sums(np.column_stack([sample.weights, sample.weights * self.y]))
+        # A gap of -1 leaves no row out.
+        pairs_at = leave_out_sums(sample, -1, request.n_jobs, self.model.profile)
+        targets = np.column_stack([sample.weights, sample.weights * self.y])
+        sums = pairs_at(self.bandwidth, False).sums(targets)
         return sums[:, 1] / sums[:, 0]
 
 
-def is_empty(log_rows: Floats) -> Mask:
-    return log_rows < np.log(_LEAST_WEIGHT)
+def is_empty(log_kernel_mass: Floats, min_kernel_mass: float = 0.01) -> Mask:
+    """Return which windows hold no data, given their log weight in units of one row."""
+    return log_kernel_mass < np.log(min_kernel_mass)
 
 
 def curve_interval(
-    band_of: Callable[[Curve, Request], Band],
+    compute_band: Callable[[Curve, Request], Band],
     curve: Curve,
     request: Request,
     predicted: Floats,
-    centred: bool = True,
+    is_derivative: bool = False,
 ) -> ConfidenceInterval:
-    """Arrays of shape (queries, responses), each response with a band of its own.
+    """Return a band in y's units, with infinite ends where there are no data.
 
-    ``band_of`` gets the responses standardised.
-    ``predicted`` stands in where there are no data. A band that is not ``centred`` on
-    y's mean is a slope's.
+    Parameters
+    ----------
+    compute_band : callable
+        The method. It receives the curve with its responses standardised.
+    curve : Curve
+        The fit.
+    request : Request
+        The queries, and the arguments of ``confidence_interval``.
+    predicted : ndarray of shape (n_queries, n_responses)
+        The estimate for the queries that have no data near them.
+    is_derivative : bool, default=False
+        Whether the band is that of a derivative, to which y's mean adds nothing.
+
+    Returns
+    -------
+    ConfidenceInterval
+        Arrays of shape (n_queries, n_responses).
     """
-    sample, least = curve.sample, 5 + curve.model.degree
-    if len(sample) < least:
+    min_rows = 5 + curve.model.degree
+    if len(curve.sample) < min_rows:
         raise ValueError(
-            f"An error band needs at least {least} distinct rows; got "
-            f"n_samples={len(sample)}."
+            f"An error band needs at least {min_rows} distinct rows; got "
+            f"n_samples={len(curve.sample)}."
         )
-    standard, mean, scale = sample.standardised()
-    band = band_of(replace(curve, sample=standard), request)
+    standardised, mean, scale = curve.sample.standardised()
+    band = compute_band(replace(curve, sample=standardised), request)
     empty = band.empty[:, None]
-    if count := np.count_nonzero(empty):
+    if empty.any():
         warn(
-            f"{count} of {len(empty)} queries have no data near them, so their "
-            "intervals are infinite, but for any limits that y has."
+            f"{np.count_nonzero(empty)} of {len(empty)} queries have no data near "
+            "them, so their intervals are infinite, but for any limits that y has."
         )
-    ends = np.array([band.centre.T, band.low.T, band.high.T])
-    centre, low, high = np.where(empty, 0.0, ends) * scale + centred * mean
+    values = np.array([band.centre.T, band.low.T, band.high.T])
+    offset = 0.0 if is_derivative else mean
+    centre, low, high = np.where(empty, 0.0, values) * scale + offset
     return ConfidenceInterval(
         np.where(empty, predicted, centre),
         np.where(empty, -np.inf, low),

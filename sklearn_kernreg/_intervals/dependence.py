@@ -1,7 +1,7 @@
 """The variance of a local fit whose errors are not independent.
 
-Groups have a variance that is summed by group. Along a single column, the noise's
-fitted spectrum says by how much the variance for independent errors is off.
+Groups get a cluster-robust variance. Along a single column, the noise's fitted spectrum
+says by how much the variance for independent errors is off.
 """
 
 from dataclasses import replace
@@ -16,49 +16,78 @@ from .clusters import Clusters, freedom_of
 from .curve import Curve
 from .request import Request
 
-_N_FOLDS = 10
-
 
 class Variance(NamedTuple):
-    """Arrays that broadcast to (responses, queries)."""
+    """An estimated variance, as arrays that broadcast to (n_responses, n_queries)."""
 
     value: Floats
-    freedom: Floats
+    degrees_of_freedom: Floats
 
 
 def correlated_series(curve: Curve) -> list[Series | None]:
-    """Each response's series if its noise is correlated; empty if none is."""
-    found = [s if s.evidence.likely > 0 else None for s in series_of(curve.sample)]
-    return found if any(found) else []
+    """Return each response's series, or None for one whose noise is independent.
+
+    The list is empty if no response has correlated noise.
+    """
+    correlated = [
+        series if series.evidence.likely > 0 else None
+        for series in series_of(curve.sample)
+    ]
+    return correlated if any(correlated) else []
 
 
-def residuals_by_group(curve: Curve, request: Request) -> Floats:
-    """Each response less a fit that has not seen its group, (n, responses)."""
-    sample, residuals = curve.sample, curve.sample.y.copy()
-    fold = sample.times % _N_FOLDS
-    for number in np.unique(fold):
-        others = replace(curve, sample=sample.take(np.flatnonzero(fold != number)))
-        residuals[fold == number] -= others.predict_all(
-            sample.points[fold == number], request
-        )
+def out_of_group_residuals(curve: Curve, request: Request, n_folds: int = 10) -> Floats:
+    """Return residuals (n_rows, n_responses) from fits without each row's group."""
+    sample = curve.sample
+    residuals = sample.y.copy()
+    fold_of_row = sample.times % n_folds
+    for fold in np.unique(fold_of_row):
+        held_out = fold_of_row == fold
+        others = replace(curve, sample=sample.take(np.flatnonzero(~held_out)))
+        residuals[held_out] -= others.predict_all(sample.points[held_out], request)
     return residuals
 
 
-def by_group(
+def cluster_robust_variance(
     weights: ResponseWeights, groups: Indices, residuals: Floats, request: Request
 ) -> Variance:
-    """``sum_g (sum_{j in g} L_j e_j)^2`` at each query."""
-    clusters, k = Clusters(groups), residuals.shape[1]
+    """Return ``sum_g (sum_{j in g} L_j e_j)^2`` at each query.
+
+    ``L`` are the ``weights`` of the responses in the fit, and ``e`` the ``residuals``.
+    """
+    clusters = Clusters(groups)
+    n_responses = residuals.shape[1]
     ones = np.ones((len(residuals), 1))
 
-    def run(kernel: WeightTiles, batch: Indices) -> Floats:
-        sums = np.zeros((1 + k, len(batch), clusters.count))
-        for which, rows, tile in kernel:
-            clusters.add(sums[1:], which, rows, tile, residuals)
-            clusters.add(sums[:1], which, rows, np.abs(tile), ones)
-        return np.column_stack([freedom_of(sums[0]), *(sums[1:] ** 2).sum(axis=2)])
+    def of_batch(tiles: WeightTiles, batch: Indices) -> Floats:
+        sizes = np.zeros((1, len(batch), clusters.count))
+        errors = np.zeros((n_responses, len(batch), clusters.count))
+        for queries, rows, tile in tiles:
+            clusters.add(errors, queries, rows, tile, residuals)
+            clusters.add(sizes, queries, rows, np.abs(tile), ones)
+        return np.column_stack([freedom_of(sizes[0]), *(errors**2).sum(axis=2)])
 
-    floats = (1 + k) * clusters.count
-    batches = weights.map(run, request.queries, request.n_jobs, floats_each=floats)
-    freedom, *variances = request.collect(batches, 1 + k)
-    return Variance(np.array(variances), freedom)
+    floats = (1 + n_responses) * clusters.count
+    batches = weights.map(of_batch, request.queries, request.n_jobs, floats_each=floats)
+    degrees_of_freedom, *variances = request.collect(batches, 1 + n_responses)
+    return Variance(np.array(variances), degrees_of_freedom)
+
+
+def spectral_variance(
+    curve: Curve, series: list[Series | None], x: Floats, order: int
+) -> Variance:
+    """Return the noise's variance at the frequencies that a fit passes, per point.
+
+    It is NaN for a response whose noise is independent. ``order`` is the derivative
+    that is estimated at the places ``x``.
+    """
+    value = np.full((len(series), len(x)), np.nan)
+    degrees_of_freedom = np.full((len(series), 1), np.inf)
+    for index, response in enumerate(series):
+        if response is None:
+            continue
+        variance, degrees_of_freedom[index] = response.variance_felt(
+            x, curve.bandwidth[0], curve.model.degree, order
+        )
+        value[index] = variance * response.scale**2 / len(response.x)
+    return Variance(value, degrees_of_freedom)

@@ -24,13 +24,16 @@ class ConfidenceInterval(NamedTuple):
 
 
 def around(estimate: Floats, low: Floats, high: Floats) -> ConfidenceInterval:
-    """The interval, widened if need be to hold the estimate."""
-    low, high = np.minimum(low, estimate), np.maximum(high, estimate)
+    """Return the interval, widened if need be to contain the estimate."""
+    low = np.minimum(low, estimate)
+    high = np.maximum(high, estimate)
     return ConfidenceInterval(estimate, low, high)
 
 
 @dataclass(frozen=True)
 class Request:
+    """The checked arguments of a call, with the queries as numbers."""
+
     queries: Floats
     confidence_level: float
     simultaneous: bool
@@ -40,11 +43,12 @@ class Request:
     verbose: int
 
     def collect(self, batches: Batches, width: int) -> Floats:
-        """Batches of answers as (width, queries)."""
+        """Return batches of answers as one array, of shape (width, n_queries)."""
         shape = (len(self.queries), width)
         return collect(batches, shape, self.verbose, "Error band").T
 
     def rng(self, *stream: int) -> np.random.Generator:
+        """Return the generator of one stream, which is the same on any thread."""
         return np.random.default_rng([self.seed, *stream])
 
 
@@ -57,7 +61,12 @@ def read_request(
     random_state: Any,
     bootstrap: bool = False,
 ) -> Request:
-    """Check the arguments that every ``confidence_interval`` has."""
+    """Check the arguments that every ``confidence_interval`` has.
+
+    The estimator supplies ``n_jobs`` and ``verbose``. ``bootstrap`` says that the
+    method resamples even for a pointwise interval. Otherwise only a simultaneous band
+    draws from ``random_state``.
+    """
     check.check_confidence_level(confidence_level)
     check.check_flag("simultaneous", simultaneous)
     check.check_seed(random_state)
@@ -65,16 +74,23 @@ def read_request(
     if bootstrap or simultaneous:
         _check_resamples(n_resamples, confidence_level)
         seed = check_random_state(random_state).randint(np.iinfo(np.int32).max)
-    running = estimator.n_jobs, estimator.verbose
-    return Request(queries, confidence_level, simultaneous, n_resamples, seed, *running)
+    return Request(
+        queries,
+        confidence_level,
+        simultaneous,
+        n_resamples,
+        seed,
+        estimator.n_jobs,
+        estimator.verbose,
+    )
 
 
 def _check_resamples(n_resamples: int, confidence_level: float) -> None:
-    """There must be a replicate or two beyond each end of the interval."""
+    """Raise ValueError unless a replicate can lie beyond each end of the interval."""
     check.check_count("n_resamples", n_resamples, 2)
-    least = int(np.ceil(2 / (1 - confidence_level) - 1 - 1e-9))
-    if n_resamples < least:
+    needed = int(np.ceil(2 / (1 - confidence_level) - 1 - 1e-9))
+    if n_resamples < needed:
         raise ValueError(
             f"n_resamples={n_resamples} is too few for confidence_level="
-            f"{confidence_level}, which needs at least {least}."
+            f"{confidence_level}, which needs at least {needed}."
         )

@@ -34,7 +34,7 @@ from .._selection.specification import read_fixed
 from .._support.parameters import check_flag, check_option
 from .._support.reporting import collect
 from .._support.types import Floats
-from .intervals import choose_method, within_limits
+from .intervals import band_method, clip_to_limits
 from .problem import RegressionProblem
 
 Kernel = Literal["gaussian", "epanechnikov", "biweight"]
@@ -108,7 +108,7 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         return fit[:, 0] if self._y_is_vector else fit
 
     def predict_gradient(self, X: Any) -> Floats:
-        """The slope in each continuous column.
+        """Predict the slope in each continuous column.
 
         At degree 0 it is the derivative of `predict`. Otherwise it is the slope of the
         local polynomial, which estimates the true one better.
@@ -124,21 +124,23 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             In the order of X's continuous and periodic columns, per day for dates and
             durations. It is zero for a column that was smoothed out.
         """
-        asked = self._read_queries(X)
-        queries = self._held(asked)
+        queries = self._read_queries(X)
+        clamped = self._clamp(queries)
         fits, _, scale = self._cached(self._smoother)
-        active = self._rows.active[self._kinds.has_slope]
-        gradient = np.zeros((len(queries), len(active), len(scale)))
+        has_slope = self._kinds.has_slope
+        active = self._rows.active[has_slope]
         shape = (len(queries), active.sum(), len(scale))
-        slopes = collect(fits.slopes(queries, self.n_jobs), shape, self.verbose)
-        slopes[(queries != asked)[:, self._kinds.has_slope[self._rows.active]]] = 0.0
+        slopes = collect(fits.slopes(clamped, self.n_jobs), shape, self.verbose)
+        # The fit is level where it has been clamped.
+        slopes[(clamped != queries)[:, has_slope[self._rows.active]]] = 0.0
+        gradient = np.zeros((len(queries), len(active), len(scale)))
         gradient[:, active] = scale * slopes
         return gradient[:, :, 0] if self._y_is_vector else gradient
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
-        """R^2 of the prediction, averaged over the responses."""
+        """Return the R^2 of the prediction, averaged over the responses."""
         return float(super().score(X, y, sample_weight))
 
     def confidence_interval(
@@ -154,10 +156,11 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         multipliers: Literal["golden", "rademacher"] = "golden",
         smooth_y: bool = False,
     ) -> ConfidenceInterval:
-        """A range for the true curve, far narrower than one for a new response.
+        """Return a confidence interval for the true mean at each query.
 
-        The errors' variance may change with X. The range allows for ``groups``, for a
-        ``gap``, and with ``"robust"`` for correlated noise along a single column.
+        It is far narrower than an interval for a new response. The errors' variance may
+        change with X. The interval allows for ``groups``, for a ``gap``, and with
+        ``"robust"`` for correlated noise along a single column.
 
         Parameters
         ----------
@@ -193,20 +196,27 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             that many rows are at, so those for a 0/1 response lie within [0, 1].
         """
         queries = self._read_queries(X)
-        fixed = read_fixed(pilot, self._columns, "pilot")[self._rows.active]
-        band_of = choose_method(method, self._degree, fixed, multipliers, smooth_y)
-        asked = confidence_level, simultaneous, n_resamples, random_state
-        request = read_request(self, queries, *asked, method in ("wild", "smoothed"))
+        pilot = read_fixed(pilot, self._columns, "pilot")[self._rows.active]
+        compute_band = band_method(method, self._degree, pilot, multipliers, smooth_y)
+        request = read_request(
+            self,
+            queries,
+            confidence_level,
+            simultaneous,
+            n_resamples,
+            random_state,
+            bootstrap=method in ("wild", "smoothed"),
+        )
         sample = self._rows.sample_for_band(self.selector_, method == "robust")
         curve = Curve(sample, self._rows.bandwidth, self._model)
-        found = curve_interval(band_of, curve, request, self._predict(queries))
-        found = within_limits(found, self._rows.y)
+        interval = curve_interval(compute_band, curve, request, self._predict(queries))
+        interval = clip_to_limits(interval, self._rows.y)
         if self._y_is_vector:
-            return ConfidenceInterval(*(end[:, 0] for end in found))
-        return found
+            return ConfidenceInterval(*(values[:, 0] for values in interval))
+        return interval
 
     def kernel_weights(self, X: Any) -> Floats:
-        """Each training row's weight in each query's prediction.
+        """Return each training row's weight in each query's prediction.
 
         The weights of a query add up to 1, and include the sample weights.
         A prediction
@@ -223,7 +233,7 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             The columns are the rows as they were given to ``fit``. The array is dense,
             so on a large table ask for a few queries at a time.
         """
-        queries = self._held(self._read_queries(X))
+        queries = self._clamp(self._read_queries(X))
         return kernel_weights(
             self._rows, self._sources, self._model, queries, self.n_jobs, self.verbose
         )
@@ -278,19 +288,21 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         queries = self._encode(X)
         return self._rows.active_part(queries)
 
-    def _held(self, queries: Floats) -> Floats:
+    def _clamp(self, queries: Floats) -> Floats:
         """Return the points at which the local fit is evaluated for these queries."""
         return queries
 
     def _predict(self, queries: Floats) -> Floats:
+        """Return the fit in y's units, of shape (n_queries, n_outputs)."""
         fits, mean, scale = self._cached(self._smoother)
-        batches = fits.means(self._held(queries), self.n_jobs)
+        batches = fits.means(self._clamp(queries), self.n_jobs)
         fit = collect(batches, (len(queries), len(mean)), self.verbose)
         fit *= scale
         fit += mean
         return fit
 
     def _degree_and_ridge(self, sample: Sample) -> tuple[int, float]:
+        """Check and return the degree and the ridge for these rows."""
         return 0, 0.0
 
     @property
@@ -298,7 +310,7 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         return LocalModel(PROFILES[self._kernel], self._degree, self._ridge)
 
     def _smoother(self) -> tuple[Smoother, Floats, Floats]:
-        """Fits of the standardised responses, and their means and scales."""
+        """Return the fits of the standardised responses, their means and scales."""
         sample, mean, scale = self._rows.sample.standardised()
         binned = self.algorithm_ == "binned"
         fits = smoother(sample, self._rows.bandwidth, self._model, binned, self._pruned)

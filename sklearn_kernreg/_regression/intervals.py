@@ -16,58 +16,73 @@ from .._support.types import Floats
 from . import textbook_intervals as textbook
 
 # The highest degree that each method takes.
-_METHODS = {"robust": 3, "plugin": 1, "wild": 3, "smoothed": 0}
+_MAX_DEGREE = {"robust": 3, "plugin": 1, "wild": 3, "smoothed": 0}
 
 
-def choose_method(
+def band_method(
     method: str, degree: int, pilot: Floats, multipliers: str, smooth_y: bool
 ) -> Callable[[Curve, Request], Band]:
-    """``pilot`` has one entry per column, NaN where it is automatic."""
-    check.check_option("method", method, _METHODS)
-    check.check_option("multipliers", multipliers, textbook.MULTIPLIERS)
-    check.check_flag("smooth_y", smooth_y)
-    if degree > _METHODS[method]:
-        suited = [name for name, most in _METHODS.items() if degree <= most]
-        raise ValueError(
-            f"method={method!r} does not apply to degree={degree}. Use one of {suited}."
-        )
-    for name, used, owners in [
-        ("pilot", not np.isnan(pilot).all(), ["plugin", "wild", "smoothed"]),
-        ("multipliers", multipliers != "golden", ["wild"]),
-        ("smooth_y", smooth_y, ["smoothed"]),
-    ]:
-        if used and method not in owners:
-            raise ValueError(
-                f"{name} has no effect with method={method!r}; it is for {owners}."
-            )
-    if np.isinf(pilot).any():
-        check.reject("pilot", "finite", pilot)
+    """Check the arguments of ``confidence_interval``, and return the band's function.
 
-    def band(curve: Curve, request: Request) -> Band:
-        if method == "robust":
-            return robust_band(
-                curve, request, 2 if degree < 2 else 4, 1.25 if degree < 2 else 1.0
-            )
-        if any(each.evidence.sure for each in series_of(curve.sample)):
+    ``pilot`` has one bandwidth for each active column, which is NaN if it is automatic.
+    """
+    _check_arguments(method, degree, pilot, multipliers, smooth_y)
+    if method == "robust":
+        if degree < 2:
+            return partial(robust_band, degree=2, widening=1.25)
+        return partial(robust_band, degree=4, widening=1.0)
+    methods: dict[str, Callable[[Curve, Floats, Request], Band]] = {
+        "plugin": textbook.plugin_band,
+        "wild": partial(textbook.wild_band, multipliers=multipliers),
+        "smoothed": partial(textbook.smoothed_band, smooth_y=smooth_y),
+    }
+
+    def textbook_band(curve: Curve, request: Request) -> Band:
+        if any(series.evidence.sure for series in series_of(curve.sample)):
             warn(
                 f"The noise is correlated, which method={method!r} does not allow for, "
                 "so the band is too narrow. Use method='robust'.",
                 CorrelatedNoiseWarning,
             )
         wider = np.where(np.isnan(pilot), textbook.automatic_pilot(curve), pilot)
-        methods: dict[str, Callable[[Curve, Floats, Request], Band]] = {
-            "plugin": textbook.plugin_band,
-            "wild": partial(textbook.wild_band, multipliers=multipliers),
-            "smoothed": partial(textbook.smoothed_band, smooth_y=smooth_y),
-        }
-        curves = (curve.with_y(y) for y in curve.sample.y.T)
-        bands = [methods[method](one, wider, request) for one in curves]
-        centre, low, high = np.stack([(b.centre, b.low, b.high) for b in bands], axis=1)
-        return Band(centre, low, high, bands[0].empty)
+        bands = [
+            methods[method](curve.with_y(y), wider, request) for y in curve.sample.y.T
+        ]
+        return Band(
+            centre=np.array([band.centre for band in bands]),
+            low=np.array([band.low for band in bands]),
+            high=np.array([band.high for band in bands]),
+            empty=bands[0].empty,
+        )
 
-    return band
+    return textbook_band
 
 
-def within_limits(found: ConfidenceInterval, y: Floats) -> ConfidenceInterval:
+def clip_to_limits(interval: ConfidenceInterval, y: Floats) -> ConfidenceInterval:
+    """Return the interval, clipped at any limit of y that many rows are at."""
     low, high = limits_of_mean(y)
-    return ConfidenceInterval(*(part.clip(low, high) for part in found))
+    return ConfidenceInterval(*(values.clip(low, high) for values in interval))
+
+
+def _check_arguments(
+    method: str, degree: int, pilot: Floats, multipliers: str, smooth_y: bool
+) -> None:
+    check.check_option("method", method, _MAX_DEGREE)
+    check.check_option("multipliers", multipliers, textbook.MULTIPLIERS)
+    check.check_flag("smooth_y", smooth_y)
+    if degree > _MAX_DEGREE[method]:
+        suited = [name for name, limit in _MAX_DEGREE.items() if degree <= limit]
+        raise ValueError(
+            f"method={method!r} does not apply to degree={degree}. Use one of {suited}."
+        )
+    for name, is_set, methods in [
+        ("pilot", not np.isnan(pilot).all(), ["plugin", "wild", "smoothed"]),
+        ("multipliers", multipliers != "golden", ["wild"]),
+        ("smooth_y", smooth_y, ["smoothed"]),
+    ]:
+        if is_set and method not in methods:
+            raise ValueError(
+                f"{name} has no effect with method={method!r}; it is for {methods}."
+            )
+    if np.isinf(pilot).any():
+        check.reject("pilot", "finite", pilot)

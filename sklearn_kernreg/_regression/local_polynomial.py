@@ -16,7 +16,7 @@ from .base import Kernel, LocalRegressor
 from .extrapolation import Extrapolation
 
 # The work for a pair of rows grows with the square of the number of slopes.
-_MOST_SLOPES = 50
+_MAX_SLOPES = 50
 
 
 class LocalPolynomialRegressor(LocalRegressor):
@@ -50,8 +50,8 @@ default="from_dtype"
     verbose : int, default=0
         If positive, show the progress of the search and of long predictions.
     robust : bool, default=False
-        Whether wild responses lose their weight: those that a pilot fit misses by over
-        six times the typical miss nearby. The tail of a skewed y can count as wild.
+        Whether to drop outliers: rows whose residual from a pilot fit is over six times
+        the median one nearby. The tail of a skewed y can count as outliers.
     frequency_weights : bool, default=False
         Whether each sample weight is a count of independent rows.
     merge_copies : "auto" or bool, default="auto"
@@ -66,7 +66,7 @@ default="from_dtype"
         As for `NadarayaWatsonRegressor`, except that above degree 0 a continuous column
         with ``inf`` is not removed: the fit is one polynomial along its whole range.
     robust_weights_ : ndarray of shape (n_samples,) or None
-        With ``robust=True``, 0 for each wild row and 1 for the others.
+        With ``robust=True``, 0 for each outlier and 1 for the others.
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}
@@ -130,22 +130,25 @@ default="from_dtype"
             reject(
                 "degree", f"0 or 1, since X has {count} continuous columns", self.degree
             )
-        if self.degree and count > _MOST_SLOPES:
+        if self.degree and count > _MAX_SLOPES:
             raise ValueError(
-                f"A local line takes at most {_MOST_SLOPES} continuous columns; got "
+                f"A local line takes at most {_MAX_SLOPES} continuous columns; got "
                 f"{count}. Select some, reduce them (with PCA, say), or use degree=0."
             )
-        self._levels_off = is_option(self.ridge, ["auto"]) and bool(self.degree)
-        if is_option(self.ridge, ["auto"]):
-            return int(self.degree), AUTO_RIDGE * (self.degree > 0)
-        if not (is_number(self.ridge) and 0 <= float(self.ridge) < np.inf):
+        is_auto = is_option(self.ridge, ["auto"])
+        if not is_auto and not (
+            is_number(self.ridge) and 0 <= float(self.ridge) < np.inf
+        ):
             reject("ridge", "'auto' or a number of at least 0", self.ridge)
-        return int(self.degree), float(self.ridge) * (self.degree > 0)
+        self._levels_off = is_auto and bool(self.degree)
+        if self.degree == 0:
+            return 0, 0.0
+        return int(self.degree), AUTO_RIDGE if is_auto else float(self.ridge)
 
-    def _held(self, queries: Floats) -> Floats:
+    def _clamp(self, queries: Floats) -> Floats:
         if not self._levels_off:
             return queries
-        return self._cached(self._extrapolation).hold(queries)
+        return self._cached(self._extrapolation).clamp(queries)
 
     def _extrapolation(self) -> Extrapolation:
         fits, _, _ = self._cached(self._smoother)

@@ -48,8 +48,8 @@ class NadarayaWatsonRegressor(LocalRegressor):
     verbose : int, default=0
         If positive, show the progress of the search and of long predictions.
     robust : bool, default=False
-        Whether wild responses lose their weight: those that a pilot fit misses by over
-        six times the typical miss nearby. The tail of a skewed y can count as wild.
+        Whether to drop outliers: rows whose residual from a pilot fit is over six times
+        the median one nearby. The tail of a skewed y can count as outliers.
     frequency_weights : bool, default=False
         Whether each sample weight is a count of independent rows. The fit is then that
         of the table with each row written out so many times, and not merged.
@@ -67,7 +67,7 @@ class NadarayaWatsonRegressor(LocalRegressor):
         units; for a categorical one, lambda. ``inf`` and 1 remove a column. Passing
         this array as ``bandwidth`` reproduces the model.
     robust_weights_ : ndarray of shape (n_samples,) or None
-        With ``robust=True``, 0 for each wild row and 1 for the others.
+        With ``robust=True``, 0 for each outlier and 1 for the others.
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     algorithm_ : {"exact", "binned"}

@@ -21,15 +21,17 @@ from .._support.reporting import CorrelatedNoiseWarning, collect, warn
 from .._support.types import Floats
 
 # Leave-one-out is following the noise if the trend needs this many times its bandwidth.
-_TOO_NARROW = 2.0
-# A fit over fewer rows than this takes the correlation out of its own residuals.
-_LEAST_WIDTH = 8
+_MIN_TREND_RATIO = 2.0
 
 
 class RegressionProblem(BandwidthProblem):
+    """The choice of bandwidths for a local polynomial ``model``, by squared error."""
+
     task = "regression"
 
-    def __init__(self, sample: Sample, *args: Any, model: LocalModel, **options: Any):
+    def __init__(
+        self, sample: Sample, *args: Any, model: LocalModel, **options: Any
+    ) -> None:
         super().__init__(sample, *args, **options)
         self._model = (
             model if sample.kinds.has_slope.any() else LocalModel(model.profile)
@@ -69,8 +71,10 @@ class RegressionProblem(BandwidthProblem):
         return SquaredError(self)
 
     def _review(self, found: SearchResult) -> None:
-        if not (wider := self._width_of_trend(found.bandwidth[0])):
-            return super()._review(found)
+        wider = self._trend_bandwidth(found.bandwidth[0])
+        if wider is None:
+            super()._review(found)
+            return
         warn(
             f"The noise is correlated along {self.names[0]!r}, and leave-one-out "
             f"follows it: the bandwidth is {found.bandwidth[0]:.3g}, where the trend "
@@ -79,52 +83,58 @@ class RegressionProblem(BandwidthProblem):
             CorrelatedNoiseWarning,
         )
 
-    def _width_of_trend(self, bandwidth: float) -> float:
-        """What `CorrelatedErrors` gives if ``bandwidth`` follows noise, or else 0."""
+    def _trend_bandwidth(self, bandwidth: float) -> float | None:
+        """Return the choice of `CorrelatedErrors` if ``bandwidth`` follows noise."""
         sample = self._sample
-        plain = self._thorough and not self._gap and sample.groups is None
-        if not (plain and sample.kinds.is_line) or self.settings.get("quotient_span"):
-            return 0.0
-        if len(rows := pooled(sample)) < LEAST_POINTS:
-            return 0.0
-        if not _seems_correlated(rows, _TOO_NARROW * bandwidth):
-            return 0.0
-        if not any(each.evidence.sure for each in self._series):
-            return 0.0
+        is_leave_one_out = not self._gap and sample.groups is None
+        if not (self._thorough and is_leave_one_out and sample.kinds.is_line):
+            return None
+        if self.settings.get("quotient_span"):
+            return None
+        rows = pooled(sample)
+        if len(rows) < LEAST_POINTS:
+            return None
+        if not _seems_correlated(rows, _MIN_TREND_RATIO * bandwidth):
+            return None
+        if not any(series.evidence.sure for series in self._series):
+            return None
         (wider,) = least_risk(self, self._series).bandwidth
-        return float(wider) if wider > _TOO_NARROW * bandwidth else 0.0
+        return float(wider) if wider > _MIN_TREND_RATIO * bandwidth else None
 
 
-def _seems_correlated(rows: Sample, bandwidth: float) -> bool:
-    """A cheap look at what ``bandwidth`` smooths away, to spare most a spectrum."""
+def _seems_correlated(rows: Sample, bandwidth: float, min_window_rows: int = 8) -> bool:
+    """Return whether the residuals at ``bandwidth`` may be correlated.
+
+    This cheap test spares most fits a spectrum. A fit over fewer rows than
+    ``min_window_rows`` would take the correlation out of its own residuals.
+    """
     spacing = float(np.ptp(rows.points[[0, -1]])) / len(rows)
-    rows = rows.take(examined_rows(len(rows)).ravel()).standardised()[0]
-    width = np.array([max(bandwidth, _LEAST_WIDTH * spacing)])
+    rows, _, _ = rows.take(examined_rows(len(rows)).ravel()).standardised()
+    width = np.array([max(bandwidth, min_window_rows * spacing)])
     fits = smoother(rows, width, LocalModel(), should_bin("auto", rows))
     residuals = rows.y - collect(fits.means(rows.points, None), rows.y.shape)
-    return any(may_be_correlated(each, spacing / bandwidth) for each in residuals.T)
+    return any(may_be_correlated(column, spacing / bandwidth) for column in residuals.T)
 
 
 class SquaredError(Loss):
-    """The scored mean of ``(y_i - m_-i(x_i))^2``, each response standardised."""
+    """The mean of ``(y_i - m_-i(x_i))^2`` over the scored rows, for standardised y."""
 
     def __init__(self, problem: RegressionProblem) -> None:
-        sample, gap, binned = problem._sample, problem._gap, problem.binned
-        self._sample, _, deviation = sample.standardised()
+        self._sample, _, deviation = problem._sample.standardised()
         with np.errstate(over="ignore"):
             self.unit = float(np.mean(deviation**2))
-        scored = sample.scored_weights(problem._trim, problem._scored)
+        scored_weights = problem._sample.scored_weights(problem._trim, problem._scored)
         self._error = leave_out_error(
             self._sample,
             problem._model,
-            gap,
-            scored,
-            binned,
+            problem.gap,
+            scored_weights,
+            problem.binned,
             problem.n_jobs,
             problem._scored,
         )
-        # Only on a grid are the narrowest bandwidths dear enough to be worth skipping.
-        self._has_floor = binned and not gap
+        # Only on a grid are the narrowest bandwidths slow enough to be worth skipping.
+        self._has_floor = problem.binned and not problem.gap
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
@@ -134,7 +144,7 @@ class SquaredError(Loss):
     @cached_property
     def floor(self) -> float:
         """The noise variance from neighbouring rows, plus three standard errors."""
-        x, y = self._sample.points[:, 0], self._sample.y
+        x = self._sample.points[:, 0]
         if not self._has_floor or len(x) < 3:
             return 0.0
-        return float(noise_variance(x, y) * (1 + 3 / np.sqrt(len(x))))
+        return float(noise_variance(x, self._sample.y) * (1 + 3 / np.sqrt(len(x))))

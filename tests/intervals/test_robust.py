@@ -11,7 +11,7 @@ from sklearn_kernreg import (
     LocalPolynomialRegressor,
     NadarayaWatsonRegressor,
 )
-from sklearn_kernreg._intervals import robust
+from sklearn_kernreg._intervals import noise as band_noise
 
 from ..formulas import intercept_weights, plain_robust
 from ..tables import curve, mixed
@@ -60,7 +60,7 @@ def test_a_band_uses_the_quantile_of_the_largest_error():
 def test_grouping_a_long_column_changes_nothing_that_matters(monkeypatch):
     model = NadarayaWatsonRegressor(0.02).fit(*curve(40_000))
     grouped = model.confidence_interval(GRID)
-    monkeypatch.setattr(robust, "_MOST_UNGROUPED", np.inf)
+    monkeypatch.setattr(band_noise, "_MAX_UNBINNED_ROWS", np.inf)
     whole = model.confidence_interval(GRID)
     assert_allclose(grouped, whole, atol=0.01 * np.mean(whole.high - whole.low))
 

@@ -13,7 +13,7 @@ X, y = curve(500)
 ROBUST = pytest.mark.parametrize("name", ["mean", "line", "derivative"])
 
 
-def wild_rows(X, y, **fit):
+def outlier_rows(X, y, **fit):
     model = make("mean", bandwidth="normal_reference", robust=True).fit(X, y, **fit)
     return np.flatnonzero(model.robust_weights_ == 0)
 
@@ -38,28 +38,30 @@ def test_clean_rows_are_all_kept(name):
 )
 def test_they_are_found_anywhere_and_in_any_units(rows, size, power):
     spoilt = y + size * np.isin(np.arange(500), list(rows))
-    assert_array_equal(wild_rows(X * 10.0**power, spoilt / 10.0**power), sorted(rows))
+    assert_array_equal(
+        outlier_rows(X * 10.0**power, spoilt / 10.0**power), sorted(rows)
+    )
 
 
 def test_in_a_run():
     rows, response = sensor(600, 0.5)
     response[300:304] = -999
-    assert_array_equal(wild_rows(rows, response), range(300, 304))
+    assert_array_equal(outlier_rows(rows, response), range(300, 304))
 
 
 def test_in_a_table_with_weights():
     table, response = mixed(400)
     response[[7, 90]] += [30, -30]
     weights = np.arange(400) % 4
-    assert {7, 90} <= set(found := wild_rows(table, response, sample_weight=weights))
+    assert {7, 90} <= set(found := outlier_rows(table, response, sample_weight=weights))
     assert len(found) < 8
 
 
 def test_uneven_noise_a_jump_and_rounding_are_not_wild():
     x, noise = X[:, 0], y - np.sin(10 * X[:, 0])
-    assert len(wild_rows(X, np.exp(4 * x) * noise)) <= 2
-    assert not len(wild_rows(X, y + 20 * (x > 0.5)))
-    assert not len(wild_rows(X, np.round(3 * x + noise / 3)))
+    assert len(outlier_rows(X, np.exp(4 * x) * noise)) <= 2
+    assert not len(outlier_rows(X, y + 20 * (x > 0.5)))
+    assert not len(outlier_rows(X, np.round(3 * x + noise / 3)))
 
 
 def test_a_wild_row_has_no_kernel_weight():
