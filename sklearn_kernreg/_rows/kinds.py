@@ -1,7 +1,7 @@
-"""The kinds of column. Each knows its kernel, and how to search for its bandwidth.
+"""The kinds of column, each with its kernel and the scale of its bandwidth search.
 
 A column's kernel is ``exp(-decay * D)``, where ``D`` is a distance between two values.
-Every kind makes ``D`` the derivative of the log kernel by the log bandwidth.
+For every kind, ``D`` is the derivative of the log kernel by the log bandwidth.
 """
 
 from abc import ABC, abstractmethod
@@ -15,137 +15,182 @@ from .._support.types import Floats, Indices, Mask
 from .sorting import in_order
 from .statistics import robust_scale, rounding_step, sample_deviation, typical_gap
 
-# No distance exceeds this many bandwidths.
+# Distances are capped at this many bandwidths, so that their squares stay finite.
 FARTHEST = 1e100
 
 
 @dataclass(frozen=True)
 class Kind(ABC):
-    """``setting`` is what a declaration says of the column, such as a period.
+    """Base class of the kinds of column: continuous, periodic, unordered and ordered.
 
-    Methods that take arrays of bandwidths work on several columns at once.
+    Methods that take arrays of bandwidths work on several columns at once. Elsewhere,
+    ``x`` holds one column's values, and ``deviation`` is their standard deviation.
+
+    Attributes
+    ----------
+    setting : object
+        What the user declared about the column, such as its period.
+    name : str
+        The kind's key in `KINDS`.
+    declaring_parameter : str
+        The estimator parameter that lists the columns of this kind.
+    takes_setting : bool
+        Whether that parameter is a dict from each column to its `setting`.
+    has_levels : bool
+        Whether the values are codes of levels, and the bandwidth is a lambda in [0, 1].
+    has_order : bool
+        Whether the values are ordered, so that a missing one cannot be a level.
+    on_line : bool
+        Whether the values lie on the real line, so that the kernel depends on their
+        ordinary difference. Most grid and series methods need this.
+    removing : float
+        The bandwidth at which the column is smoothed out.
     """
 
     setting: Any = None
 
     name: ClassVar[str]
-    # The estimators' parameter that declares such columns, and whether that is a dict
-    # from each column to its setting.
-    declared_by: ClassVar[str] = ""
-    has_setting: ClassVar[bool] = False
-    # Whether values are the numbers of levels, and the bandwidth is a lambda.
+    declaring_parameter: ClassVar[str] = ""
+    takes_setting: ClassVar[bool] = False
     has_levels: ClassVar[bool] = False
-    # Whether values have an order, which leaves no place for a missing one.
     has_order: ClassVar[bool] = True
-    # Whether the kernel is one of plain differences, as most grids and series need.
     on_line: ClassVar[bool] = False
-    # The bandwidth that removes the column.
     removing: ClassVar[float]
 
     @property
     def period(self) -> float:
-        """The length of one turn, which is infinite unless the column wraps around."""
+        """The period of the column, which is infinite unless it is periodic."""
         return np.inf
 
     @abstractmethod
     def check(self, bandwidth: float, column: Any) -> None:
-        """Raise ValueError if this is no bandwidth for the column."""
+        """Raise ValueError if the bandwidth is not valid for the named column."""
 
     @abstractmethod
     def decay(self, bandwidth: Floats) -> Floats | float:
-        """The factor of ``D`` in the log kernel."""
+        """Return the factor of ``-D`` in the log kernel."""
 
     @abstractmethod
-    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
-        """``D`` for absolute differences ``gap``, which may be overwritten."""
+    def distance(self, difference: Floats, bandwidth: Any) -> Floats:
+        """Return ``D`` for absolute differences of values, which may be overwritten."""
 
     def least_gap(
         self, first: tuple[Floats, ...], second: tuple[Floats, ...]
     ) -> Floats:
-        """The gap of least distance between two ranges ``(low, high)`` of values."""
-        gap = second[0] - first[1]
-        np.maximum(gap, first[0] - second[1], out=gap)
-        return np.maximum(gap, 0.0, out=gap)
+        """Return the absolute difference that minimises ``D`` between two intervals.
 
-    # A column without levels is a curve in a space of one or two coordinates. ``D`` is
-    # the squared distance there, in bandwidths.
+        Each interval is a pair ``(low, high)`` of arrays, and these are broadcast.
+        """
+        difference = second[0] - first[1]
+        np.maximum(difference, first[0] - second[1], out=difference)
+        return np.maximum(difference, 0.0, out=difference)
+
+    # A numeric column is embedded in Euclidean space, as a line or as a circle. ``D``
+    # is the squared distance in that space, in units of the bandwidth.
 
     def coordinates(self, x: Floats) -> Floats:
-        """Shape (coordinates, values)."""
+        """Return the embedding of the values, of shape (n_coordinates, n_values)."""
         return x[None]
 
     def tangent(self, x: Floats) -> Floats:
-        """The derivatives of the coordinates."""
+        """Return the embedding's derivative, of shape (n_coordinates, n_values)."""
         return np.ones((1, len(x)))
 
     def offset(self, difference: Floats) -> Floats:
-        """How far along the tangent a value is, given its difference from the foot."""
+        """Return the projection of a value onto the tangent at a query.
+
+        `difference` is the signed difference between the two. The result is the
+        regressor of a local linear fit.
+        """
         return difference
 
     def noise(self, bandwidth: float, shape: Any, rng: np.random.Generator) -> Floats:
-        """Draws from the kernel."""
+        """Return random draws from the kernel, centred at 0."""
         return bandwidth * rng.standard_normal(shape)
 
     def in_order(self, x: Floats) -> Floats:
-        """Sorted values, whose differences are all the gaps between neighbours."""
+        """Return sorted values whose differences are all the spacings of neighbours.
+
+        A periodic column repeats its first value at the end, one period later.
+        """
         return in_order(x)
 
     def sort_key(self, x: Floats) -> Floats:
+        """Return the key by which rows are sorted on this column."""
         return x
 
     def deviation(self, x: Floats, weights: Floats | None) -> float:
+        """Return the column's standard deviation, or 1 if it is categorical."""
         return 1.0
 
     def scale(self, x: Floats, weights: Floats | None, deviation: float) -> float:
-        """A spread that outliers do not inflate."""
+        """Return a scale that outliers do not inflate, or 1 if there are levels."""
         return 1.0
 
     @abstractmethod
     def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
-        """The lowest and the highest bandwidth worth trying."""
+        """Return the lowest and the highest bandwidth worth trying."""
 
     @abstractmethod
     def rate(self, bias_order: int, n_continuous: int) -> float:
-        """The exponent ``a`` for which the best bandwidth shrinks like ``n ** -a``."""
-
-    # A column's *sharpness* is ``decay * D`` on average over all pairs of rows.
+        """Return the exponent ``a`` for which the best bandwidth is ``O(n ** -a)``."""
 
     @abstractmethod
     def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
-        """All that `sharpness` needs to know of the column."""
+        """Return the column's dispersion, the statistic on which `sharpness` depends.
+
+        This is the standard deviation of a numeric column, and the mean of ``D`` over
+        all pairs of rows for a categorical one.
+        """
 
     @abstractmethod
-    def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats: ...
+    def sharpness(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+        """Return the mean of the exponent ``decay * D`` over all pairs of rows.
+
+        It is 0 for a column that is smoothed out, and is comparable between kinds.
+        """
 
     @abstractmethod
-    def sharpness_slope(self, bandwidth: Floats, spread: Floats) -> Floats:
-        """Its derivative by the log bandwidth."""
+    def sharpness_slope(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+        """Return the derivative of `sharpness` by the log bandwidth."""
 
     @abstractmethod
-    def at_sharpness(self, sharpness: Floats, spread: Floats) -> Floats: ...
+    def at_sharpness(self, exponent: Floats, dispersion: Floats) -> Floats:
+        """Return the bandwidth at which `sharpness` equals `exponent`."""
 
-    # A search moves in coordinates that are logarithmic where a column matters, but
-    # linear where it hardly does. In purely logarithmic ones the gradient vanishes
-    # there, and the column gets stuck. The ``knee`` is where one turns into the other.
-
-    @abstractmethod
-    def knee(self, x: Floats, deviation: float) -> float: ...
+    # The optimiser works in a search coordinate that is logarithmic in the bandwidth
+    # where a column matters, but linear where it hardly does. In a purely logarithmic
+    # one the gradient vanishes there, and the column gets stuck.
 
     @abstractmethod
-    def coordinate(self, bandwidth: Floats, knee: Floats) -> Floats: ...
+    def knee(self, x: Floats, deviation: float) -> float:
+        """Return the bandwidth where the search coordinate turns from log to linear."""
 
     @abstractmethod
-    def bandwidth_at(self, coordinate: Floats, knee: Floats) -> Floats: ...
+    def coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
+        """Return a bandwidth's search coordinate, which is 0 when it is smoothed out.
+
+        `transition` is the result of `knee`.
+        """
 
     @abstractmethod
-    def log_slope(self, bandwidth: Floats, knee: Floats) -> Floats:
-        """The derivative of the log bandwidth by the coordinate."""
+    def bandwidth_at(self, coordinate: Floats, transition: Floats) -> Floats:
+        """Return the bandwidth at a search coordinate."""
+
+    @abstractmethod
+    def log_slope(self, bandwidth: Floats, transition: Floats) -> Floats:
+        """Return the derivative of the log bandwidth by the search coordinate."""
 
 
 class Continuous(Kind):
-    """Numbers, dates and durations. The bandwidth is a standard deviation."""
+    """A column of numbers, dates or durations, with a Gaussian kernel.
 
-    name, on_line, removing = "continuous", True, np.inf
+    The bandwidth ``h`` is its standard deviation, and ``D = (difference / h) ** 2``.
+    """
+
+    name = "continuous"
+    on_line = True
+    removing = np.inf
 
     def check(self, bandwidth: float, column: Any) -> None:
         if not bandwidth > 0:
@@ -157,9 +202,9 @@ class Continuous(Kind):
     def decay(self, bandwidth: Floats) -> float:
         return 0.5
 
-    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
-        gap /= bandwidth
-        return np.square(gap, out=gap)
+    def distance(self, difference: Floats, bandwidth: Any) -> Floats:
+        difference /= bandwidth
+        return np.square(difference, out=difference)
 
     def deviation(self, x: Floats, weights: Floats | None) -> float:
         return sample_deviation(x, weights)
@@ -169,10 +214,11 @@ class Continuous(Kind):
 
     def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
         x = self.in_order(x)
-        # At the lowest, a row sees only its nearest. With ties those are the rows of
-        # equal x, and the next value must vanish.
+        # At the lower bound only a row's nearest neighbours have weight. With ties
+        # those are the rows of equal x, and the weight of the next value must vanish.
         lowest = 0.1 * rounding_step(x) or 0.3 * typical_gap(x) or deviation
-        return lowest, 1e3 * max(x[-1] - x[0], deviation)
+        highest = 1e3 * max(x[-1] - x[0], deviation)
+        return lowest, highest
 
     def rate(self, bias_order: int, n_continuous: int) -> float:
         return 1 / (2 * bias_order + n_continuous)
@@ -180,36 +226,39 @@ class Continuous(Kind):
     def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
         return deviation
 
-    def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats:
-        return (spread / bandwidth) ** 2
+    def sharpness(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+        return (dispersion / bandwidth) ** 2
 
-    def sharpness_slope(self, bandwidth: Floats, spread: Floats) -> Floats:
-        return -2 * self.sharpness(bandwidth, spread)
+    def sharpness_slope(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+        return -2 * self.sharpness(bandwidth, dispersion)
 
-    def at_sharpness(self, sharpness: Floats, spread: Floats) -> Floats:
-        return spread / np.sqrt(sharpness)
+    def at_sharpness(self, exponent: Floats, dispersion: Floats) -> Floats:
+        return dispersion / np.sqrt(exponent)
 
     def knee(self, x: Floats, deviation: float) -> float:
         return deviation
 
-    def coordinate(self, bandwidth: Floats, knee: Floats) -> Floats:
-        return np.log1p((knee / bandwidth) ** 2) / 2
+    def coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
+        return np.log1p((transition / bandwidth) ** 2) / 2
 
-    def bandwidth_at(self, coordinate: Floats, knee: Floats) -> Floats:
-        return knee / np.sqrt(np.expm1(2 * coordinate))
+    def bandwidth_at(self, coordinate: Floats, transition: Floats) -> Floats:
+        return transition / np.sqrt(np.expm1(2 * coordinate))
 
-    def log_slope(self, bandwidth: Floats, knee: Floats) -> Floats:
-        return -1 - (bandwidth / knee) ** 2
+    def log_slope(self, bandwidth: Floats, transition: Floats) -> Floats:
+        return -1 - (bandwidth / transition) ** 2
 
 
 class Periodic(Continuous):
-    """Values from 0 to the period, on a circle. ``D`` is measured along the chord.
+    """A column of values from 0 to the period, with a von Mises kernel.
 
-    That makes the kernel von Mises's, which is the normal one when it is narrow.
+    The values lie on a circle, and ``D`` is the squared chord between them, in units
+    of the bandwidth. A narrow kernel is nearly Gaussian.
     """
 
-    name, on_line = "periodic", False
-    declared_by, has_setting = "periodic_features", True
+    name = "periodic"
+    on_line = False
+    declaring_parameter = "periodic_features"
+    takes_setting = True
 
     @property
     def period(self) -> float:
@@ -217,18 +266,23 @@ class Periodic(Continuous):
 
     @property
     def radius(self) -> float:
+        """The radius of the circle whose circumference is the period."""
         return self.period / (2 * np.pi)
 
-    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
-        gap /= 2 * self.radius
-        chord = np.multiply(np.sin(gap, out=gap), 2 * self.radius, out=gap)
+    def distance(self, difference: Floats, bandwidth: Any) -> Floats:
+        difference /= 2 * self.radius
+        chord = np.multiply(
+            np.sin(difference, out=difference), 2 * self.radius, out=difference
+        )
         return super().distance(chord, bandwidth)
 
     def least_gap(
         self, first: tuple[Floats, ...], second: tuple[Floats, ...]
     ) -> Floats:
-        widest = np.maximum(second[1] - first[0], first[1] - second[0])
-        return np.minimum(super().least_gap(first, second), self.period - widest)
+        max_difference = np.maximum(second[1] - first[0], first[1] - second[0])
+        return np.minimum(
+            super().least_gap(first, second), self.period - max_difference
+        )
 
     def coordinates(self, x: Floats) -> Floats:
         angle = x / self.radius
@@ -242,33 +296,43 @@ class Periodic(Continuous):
         return self.radius * np.sin(difference / self.radius)
 
     def noise(self, bandwidth: float, shape: Any, rng: np.random.Generator) -> Floats:
-        return self.radius * rng.vonmises(0.0, (self.radius / bandwidth) ** 2, shape)
+        concentration = (self.radius / bandwidth) ** 2
+        return self.radius * rng.vonmises(0.0, concentration, shape)
 
     def in_order(self, x: Floats) -> Floats:
         x = in_order(x)
         return np.append(x, x[0] + self.period)
 
     def deviation(self, x: Floats, weights: Floats | None) -> float:
-        first, second = (sample_deviation(c, weights) for c in self.coordinates(x))
-        return float(np.hypot(first, second))
+        of_cosine, of_sine = (
+            sample_deviation(coordinate, weights) for coordinate in self.coordinates(x)
+        )
+        return float(np.hypot(of_cosine, of_sine))
 
     def scale(self, x: Floats, weights: Floats | None, deviation: float) -> float:
         return deviation
 
     def sort_key(self, x: Floats) -> Floats:
-        # A start one radian from the mean is at no value of a symmetric column.
+        # The circle is cut one radian from the mean, where no value of a symmetric
+        # column lies.
         return (x - self.direction(x) - self.radius) % self.period
 
     def direction(self, x: Floats) -> float:
-        """The value towards which the rows lie on average, or 0 if they balance."""
-        mean = np.exp(1j * x / self.radius).mean()
-        return float(self.radius * np.angle(mean) % self.period) * (abs(mean) > 1e-7)
+        """Return the circular mean of the values, or 0 if they balance out."""
+        resultant = np.exp(1j * x / self.radius).mean()
+        if abs(resultant) <= 1e-7:
+            return 0.0
+        return float(self.radius * np.angle(resultant) % self.period)
 
 
 class Categorical(Kind):
-    """Levels, whose kernel is ``lambda ** D``. A NaN is at no distance from any."""
+    """A column of level codes, with the kernel ``lambda ** D``.
 
-    has_levels, removing = True, 1.0
+    The bandwidth is lambda. A NaN is at distance 0 from every level.
+    """
+
+    has_levels = True
+    removing = 1.0
 
     def check(self, bandwidth: float, column: Any) -> None:
         if not 0 <= bandwidth <= 1:
@@ -289,52 +353,60 @@ class Categorical(Kind):
     def rate(self, bias_order: int, n_continuous: int) -> float:
         return bias_order / (2 * bias_order + n_continuous)
 
-    def sharpness(self, bandwidth: Floats, spread: Floats) -> Floats:
-        return spread * self.decay(bandwidth)
+    def sharpness(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+        return dispersion * self.decay(bandwidth)
 
-    def sharpness_slope(self, bandwidth: Floats, spread: Floats) -> Floats:
-        return -spread
+    def sharpness_slope(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+        return -dispersion
 
-    def at_sharpness(self, sharpness: Floats, spread: Floats) -> Floats:
-        return np.exp(-sharpness / spread)
+    def at_sharpness(self, exponent: Floats, dispersion: Floats) -> Floats:
+        return np.exp(-exponent / dispersion)
 
     def knee(self, x: Floats, deviation: float) -> float:
         return float(0.1 / (x.max() + 1))
 
-    def coordinate(self, bandwidth: Floats, knee: Floats) -> Floats:
-        return np.log((1 + knee) / (bandwidth + knee))
+    def coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
+        return np.log((1 + transition) / (bandwidth + transition))
 
-    def bandwidth_at(self, coordinate: Floats, knee: Floats) -> Floats:
-        return (1 + knee) * np.exp(-coordinate) - knee
+    def bandwidth_at(self, coordinate: Floats, transition: Floats) -> Floats:
+        return (1 + transition) * np.exp(-coordinate) - transition
 
-    def log_slope(self, bandwidth: Floats, knee: Floats) -> Floats:
-        return -1 - knee / bandwidth
+    def log_slope(self, bandwidth: Floats, transition: Floats) -> Floats:
+        return -1 - transition / bandwidth
 
 
 class Unordered(Categorical):
-    name, declared_by, has_order = "unordered", "categorical_features", False
+    """A nominal column, for which ``D`` is 0 within a level and 1 between levels."""
 
-    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
-        return np.greater(gap, 0, out=gap)
+    name = "unordered"
+    declaring_parameter = "categorical_features"
+    has_order = False
+
+    def distance(self, difference: Floats, bandwidth: Any) -> Floats:
+        return np.greater(difference, 0, out=difference)
 
     def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
-        shares = _shares(x, weights)
+        shares = _level_shares(x, weights)
         return float(1 - shares @ shares) or 1.0
 
 
 class Ordered(Categorical):
-    name, declared_by = "ordered", "ordered_features"
+    """An ordinal column, for which ``D`` is the difference between two ranks."""
 
-    def distance(self, gap: Floats, bandwidth: Any) -> Floats:
-        return np.fmax(gap, 0.0, out=gap)
+    name = "ordered"
+    declaring_parameter = "ordered_features"
+
+    def distance(self, difference: Floats, bandwidth: Any) -> Floats:
+        return np.fmax(difference, 0.0, out=difference)
 
     def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
-        below = _shares(x, weights).cumsum()[:-1]
-        return float(2 * below @ (1 - below)) or 1.0
+        cdf = _level_shares(x, weights).cumsum()[:-1]
+        return float(2 * cdf @ (1 - cdf)) or 1.0
 
 
-def _shares(levels: Floats, weights: Floats | None) -> Floats:
-    totals = np.bincount(levels.astype(np.intp), weights)
+def _level_shares(codes: Floats, weights: Floats | None) -> Floats:
+    """Return each level's share of the total weight."""
+    totals = np.bincount(codes.astype(np.intp), weights)
     return np.asarray(totals / totals.sum())
 
 
@@ -344,11 +416,12 @@ KINDS: dict[str, type[Kind]] = {
 
 
 def numeric_kind(period: float) -> Continuous:
+    """Return the periodic kind with this period, or the continuous one if it is inf."""
     return Continuous() if period == np.inf else Periodic(float(period))
 
 
 def between_levels(kind: Kind, n_levels: int) -> Floats:
-    """``D`` for every pair of levels."""
+    """Return ``D`` for every pair of levels, of shape (n_levels, n_levels)."""
     levels = np.arange(n_levels, dtype=np.float64)
     return kind.distance(np.abs(levels[:, None] - levels), None)
 
@@ -358,63 +431,80 @@ class Kinds(tuple[Kind, ...]):
 
     @cached_property
     def has_levels(self) -> Mask:
+        """A mask of the categorical columns."""
         return np.array([kind.has_levels for kind in self], dtype=bool)
 
     @cached_property
     def on_line(self) -> Mask:
+        """A mask of the columns on the real line: neither categorical nor periodic."""
         return np.array([kind.on_line for kind in self], dtype=bool)
 
     @cached_property
     def has_slope(self) -> Mask:
+        """A mask of the numeric columns, along which a local fit can have a slope."""
         return ~self.has_levels
 
     @cached_property
     def periods(self) -> Floats:
+        """The period of each column, which is infinite unless it is periodic."""
         return np.array([kind.period for kind in self])
 
     @cached_property
     def wraps(self) -> Mask:
+        """A mask of the periodic columns."""
         return np.isfinite(self.periods)
 
     @cached_property
     def owners(self) -> Indices:
-        """The column of each of the `coordinates`."""
-        return np.arange(len(self)).repeat(self.has_slope * (1 + self.wraps))
+        """The column to which each coordinate of the embedding belongs."""
+        n_coordinates = np.where(self.has_levels, 0, 1 + self.wraps)
+        return np.arange(len(self)).repeat(n_coordinates)
 
     def coordinates(self, points: Floats) -> Floats:
-        """Those of the columns without levels, in a new array (rows, coordinates)."""
-        found = points[:, self.owners]
+        """Return the Euclidean embedding of the numeric columns, in a new array.
+
+        Its shape is (n_rows, n_coordinates). A continuous column has one coordinate,
+        and a periodic column has two.
+        """
+        embedded = points[:, self.owners]
         for column in np.flatnonzero(self.wraps).tolist():
-            found[:, self.owners == column] = (
-                self[column].coordinates(points[:, column]).T
-            )
-        return found
+            on_circle = self[column].coordinates(points[:, column])
+            embedded[:, self.owners == column] = on_circle.T
+        return embedded
 
     @property
     def is_line(self) -> bool:
-        """Whether there is a single column, and that is on a line."""
+        """Whether there is exactly one column, and it lies on the real line."""
         return len(self) == 1 and self[0].on_line
 
     @property
     def names(self) -> list[str]:
+        """The name of each column's kind."""
         return [kind.name for kind in self]
 
     @property
     def removing(self) -> Floats:
+        """The bandwidth at which each column is smoothed out."""
         return np.array([kind.removing for kind in self])
 
     def take(self, columns: Indices | Mask) -> "Kinds":
+        """Return the kinds of the selected columns."""
         return Kinds(self[column] for column in np.arange(len(self))[columns])
 
     def apply(self, method: str, *arrays: Floats) -> Floats:
-        """One of `Kind`'s methods, on arrays that have an entry for each column."""
+        """Return the result of the named method of `Kind` for each column.
+
+        Each of the `arrays` is an argument of the method, of shape (n_columns,).
+        """
         result = np.empty(len(self))
         for kind, columns in self._groups.items():
-            result[columns] = getattr(kind, method)(*[a[columns] for a in arrays])
+            arguments = [array[columns] for array in arrays]
+            result[columns] = getattr(kind, method)(*arguments)
         return result
 
     @cached_property
     def _groups(self) -> dict[Kind, Indices]:
+        """The positions of the columns of each distinct kind."""
         return {kind: np.flatnonzero([k == kind for k in self]) for kind in set(self)}
 
 

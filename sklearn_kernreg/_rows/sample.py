@@ -12,10 +12,20 @@ from .statistics import mean_and_deviation, quantiles, tidy
 
 @dataclass(frozen=True)
 class Sample:
-    """``points`` (n, d) of the given ``kinds``, ``y`` (n, k) and positive weights.
+    """Training rows, encoded as numbers.
 
-    ``row_weights`` is None when all rows weigh the same. ``groups`` numbers the sets of
-    rows that share their errors, and is None if there are none.
+    Attributes
+    ----------
+    kinds : Kinds
+        The kind of each column of X.
+    points : ndarray of shape (n_rows, n_columns)
+        The encoded X.
+    y : ndarray of shape (n_rows, n_outputs)
+        The responses. For a density, ``n_outputs`` is 0.
+    row_weights : ndarray of shape (n_rows,) or None
+        Positive sample weights. None if they are all equal.
+    groups : ndarray of shape (n_rows,) or None
+        Codes of the groups of rows with correlated errors. None if there are none.
     """
 
     kinds: Kinds
@@ -26,7 +36,7 @@ class Sample:
 
     @classmethod
     def of_curve(cls, x: Floats, y: Floats, weights: Floats | None = None) -> "Sample":
-        """One continuous column and one response."""
+        """Return a sample of one continuous column and one response, each (n_rows,)."""
         return cls(LINE, x[:, None], y[:, None], tidy(weights))
 
     def __len__(self) -> int:
@@ -34,12 +44,14 @@ class Sample:
 
     @property
     def weights(self) -> Floats:
+        """The weight of each row: a read-only array of ones if they are all equal."""
         if self.row_weights is None:
             return np.broadcast_to(1.0, len(self))
         return self.row_weights
 
     @property
     def total_weight(self) -> float:
+        """The sum of `weights`."""
         return float(len(self) if self.row_weights is None else self.row_weights.sum())
 
     @property
@@ -49,56 +61,74 @@ class Sample:
 
     @property
     def times(self) -> Indices:
-        """A row is left out with those whose time is within a gap of its own."""
+        """The position of each row for cross-validation: its group, or else its index.
+
+        A row is left out together with all rows within ``gap`` positions of it.
+        """
         return np.arange(len(self)) if self.groups is None else self.groups
 
     @cached_property
     def varies(self) -> Mask:
-        """Which columns hold more than one value."""
+        """A mask of the columns that hold more than one value."""
         points = self.points
-        if (at_ends := points[0] != points[-1]).all():
-            return np.asarray(at_ends)
+        # The first and last rows usually decide, which saves a pass over the data.
+        ends_differ = points[0] != points[-1]
+        if ends_differ.all():
+            return np.asarray(ends_differ)
         return points.max(axis=0) > points.min(axis=0)
 
     def take(self, rows: Indices) -> "Sample":
+        """Return a sample of the selected rows, with their weights normalised again."""
         weights = None if self.row_weights is None else self.row_weights[rows]
+        # Taking from the transpose keeps each column contiguous.
         points = self.points.T.take(rows, axis=1).T
         groups = None if self.groups is None else self.groups[rows]
         y = self.y.take(rows, axis=0)
         return Sample(self.kinds, points, y, tidy(weights), groups)
 
     def of_columns(self, columns: Mask) -> "Sample":
+        """Return a sample of the selected columns of X."""
         if columns.all():
             return self
         points = np.asfortranarray(self.points[:, columns])
         return replace(self, kinds=self.kinds.take(columns), points=points)
 
     def with_y(self, y: Floats) -> "Sample":
+        """Return the same rows with other responses, of shape (n_rows, n_outputs)."""
         return replace(self, y=y)
 
     def standardised(self) -> tuple["Sample", Floats, Floats]:
-        """The rows with y of mean 0 and variance 1 (or 0), its mean, and its scale."""
-        stats = [mean_and_deviation(column, self.row_weights) for column in self.y.T]
-        mean, deviation = np.transpose(stats)
-        standard = self.y - mean
-        standard /= np.where(deviation > 0, deviation, 1.0)
-        return self.with_y(standard), mean, deviation
+        """Return the sample with y standardised, and y's mean and standard deviation.
+
+        Both have shape (n_outputs,). A constant response becomes 0.
+        """
+        moments = [mean_and_deviation(column, self.row_weights) for column in self.y.T]
+        mean, deviation = np.transpose(moments)
+        standardised_y = self.y - mean
+        standardised_y /= np.where(deviation > 0, deviation, 1.0)
+        return self.with_y(standardised_y), mean, deviation
 
     def scored_weights(self, trim: float, rows: Indices | None = None) -> Floats | None:
-        """The weights, with zeros in each continuous column's two ``trim`` tails.
+        """Return each row's weight in the cross-validation loss, or None if equal.
 
-        They are also zero outside ``rows``, if those are given.
+        Parameters
+        ----------
+        trim : float
+            The share of each tail of every continuous column that gets zero weight.
+        rows : ndarray of int, default=None
+            If given, all other rows get zero weight too.
         """
         if trim == 0 and rows is None:
             return self.row_weights
-        inside = np.zeros(len(self), dtype=bool)
-        inside[slice(None) if rows is None else rows] = True
-        for x in self.points.T[self.kinds.on_line] if trim else ():
-            low, high = quantiles(x, self.row_weights, [trim, 1 - trim])
-            inside &= (low <= x) & (x <= high)
-        if not inside.any():
+        is_scored = np.zeros(len(self), dtype=bool)
+        is_scored[slice(None) if rows is None else rows] = True
+        if trim:
+            for x in self.points.T[self.kinds.on_line]:
+                low, high = quantiles(x, self.row_weights, [trim, 1 - trim])
+                is_scored &= (low <= x) & (x <= high)
+        if not is_scored.any():
             raise ValueError(
                 f"trim={trim} leaves no row to score: each lies in a tail of some "
                 "continuous column. Use a smaller trim."
             )
-        return self.weights * inside
+        return self.weights * is_scored

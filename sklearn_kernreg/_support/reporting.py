@@ -15,8 +15,11 @@ from .threads import chunks, serial_blas
 from .types import Batches, Floats
 
 _PACKAGE = __name__.partition(".")[0]
+# Queries are evaluated this many at a time, which bounds the memory that they need.
 _ROWS_PER_CHUNK = 2**15
-_held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
+_recorded_warnings: ContextVar[list[Warning] | None] = ContextVar(
+    "recorded_warnings", default=None
+)
 
 
 class ThinDataWarning(UserWarning):
@@ -32,31 +35,40 @@ class SlowFitWarning(UserWarning):
 
 
 class Bar(Protocol):
+    """The part of tqdm's interface that the package uses."""
+
     def update(self, n: int = 1, /) -> Any: ...
 
 
-class _NoBar:
+class _SilentBar:
+    """A progress bar that shows nothing."""
+
     def update(self, n: int = 1, /) -> None:
         pass
 
 
-class _ShownBar(tqdm):
+class _TqdmBar(tqdm):
+    """A tqdm progress bar that needs no extra thread or multiprocessing lock."""
+
     # tqdm otherwise starts a thread that outlives the bar.
     monitor_interval = 0
 
 
-# Its own lock is one between processes. Making it fixes their start method, and a child
-# that dies holding it leaves the parent waiting for ever.
-_ShownBar.set_lock(threading.RLock())
+# tqdm's default lock is a multiprocessing one. Creating it fixes the start method of
+# processes, and a child that dies holding it leaves the parent waiting for ever.
+_TqdmBar.set_lock(threading.RLock())
 
 
 def progress(
     verbose: int, label: str, total: int | None, unit: str, delay: float = 0.0
 ) -> AbstractContextManager[Bar]:
-    """A bar on standard error, shown if ``verbose`` after ``delay`` seconds."""
+    """Return a context manager for a progress bar on standard error.
+
+    The bar appears only if `verbose` is set, and only after `delay` seconds.
+    """
     if not verbose:
-        return nullcontext(_NoBar())
-    return _ShownBar(desc=label, total=total, unit=f" {unit}", delay=delay)
+        return nullcontext(_SilentBar())
+    return _TqdmBar(desc=label, total=total, unit=f" {unit}", delay=delay)
 
 
 def collect(
@@ -65,51 +77,67 @@ def collect(
     verbose: int = 0,
     label: str = "Predicting",
 ) -> Floats:
-    """Put batches of answers back in the queries' order, with a bar if that is slow."""
+    """Return an array of the given shape, filled from batches of results.
+
+    Each batch holds the indices of some queries, and the results for them. With
+    `verbose`, a progress bar appears if this takes more than a second.
+    """
     result = np.empty(shape)
     with progress(verbose, label, shape[0], "rows", delay=1.0) as bar:
-        for rows, answers in batches:
-            result[rows] = answers
-            bar.update(len(answers))
+        for rows, values in batches:
+            result[rows] = values
+            bar.update(len(values))
     return result
 
 
 def collect_chunks(
-    answer: Callable[[slice], Floats], shape: tuple[int, ...], verbose: int
+    evaluate: Callable[[slice], Floats], shape: tuple[int, ...], verbose: int
 ) -> Floats:
-    """Gather ``answer(rows)`` for slices of the queries, which bounds its memory."""
+    """Return an array of the given shape, filled by calling ``evaluate(rows)``.
+
+    The queries are passed one slice at a time, which bounds the memory in use.
+    """
     with serial_blas():
-        batches = ((rows, answer(rows)) for rows in chunks(shape[0], _ROWS_PER_CHUNK))
+        batches = ((rows, evaluate(rows)) for rows in chunks(shape[0], _ROWS_PER_CHUNK))
         return collect(batches, shape, verbose)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the first caller outside this package."""
-    if (held := _held.get()) is not None:
-        held.append(category(message))
+    """Issue a warning, attributed to the first caller outside this package."""
+    recorded = _recorded_warnings.get()
+    if recorded is not None:
+        recorded.append(category(message))
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager
 def holding_warnings() -> Iterator[list[Warning]]:
-    """Collect this thread's calls to `warn`; ``catch_warnings`` is not thread-safe."""
-    held: list[Warning] = []
-    token = _held.set(held)
+    """Yield a list that records this thread's calls to `warn`, instead of warning.
+
+    ``warnings.catch_warnings`` would not be thread-safe.
+    """
+    recorded: list[Warning] = []
+    token = _recorded_warnings.set(recorded)
     try:
-        yield held
+        yield recorded
     finally:
-        _held.reset(token)
+        _recorded_warnings.reset(token)
 
 
 @contextmanager
 def without(category: type[Warning]) -> Iterator[None]:
-    """Drop this thread's calls to `warn` for one category, and pass on the others."""
-    with holding_warnings() as held:
+    """Suppress this thread's calls to `warn` for one category.
+
+    Warnings of other categories are issued when the context ends.
+    """
+    with holding_warnings() as recorded:
         yield
-    for warning in held:
+    for warning in recorded:
         if not isinstance(warning, category):
             warn(str(warning), type(warning))

@@ -1,4 +1,4 @@
-"""Threads for the tile loops, with BLAS kept out of their way."""
+"""Thread pools for the loops over tiles, and a limit on the threads of BLAS."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -15,39 +15,46 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _lock = threading.RLock()
-_thread = threading.local()
+_thread_state = threading.local()
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas_controller() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread: tiles are too small for more, and sums then repeat.
+    """Limit BLAS to one thread within the context.
 
-    With most builds the limit is process-wide. A caller that finds it in place leaves
-    it alone, so overlapping threads cannot restore each other's temporary setting.
+    Tiles are too small to gain from more, and one thread makes sums reproducible. With
+    most builds the limit is process-wide. A caller that finds it in place leaves it
+    alone, so overlapping threads cannot restore each other's temporary setting.
     """
-    if getattr(_thread, "inside", False):
+    if getattr(_thread_state, "in_serial_blas", False):
         yield
         return
     with ExitStack() as stack:
         with _lock:
-            if any(library.num_threads != 1 for library in _blas().lib_controllers):
-                stack.enter_context(_blas().limit(limits=1))
-        _thread.inside = True
+            if any(
+                library.num_threads != 1
+                for library in _blas_controller().lib_controllers
+            ):
+                stack.enter_context(_blas_controller().limit(limits=1))
+        _thread_state.in_serial_blas = True
         try:
             yield
         finally:
-            _thread.inside = False
+            _thread_state.in_serial_blas = False
             with _lock:
                 stack.close()
 
 
 def count_threads(n_jobs: int | None) -> int:
-    """``n_jobs`` on this machine. joblib's own count is that of a backend's workers."""
+    """Return the number of threads that `n_jobs` means on this machine.
+
+    joblib's ``effective_n_jobs`` would count the workers of its active backend instead.
+    """
     count: int = n_jobs or get_active_backend()[1] or 1
     return count if count > 0 else max(int(cpu_count()) + 1 + count, 1)
 
@@ -73,5 +80,5 @@ def map_in_order(
 
 
 def chunks(length: int, size: int) -> list[slice]:
-    """Cut ``range(length)`` into slices of ``size``; the last may be shorter."""
+    """Return slices of length `size` that cover `length`. The last may be shorter."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]

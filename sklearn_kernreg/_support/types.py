@@ -9,5 +9,5 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-# Some queries' numbers, and the answers to those queries.
+# Each batch is the indices of some queries, and the results for those queries.
 Batches = Iterator[tuple[Indices | slice, Floats]]

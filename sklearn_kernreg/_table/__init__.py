@@ -1,1 +1,1 @@
-"""The user's table as numbers and kinds. No other layer reads data frames."""
+"""Conversion of the user's table to numbers. No other layer reads data frames."""

@@ -1,4 +1,4 @@
-"""Known limits of continuous columns."""
+"""Reading the ``bounds`` parameter: the known limits of continuous columns."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,21 +9,26 @@ import pandas as pd
 from .._support.parameters import is_number, reject
 from .._support.types import Floats
 from .description import Column, by_column, kinds_of
-from .encoding import encode
+from .encoding import encode_column
 
-# Each bounded column multiplies the number of mirror images of a query.
+# Each bounded column multiplies the number of reflections of a query.
 MOST_BOUNDED = 6
-_FORMS = "None, a pair (low, high), one pair per column, or a dict of pairs by column"
+_ALLOWED_FORMS = (
+    "None, a pair (low, high), one pair per column, or a dict of pairs by column"
+)
 
 
 def read_bounds(bounds: Any, columns: list[Column], points: Floats) -> Floats:
-    """Shape (d, 2), infinite where there is no limit. The rows must lie within.
+    """Return each column's lower and upper limit, of shape (n_columns, 2).
 
-    A periodic column is given the ends of its turn.
+    A limit is infinite where there is none, and a periodic column has the limits 0 and
+    its period. Raise ValueError if any of the encoded `points` lies outside.
     """
-    limits, kinds = np.tile([-np.inf, np.inf], (len(columns), 1)), kinds_of(columns)
-    limits[kinds.wraps, 0], limits[kinds.wraps, 1] = 0.0, kinds.periods[kinds.wraps]
-    for position, pair in _pairs(bounds, columns).items():
+    kinds = kinds_of(columns)
+    limits = np.tile([-np.inf, np.inf], (len(columns), 1))
+    limits[kinds.wraps, 0] = 0.0
+    limits[kinds.wraps, 1] = kinds.periods[kinds.wraps]
+    for position, pair in _bounds_by_position(bounds, columns).items():
         if pair is None:
             continue
         if kinds.wraps[position]:
@@ -32,23 +37,26 @@ def read_bounds(bounds: Any, columns: list[Column], points: Floats) -> Floats:
                 "for bounds to limit. Give bounds for other columns alone, as a dict."
             )
         if not _is_pair(pair):
-            reject("bounds", _FORMS, bounds)
-        column, x = columns[position], points[:, position]
-        for side, end in enumerate(pair):
-            if end is not None:
-                limits[position, side] = _read_end(end, column)
+            reject("bounds", _ALLOWED_FORMS, bounds)
+        column = columns[position]
+        for side, bound in enumerate(pair):
+            if bound is not None:
+                limits[position, side] = _read_bound(bound, column)
         low, high = limits[position]
         if not low < high:
             reject(f"The bounds of column {column['name']!r}", "low, then high", pair)
-        if outside := np.count_nonzero((x < low) | (x > high)):
+        x = points[:, position]
+        n_outside = np.count_nonzero((x < low) | (x > high))
+        if n_outside:
             raise ValueError(
-                f"Column {column['name']!r} has {outside} value(s) outside its "
+                f"Column {column['name']!r} has {n_outside} value(s) outside its "
                 f"bounds {pair!r}."
             )
-    if (count := np.isfinite(limits).any(axis=1).sum()) > MOST_BOUNDED:
+    n_bounded = np.isfinite(limits).any(axis=1).sum()
+    if n_bounded > MOST_BOUNDED:
         raise ValueError(
             f"A density can have at most {MOST_BOUNDED} columns with bounds or with a "
-            f"period; got {count}."
+            f"period; got {n_bounded}."
         )
     return limits
 
@@ -63,21 +71,25 @@ def _is_pair(value: Any) -> bool:
     return _is_sequence(value) and len(value) == 2 and not any(map(_is_sequence, value))
 
 
-def _pairs(bounds: Any, columns: list[Column]) -> dict[int, Any]:
+def _bounds_by_position(bounds: Any, columns: list[Column]) -> dict[int, Any]:
+    """Return the user's pair of bounds, or None, by column position."""
     if bounds is None or _is_pair(bounds):
         return dict.fromkeys(range(len(columns)), bounds)
-    listed = _is_sequence(bounds) and len(bounds) == len(columns)
-    if not (listed or isinstance(bounds, Mapping)):
-        reject("bounds", _FORMS, bounds)
+    is_one_per_column = _is_sequence(bounds) and len(bounds) == len(columns)
+    if not (is_one_per_column or isinstance(bounds, Mapping)):
+        reject("bounds", _ALLOWED_FORMS, bounds)
     return by_column(bounds, columns, "bounds")
 
 
-def _read_end(end: Any, column: Column) -> float:
-    if is_number(end) and (column["unit"] != "date" or np.isinf(end)):
-        return float(end)
+def _read_bound(bound: Any, column: Column) -> float:
+    """Return one bound, which may be a date or a duration, encoded like its column."""
+    if is_number(bound) and (column["unit"] != "date" or np.isinf(bound)):
+        return float(bound)
     try:
-        return float(encode(pd.Series([end], name=column["name"]), column)[0])
+        return float(encode_column(pd.Series([bound], name=column["name"]), column)[0])
     except ValueError:
         reject(
-            f"A bound of column {column['name']!r}", f"a {column['unit']} or None", end
+            f"A bound of column {column['name']!r}",
+            f"a {column['unit']} or None",
+            bound,
         )

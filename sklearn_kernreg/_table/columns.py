@@ -11,24 +11,39 @@ from .._support.parameters import is_integer, is_option, reject
 from .._support.reporting import warn
 from .contents import contents
 from .description import Column, position_of, warn_if_ambiguous
-from .doubts import check_levels, check_numbers, check_text
-from .encoding import factorize, plain
+from .encoding import factorize, to_builtin
+from .input_warnings import check_levels, check_numbers, check_text
 from .periods import read_period
 from .times import as_dates
 
 
 def describe_column(
-    values: pd.Series, declared: Kind | None, inferred: set[type]
+    values: pd.Series, declared: Kind | None, inferable: set[type]
 ) -> Column:
-    name, kind = plain(values.name), declared or _infer_kind(values, inferred)
+    """Return the description of a training column: its kind, unit and levels.
+
+    Parameters
+    ----------
+    values : Series of shape (n_rows,)
+        The column.
+    declared : Kind or None
+        The kind that the estimator's parameters give it, if any.
+    inferable : set of type
+        The categorical kinds that may be inferred from the column's dtype.
+    """
+    name = to_builtin(values.name)
+    kind = declared or _infer_kind(values, inferable)
     if isinstance(kind, Periodic):
         kind = Periodic(read_period(values, name, kind.setting))
-    unit, origin = ("level", 0) if kind.has_levels else _unit_and_origin(values)
-    levels = []
     if kind.has_levels:
+        unit = "level"
+        origin = 0
         levels = ordered_levels(values) if kind.has_order else factorize(values)[1]
         if not (declared or kind.has_order):
             check_levels(name, levels, len(values))
+    else:
+        unit, origin = _unit_and_origin(values)
+        levels = []
     return Column(
         name=name,
         kind=kind.name,
@@ -39,40 +54,56 @@ def describe_column(
     )
 
 
-def declarations(estimator: Any, names: list[Any]) -> tuple[dict[int, Kind], set[type]]:
-    """The kinds that parameters give to columns, and those that dtypes may give."""
+def read_declared_kinds(
+    estimator: Any, names: list[Any]
+) -> tuple[dict[int, Kind], set[type]]:
+    """Return what an estimator's parameters say about the kinds of its columns.
+
+    Returns
+    -------
+    declared : dict of int to Kind
+        The kind of each column that a parameter lists, by position.
+    inferable : set of type
+        The kinds whose parameter is "from_dtype".
+    """
     declared: dict[int, Kind] = {}
-    inferred: set[type] = set()
-    for cls in KINDS.values():
-        value = getattr(estimator, cls.declared_by, None)
-        if not cls.has_setting and is_option(value, ["from_dtype"]):
-            inferred.add(cls)
+    inferable: set[type] = set()
+    for kind_class in KINDS.values():
+        value = getattr(estimator, kind_class.declaring_parameter, None)
+        if not kind_class.takes_setting and is_option(value, ["from_dtype"]):
+            inferable.add(kind_class)
             continue
-        for position, kind in _declared(cls, value, names).items():
-            if (first := declared.setdefault(position, kind)) is not kind:
+        for position, kind in _kinds_declared_by(kind_class, value, names).items():
+            first = declared.setdefault(position, kind)
+            if first is not kind:
                 raise ValueError(
-                    f"Column {names[position]!r} is in both {first.declared_by} and "
-                    f"{kind.declared_by}. List it in only one."
+                    f"Column {names[position]!r} is in both "
+                    f"{first.declaring_parameter} and {kind.declaring_parameter}. "
+                    "List it in only one."
                 )
-    return declared, inferred
+    return declared, inferable
 
 
-def _declared(cls: type[Kind], value: Any, names: list[Any]) -> dict[int, Kind]:
-    parameter = cls.declared_by
+def _kinds_declared_by(
+    kind_class: type[Kind], value: Any, names: list[Any]
+) -> dict[int, Kind]:
+    """Return the kinds, by column position, that one parameter's value declares."""
+    parameter = kind_class.declaring_parameter
     if value is None:
         return {}
-    if not cls.has_setting:
-        return dict.fromkeys(_positions(parameter, value, names), cls())
+    if not kind_class.takes_setting:
+        return dict.fromkeys(_listed_positions(parameter, value, names), kind_class())
     if not isinstance(value, Mapping):
         reject(
             parameter,
             "None, or a dict from column to period such as {'hour': 24}",
             value,
         )
-    return {position_of(key, names, parameter): cls(value[key]) for key in value}
+    return {position_of(key, names, parameter): kind_class(value[key]) for key in value}
 
 
-def _positions(parameter: str, value: Any, names: list[Any]) -> list[int]:
+def _listed_positions(parameter: str, value: Any, names: list[Any]) -> list[int]:
+    """Return the positions of the columns in a list of names, positions or booleans."""
     if np.ndim(value) != 1:
         allowed = "'from_dtype', None, or a list of names, of positions or of booleans"
         reject(parameter, allowed, value)
@@ -96,21 +127,24 @@ def _positions(parameter: str, value: Any, names: list[Any]) -> list[int]:
     return positions
 
 
-def _infer_kind(values: pd.Series, inferred: set[type]) -> Kind:
-    held = contents(values)
+def _infer_kind(values: pd.Series, inferable: set[type]) -> Kind:
+    """Return the kind of an undeclared column, after checking for misread input."""
+    value_type = contents(values)
     # Text that is missing in all these rows may be present in the queries.
-    is_blank = held == "number" and values.dtype.kind == "O" and values.isna().all()
-    if is_blank and Unordered in inferred:
+    is_all_missing = (
+        value_type == "number" and values.dtype.kind == "O" and values.isna().all()
+    )
+    if is_all_missing and Unordered in inferable:
         return Unordered()
-    if held == "category" and values.cat.ordered and Ordered in inferred:
+    if value_type == "category" and values.cat.ordered and Ordered in inferable:
         return Ordered()
-    if held == "text":
+    if value_type == "text":
         check_text(values)
-    elif held == "number":
+    elif value_type == "number":
         check_numbers(values)
-    if held in ("category", "text", "boolean") and Unordered in inferred:
+    if value_type in ("category", "text", "boolean") and Unordered in inferable:
         return Unordered()
-    if held == "text" or (held == "category" and _holds_text(values)):
+    if value_type == "text" or (value_type == "category" and _holds_text(values)):
         raise ValueError(
             f"Column {values.name!r} holds labels such as {values.dropna().iloc[0]!r}, "
             "but is in neither categorical_features nor ordered_features."
@@ -123,22 +157,27 @@ def _holds_text(values: pd.Series) -> bool:
 
 
 def _unit_and_origin(values: pd.Series) -> tuple[str, int]:
+    """Return the ``unit`` and ``origin`` of a numeric `Column`."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
-    held = contents(values)
-    if held == "date":
+    value_type = contents(values)
+    if value_type == "date":
         # Counting from the data's own start keeps the digits that tell rows apart.
         first = as_dates(values).min()
         seconds = first.astype("M8[s]").astype(np.int64)
-        return held, 0 if np.isnat(first) else int(seconds)
-    return "number" if held == "boolean" else held, 0
+        return value_type, 0 if np.isnat(first) else int(seconds)
+    unit = "number" if value_type == "boolean" else value_type
+    return unit, 0
 
 
 def ordered_levels(values: pd.Series, order_matters: bool = True) -> list[Any]:
-    """An ordered categorical's categories, or else the values, sorted."""
+    """Return the categories of an ordered categorical, or else the sorted values.
+
+    With `order_matters`, warn if text has to be put in alphabetical order.
+    """
     is_category = isinstance(values.dtype, pd.CategoricalDtype)
     if is_category and values.cat.ordered:
-        return [plain(level) for level in values.cat.categories]
+        return [to_builtin(level) for level in values.cat.categories]
     levels = [level for level in factorize(values)[1] if level is not None]
     advice = "Give the order with pandas.Categorical(..., categories, ordered=True)."
     try:

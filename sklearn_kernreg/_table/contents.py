@@ -1,4 +1,4 @@
-"""What a column holds, whichever dtype carries it."""
+"""The type of the values in a column, whichever dtype stores them."""
 
 import pandas as pd
 from pandas.api import types
@@ -19,7 +19,11 @@ _BY_INFERRED_TYPE = {
 
 
 def contents(values: pd.Series) -> str:
-    """One of "number", "date", "duration", "boolean", "category" and "text"."""
+    """Return "number", "date", "duration", "boolean", "category" or "text".
+
+    Columns of objects are inspected. Complex numbers and cells that are not scalars
+    are rejected.
+    """
     if isinstance(values.dtype, pd.CategoricalDtype):
         return "category"
     if values.dtype.kind in _BY_DTYPE_KIND:

@@ -1,4 +1,4 @@
-"""What ``fit`` learns about a column."""
+"""What ``fit`` learns about each column, and how parameters refer to columns."""
 
 from collections.abc import Mapping
 from typing import Any, TypedDict
@@ -11,11 +11,23 @@ from .._support.reporting import warn
 
 
 class Column(TypedDict):
-    """A plain dict, since models store it. ``kind`` and ``setting`` make its `Kind`.
+    """The description of a training column: a plain dict, since models store it.
 
-    ``unit`` is "number", "date" or "duration" for a continuous column, and "level"
-    otherwise. Dates count days from ``origin``, in seconds since 1970. A level's
-    number is its position in ``levels``, where None stands for a missing value.
+    Attributes
+    ----------
+    name : object
+        The column's name in a data frame, or else its position.
+    kind : str
+        The name of its `Kind`.
+    setting : object
+        The setting of its `Kind`: the period of a periodic column, or else None.
+    unit : {"number", "date", "duration", "level"}
+        What the encoded numbers stand for. Dates and durations are in days.
+    origin : int
+        The instant from which dates are counted, in seconds since 1970.
+    levels : list
+        The levels of a categorical column, whose codes are their positions here. None
+        stands for a missing value.
     """
 
     name: Any
@@ -27,15 +39,17 @@ class Column(TypedDict):
 
 
 def kind_of(column: Column) -> Kind:
+    """Return the `Kind` of a described column."""
     return KINDS[column["kind"]](column["setting"])
 
 
 def kinds_of(columns: list[Column]) -> Kinds:
+    """Return the `Kinds` of the described columns."""
     return Kinds(map(kind_of, columns))
 
 
 def position_of(key: Any, names: list[Any], parameter: str) -> int:
-    """The column that a parameter means by a name or a position."""
+    """Return the position of the column that `key` names, or else indexes."""
     if key in names:
         warn_if_ambiguous(key, names, parameter, "name")
         return names.index(key)
@@ -44,21 +58,29 @@ def position_of(key: Any, names: list[Any], parameter: str) -> int:
     raise ValueError(f"{parameter} names the unknown column {key!r}; X has {names}.")
 
 
-def warn_if_ambiguous(key: Any, names: list[Any], parameter: str, reading: str) -> None:
-    """Where columns are named by whole numbers, one of those can mean two columns."""
+def warn_if_ambiguous(
+    key: Any, names: list[Any], parameter: str, interpretation: str
+) -> None:
+    """Warn if an integer `key` is one column's name and another's position."""
     if is_integer(key) and key in names and 0 <= key < len(names) and names[key] != key:
         warn(
             f"In {parameter}, {key} could be the column named {key} or the column at "
-            f"position {key}. It is taken as the {reading}. To leave no doubt, give "
-            "the columns text for names, with X.rename(columns=str), and use those."
+            f"position {key}. It is taken as the {interpretation}. To leave no doubt, "
+            "give the columns text for names, with X.rename(columns=str), and use "
+            "those."
         )
 
 
 def by_column(value: Any, columns: list[Column], parameter: str) -> dict[int, Any]:
-    """By position, the entries of a dict by column or of a list with one per column."""
+    """Return a per-column parameter as a dict from column position to entry.
+
+    `value` maps names or positions to entries, or lists one entry for each column.
+    """
     if isinstance(value, Mapping | pd.Series):
         names = [column["name"] for column in columns]
-        return {position_of(key, names, parameter): v for key, v in value.items()}
+        return {
+            position_of(key, names, parameter): entry for key, entry in value.items()
+        }
     if len(value) != len(columns):
         reject(parameter, f"of length {len(columns)}, one entry per column", value)
     return dict(enumerate(value))

@@ -1,4 +1,4 @@
-"""One column's values as the numbers that kernel sums take."""
+"""Encoding one column's values as the numbers that the kernel sums take."""
 
 import re
 import unicodedata
@@ -14,93 +14,111 @@ from .description import Column, kind_of
 from .times import as_dates, as_durations, in_days
 
 # Colour codes, HTML tags, Markdown stars, and characters that do not print.
-_UNSEEN = re.compile(
+_MARKUP_AND_SPACES = re.compile(
     r"\x1b\[[\d;]*m|</?[a-z]+/?>|\*\*|[\s\x00-\x1f\u200b-\u200f\ufeff]"
 )
 
-GAPS_ARE_TAKEN = (
+MISSING_VALUES_ADVICE = (
     "AdaptiveKernelRegressor and AdaptiveCDFRegressor take missing values as they are."
 )
 
 
-class Gaps(ValueError):
-    """A column of numbers that has missing or infinite ones."""
+class NonFiniteNumbersError(ValueError):
+    """A column of numbers has missing or infinite values.
+
+    The table's reader gathers these errors, to advise on all such columns at once.
+    """
 
 
-def encode(values: pd.Series, column: Column, gaps: bool = False) -> Floats:
-    """Numbers, days, or level numbers with NaN for a level that is unknown.
+def encode_column(values: pd.Series, column: Column, allow_nan: bool = False) -> Floats:
+    """Return a column as floats: numbers, days, or the codes of its levels.
 
-    With ``gaps``, a missing number, date or ordered level is NaN too.
+    A level that was not seen in ``fit`` becomes NaN, with a warning. With `allow_nan`,
+    a missing number, date or ordered level becomes NaN too, instead of an error.
     """
     if kind_of(column).has_levels:
-        return _encode_levels(values, column, gaps)
-    numbers, name = _encode_continuous(values, column), f"Column {column['name']!r}"
-    if gaps:
+        return _encode_levels(values, column, allow_nan)
+    numbers = _encode_continuous(values, column)
+    name = f"Column {column['name']!r}"
+    if allow_nan:
         advice = "Make them NaN, which counts as missing, or drop those rows."
         check_finite(numbers[np.isinf(numbers)], name, advice)
-    elif fault := not_finite(numbers, name):
+    elif message := describe_non_finite(numbers, name):
         if column["unit"] == "number":
-            raise Gaps(fault)
+            raise NonFiniteNumbersError(message)
         raise ValueError(
-            f"{fault} Drop those rows, or fill them in with fillna. {GAPS_ARE_TAKEN}"
+            f"{message} Drop those rows, or fill them in with fillna. "
+            f"{MISSING_VALUES_ADVICE}"
         )
     return numbers
 
 
-def not_finite(values: Floats, name: str) -> str:
-    """A sentence that counts the missing and the infinite values, if there are any."""
+def describe_non_finite(values: Floats, name: str) -> str:
+    """Return a sentence that counts missing and infinite values, or "" if none are."""
     if np.isfinite(values).all():
         return ""
     counts = {
         "missing (NaN)": np.isnan(values).sum(),
         "infinite": np.isinf(values).sum(),
     }
-    found = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
-    return f"{name} has {found} value(s)."
+    summary = " and ".join(
+        f"{count} {label}" for label, count in counts.items() if count
+    )
+    return f"{name} has {summary} value(s)."
 
 
 def check_finite(values: Floats, name: str, advice: str) -> None:
-    if fault := not_finite(values, name):
-        raise ValueError(f"{fault} {advice}")
+    """Raise ValueError, ending with `advice`, if any value is missing or infinite."""
+    if message := describe_non_finite(values, name):
+        raise ValueError(f"{message} {advice}")
 
 
 def factorize(values: pd.Series) -> tuple[Indices, list[Any]]:
-    """Codes, and the levels as built-ins in order of appearance, None if missing."""
+    """Return each value's code, and the levels in order of appearance.
+
+    The levels are built-in Python objects, with None for a missing value.
+    """
     codes, uniques = pd.factorize(values, use_na_sentinel=False)
-    return codes, [None if pd.isna(level) else plain(level) for level in uniques]
+    return codes, [None if pd.isna(level) else to_builtin(level) for level in uniques]
 
 
 def level_numbers(values: pd.Series, levels: list[Any]) -> Floats:
-    """Each value's position in ``levels``, or NaN."""
-    codes, found = factorize(values)
-    number = {level: position for position, level in enumerate(levels)}
-    return np.array([number.get(level, np.nan) for level in found], dtype=float)[codes]
+    """Return each value's position in `levels` as a float, or NaN if it has none."""
+    codes, observed_levels = factorize(values)
+    code_of = {level: position for position, level in enumerate(levels)}
+    recoded = [code_of.get(level, np.nan) for level in observed_levels]
+    return np.array(recoded, dtype=float)[codes]
 
 
-def plain(value: Any) -> Any:
+def to_builtin(value: Any) -> Any:
+    """Return a NumPy scalar as a built-in Python object, and anything else as it is."""
     return value.item() if isinstance(value, np.generic) else value
 
 
-def spelling(level: Any) -> Any:
-    """A label without its case, spaces, markup, Unicode form and final full stop."""
+def normalise_label(level: Any) -> Any:
+    """Return a label without case, spaces, markup, Unicode form or final full stop."""
     if not isinstance(level, str):
         return level
-    text = _UNSEEN.sub("", unicodedata.normalize("NFKC", level))
+    text = _MARKUP_AND_SPACES.sub("", unicodedata.normalize("NFKC", level))
     return text.casefold().rstrip(".\u3002")
 
 
 def _encode_continuous(values: pd.Series, column: Column) -> Floats:
+    """Return numbers, dates or durations as floats, if their type is as in ``fit``."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
-    held, unit = contents(values), column["unit"]
-    if held != unit and (held, unit) != ("boolean", "number"):
+    value_type = contents(values)
+    unit = column["unit"]
+    if value_type != unit and (value_type, unit) != ("boolean", "number"):
         if values.isna().all():
             return np.full(len(values), np.nan)
         present = values.dropna()
-        example = next((v for v in present if isinstance(v, str)), present.iloc[0])
+        example = next(
+            (value for value in present if isinstance(value, str)), present.iloc[0]
+        )
         raise ValueError(
-            f"Column {column['name']!r} held {unit}s in fit, but now holds {held} "
-            f"values such as {example!r}. Convert it as it was then."
+            f"Column {column['name']!r} held {unit}s in fit, but now holds "
+            f"{value_type} values such as {example!r}. Convert it as it was then."
         )
     if unit == "date":
         return in_days(as_dates(values), column["origin"])
@@ -111,27 +129,31 @@ def _encode_continuous(values: pd.Series, column: Column) -> Floats:
     return np.asarray(values.to_numpy(dtype=np.float64, na_value=np.nan))
 
 
-def _encode_levels(values: pd.Series, column: Column, gaps: bool) -> Floats:
-    numbers, levels = level_numbers(values, column["levels"]), column["levels"]
-    if not np.isnan(numbers).any():
-        return numbers
-    unknown = factorize(values[np.isnan(numbers)])[1]
-    if gaps and not (unknown := [level for level in unknown if level is not None]):
-        return numbers
+def _encode_levels(values: pd.Series, column: Column, allow_nan: bool) -> Floats:
+    """Return the codes of a categorical column, and warn about unknown levels."""
+    levels = column["levels"]
+    codes = level_numbers(values, levels)
+    if not np.isnan(codes).any():
+        return codes
+    unknown = factorize(values[np.isnan(codes)])[1]
+    if allow_nan:
+        unknown = [level for level in unknown if level is not None]
+        if not unknown:
+            return codes
     if kind_of(column).has_order and None in unknown:
         raise ValueError(
             f"Ordered column {column['name']!r} has {values.isna().sum()} missing "
             "value(s), which have no place in its order. Drop those rows, or give them "
-            f"a level with fillna. {GAPS_ARE_TAKEN}"
+            f"a level with fillna. {MISSING_VALUES_ADVICE}"
         )
-    known = {spelling(level): level for level in levels}
+    level_by_label = {normalise_label(level): level for level in levels}
     hints = "".join(
-        f" Did {level!r} mean {known[spelling(level)]!r}?"
+        f" Did {level!r} mean {level_by_label[normalise_label(level)]!r}?"
         for level in unknown[:5]
-        if spelling(level) in known
+        if normalise_label(level) in level_by_label
     )
     warn(
         f"Column {column['name']!r} has {len(unknown)} level(s) not seen in fit, "
         f"such as {unknown[:5]}. The column is ignored for those rows.{hints}"
     )
-    return numbers
+    return codes

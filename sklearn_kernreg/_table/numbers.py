@@ -9,24 +9,26 @@ from sklearn.utils.validation import check_array
 
 from .._support.types import Floats
 from .contents import contents
-from .doubts import check_separator
 from .encoding import check_finite
 from .frames import to_pandas
+from .input_warnings import check_separator
 
 
 def require_response(estimator: BaseEstimator, y: Any) -> None:
+    """Raise scikit-learn's usual ValueError if y is None."""
     if y is None:
         name = type(estimator).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None.")
 
 
 def check_response(y: Floats) -> None:
+    """Raise ValueError if y has missing, infinite or extremely large values."""
     check_finite(y, "y", "Drop those rows, or fill them in with an imputer.")
     check_magnitude(y, "y")
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
-    """The weights, scaled to a maximum of 1; None if there are none."""
+    """Return the validated sample weights, scaled to a maximum of 1, or None."""
     if sample_weight is None:
         return None
     if np.isscalar(sample_weight):
@@ -43,7 +45,11 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
 
 
 def read_numbers(values: Any, name: str, n_rows: int) -> Floats:
-    """Floats of shape (n,) or (n, k), not yet checked for missing values."""
+    """Return an array-like as floats, of shape (n_rows,) or (n_rows, k).
+
+    Missing values become NaN, and are left for the caller to check. `name` is the
+    argument's name in error messages.
+    """
     values = to_pandas(values)
     for column in _columns_to_check(values):
         check_separator(column)
@@ -66,6 +72,7 @@ def read_numbers(values: Any, name: str, n_rows: int) -> Floats:
 
 
 def check_magnitude(values: Floats, name: str) -> None:
+    """Raise ValueError if any value, ignoring NaN, exceeds 1e200 in magnitude."""
     largest = max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None))
     if largest > 1e200:
         raise ValueError(
@@ -75,7 +82,7 @@ def check_magnitude(values: Floats, name: str) -> None:
 
 
 def _columns_to_check(values: Any) -> list[pd.Series]:
-    """The columns that are not plainly numbers."""
+    """Return the columns that could hold dates, durations or unsplit lines of text."""
     if not isinstance(values, pd.Series | pd.DataFrame):
         values = np.asarray(values)
         if values.dtype.kind not in "OmM" or values.ndim not in (1, 2):

@@ -1,4 +1,4 @@
-"""Reading X."""
+"""Reading X: splitting it into columns, and encoding and decoding them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,21 +10,29 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from .._support.types import Floats
-from .columns import declarations, describe_column
+from .columns import describe_column, read_declared_kinds
 from .description import Column, kind_of
-from .doubts import check_separator
-from .encoding import GAPS_ARE_TAKEN, Gaps, encode, plain
+from .encoding import (
+    MISSING_VALUES_ADVICE,
+    NonFiniteNumbersError,
+    encode_column,
+    to_builtin,
+)
 from .frames import to_pandas
+from .input_warnings import check_separator
 from .numbers import check_magnitude
-from .periods import wrapped, wrapped_with_ties
-
-_MOST_LISTED = 20
+from .periods import wrap_and_restore_ties, wrap_to_period
+from .times import from_days
 
 
 def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.Series]:
-    """X as one named series per column, after scikit-learn's checks of its shape."""
+    """Return X as one named series per column, after scikit-learn's checks of shape.
+
+    With `reset`, the estimator records the number and names of the columns. Otherwise
+    they are compared with those seen in ``fit``.
+    """
     X = _to_table(estimator, X)
-    series = _series_of(X)
+    series = _to_series(X)
     if not series or not len(series[0]):
         raise ValueError(
             f"X needs at least one row and one column; got shape {X.shape}. If it is "
@@ -37,14 +45,18 @@ def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.S
 
 
 def to_frame(X: Any) -> pd.DataFrame:
-    """Any table as a pandas one, with rows numbered from 0."""
+    """Return any table as a pandas data frame, with rows numbered from 0."""
     X = _to_table(None, X)
     return pd.DataFrame(
-        {s.name: s.reset_index(drop=True).infer_objects() for s in _series_of(X)}
+        {
+            values.name: values.reset_index(drop=True).infer_objects()
+            for values in _to_series(X)
+        }
     )
 
 
-def _series_of(X: Any) -> list[pd.Series]:
+def _to_series(X: Any) -> list[pd.Series]:
+    """Return the columns of a data frame or an array. Names must be distinct."""
     if isinstance(X, np.ndarray):
         return [pd.Series(x, name=i, copy=False) for i, x in enumerate(X.T)]
     if X.columns.has_duplicates:
@@ -54,7 +66,7 @@ def _series_of(X: Any) -> list[pd.Series]:
 
 
 def isolate_column(series: list[pd.Series], position: int) -> list[pd.Series]:
-    """Replace every other column by zeros, so that nothing in it can matter."""
+    """Return the columns with all but one replaced by zeros, which cannot matter."""
     zeros = np.broadcast_to(0.0, len(series[0]))
     return [
         values if index == position else pd.Series(zeros, name=values.name, copy=False)
@@ -65,69 +77,103 @@ def isolate_column(series: list[pd.Series], position: int) -> list[pd.Series]:
 def learn_table(
     series: list[pd.Series], estimator: BaseEstimator, allow_nan: bool, imputable: bool
 ) -> tuple[list[Column], Floats]:
-    """Describe the training columns, and encode them.
+    """Return a description of each training column, and the encoded table.
 
-    ``imputable`` says whether an error about missing values may advise an imputer.
+    Parameters
+    ----------
+    series : list of Series
+        The columns of X.
+    estimator : estimator
+        Its parameters declare the kinds of the columns.
+    allow_nan : bool
+        Whether missing values are encoded as NaN, instead of being rejected.
+    imputable : bool
+        Whether an error about missing values may advise an imputer.
+
+    Returns
+    -------
+    columns : list of Column
+        The descriptions.
+    points : ndarray of shape (n_rows, n_columns)
+        The encoded table.
     """
-    declared, inferred = declarations(
-        estimator, [plain(values.name) for values in series]
-    )
+    names = [to_builtin(values.name) for values in series]
+    declared, inferable = read_declared_kinds(estimator, names)
     columns = []
 
-    def learn(position: int) -> Floats:
+    def describe_and_encode_at(position: int) -> Floats:
         values = series[position]
-        columns.append(describe_column(values, declared.get(position), inferred))
-        numbers = encode(values, columns[-1], allow_nan)
-        check_magnitude(numbers, f"Column {columns[-1]['name']!r}")
-        return wrapped_with_ties(numbers, kind_of(columns[-1]).period)
+        column = describe_column(values, declared.get(position), inferable)
+        columns.append(column)
+        numbers = encode_column(values, column, allow_nan)
+        check_magnitude(numbers, f"Column {column['name']!r}")
+        return wrap_and_restore_ties(numbers, kind_of(column).period)
 
-    return columns, _every_column(series, learn, imputable)
-
-
-def encode_table(series: list[pd.Series], columns: list[Column], gaps: bool) -> Floats:
-    """The points, of shape (n, d), in a new array."""
-
-    def read(position: int) -> Floats:
-        column = columns[position]
-        return wrapped(encode(series[position], column, gaps), kind_of(column).period)
-
-    return _every_column(series, read)
+    points = _encode_each_column(series, describe_and_encode_at, imputable)
+    return columns, points
 
 
-def _every_column(
-    series: list[pd.Series], read: Callable[[int], Floats], imputable: bool = True
+def encode_table(
+    series: list[pd.Series], columns: list[Column], allow_nan: bool
 ) -> Floats:
-    """Read each column by its position, and report all that fail in one error."""
+    """Return queries encoded like the training data, in a new (n_rows, d) array."""
+
+    def encode_at(position: int) -> Floats:
+        column = columns[position]
+        numbers = encode_column(series[position], column, allow_nan)
+        return wrap_to_period(numbers, kind_of(column).period)
+
+    return _encode_each_column(series, encode_at)
+
+
+def _encode_each_column(
+    series: list[pd.Series], encode_at: Callable[[int], Floats], imputable: bool = True
+) -> Floats:
+    """Return the array whose columns are ``encode_at(position)``.
+
+    All the columns that fail are reported in a single ValueError.
+    """
     points = np.empty((len(series[0]), len(series)), order="F")
-    faults, gaps = [], []
+    messages = []
+    non_finite = []
     for position, out in enumerate(points.T):
         try:
-            out[:] = read(position)
-        except Gaps as fault:
-            gaps.append((plain(series[position].name), str(fault)))
-        except ValueError as fault:
-            faults.append(str(fault))
-    count = len(faults) + len(gaps)
-    if gaps:
-        faults.append(_about_gaps(gaps, series, imputable))
-    if count > 1:
+            out[:] = encode_at(position)
+        except NonFiniteNumbersError as error:
+            non_finite.append((to_builtin(series[position].name), str(error)))
+        except ValueError as error:
+            messages.append(str(error))
+    n_failed = len(messages) + len(non_finite)
+    if non_finite:
+        messages.append(_non_finite_message(non_finite, series, imputable))
+    if n_failed > 1:
         raise ValueError(
-            "\n- ".join([f"{count} columns of X cannot be used.", *faults])
+            "\n- ".join([f"{n_failed} columns of X cannot be used.", *messages])
         )
-    if faults:
-        raise ValueError(faults[0])
+    if messages:
+        raise ValueError(messages[0])
     return points
 
 
-def _about_gaps(
-    gaps: list[tuple[Any, str]], series: list[pd.Series], imputable: bool
+def _non_finite_message(
+    errors: list[tuple[Any, str]],
+    series: list[pd.Series],
+    imputable: bool,
+    *,
+    max_listed: int = 20,
 ) -> str:
-    names, faults = (list(part) for part in zip(*gaps, strict=True))
-    if len(faults) > _MOST_LISTED:
-        faults[_MOST_LISTED:] = [f"So have {names[_MOST_LISTED:]}."]
+    """Return one message, with advice, for all columns with non-finite numbers.
+
+    `errors` holds the name and the error message of each. Columns after the first
+    `max_listed` are only named.
+    """
+    names = [name for name, _ in errors]
+    messages = [message for _, message in errors[:max_listed]]
+    if len(errors) > max_listed:
+        messages.append(f"So have {names[max_listed:]}.")
     if not imputable:
         advice = "Drop those rows. Filling them in would put a spike in the density."
-        return " ".join([*faults, advice])
+        return " ".join([*messages, advice])
     imputer = "SimpleImputer()"
     if any(values.dtype.kind not in "iuf" for values in series):
         # An imputer of the whole table would fail on its text, or lose its dtypes.
@@ -135,27 +181,31 @@ def _about_gaps(
             f"make_column_transformer(({imputer}, {names}), remainder='passthrough', "
             "verbose_feature_names_out=False).set_output(transform='pandas')"
         )
-    first = "Make the infinite values NaN. " * any("infinite" in f for _, f in gaps)
+    if any("infinite" in message for _, message in errors):
+        messages.append("Make the infinite values NaN.")
     advice = f"Or else drop those rows, or start a pipeline with the imputer {imputer}"
-    return " ".join([*faults, first + GAPS_ARE_TAKEN, advice])
+    return " ".join([*messages, MISSING_VALUES_ADVICE, advice])
 
 
 def decode_table(points: Floats, columns: list[Column]) -> Floats | pd.DataFrame:
-    """Continuous points as they are, or as a frame if any are dates or durations."""
+    """Return continuous points as they are, or as a frame with dates and durations."""
     if all(column["unit"] == "number" for column in columns):
         return points
     frame = pd.DataFrame(points, columns=[column["name"] for column in columns])
     for column in columns:
-        name, unit = column["name"], column["unit"]
-        if unit != "number":
-            time = (frame[name].to_numpy() * 86_400e6).round().astype("m8[us]")
-            frame[name] = (
-                time + np.datetime64(column["origin"], "s") if unit == "date" else time
-            )
+        name = column["name"]
+        if column["unit"] == "number":
+            continue
+        durations = from_days(frame[name].to_numpy())
+        if column["unit"] == "date":
+            frame[name] = durations + np.datetime64(column["origin"], "s")
+        else:
+            frame[name] = durations
     return frame
 
 
 def require_continuous(columns: list[Column], estimator: BaseEstimator) -> None:
+    """Raise ValueError if any column is categorical or entirely missing."""
     for column in columns:
         if column["levels"] == [None]:
             raise ValueError(
@@ -169,7 +219,7 @@ def require_continuous(columns: list[Column], estimator: BaseEstimator) -> None:
 
 
 def _to_table(estimator: BaseEstimator | None, X: Any) -> Any:
-    """A pandas data frame, or else a two-dimensional array."""
+    """Return X as a pandas data frame, or else as a two-dimensional array."""
     if issparse(X):
         raise TypeError(
             "X is sparse, but dense data is required. If it holds one-hot columns, "
@@ -179,7 +229,8 @@ def _to_table(estimator: BaseEstimator | None, X: Any) -> Any:
     # check_array would leave this as it is, and takes as long as a small prediction.
     if type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size:
         return X
-    if isinstance(X := to_pandas(X), pd.DataFrame):
+    X = to_pandas(X)
+    if isinstance(X, pd.DataFrame):
         return X
     array: np.ndarray = check_array(
         X, dtype=None, ensure_all_finite=False, estimator=estimator

@@ -1,4 +1,4 @@
-"""Responses of a conditional distribution: numbers or labels, in and out."""
+"""Encoding and decoding the responses of a conditional distribution, and thresholds."""
 
 from typing import Any
 
@@ -10,14 +10,14 @@ from .._support.parameters import is_number
 from .._support.types import Floats
 from .columns import ordered_levels
 from .contents import contents
-from .doubts import check_separator
 from .encoding import level_numbers
 from .frames import to_pandas
+from .input_warnings import check_separator
 from .numbers import check_response, read_numbers, require_response
 
-# The kernel between levels is a full table.
-MOST_LEVELS = 1000
-_USE_GRID = (
+# The kernel between the levels of y is a dense matrix, so their number is limited.
+_MAX_LEVELS = 1000
+_GRID_ADVICE = (
     " That is one value per row of X; to get every threshold for every row, use "
     "predict_cdf_grid."
 )
@@ -26,7 +26,7 @@ _USE_GRID = (
 def split_responses(
     estimator: BaseEstimator, y: Any, n_rows: int
 ) -> tuple[list[pd.Series], bool]:
-    """y as one series per response, and whether it was a vector."""
+    """Return y as one series per output, and whether it was one-dimensional."""
     require_response(estimator, y)
     y = to_pandas(y)
     table = y if isinstance(y, pd.Series | pd.DataFrame) else _as_array(y)
@@ -44,78 +44,112 @@ def split_responses(
 def learn_response(
     values: pd.Series, smoothing: str | None
 ) -> tuple[Floats, list[Any]]:
-    """One response as numbers, and its levels if the numbers stand for any."""
-    labels = contents(values) in ("text", "category")
-    numeric = smoothing in ("auto", "continuous", "mixed")
-    if numeric and labels:
+    """Return one output as numbers, and the levels that they are codes of, if any.
+
+    `smoothing` is the output's ``y_smoothing``, which decides whether its values are
+    read as numbers or as levels. For numbers, the list of levels is empty.
+    """
+    has_labels = contents(values) in ("text", "category")
+    is_numeric = smoothing in ("auto", "continuous", "mixed")
+    if is_numeric and has_labels:
         present = values.dropna()
-        if len(present) and not is_number(example := present.iloc[0]):
+        if len(present) and not is_number(present.iloc[0]):
+            example = present.iloc[0]
             raise ValueError(
                 f"y holds labels such as {example!r}, which y_smoothing={smoothing!r} "
                 "cannot smooth. Convert it to numbers, or use 'ordered' or 'unordered'."
             )
-    if numeric or (smoothing is None and not labels):
+    if is_numeric or (smoothing is None and not has_labels):
         numbers = read_numbers(values, "y", len(values))
         check_response(numbers)
         return numbers, []
-    if missing := values.isna().sum():
-        raise ValueError(f"y has {missing} missing (NaN) value(s). Drop those rows.")
+    n_missing = values.isna().sum()
+    if n_missing:
+        raise ValueError(f"y has {n_missing} missing (NaN) value(s). Drop those rows.")
     levels = ordered_levels(values, order_matters=smoothing == "ordered")
-    if smoothing is not None and len(levels) > MOST_LEVELS:
+    if smoothing is not None and len(levels) > _MAX_LEVELS:
         raise ValueError(
             f"y has {len(levels)} levels, but y_smoothing={smoothing!r} takes at most "
-            f"{MOST_LEVELS}. Use 'continuous' or None."
+            f"{_MAX_LEVELS}. Use 'continuous' or None."
         )
     return level_numbers(values, levels), levels
 
 
 def read_thresholds(
-    t: Any, levels: list[list[Any]], name: str, n_rows: int | None, vector: bool
+    t: Any, levels: list[list[Any]], name: str, n_rows: int | None, is_vector: bool
 ) -> Floats:
-    """Thresholds as (rows, responses). One row may stand for all ``n_rows``.
+    """Return thresholds encoded like y, of shape (n_thresholds, n_outputs).
 
-    If ``n_rows`` is None, any number of rows will do.
+    Parameters
+    ----------
+    t : scalar or array-like
+        The thresholds, as the user gave them.
+    levels : list of list
+        The levels of each output, which are empty for a numeric one.
+    name : str
+        The argument's name in error messages.
+    n_rows : int or None
+        The number of queries. There must be one row of thresholds for each, or a
+        single row for all. If None, any number of rows will do.
+    is_vector : bool
+        Whether y was one-dimensional, which only affects error messages.
     """
-    table, k = _as_array(t), len(levels)
+    table = _as_array(t)
+    n_outputs = len(levels)
     shape = table.shape
     if table.ndim == 0:
-        table = np.broadcast_to(table, (1, k))
+        table = np.broadcast_to(table, (1, n_outputs))
     elif table.ndim == 1:
-        table = table[:, None] if k == 1 else table[None]
-    lengths = (len(table),) if n_rows is None else (1, n_rows)
-    if table.shape[1:] != (k,) or len(table) not in lengths or not table.size:
+        table = table[:, None] if n_outputs == 1 else table[None]
+    allowed_lengths = (len(table),) if n_rows is None else (1, n_rows)
+    if (
+        table.shape[1:] != (n_outputs,)
+        or len(table) not in allowed_lengths
+        or not table.size
+    ):
         rows = "n_thresholds" if n_rows is None else n_rows
-        wanted = f"({rows},)" if vector else f"({rows}, {k}) or ({k},)"
-        advice = "" if n_rows is None else _USE_GRID
-        raise ValueError(
-            f"{name} must be a scalar or have shape {wanted}; got {shape}.{advice}"
+        expected = (
+            f"({rows},)" if is_vector else f"({rows}, {n_outputs}) or ({n_outputs},)"
         )
-    series = [pd.Series(column).infer_objects() for column in table.T]
-    return np.column_stack(
-        [_threshold(s, own, name) for s, own in zip(series, levels, strict=True)]
-    )
+        advice = "" if n_rows is None else _GRID_ADVICE
+        raise ValueError(
+            f"{name} must be a scalar or have shape {expected}; got {shape}.{advice}"
+        )
+    encoded = []
+    for column, output_levels in zip(table.T, levels, strict=True):
+        values = pd.Series(column).infer_objects()
+        encoded.append(_encode_thresholds(values, output_levels, name))
+    return np.column_stack(encoded)
 
 
 def decode(numbers: Floats, levels: list[list[Any]]) -> np.ndarray:
-    """Put labels in place of level numbers. The last axis runs over responses."""
+    """Return the numbers with level codes replaced by their labels.
+
+    The last axis of `numbers` runs over the outputs, as does `levels`.
+    """
     if not any(levels):
         return numbers
-    columns = [
-        pd.Index(own).to_numpy()[numbers[..., k].astype(np.intp)]
-        if own
-        else numbers[..., k]
-        for k, own in enumerate(levels)
-    ]
+    columns = []
+    for output, output_levels in enumerate(levels):
+        column = numbers[..., output]
+        if output_levels:
+            column = pd.Index(output_levels).to_numpy()[column.astype(np.intp)]
+        columns.append(column)
     return np.stack(columns, axis=-1)
 
 
 def _as_array(values: Any) -> np.ndarray:
+    """Return an array-like as an array, keeping numbers among text as numbers."""
     values = to_pandas(values)
     array = np.asarray(values)
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _threshold(values: pd.Series, levels: list[Any], name: str) -> Floats:
+def _encode_thresholds(values: pd.Series, levels: list[Any], name: str) -> Floats:
+    """Return one output's thresholds as numbers, or as the codes of its levels.
+
+    A number between two numeric levels gets a code halfway between theirs.
+    """
     if values.isna().any():
         raise ValueError(f"{name} has {values.isna().sum()} missing (NaN) value(s).")
     if not levels:
@@ -123,13 +157,12 @@ def _threshold(values: pd.Series, levels: list[Any], name: str) -> Floats:
     numbers = level_numbers(values, levels)
     unknown = np.isnan(numbers)
     if unknown.any():
-        numeric = all(map(is_number, levels)) and contents(values) == "number"
-        if not numeric or levels != sorted(levels):
+        is_numeric = all(map(is_number, levels)) and contents(values) == "number"
+        if not is_numeric or levels != sorted(levels):
             raise ValueError(
                 f"{name} holds {values[unknown].iloc[0]!r}, which is not one of y's "
                 f"levels: {levels[:20]}."
             )
-        numbers[unknown] = (
-            np.searchsorted(levels, values[unknown].to_numpy(float)) - 0.5
-        )
+        n_levels_below = np.searchsorted(levels, values[unknown].to_numpy(float))
+        numbers[unknown] = n_levels_below - 0.5
     return numbers

@@ -12,9 +12,14 @@ _SECONDS_PER_DAY = 86_400
 
 
 def as_dates(values: pd.Series) -> np.ndarray:
-    """Instants in UTC; a date without a time zone is taken to be in UTC already."""
+    """Return dates as a datetime64 array in UTC.
+
+    A date without a time zone is taken to be in UTC already.
+    """
     if pd.api.types.infer_dtype(values.dropna()) == "period":
-        values = values.astype(object).map(lambda p: p.start_time, na_action="ignore")
+        values = values.astype(object).map(
+            lambda period: period.start_time, na_action="ignore"
+        )
     try:
         dates = pd.DatetimeIndex(pd.to_datetime(values, utc=True))
     except pd.errors.OutOfBoundsDatetime:  # pandas 2 tries nanoseconds.
@@ -24,14 +29,14 @@ def as_dates(values: pd.Series) -> np.ndarray:
 
 
 def as_durations(values: pd.Series) -> np.ndarray:
-    """A time of day is the duration since midnight."""
+    """Return a timedelta64 array, where a time of day is the time since midnight."""
     if values.dtype == object:
         values = values.map(_since_midnight)
     return np.asarray(pd.TimedeltaIndex(pd.to_timedelta(values)))
 
 
 def in_days(times: np.ndarray, origin: int = 0) -> Floats:
-    """Dates or durations, counted from ``origin`` seconds; NaN if missing."""
+    """Return dates or durations as days since `origin` seconds, with NaN if missing."""
     # Nanoseconds between two dates overflow after 292 years, but seconds do not.
     tick = np.ones((), dtype=times.dtype.str.replace("M8", "m8"))
     ticks_per_second = np.timedelta64(1, "s") // tick
@@ -40,7 +45,13 @@ def in_days(times: np.ndarray, origin: int = 0) -> Floats:
     return np.where(np.isnat(times), np.nan, days)
 
 
+def from_days(days: Floats) -> np.ndarray:
+    """Return numbers of days as durations, rounded to microseconds."""
+    return (days * (_SECONDS_PER_DAY * 1e6)).round().astype("m8[us]")
+
+
 def _since_midnight(value: Any) -> Any:
+    """Return a time of day as a duration, and anything else as it is."""
     if not isinstance(value, time):
         return value
     seconds = 3600 * value.hour + 60 * value.minute + value.second

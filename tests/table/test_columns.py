@@ -176,7 +176,7 @@ def test_declaring_overrides_what_text_looks_like():
 
 
 @pytest.mark.parametrize("label", ["G1 ", "g\u200b1", "<b>g1</b>", "\x1b[31mg1\x1b[0m"])
-def test_doubtful_levels_warn(label):
+def test_suspicious_levels_warn(label):
     with pytest.warns(UserWarning, match="'group'.*case or spaces"):
         NadarayaWatsonRegressor(BANDWIDTH).fit(spoil("group", [label]), y)
 

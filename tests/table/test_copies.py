@@ -54,7 +54,7 @@ class TestCopies:
         )
 
 
-class TestSaying:
+class TestMergeCopiesParameter:
     X, y = curve(100)
     TWICE = np.vstack([X, X]), np.tile(y, 2)
 
@@ -95,7 +95,7 @@ class TestCounts:
 
     @pytest.mark.filterwarnings("ignore:.*(lower bound|no data near|Too few)")
     @pytest.mark.parametrize("name", ESTIMATORS)
-    def test_counts_are_the_rows_written_out(self, name):
+    def test_counts_equal_repeated_rows(self, name):
         counted = make(name, frequency_weights=True).fit(self.X, self.y, self.COUNTS)
         rows = self.X.repeat(self.COUNTS, axis=0), self.y.repeat(self.COUNTS)
         written = make(name, merge_copies=False).fit(*rows)
@@ -103,7 +103,7 @@ class TestCounts:
         assert_array_equal(answer(counted, self.X), answer(written, self.X))
 
     def test_huge_counts_keep_their_ratios(self, monkeypatch):
-        monkeypatch.setattr(groups, "MOST_COUNTED_ROWS", 1000)
+        monkeypatch.setattr(groups, "_MAX_REPEATED_ROWS", 1000)
         model = make("mean", bandwidth=0.1, algorithm="exact", frequency_weights=True)
         with pytest.warns(UserWarning, match="counts add up to"):
             model.fit(self.X, self.y, counts := 10**12 * self.COUNTS + 1)

@@ -73,7 +73,7 @@ def test_labels_that_start_with_a_digit_stay_labels(labels):
         ["Acme Inc", "Acme Inc."],
     ],
 )
-def test_near_twins(twins):
+def test_levels_that_are_spelt_alike(twins):
     with pytest.warns(UserWarning, match="'x' has levels that differ only by"):
         fit(twins)
     with pytest.warns(UserWarning, match="Did .* mean"):
@@ -151,7 +151,7 @@ def test_columns_named_by_other_columns_positions():
     )
 
 
-def test_the_row_numbers_of_a_table_from_r_are_doubted():
+def test_the_row_numbers_of_a_table_from_r_warn():
     X = pd.DataFrame({"rownames": np.arange(1, 31)})
     with pytest.warns(UserWarning, match="'rownames' looks like row numbers"):
         make("mean", bandwidth=1.0).fit(X, np.sqrt(X.rownames))

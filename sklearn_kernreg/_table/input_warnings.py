@@ -1,4 +1,4 @@
-"""Columns that are probably not what their dtype says: the errors and the warnings."""
+"""Errors and warnings for columns that are probably not what their dtype says."""
 
 import re
 from collections import Counter
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.reporting import warn
-from .encoding import spelling
+from .encoding import normalise_label
 
 # Digits with the signs, separators, currencies and percent signs that people type.
 _NUMBER = re.compile(
@@ -18,8 +18,8 @@ _NUMBER = re.compile(
 _WITH_UNIT = re.compile(
     r"([-+\u2212]?\d+(?:[.,]\d+)*) ?([^\d\s.,+-][^\d\s]{0,11}[23]?)"
 )
-_PRICE = re.compile(r"(USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR) ?[-+]?\d[\d.,\s]*")
-_SYMBOL = re.compile(
+_WITH_CURRENCY = re.compile(r"(USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR) ?[-+]?\d[\d.,\s]*")
+_UNIT_SYMBOL = re.compile(
     r"[kcdmµun]?(m[23²³]?|g|l|s|hz|w|wh|v|j|pa)(/[a-z]+[23²³]?)?|[°º] ?[cf]?|lbs?|oz"
     r"|ft|in|mi|mph|min|sec|hrs?|kcal|[kmgt]b|ppm|bpm|mmhg|usd|eur|gbp",
     re.IGNORECASE,
@@ -33,30 +33,30 @@ _DATE = re.compile(
     r")([ T,]+\d{1,2}:\d\d.*)?",
     re.IGNORECASE,
 )
-_MOST_VALUES_TRIED = 200
-# A column is an identifier if it has this many rows, and over 90% distinct values.
-_LEAST_ROWS_FOR_IDENTIFIER = 20
 
 
 def check_text(values: pd.Series) -> None:
-    """Refuse text that is really numbers, dates or an unsplit file."""
+    """Raise ValueError if text is really numbers, dates or unsplit lines."""
     check_separator(values)
-    present, texts = values.dropna(), _some_texts(values)
-    # Distinct values vote too, so a placeholder in most rows cannot hide numbers.
+    texts = _sample_texts(values)
+    # Distinct values count too, so a placeholder in most rows cannot hide numbers.
     distinct = list(dict.fromkeys(texts))
-    for what, remedy, matches in (
+    for apparent_type, remedy, matches in (
         ("dates", "pandas.to_datetime", _DATE.fullmatch),
         ("numbers", "pandas.to_numeric, or read_csv's decimal=", _NUMBER.fullmatch),
     ):
-        like = [text for text in distinct if matches(text)]
-        most_rows = sum(text in like for text in texts) > 0.9 * len(texts)
-        if 2 * len(like) > len(distinct) or most_rows:
-            odd = next(
-                (v for v in present.unique() if not matches(str(v).strip())), None
+        matching = [text for text in distinct if matches(text)]
+        most_rows = sum(text in matching for text in texts) > 0.9 * len(texts)
+        if 2 * len(matching) > len(distinct) or most_rows:
+            exceptions = (
+                f" (though not {value!r})"
+                for value in values.dropna().unique()
+                if not matches(str(value).strip())
             )
+            caveat = next(exceptions, "")
             raise ValueError(
-                f"Column {values.name!r} is text, but looks like {what}, such as "
-                f"{like[0]!r}{'' if odd is None else f' (though not {odd!r})'}. "
+                f"Column {values.name!r} is text, but looks like {apparent_type}, "
+                f"such as {matching[0]!r}{caveat}. "
                 f"Convert it ({remedy}), or list it in categorical_features if these "
                 "really are categories."
             )
@@ -64,9 +64,11 @@ def check_text(values: pd.Series) -> None:
 
 
 def check_separator(values: pd.Series) -> None:
-    """Refuse the one column of a file that was read with the wrong separator."""
-    for separator in (mark for mark in ";\t|" if mark in str(values.name)):
-        if any(separator in text for text in _some_texts(values)):
+    """Raise ValueError if a column is a whole file, read with the wrong separator."""
+    for separator in ";\t|":
+        if separator not in str(values.name):
+            continue
+        if any(separator in text for text in _sample_texts(values)):
             raise ValueError(
                 f"Column {values.name!r} holds whole lines of a file that is separated "
                 f"by {separator!r}. Read it with read_csv(sep={separator!r}), and with "
@@ -74,41 +76,54 @@ def check_separator(values: pd.Series) -> None:
             )
 
 
-def _some_texts(values: pd.Series) -> list[str]:
+def _sample_texts(values: pd.Series, *, size: int = 200) -> list[str]:
+    """Return `size` evenly spaced values as stripped text, less any that are blank."""
     present = values.dropna()
-    picked = np.linspace(0, len(present) - 1, _MOST_VALUES_TRIED if len(present) else 0)
-    return [text for v in present.iloc[picked.astype(int)] if (text := str(v).strip())]
+    if present.empty:
+        return []
+    positions = np.linspace(0, len(present) - 1, size).astype(int)
+    texts = (str(value).strip() for value in present.iloc[positions])
+    return [text for text in texts if text]
 
 
 def _check_units(name: Any, distinct: list[str]) -> None:
-    """Tell measurements from labels such as "2nd", "4wd" and "36 months"."""
-    split = list(filter(None, map(_WITH_UNIT.fullmatch, distinct)))
-    # One letter straight after a number is more often part of a code, as in "24D".
-    split = [each for each in split if len(each[2]) > 1 or " " in each[0]]
-    words = Counter(
-        each[2] for each in split if each[2] not in ("st", "nd", "rd", "th")
+    """Raise or warn if most of the distinct texts are numbers with a unit.
+
+    Labels such as "2nd", "4wd" and "36 months" must not be taken for measurements.
+    """
+    unit_of = {}
+    for text in distinct:
+        match = _WITH_UNIT.fullmatch(text)
+        # One letter straight after a number is more often part of a code, as in "24D".
+        if match and (len(match[2]) > 1 or " " in text):
+            unit_of[text] = match[2]
+    unit_counts = Counter(
+        unit for unit in unit_of.values() if unit not in ("st", "nd", "rd", "th")
     )
-    common = [word for word, count in words.items() if count > max(10, len(split) / 2)]
-    like = [
-        each[0] for each in split if each[2] in common or _SYMBOL.fullmatch(each[2])
+    # An unknown word counts as a unit if it follows many, and most, of the numbers.
+    min_count = max(10, len(unit_of) / 2)
+    matching = [
+        text
+        for text, unit in unit_of.items()
+        if unit_counts[unit] > min_count or _UNIT_SYMBOL.fullmatch(unit)
     ]
-    like += filter(_PRICE.fullmatch, distinct)
-    if 2 * len(like) <= len(distinct):
+    matching += filter(_WITH_CURRENCY.fullmatch, distinct)
+    if 2 * len(matching) <= len(distinct):
         return
     message = (
         f"Column {name!r} is text, but looks like numbers with a unit, such as "
-        f"{like[0]!r}. Convert it (remove the unit with str.replace, then use "
+        f"{matching[0]!r}. Convert it (remove the unit with str.replace, then use "
         "pandas.to_numeric), or list it in categorical_features if these really are "
         "categories."
     )
     # A few whole amounts, such as doses or sizes, may well be meant as categories.
-    if len(like) > 10 or any(re.search(r"\d[.,]\d", text) for text in like):
+    if len(matching) > 10 or any(re.search(r"\d[.,]\d", text) for text in matching):
         raise ValueError(message)
     warn(message)
 
 
 def check_numbers(values: pd.Series) -> None:
-    """Warn of whole numbers that a file's reader took for measurements."""
+    """Warn if an integer column looks like saved row numbers, or like dates."""
     name = values.name
     if values.dtype.kind not in "iu" or values.hasnans:
         return
@@ -118,6 +133,7 @@ def check_numbers(values: pd.Series) -> None:
             f"Column {name!r} looks like row numbers saved with a file, but is used as "
             "a measurement. Drop it, or use read_csv(index_col=0)."
         )
+    # These limits are dates written as YYYYMMDD.
     if values.min() >= 1800_01_01 and values.max() <= 2200_01_01:
         month, day = divmod(values.to_numpy(np.int64) % 10_000, 100)
         if ((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all():
@@ -128,15 +144,22 @@ def check_numbers(values: pd.Series) -> None:
             )
 
 
-def check_levels(name: Any, levels: list[Any], n_rows: int) -> None:
-    if n_rows >= _LEAST_ROWS_FOR_IDENTIFIER and len(levels) > 0.9 * n_rows:
+def check_levels(
+    name: Any, levels: list[Any], n_rows: int, *, min_rows: int = 20
+) -> None:
+    """Reject a column of identifiers, and warn about levels that are spelt alike.
+
+    A column holds identifiers if it has at least `min_rows` rows, and over 90% as many
+    levels as rows.
+    """
+    if n_rows >= min_rows and len(levels) > 0.9 * n_rows:
         raise ValueError(
             f"Column {name!r} looks like an identifier: it has {len(levels)} distinct "
             f"values in {n_rows} rows. Drop it, or list it in categorical_features."
         )
     seen: dict[Any, Any] = {}
     for level in levels:
-        first = seen.setdefault(spelling(level), level)
+        first = seen.setdefault(normalise_label(level), level)
         if first is not level:
             warn(
                 f"Column {name!r} has levels that differ only by Unicode form, a full "
