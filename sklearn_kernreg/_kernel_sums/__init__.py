@@ -1,17 +1,19 @@
-"""Kernel sums, ``sum_j K(x, x_j) T_j``. The names here are the only ways in.
+"""Kernel sums, ``sum_j K(x, x_j) T_j``, where a *target* T has one value per row.
 
-- Which algorithm: `should_bin`, `should_prune` and `check_algorithm`, which take
-  `AlgorithmThresholds`.
-- Fits at queries: `smoother`, or `ColumnPolynomials` for more of a fit than its slope.
-- Means of bootstrap resamples: `Resamples`.
-- The weights behind them: `KernelTiles` and `ResponseWeights`.
-- Distributions at queries: a `Support`, filled from tiles or by `NodeMixtures`.
-- Each row from the others: `leave_out_error` and `leave_out_sums`.
-- The same where each row has a width of its own: `VariedWidths`.
-- Totals over all pairs of rows: `product_pairs`, `listed_pairs` and `own_pair`.
+The rest of the package may import only the names here:
 
-Queries are float arrays of shape (m, d) whose categorical columns hold level numbers.
-A NaN in such a column makes the kernel ignore it.
+- To choose an algorithm: `check_algorithm`, `should_bin`, `should_prune` and
+  `has_small_grid`, with `AlgorithmThresholds`.
+- For local fits at queries: `smoother`, or `ColumnPolynomials` for higher derivatives.
+- For the means of bootstrap resamples: `Resamples`.
+- For the weights of the rows in those fits: `KernelTiles` and `ResponseWeights`.
+- For conditional distributions: a `Support`, filled from tiles or by `NodeMixtures`.
+- To predict each row from the others: `leave_out_error` and `leave_out_sums`, or
+  `VariedWidths` where each row has its own bandwidth.
+- For sums over all pairs of rows: `product_pairs`, `listed_pairs` and `own_pair`.
+
+Queries are float arrays of shape (n_queries, n_features), whose categorical columns
+hold level numbers. A NaN in such a column makes the kernel ignore it.
 """
 
 from .algorithm import (
@@ -34,6 +36,6 @@ from .fits import Means, Polynomials, Smoother
 from .local_fit import AUTO_RIDGE, LocalModel
 from .mixtures import Mixtures, StepSupport, Support, first_reaching
 from .normal_mixtures import NormalSupport
-from .pair_totals import Pairs, listed_pairs, own_pair, product_pairs
+from .pair_sums import Pairs, listed_pairs, own_pair, product_pairs
 from .profiles import PROFILES
 from .resamples import Resamples

@@ -13,17 +13,25 @@ from .profiles import GAUSSIAN, Profile
 
 # Values from 1 to 3 did equally well on eleven public tables.
 AUTO_RIDGE = 1.0
-# A coefficient that the others explain to this share of its square is left out.
-_COLLINEAR = 1e-11
 
 
 @dataclass(frozen=True)
 class LocalModel:
-    """What is fitted around each point; degree 0 is Nadaraya-Watson.
+    """The polynomial that is fitted around each point, and its kernel.
 
-    With N the window's total weight, counted in rows at its centre, the ridge
-    multiplies the diagonal entry of every slope by ``1 + ridge / N``. It has no units,
-    and turns the fit into a weighted mean as the window empties.
+    Attributes
+    ----------
+    profile : Profile, default=GAUSSIAN
+        The kernel of the continuous columns.
+    degree : int, default=0
+        The degree of the polynomial. Degree 0 is Nadaraya-Watson.
+    ridge : float, default=0.0
+        Each slope's diagonal entry in the Gram matrix is multiplied by
+        ``1 + ridge / N``, where N is the kernel mass, counted in rows at the window's
+        centre. So the ridge has no units, and turns the fit into a weighted mean as the
+        window empties.
+    cross_terms : bool, default=True
+        Whether the polynomial includes products of different columns.
     """
 
     profile: Profile = GAUSSIAN
@@ -33,11 +41,14 @@ class LocalModel:
 
     @property
     def bias_order(self) -> int:
-        """The power of h in the bias."""
+        """The power of the bandwidth in the leading term of the bias."""
         return 2 if self.degree < 2 else 4
 
     def exponents(self, n_columns: int) -> Indices:
-        """The monomials, of shape (p, n_columns): 1, each column, and so on up."""
+        """Return the exponents of the monomials, of shape (n_terms, n_columns).
+
+        They are in order of degree: the constant, then each column, and so on.
+        """
         return np.array(
             [
                 np.bincount(np.array(factors, dtype=np.intp), minlength=n_columns)
@@ -49,15 +60,43 @@ class LocalModel:
 
 
 def log_row_weight(weights: Floats) -> float:
-    """The log of the weight that counts as one row, so that N is Kish's number."""
+    """Return the log of ``sum(w^2) / sum(w)``, the weight that counts as one row.
+
+    In this unit the total weight is Kish's effective sample size.
+    """
     return float(np.log(np.einsum("i,i->", weights, weights) / weights.sum()))
 
 
 class LocalFit:
-    """Solve ``gram`` (p, p, m) against ``moments`` (p, k, m).
+    """The solution of the ridge-penalised normal equations at each of many points.
 
-    ``log_scale`` takes ``gram[0, 0]`` to N. Diagonal entries under ``noise`` (p, m or
-    1) times the total weight are taken for rounding error.
+    Every term but the intercept is called a slope. With Z the local design matrix and
+    W the kernel weights, the equations are ``Z'WZ coefficients = Z'Wy``.
+
+    Parameters
+    ----------
+    gram : ndarray of shape (n_terms, n_terms, n_points)
+        The Gram matrices ``Z'WZ``. Their first entry is the kernel mass.
+    moments : ndarray of shape (n_terms, n_outputs, n_points)
+        The right-hand sides ``Z'Wy``.
+    ridge : float
+        See `LocalModel`.
+    log_scale : float or ndarray of shape (n_points,)
+        The log of the factor that turns ``gram[0, 0]`` into a number of rows.
+    noise : float or ndarray of shape (n_terms, n_points) or (n_terms, 1)
+        A diagonal entry under this share of the kernel mass is taken to be rounding
+        error, and its term is dropped.
+    collinearity_tolerance : float, default=1e-11
+        A term is also dropped if the earlier ones explain all but this share of its
+        sum of squares.
+
+    Attributes
+    ----------
+    coefficients : ndarray of shape (n_terms, n_outputs, n_points)
+        A dropped term has a coefficient of zero.
+    conditioning : ndarray of shape (n_points,)
+        The smallest relative pivot of a slope. It is near 1 if the rows are well spread
+        over the window, and 0 if a term was dropped.
     """
 
     def __init__(
@@ -67,50 +106,80 @@ class LocalFit:
         ridge: float,
         log_scale: Floats | float,
         noise: Floats | float,
+        *,
+        collinearity_tolerance: float = 1e-11,
     ) -> None:
-        self._total = gram[0, 0]
+        self._kernel_mass = gram[0, 0]
         if len(gram) == 1:
-            self.influence, self.coefficients = 1 / gram[0], moments / gram[0]
-            self.health = np.ones(len(self._total))
+            self._inverse_first_row = 1 / gram[0]
+            self.coefficients = moments / gram[0]
+            self.conditioning = np.ones(len(self._kernel_mass))
             return
         slopes = np.arange(1, len(gram))
-        self._diagonal = gram[slopes, slopes]
-        # Even with no ridge, a window 1e-300 from empty is no place for a slope.
-        log_ratio = np.log(max(ridge, 1e-300)) - (np.log(self._total) + log_scale)
-        self._shrink = np.exp(np.clip(log_ratio, -600, 200))
-        matrix = gram / self._total
-        least = np.maximum(_COLLINEAR * np.einsum("aam->am", matrix), noise)
-        usable = matrix[slopes, slopes] > least[1:]
-        size = np.maximum(matrix[slopes, slopes], 1.0)
-        matrix[slopes, slopes] *= 1 + self._shrink * usable
-        pivots = _sweep(matrix, least)
-        matrix /= -self._total
-        self.influence = matrix[0]
+        self._slope_diagonal = gram[slopes, slopes]
+        # Even with no ridge, a window that holds 1e-300 rows must not get a slope.
+        log_ridge = np.log(max(ridge, 1e-300))
+        log_penalty = log_ridge - (np.log(self._kernel_mass) + log_scale)
+        self._penalty = np.exp(np.clip(log_penalty, -600, 200))
+
+        matrix = gram / self._kernel_mass
+        diagonal = np.einsum("aam->am", matrix)
+        min_pivots = np.maximum(collinearity_tolerance * diagonal, noise)
+        is_usable = matrix[slopes, slopes] > min_pivots[1:]
+        pivot_scale = np.maximum(matrix[slopes, slopes], 1.0)
+        matrix[slopes, slopes] *= 1 + self._penalty * is_usable
+        pivots = _sweep(matrix, min_pivots)
+        # This leaves the inverse of the penalised Gram matrix.
+        matrix /= -self._kernel_mass
+        self._inverse_first_row = matrix[0]
         self.coefficients = np.einsum("abm,bkm->akm", matrix, moments)
-        # Near 1 for a window that is well spread, and 0 if a coefficient was left out.
-        self.health = (pivots[1:] / size).min(axis=0)
+        self.conditioning = (pivots[1:] / pivot_scale).min(axis=0)
 
     def leverage(self) -> Floats:
-        """How far a row one unit away can move the intercept, over a mean's move."""
-        return np.asarray(np.linalg.norm(self.influence * self._total, axis=0))
+        """Return how far a row one unit away can move each intercept.
+
+        This is relative to how far it would move a weighted mean: the norm of the first
+        row of the inverse Gram matrix, times the kernel mass. The shape is (n_points,).
+        """
+        return np.asarray(
+            np.linalg.norm(self._inverse_first_row * self._kernel_mass, axis=0)
+        )
 
     def adjoint(self, error: Floats) -> tuple[Floats, Floats]:
-        """Derivatives of ``sum_k error_k intercept_k`` by ``gram`` and ``moments``."""
-        pull = np.einsum("km,akm->am", error, self.coefficients)
-        by_gram = -self.influence[:, None] * pull
-        if len(pull) > 1:
-            slopes = np.arange(1, len(pull))
-            through_ridge = self._shrink * by_gram[slopes, slopes]
-            by_gram[slopes, slopes] += through_ridge
-            by_gram[0, 0] -= (through_ridge * self._diagonal).sum(axis=0) / self._total
-        return by_gram, self.influence[:, None] * error
+        """Return the gradient of ``sum_k error_k intercept_k`` by the local moments.
+
+        ``error`` has shape (n_outputs, n_points). The two results are the derivatives
+        by ``gram`` and by ``moments``, and have their shapes.
+        """
+        weighted_coefficients = np.einsum("km,akm->am", error, self.coefficients)
+        grad_gram = -self._inverse_first_row[:, None] * weighted_coefficients
+        n_terms = len(weighted_coefficients)
+        if n_terms > 1:
+            # The ridge depends on each slope's diagonal entry and on the kernel mass.
+            slopes = np.arange(1, n_terms)
+            through_ridge = self._penalty * grad_gram[slopes, slopes]
+            grad_gram[slopes, slopes] += through_ridge
+            mass = self._kernel_mass
+            grad_gram[0, 0] -= (through_ridge * self._slope_diagonal).sum(axis=0) / mass
+        return grad_gram, self._inverse_first_row[:, None] * error
 
 
-class LineFit(LocalFit):
-    """The fit on one column, from sums (powers, targets, m) of ``K t^power``.
+class UnivariateFit(LocalFit):
+    """Local polynomials in one column, whose Gram matrices are Hankel matrices.
 
-    Coefficients are those of ``stretch * t``, which keeps moments near 1 when the
-    bandwidth is far wider than the data.
+    Parameters
+    ----------
+    sums : ndarray of shape (2 * degree + 1, 1 + n_outputs, n_points)
+        For each power, the sums of ``K(t) t^power`` times the weights and weighted y.
+    model : LocalModel
+        It supplies the degree and the ridge.
+    log_scale : float or ndarray of shape (n_points,)
+        See `LocalFit`.
+    t_scale : float
+        The polynomial is in ``t_scale * t``. A factor above 1 keeps the moments near 1
+        when the bandwidth is far wider than the data.
+    noise : float
+        See `LocalFit`.
     """
 
     def __init__(
@@ -118,37 +187,55 @@ class LineFit(LocalFit):
         sums: Floats,
         model: LocalModel,
         log_scale: Floats | float,
-        stretch: float,
+        t_scale: float,
         noise: float,
     ) -> None:
-        power = np.arange(model.degree + 1)
-        self._powers, self._stretch = power[:, None] + power, stretch
-        super().__init__(*self._arrange(sums), model.ridge, log_scale, noise)
+        powers = np.arange(model.degree + 1)
+        self._gram_powers = powers[:, None] + powers
+        self._t_scale = t_scale
+        gram, moments = self._normal_equations(sums)
+        super().__init__(gram, moments, model.ridge, log_scale, noise)
 
-    def change(self, error: Floats, slopes: Floats) -> Floats:
-        """How ``sum_k error_k intercept_k`` moves if the sums move by ``slopes``."""
-        if not len(slopes):
+    def directional_derivative(self, error: Floats, direction: Floats) -> Floats:
+        """Return the derivative of ``sum_k error_k intercept_k`` at each point.
+
+        It is taken as the sums move along ``direction``, which has their shape. An
+        empty ``direction`` gives zeros.
+        """
+        if not len(direction):
             return np.zeros(error.shape[1])
-        pairs = zip(self.adjoint(error), self._arrange(slopes), strict=True)
-        return np.asarray(sum(np.einsum("abm,abm->m", *pair) for pair in pairs))
+        gradients = self.adjoint(error)
+        changes = self._normal_equations(direction)
+        return np.asarray(
+            sum(
+                np.einsum("abm,abm->m", gradient, change)
+                for gradient, change in zip(gradients, changes, strict=True)
+            )
+        )
 
-    def _arrange(self, sums: Floats) -> tuple[Floats, Floats]:
-        if self._stretch > 1:
-            sums = sums * self._stretch ** np.arange(len(sums))[:, None, None]
-        return sums[self._powers, 0], sums[: len(self._powers), 1:]
+    def _normal_equations(self, sums: Floats) -> tuple[Floats, Floats]:
+        """Return the Gram matrices and right-hand sides that ``sums`` define."""
+        if self._t_scale > 1:
+            sums = sums * self._t_scale ** np.arange(len(sums))[:, None, None]
+        n_terms = len(self._gram_powers)
+        return sums[self._gram_powers, 0], sums[:n_terms, 1:]
 
 
-def _sweep(matrix: Floats, least: Floats) -> Floats:
-    """Turn ``matrix`` into minus its inverse, in place, and give the pivots.
+def _sweep(matrix: Floats, min_pivots: Floats) -> Floats:
+    """Turn each matrix into minus its inverse in place, and return the pivots.
 
-    A coefficient whose pivot is under ``least`` gets a zero row and column.
+    This is the sweep operator, applied to each term in turn. ``matrix`` has shape
+    (n_terms, n_terms, n_points). A term whose pivot is not above ``min_pivots``, of
+    shape (n_terms, n_points), gets a zero row and column.
     """
     pivots = np.empty(matrix.shape[1:])
     for k in range(len(matrix)):
-        usable = matrix[k, k] > least[k]
-        pivots[k] = matrix[k, k] * usable
-        inverse = np.divide(1, pivots[k], out=np.zeros(len(usable)), where=usable)
+        is_usable = matrix[k, k] > min_pivots[k]
+        pivots[k] = matrix[k, k] * is_usable
+        inverse = np.divide(1, pivots[k], out=np.zeros(len(is_usable)), where=is_usable)
         row = matrix[k] * inverse
         matrix -= matrix[k][:, None] * row
-        matrix[k], matrix[:, k], matrix[k, k] = row, row, -inverse
+        matrix[k] = row
+        matrix[:, k] = row
+        matrix[k, k] = -inverse
     return pivots

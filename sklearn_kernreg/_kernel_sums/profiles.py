@@ -1,4 +1,7 @@
-"""The kernel of one continuous column, in standard deviations ``t``."""
+"""The kernel K(t) of a continuous column, where t is the distance in bandwidths.
+
+Every kernel is scaled so that ``K(0) = 1`` and the bandwidth is its standard deviation.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,64 +11,88 @@ import numpy as np
 
 from .._support.types import Floats
 
-# Outside its support a compact kernel is exp(-_STEEP t^2 / support^2), not zero. That
-# is nothing beside a row inside, but lets an empty window find its nearest rows.
-_STEEP = 1e4
-
 
 class Shape(NamedTuple):
-    """``K(t) t^power``, or if ``tilted`` the same with ``-K'(t) / t`` for K."""
+    """The function ``K(t) t^power``, whose sums over the rows are local moments.
+
+    With ``derivative``, it is ``-K'(t) t^(power - 1)`` instead. For a Gaussian kernel
+    the two are equal.
+    """
 
     power: int
-    tilted: bool = False
+    derivative: bool = False
 
 
 @dataclass(frozen=True)
 class Profile:
-    """``(1 - t^2 / support^2)^exponent``, or by default the Gaussian."""
+    """The kernel ``(1 - t^2 / support^2)^exponent``, or by default the Gaussian.
+
+    Attributes
+    ----------
+    support : float, default=inf
+        The radius of the kernel, in bandwidths.
+    exponent : int, default=0
+        1 for the Epanechnikov kernel and 2 for the biweight. 0 means the Gaussian.
+    """
 
     support: float = np.inf
     exponent: int = 0
 
     @property
     def compact(self) -> bool:
+        """Whether the kernel has bounded support."""
         return self.exponent > 0
 
     def cost(self, square: Floats) -> Floats:
-        """``-2 log K`` at ``t^2 = square``, so that a Gaussian's is ``square``."""
+        """Return ``-2 log K(t)`` at ``t^2 = square``. A Gaussian gives ``square``."""
         if not self.compact:
             return square
-        share = square / self.support**2
+        # Outside its support a compact kernel is exp(-tail_decay t^2 / support^2), not
+        # zero. That is nothing beside a row inside, but lets an empty window find its
+        # nearest rows.
+        tail_decay = 1e4
+        u_squared = square / self.support**2
         with np.errstate(divide="ignore", invalid="ignore"):
-            inside = np.log(1 - share) * (-2 * self.exponent)
-        return np.where(share < 1, inside, 2 * _STEEP * share)
+            inside = np.log(1 - u_squared) * (-2 * self.exponent)
+        return np.where(u_squared < 1, inside, 2 * tail_decay * u_squared)
 
     def tilt(self, square: Floats) -> Floats | float:
-        """``-K'(t) / (t K(t))``. Times ``t^2``, it is ``d log K / d log h``."""
+        """Return ``-K'(t) / (t K(t))`` at ``t^2 = square``.
+
+        Multiplied by ``t^2``, it is the derivative of ``log K`` by the log bandwidth.
+        """
         if not self.compact:
             return 1.0
-        room = self.support**2 - square
+        denominator = self.support**2 - square
         return np.divide(
-            2 * self.exponent, room, out=np.zeros_like(room), where=room > 0
+            2 * self.exponent,
+            denominator,
+            out=np.zeros_like(denominator),
+            where=denominator > 0,
         )
 
     def shapes(
         self, t: Floats, shapes: Sequence[Shape], kernel: Floats | None = None
     ) -> Iterator[Floats]:
-        """Each shape at ``t``. ``kernel`` replaces K, to rescale or to mask it."""
+        """Yield the values at ``t`` of each function in ``shapes``.
+
+        ``kernel``, if given, is used for ``K(t)``, which lets it be rescaled or masked.
+        """
         square = t * t
-        powers = [np.exp(-0.5 * self.cost(square)) if kernel is None else kernel]
-        tilt = self.tilt(square)
-        for shape in shapes:
-            while len(powers) <= shape.power:
-                powers.append(powers[-1] * t)
-            yield powers[shape.power] * tilt if shape.tilted else powers[shape.power]
+        if kernel is None:
+            kernel = np.exp(-0.5 * self.cost(square))
+        by_power = [kernel]
+        derivative_factor = self.tilt(square)
+        for power, derivative in shapes:
+            while len(by_power) <= power:
+                by_power.append(by_power[-1] * t)
+            yield by_power[power] * derivative_factor if derivative else by_power[power]
 
 
 GAUSSIAN = Profile()
 # Each support makes the standard deviation 1.
 PROFILES = {
     "gaussian": GAUSSIAN,
-    "epanechnikov": Profile(5**0.5, 1),
-    "biweight": Profile(7**0.5, 2),
+    "epanechnikov": Profile(support=5**0.5, exponent=1),
+    "biweight": Profile(support=7**0.5, exponent=2),
 }

@@ -1,4 +1,4 @@
-"""Weighted means of many resamples, each of which is used only once."""
+"""Nadaraya-Watson estimates from many bootstrap resamples, each used only once."""
 
 from itertools import product
 from typing import NamedTuple
@@ -16,7 +16,17 @@ from .local_fit import LocalModel
 
 
 class Resamples(NamedTuple):
-    """``points`` (r, n, d), with ``y`` and ``weights`` (r, n)."""
+    """A stack of bootstrap resamples of one sample.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n_resamples, n_rows, n_features)
+        The rows of each resample.
+    y : ndarray of shape (n_resamples, n_rows)
+        Their responses.
+    weights : ndarray of shape (n_resamples, n_rows)
+        Their weights.
+    """
 
     points: Floats
     y: Floats
@@ -25,36 +35,57 @@ class Resamples(NamedTuple):
     def means(
         self, source: Sample, bandwidth: Floats, model: LocalModel, queries: Floats
     ) -> Floats:
-        """Shape (queries, r). ``source`` holds the rows that they were drawn from."""
+        """Return each resample's fitted values, of shape (n_queries, n_resamples).
+
+        ``source`` is the sample from which the resamples were drawn.
+        """
+        n_resamples = len(self.y)
         if should_bin("binned", source):
-            fits = smoother(
-                self._rounded(source, bandwidth[0]), bandwidth, model, False
+            # The rows are already rounded to cells, so their exact sums are cheap.
+            cell_smoother = smoother(
+                self._round_to_cells(source, bandwidth[0]), bandwidth, model, False
             )
-            sums = collect(fits.means(queries, None), (len(queries), 2 * len(self.y)))
-            total, weighted = np.hsplit(sums, 2)
+            shape = (len(queries), 2 * n_resamples)
+            sums = collect(cell_smoother.means(queries, None), shape)
+            kernel_mass, weighted_y = np.hsplit(sums, 2)
             # A resample with no row near a query gets a mean of zero.
-            return weighted / np.maximum(total, 1e-200)
+            return weighted_y / np.maximum(kernel_mass, 1e-200)
+
         # Arranging each resample's rows in leaves would more than double the time.
+        queries_per_tile = 128
+        rows_per_tile = 1024
         kernel = ProductKernel(source, bandwidth, model.profile)
         targets = np.stack([self.weights, self.weights * self.y], axis=-1)
-        sums = np.zeros((len(queries), len(self.y), 2))
-        for part in chunks(len(queries), 128):
-            probes = kernel.probe(queries[part])
-            for index, rows in product(range(len(self.y)), chunks(len(source), 1024)):
-                near = np.asfortranarray(self.points[index, rows])
-                tile = kernel.log_tile(probes, near, kernel.basis(near))
+        sums = np.zeros((len(queries), n_resamples, 2))
+        row_chunks = chunks(len(source), rows_per_tile)
+        for batch in chunks(len(queries), queries_per_tile):
+            prepared_queries = kernel.probe(queries[batch])
+            for resample, rows in product(range(n_resamples), row_chunks):
+                points = np.asfortranarray(self.points[resample, rows])
+                tile = kernel.log_tile(prepared_queries, points, kernel.basis(points))
                 kernel.precision.exponentiate(tile)
-                sums[part, index] += tile @ targets[index, rows]
+                sums[batch, resample] += tile @ targets[resample, rows]
         return sums[:, :, 1] / sums[:, :, 0]
 
-    def _rounded(self, source: Sample, bandwidth: float) -> Sample:
-        """Cells a tenth of h wide, with each resample's weight and weighted y."""
+    def _round_to_cells(
+        self, source: Sample, bandwidth: float, *, cells_per_bandwidth: int = 10
+    ) -> Sample:
+        """Return a sample with a row for each occupied cell of the one column.
+
+        Its responses are each resample's total weight in the cell, followed by each
+        resample's total of weighted y.
+        """
+        n_resamples = len(self.y)
         origin = source.points[len(source) // 2, 0]
-        width, r = bandwidth / 10, len(self.y)
-        cells, which = distinct_cells(np.round((self.points.ravel() - origin) / width))
-        slot = (which.reshape(self.y.shape) * r + np.arange(r)[:, None]).ravel()
-        binned = [
-            np.bincount(slot, values.ravel(), len(cells) * r).reshape(len(cells), r)
-            for values in (self.weights, self.weights * self.y)
+        width = bandwidth / cells_per_bandwidth
+        cells, cell_index = distinct_cells(
+            np.round((self.points.ravel() - origin) / width)
+        )
+        resample = np.arange(n_resamples)[:, None]
+        flat_index = (cell_index.reshape(self.y.shape) * n_resamples + resample).ravel()
+        shape = (len(cells), n_resamples)
+        totals = [
+            np.bincount(flat_index, target.ravel(), shape[0] * shape[1]).reshape(shape)
+            for target in (self.weights, self.weights * self.y)
         ]
-        return Sample(source.kinds, origin + width * cells[:, None], np.hstack(binned))
+        return Sample(source.kinds, origin + width * cells[:, None], np.hstack(totals))

@@ -1,4 +1,4 @@
-"""Sums on a column's grid and on a table's lattice, against exact ones."""
+"""Binned sums on one column and on a table, compared with exact sums."""
 
 import numpy as np
 import pytest
@@ -22,35 +22,34 @@ def test_binning_a_column_that_is_all_that_remains_of_a_table():
     "columns", [["a", "b"], ["group", "a"], ["a", "group", "b", "grade"]], ids=str
 )
 @pytest.mark.parametrize("shape", ["normal", "outlier", "rounded", "offset"])
-def test_the_lattice_agrees_with_exact_sums(shape, columns):
+def test_a_table_grid_agrees_with_exact_sums(shape, columns):
     X, y = mixed(8000)
     X = X.assign(a=hard_column(shape, 8000)[0][:, 0])[columns]
     bandwidth = {
         name: {"a": 0.15, "b": 0.2, "group": 0.0, "grade": 0.1}[name]
         for name in columns
     }
-    Y, weights = np.column_stack([y, np.exp(y)]), np.linspace(1, 5, 8000)
-    binned, exact = (
-        NadarayaWatsonRegressor(bandwidth, algorithm=a).fit(X, Y, weights)
-        for a in ("binned", "exact")
-    )
+    Y = np.column_stack([y, np.exp(y)])
+    weights = np.linspace(1, 5, 8000)
+    binned = NadarayaWatsonRegressor(bandwidth, algorithm="binned").fit(X, Y, weights)
+    exact = NadarayaWatsonRegressor(bandwidth, algorithm="exact").fit(X, Y, weights)
     assert (binned.algorithm_, exact.algorithm_) == ("binned", "exact")
     queries = X[-1500:].assign(
         a=X.a[-1500:] + np.random.default_rng(0).standard_cauchy(1500) / 3
     )
     error = np.abs(binned.predict(queries) - exact.predict(queries)) / Y.std(axis=0)
     assert error.max() < 1e-4
-    # A query that the lattice hands back to the exact sums differs only by rounding.
-    served = error.max(axis=1) > 1e-11
-    assert 0.7 < served.mean() < 1
-    # The lattice holds no slopes, so the exact model would be no independent check.
-    near, h = queries[served][:9], list(bandwidth.values())
-    w = formulas.row_weights(near, X, h, weights)
+    # A query that falls back to exact sums differs only by rounding.
+    is_binned = error.max(axis=1) > 1e-11
+    assert 0.7 < is_binned.mean() < 1
+    # The grid holds no slopes, so the exact model would be no independent check.
+    points = queries[is_binned][:9]
+    w = formulas.row_weights(points, X, list(bandwidth.values()), weights)
     for position, name in enumerate(X.select_dtypes("number")):
-        tilted = w * (X[name].to_numpy() - near[[name]].to_numpy())
-        covariance = tilted @ Y - tilted.sum(axis=1, keepdims=True) * (w @ Y)
+        w_dx = w * (X[name].to_numpy() - points[[name]].to_numpy())
+        covariance = w_dx @ Y - w_dx.sum(axis=1, keepdims=True) * (w @ Y)
         assert_allclose(
-            binned.predict_gradient(near)[:, position]
+            binned.predict_gradient(points)[:, position]
             * bandwidth[name]
             / Y.std(axis=0),
             covariance / bandwidth[name] / Y.std(axis=0),
@@ -59,12 +58,12 @@ def test_the_lattice_agrees_with_exact_sums(shape, columns):
         )
 
 
-def test_auto_uses_the_lattice_on_many_rows_if_it_fits():
+def test_auto_uses_a_table_grid_on_many_rows_if_it_fits():
     X, y = mixed(30_000)
-    for width, expected in [(0.2, "binned"), (0.002, "exact")]:
-        model = NadarayaWatsonRegressor([width, 0.1, width, 0.1]).fit(X, y)
+    for h, expected in [(0.2, "binned"), (0.002, "exact")]:
+        model = NadarayaWatsonRegressor([h, 0.1, h, 0.1]).fit(X, y)
         assert model.algorithm_ == expected
     queries = X[:3].assign(group="new")
     with pytest.warns(UserWarning, match="not seen"):
-        found = NadarayaWatsonRegressor([0.2, 0.1, 0.2, 0.1]).fit(X, y).predict(queries)
-    assert_allclose(found, formulas.mean(X[:3], X, y, [0.2, 1, 0.2, 0.1]))
+        means = NadarayaWatsonRegressor([0.2, 0.1, 0.2, 0.1]).fit(X, y).predict(queries)
+    assert_allclose(means, formulas.mean(X[:3], X, y, [0.2, 1, 0.2, 0.1]))

@@ -15,7 +15,8 @@ from ..tables import curve, mixed
 @pytest.mark.usefixtures("two_blas_threads")
 @pytest.mark.parametrize("table", [mixed, curve])
 def test_a_prediction_depends_on_neither_threads_nor_other_queries(table):
-    (X, y), blas = table(3000), threadpool_info()
+    X, y = table(3000)
+    thread_pools = threadpool_info()
     model = NadarayaWatsonRegressor("normal_reference").fit(X, y)
     together = model.predict(X)
     assert_allclose(
@@ -23,11 +24,12 @@ def test_a_prediction_depends_on_neither_threads_nor_other_queries(table):
     )
     model.set_params(n_jobs=2)
     assert_array_equal(model.predict(X), together)
-    # Overlapping callers can meet BLAS with its own threads back, and other last bits.
+    # One caller may restore BLAS's threads while another is still computing, which can
+    # change the last bits.
     with ThreadPoolExecutor(3) as pool:
         for result in pool.map(model.predict, [X] * 3):
             assert_allclose(result, together, rtol=0, atol=1e-13)
-    assert threadpool_info() == blas
+    assert threadpool_info() == thread_pools
 
 
 def test_no_array_of_rows_by_rows():

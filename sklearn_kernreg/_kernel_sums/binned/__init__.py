@@ -1,1 +1,1 @@
-"""Kernel sums on a grid, which leave to exact ones what they cannot vouch for."""
+"""Kernel sums on a grid, with exact sums wherever the grid's error could be large."""

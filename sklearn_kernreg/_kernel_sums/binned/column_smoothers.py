@@ -1,4 +1,4 @@
-"""Local fits on one continuous column, at a cost linear in the rows."""
+"""Local fits on one continuous column, in time linear in the rows."""
 
 from collections.abc import Callable, Sequence
 
@@ -16,127 +16,180 @@ from ..._support.threads import chunks, map_in_order
 from ..._support.types import Batches, Floats, Mask
 from ..exact.sorted_column import window_sums
 from ..fits import Finish, Means, Polynomials
-from ..local_fit import LineFit, LocalModel, log_row_weight
+from ..local_fit import LocalModel, UnivariateFit, log_row_weight
 from ..profiles import Shape
-from .column_grid import Grid, grid_level, interpolate, usable_bandwidth, widest_unit
-from .trust import trusted
+from .accuracy import is_accurate
+from .column_grid import Grid, clip_bandwidth, grid_level, max_grid_scale
+from .interpolation import interpolate
 
 
-class _Column:
-    """Sums of the weights and of weighted ``y`` (n, k), as (shapes, 1 + k, queries)."""
+class _ColumnSums:
+    """Binned kernel sums of the weights and of weighted y, with an exact fallback.
+
+    Sums have shape (n_kernels, 1 + n_outputs, n_queries).
+    """
 
     def __init__(self, sample: Sample, bandwidth: Floats, model: LocalModel) -> None:
-        x, weights = sample.points[:, 0], sample.weights
+        x = sample.points[:, 0]
+        weights = sample.weights
         targets = [weights, *(weights * sample.y.T)]
         if not is_sorted(x):
             order = lexical_order([x])
-            x, targets = x[order], [target[order] for target in targets]
-        # Joining ties keeps the exact windows short where there are few values.
+            x = x[order]
+            targets = [target[order] for target in targets]
+        # Merging ties keeps the exact windows short where x has few distinct values.
         if is_mostly_tied(x):
             starts = run_starts(x)
-            x, targets = x[starts], [np.add.reduceat(t, starts) for t in targets]
-        self._x, self._targets, self._total = x, targets, sample.total_weight
-        self._model, self._h = model, usable_bandwidth(x, bandwidth[0])
-        self.widths = np.array([self._h])
-        self._unit = min(self._h, widest_unit(x, model.degree))
-        self._grid = Grid.from_rows(
-            x, targets, grid_level(x, self._unit, model.profile)
-        )
+            x = x[starts]
+            targets = [np.add.reduceat(target, starts) for target in targets]
+        self._x = x
+        self._targets = targets
+        self._total_weight = sample.total_weight
+        self._model = model
+        self._bandwidth = clip_bandwidth(x, bandwidth[0])
+        self.widths = np.array([self._bandwidth])
+        self._grid_scale = min(self._bandwidth, max_grid_scale(x, model.degree))
+        level = grid_level(x, self._grid_scale, model.profile)
+        self._grid = Grid.from_rows(x, targets, level)
 
-    def _on_grid(self, x: Floats, shapes: Sequence[Shape]) -> tuple[Floats, Floats]:
-        """The sums, and a bound on the error of the total weight."""
-        grid, profile = self._grid, self._model.profile
+    def _binned_sums(
+        self, x: Floats, kernels: Sequence[Shape]
+    ) -> tuple[Floats, Floats]:
+        """Return the sums at ``x``, and a bound on the error of each kernel mass."""
+        grid = self._grid
+        profile = self._model.profile
         cell, position = grid.locate(x)
-        cells, which = distinct_cells(cell)
+        cells, cell_index = distinct_cells(cell)
         sums = interpolate(
-            grid.smooth(cells, self._h, shapes, profile), which, position
+            grid.smooth(cells, self._bandwidth, kernels, profile), cell_index, position
         )
-        return sums, grid.error(cells, self._h, profile, self._total)[which]
+        error = grid.error_bound(cells, self._bandwidth, profile, self._total_weight)
+        return sums, error[cell_index]
 
-    def _mend(
-        self, sums: Floats, sound: Mask, x: Floats, shapes: Sequence[Shape]
+    def _replace_inaccurate(
+        self, sums: Floats, accurate: Mask, x: Floats, kernels: Sequence[Shape]
     ) -> Floats:
-        """Put exact sums where they are not ``sound``, and give the log factors."""
+        """Overwrite the sums that are not ``accurate`` with exact ones.
+
+        Exact sums are rescaled, so the log of each query's scale factor is returned.
+        """
         log_factor = np.zeros(len(x))
-        if not sound.all():
-            rest, profile = np.flatnonzero(~sound), self._model.profile
-            rest = rest[np.argsort(x[rest])]
-            centred = profile.compact or self._model.degree > 0
-            rows = self._x, self._targets, self._total
-            sums[:, :, rest], log_factor[rest] = window_sums(
-                *rows, x[rest], self._h, shapes, profile, centred=centred
+        if not accurate.all():
+            profile = self._model.profile
+            inaccurate = np.flatnonzero(~accurate)
+            inaccurate = inaccurate[np.argsort(x[inaccurate])]
+            sums[:, :, inaccurate], log_factor[inaccurate] = window_sums(
+                self._x,
+                self._targets,
+                self._total_weight,
+                x[inaccurate],
+                self._bandwidth,
+                kernels,
+                profile,
+                centred=profile.compact or self._model.degree > 0,
             )
         return log_factor
 
 
-class ColumnMeans(_Column, Means):
+class ColumnMeans(_ColumnSums, Means):
+    """Binned Nadaraya-Watson estimates on one continuous column."""
+
     def map(
         self, finish: Finish, queries: Floats, n_jobs: int | None, tilted: bool = False
     ) -> Batches:
-        shapes = [Shape(0), Shape(1, True)][: 1 + tilted]
-        # A compact kernel's derivative is too rough for the grid.
-        smooth = not (tilted and self._model.profile.compact)
+        kernels = [Shape(0)]
+        if tilted:
+            kernels.append(Shape(1, derivative=True))
+        # A compact kernel's derivative is not smooth enough to be interpolated.
+        can_interpolate = not (tilted and self._model.profile.compact)
 
-        def run(x: Floats) -> Floats:
-            sums, error = self._on_grid(x, shapes)
-            log_factor = self._mend(
-                sums, trusted(error, sums[0, 0]) & smooth, x, shapes
-            )
+        def answer_batch(x: Floats) -> Floats:
+            sums, error = self._binned_sums(x, kernels)
+            accurate = is_accurate(error, sums[0, 0]) & can_interpolate
+            log_factor = self._replace_inaccurate(sums, accurate, x, kernels)
             return finish(sums.transpose(0, 2, 1), log_factor)
 
-        return _map_column(run, queries, len(self._targets), n_jobs)
+        return _map_batches(answer_batch, queries, len(self._targets), n_jobs)
 
 
-class ColumnPolynomials(_Column, Polynomials):
+class ColumnPolynomials(_ColumnSums, Polynomials):
+    """Binned local polynomial fits on one continuous column."""
+
     def __init__(self, sample: Sample, bandwidth: Floats, model: LocalModel) -> None:
         super().__init__(sample, bandwidth, model)
-        self._log_row = log_row_weight(sample.weights)
-        self._shapes = [Shape(power) for power in range(2 * model.degree + 1)]
+        self._log_row_weight = log_row_weight(sample.weights)
+        self._kernels = [Shape(power) for power in range(2 * model.degree + 1)]
 
     def fits(self, queries: Floats, n_jobs: int | None) -> Batches:
-        width = len(self._shapes) * (3 + len(self._targets))
-        return _map_column(
-            lambda x: self.coefficients(x, 2).transpose(2, 0, 1), queries, width, n_jobs
-        )
+        def value_and_slope(x: Floats) -> Floats:
+            return self.coefficients(x, 2).transpose(2, 0, 1)
+
+        floats_per_query = len(self._kernels) * (3 + len(self._targets))
+        return _map_batches(value_and_slope, queries, floats_per_query, n_jobs)
 
     def coefficients(self, x: Floats, count: int) -> Floats:
-        """The first ``count`` coefficients of each local polynomial: (count, k, m)."""
-        sums, error = self._on_grid(x, self._shapes)
-        found = np.empty((count, sums.shape[1] - 1, len(x)))
-        sound = trusted(error, sums[0, 0])
-        fit = self._solve(sums if sound.all() else sums[:, :, sound], 0.0)
-        found[:, :, sound] = fit.coefficients[:count]
-        # A badly spread window magnifies the grid's error.
-        weight = sums[0, 0, sound]
-        sound[sound] = trusted(error[sound], weight, 10 * fit.health * weight)
-        if not sound.all():
-            log_factor = self._mend(sums, sound, x, self._shapes)
-            fit = self._solve(sums[:, :, ~sound], log_factor[~sound])
-            found[:, :, ~sound] = fit.coefficients[:count]
-        return found / self._unit ** np.arange(count)[:, None, None]
+        """Return the first ``count`` coefficients of the local polynomial at each x.
+
+        The shape is (count, n_outputs, n_queries). Coefficient p estimates the p-th
+        derivative divided by p factorial.
+        """
+        sums, error = self._binned_sums(x, self._kernels)
+        coefficients = np.empty((count, sums.shape[1] - 1, len(x)))
+        accurate = is_accurate(error, sums[0, 0])
+        fit = self._fit(sums if accurate.all() else sums[:, :, accurate], 0.0)
+        coefficients[:, :, accurate] = fit.coefficients[:count]
+        # An ill-conditioned fit magnifies the grid's error.
+        kernel_mass = sums[0, 0, accurate]
+        accurate[accurate] = is_accurate(
+            error[accurate], kernel_mass, 10 * fit.conditioning * kernel_mass
+        )
+        if not accurate.all():
+            log_factor = self._replace_inaccurate(sums, accurate, x, self._kernels)
+            fit = self._fit(sums[:, :, ~accurate], log_factor[~accurate])
+            coefficients[:, :, ~accurate] = fit.coefficients[:count]
+        return coefficients / self._grid_scale ** np.arange(count)[:, None, None]
 
     def hollow_means(self, x: Floats) -> Floats:
-        """The fitted values (k, m), with the kernel multiplied by ``t^2``."""
-        shapes = [Shape(0), *(Shape(shape.power + 2) for shape in self._shapes)]
-        sums, error = self._on_grid(x, shapes)
-        log_factor = self._mend(sums, trusted(error, sums[0, 0], sums[1, 0]), x, shapes)
+        """Return the fitted values under the bimodal kernel ``t^2 K(t)``.
+
+        The shape is (n_outputs, n_queries).
+        """
+        bimodal = [Shape(kernel.power + 2) for kernel in self._kernels]
+        # The mass of K itself is needed to judge the grid's error.
+        kernels = [Shape(0), *bimodal]
+        sums, error = self._binned_sums(x, kernels)
+        accurate = is_accurate(error, sums[0, 0], sums[1, 0])
+        log_factor = self._replace_inaccurate(sums, accurate, x, kernels)
         # A query with no row in reach is given a mean of zero.
         sums[1, 0] = np.maximum(sums[1, 0], 1e-100)
-        return np.asarray(self._solve(sums[1:], log_factor, 1e-9).coefficients[0])
+        fit = self._fit(sums[1:], log_factor, noise=1e-9)
+        return np.asarray(fit.coefficients[0])
 
-    def _solve(
+    def _fit(
         self, sums: Floats, log_factor: Floats | float, noise: float = 1e-14
-    ) -> LineFit:
-        stretch = self._h / self._unit
-        return LineFit(sums, self._model, log_factor - self._log_row, stretch, noise)
+    ) -> UnivariateFit:
+        """Return the local polynomials that solve the normal equations in ``sums``."""
+        return UnivariateFit(
+            sums,
+            self._model,
+            log_scale=log_factor - self._log_row_weight,
+            t_scale=self._bandwidth / self._grid_scale,
+            noise=noise,
+        )
 
 
-def _map_column(
+def _map_batches(
     function: Callable[[Floats], Floats],
     queries: Floats,
-    width: int,
+    floats_per_query: int,
     n_jobs: int | None,
+    *,
+    floats_per_batch: int = 2**19,
 ) -> Batches:
-    """Apply ``function``, which needs ``width`` floats per query, to runs of x."""
-    parts = chunks(len(queries), max(2**19 // width, 256))
-    return map_in_order(lambda part: (part, function(queries[part, 0])), parts, n_jobs)
+    """Return ``function`` of the queries' one column, in batches of bounded memory."""
+
+    def apply(batch: slice) -> tuple[slice, Floats]:
+        return batch, function(queries[batch, 0])
+
+    batch_size = max(floats_per_batch // floats_per_query, 256)
+    return map_in_order(apply, chunks(len(queries), batch_size), n_jobs)

@@ -1,7 +1,7 @@
 """Conditional distributions on one long continuous column.
 
-They are formed only at the nodes of the grid in x. A query's distribution is then a
-blend of the eight in its cell, and never passes over the rows.
+They are formed only at the nodes of the grid in x. A query's distribution is then
+interpolated from the eight in its cell, with no pass over the rows.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,35 +14,54 @@ from ..._support.threads import chunks, map_in_order
 from ..._support.types import Batches, Floats, Indices, Mask
 from ..mixtures import Mixtures, Support
 from ..profiles import GAUSSIAN, Shape
-from .column_grid import N_NODES, Grid, grid_level, lagrange_weights, usable_bandwidth
-from .trust import trusted
+from .accuracy import is_accurate
+from .column_grid import Grid, clip_bandwidth, grid_level
+from .interpolation import N_NODES, lagrange_weights
 
-# With fewer rows within reach of a query, its exact weights are the cheaper way.
-LEAST_ROWS_IN_REACH = 1500
-_CELLS_AT_ONCE = 64
-_MOST_FLOATS = 2**23
+# With fewer rows within reach of a query, its exact weights are cheaper.
+MIN_ROWS_IN_REACH = 1500
 
 
 class NodeMixtures:
+    """Binned conditional distributions of one response, given one continuous column.
+
+    Both x and y are divided into cells. A "cell" is one of x unless it says otherwise.
+
+    Parameters
+    ----------
+    sample : Sample
+        The training rows.
+    bandwidth : ndarray of shape (1,)
+        The bandwidth of the Gaussian kernel in x.
+    support : Support
+        The cells of y.
+    """
+
     def __init__(self, sample: Sample, bandwidth: Floats, support: Support) -> None:
         self._order = lexical_order([sample.points[:, 0]])
         self._x = sample.points[self._order, 0]
-        self._weights, self._support = sample.weights[self._order], support
-        self._bandwidth = usable_bandwidth(self._x, bandwidth[0])
+        self._weights = sample.weights[self._order]
+        self._support = support
+        self._bandwidth = clip_bandwidth(self._x, bandwidth[0])
         level = grid_level(self._x, self._bandwidth)
         self._grid = Grid.from_rows(self._x, [self._weights], level)
-        self._starts = np.append(0, self._grid.counts.cumsum())
+        self._row_starts = np.append(0, self._grid.counts.cumsum())
         self._reach = self._grid.reach(self._bandwidth)
 
     def serves(self, queries: Floats) -> Mask:
-        """Which queries the grid answers accurately, and faster than the rows would."""
-        cell = self._grid.locate(queries)[0]
-        cells, which = np.unique(cell, return_inverse=True)
-        first, stop = self._within_reach(cells, cells)
-        totals = self._grid.smooth(cells, self._bandwidth, [Shape(0)])[0, 0].min(axis=1)
-        error = self._grid.error(cells, self._bandwidth, GAUSSIAN, self._weights.sum())
-        crowded = self._starts[stop] - self._starts[first] >= LEAST_ROWS_IN_REACH
-        return np.asarray((trusted(error, totals) & crowded)[which])
+        """Return a mask of the queries for which the grid is accurate and faster.
+
+        ``queries`` holds values of x, of shape (n_queries,).
+        """
+        grid = self._grid
+        cell = grid.locate(queries)[0]
+        cells, cell_index = np.unique(cell, return_inverse=True)
+        first, stop = self._cells_in_reach(cells, cells)
+        kernel_mass = grid.smooth(cells, self._bandwidth, [Shape(0)])[0, 0].min(axis=1)
+        error = grid.error_bound(cells, self._bandwidth, GAUSSIAN, self._weights.sum())
+        n_rows_in_reach = self._row_starts[stop] - self._row_starts[first]
+        is_faster = n_rows_in_reach >= MIN_ROWS_IN_REACH
+        return np.asarray((is_accurate(error, kernel_mass) & is_faster)[cell_index])
 
     def map(
         self,
@@ -51,72 +70,126 @@ class NodeMixtures:
         arguments: Floats,
         among: Indices,
         n_jobs: int | None,
+        *,
+        cells_per_task: int = 64,
     ) -> Batches:
-        """Put ``question`` to the distributions, each with its row of ``arguments``."""
-        width = arguments.shape[1]
+        """Return a function of each query's distribution, in batches.
 
-        def run(group: Indices) -> tuple[Indices, Floats]:
-            answers = np.empty((len(group), width))
-            for part, mixtures in self._blend(queries[group], width):
-                answers[part] = question(mixtures, arguments[group[part]])
+        Parameters
+        ----------
+        question : callable
+            Takes a batch's distributions and its rows of ``arguments``, and returns an
+            array of the latter's shape. `Support.quantiles` is an example.
+        queries : ndarray of shape (n_queries,)
+            Values of x.
+        arguments : ndarray of shape (n_queries, n_arguments)
+            Each query's quantile levels, or values of y.
+        among : ndarray of int
+            The indices of the queries to answer, all of which `serves` must accept.
+        n_jobs : int or None
+            The number of threads.
+        cells_per_task : int, default=64
+            The queries in this many consecutive cells make one task for a thread.
+        """
+        n_arguments = arguments.shape[1]
+
+        def answer_group(group: Indices) -> tuple[Indices, Floats]:
+            answers = np.empty((len(group), n_arguments))
+            for batch, mixtures in self._interpolate(queries[group], n_arguments):
+                answers[batch] = question(mixtures, arguments[group[batch]])
             return group, answers
 
         order = among[lexical_order([queries[among]])]
-        block = np.floor(self._grid.locate(queries[order])[0] / _CELLS_AT_ONCE)
-        return map_in_order(run, np.split(order, run_starts(block)[1:]), n_jobs)
+        task = np.floor(self._grid.locate(queries[order])[0] / cells_per_task)
+        groups = np.split(order, run_starts(task)[1:])
+        return map_in_order(answer_group, groups, n_jobs)
 
-    def _blend(self, queries: Floats, width: int) -> Iterator[tuple[slice, Mixtures]]:
-        """The distributions at a sorted run of nearby queries, in batches."""
+    def _interpolate(
+        self, queries: Floats, n_arguments: int
+    ) -> Iterator[tuple[slice, Mixtures]]:
+        """Yield the distributions at a sorted run of nearby queries, in batches."""
         cell, position = self._grid.locate(queries)
         starts = run_starts(cell)
         stops = np.append(starts[1:], len(cell))
-        first, stop = self._within_reach(cell[0], cell[-1])
-        rows = self._order[self._starts[first] : self._starts[stop]]
-        occupied = np.flatnonzero(np.bincount(self._support.cell_of_row[rows]))
-        size = len(occupied) * self._support.n_terms
+        first, stop = self._cells_in_reach(cell[0], cell[-1])
+        rows = self._order[self._row_starts[first] : self._row_starts[stop]]
+        y_cells = np.flatnonzero(np.bincount(self._support.cell_of_row[rows]))
         sources = [self._bin_cell(index) for index in range(first, stop)]
-        per_batch = max(2**19 // (len(occupied) + 112 * width), 1)
-        for part in chunks(len(starts), max(_MOST_FLOATS // (N_NODES * size), 1)):
-            at_nodes = self._smooth(cell[starts[part]], first, sources, occupied)
-            for moments, low, high in zip(
-                at_nodes, starts[part], stops[part], strict=True
-            ):
-                total = moments[:, :, 0].sum(axis=1)
-                for start in range(low, high, per_batch):
-                    batch = slice(start, min(start + per_batch, high))
-                    blend = lagrange_weights(position[batch])
-                    blend /= (blend @ total)[:, None]
-                    yield batch, Mixtures(occupied, moments, blend)
 
-    def _within_reach(self, low: Floats, high: Floats) -> tuple[Indices, Indices]:
+        # These limit the memory for the nodes' moments, and for a batch of queries.
+        max_node_floats = 2**23
+        max_batch_floats = 2**19
+        floats_per_cell = N_NODES * len(y_cells) * self._support.n_terms
+        floats_per_query = len(y_cells) + 112 * n_arguments
+        cells_per_chunk = max(max_node_floats // floats_per_cell, 1)
+        batch_size = max(max_batch_floats // floats_per_query, 1)
+
+        for chunk in chunks(len(starts), cells_per_chunk):
+            node_moments = self._smooth(cell[starts[chunk]], first, sources, y_cells)
+            for moments, cell_start, cell_stop in zip(
+                node_moments, starts[chunk], stops[chunk], strict=True
+            ):
+                kernel_mass = moments[:, :, 0].sum(axis=1)
+                for start in range(cell_start, cell_stop, batch_size):
+                    batch = slice(start, min(start + batch_size, cell_stop))
+                    node_weights = lagrange_weights(position[batch])
+                    node_weights /= (node_weights @ kernel_mass)[:, None]
+                    yield batch, Mixtures(y_cells, moments, node_weights)
+
+    def _cells_in_reach(self, low: Floats, high: Floats) -> tuple[Indices, Indices]:
+        """Return the start and stop of the occupied cells in reach of [low, high]."""
         cells = self._grid.cells
         first = np.searchsorted(cells, low - self._reach)
-        return first, np.searchsorted(cells, high + self._reach, side="right")
+        stop = np.searchsorted(cells, high + self._reach, side="right")
+        return first, stop
 
     def _bin_cell(self, index: int) -> tuple[Indices, Floats]:
-        """The response's moments at the nodes of one occupied cell of x."""
-        rows = slice(self._starts[index], self._starts[index + 1])
+        """Return the cells of y in one occupied cell, and its nodes' moments in them.
+
+        The moments have shape (N_NODES, n_y_cells, n_terms).
+        """
+        rows = slice(self._row_starts[index], self._row_starts[index + 1])
         shares = lagrange_weights(self._grid.locate(self._x[rows])[1])
         return self._support.spread(self._order[rows], self._weights[rows], shares.T)
 
     def _smooth(
         self,
         cells: Floats,
-        first: Indices,
+        first_source: Indices,
         sources: list[tuple[Indices, Floats]],
-        occupied: Indices,
+        y_cells: Indices,
     ) -> Floats:
-        """Kernel sums of the sources' moments at the nodes of ``cells``."""
-        shape = (len(occupied), self._support.n_terms)
-        sums = np.zeros((len(cells), N_NODES, *shape))
-        for part in chunks(len(sources), 16):
-            numbers = self._grid.cells[first + part.start : first + part.stop]
-            block = np.zeros((len(numbers), N_NODES, *shape))
-            for out, (used, moments) in zip(block, sources[part], strict=True):
-                out[:, np.searchsorted(occupied, used)] = moments
-            ends = numbers[0] - self._reach, numbers[-1] + self._reach + 1
-            near = slice(*np.searchsorted(cells, ends))
-            kernel = self._grid.between_nodes(cells[near], numbers, self._bandwidth)
+        """Return the kernel sums of the binned moments at the nodes of ``cells``.
+
+        Parameters
+        ----------
+        cells : ndarray of shape (n_cells,)
+            Increasing cell numbers.
+        first_source : int
+            The index, among the occupied cells, of the first of ``sources``.
+        sources : list of tuple
+            The results of `_bin_cell` for consecutive occupied cells.
+        y_cells : ndarray of shape (n_y_cells,)
+            All the cells of y that occur in the sources.
+
+        Returns
+        -------
+        ndarray of shape (n_cells, N_NODES, n_y_cells, n_terms)
+        """
+        sources_per_chunk = 16
+        cell_shape = (N_NODES, len(y_cells), self._support.n_terms)
+        sums = np.zeros((len(cells), *cell_shape))
+        for chunk in chunks(len(sources), sources_per_chunk):
+            source_cells = self._grid.cells[first_source:][chunk]
+            block = np.zeros((len(source_cells), *cell_shape))
+            for out, (own_y_cells, moments) in zip(block, sources[chunk], strict=True):
+                out[:, np.searchsorted(y_cells, own_y_cells)] = moments
+            low = source_cells[0] - self._reach
+            high = source_cells[-1] + self._reach + 1
+            start, stop = np.searchsorted(cells, (low, high))
+            kernel = self._grid.kernel_matrix(
+                cells[start:stop], source_cells, self._bandwidth
+            )
             product = kernel @ block.reshape(kernel.shape[1], -1)
-            sums[near] += product.reshape(-1, N_NODES, *shape)
+            sums[start:stop] += product.reshape(-1, *cell_shape)
         return sums
