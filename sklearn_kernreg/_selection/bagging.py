@@ -11,13 +11,18 @@ from .._rows.groups import rows_represented
 from .._support import parameters as check
 from .._support.reporting import warn
 from .._support.types import Floats
-from .aggregation import aggregate, amse_size, settle_rule
+from .aggregation import aggregate, amse_size, resolve_rule
 from .cost import MIN_SUBSAMPLE_ROWS, subsample_sizes
 from .cross_validation import CrossValidation, default_cross_validation
 from .problem import BandwidthProblem
 from .refinement import refine, refining_seconds
 from .strategy import BandwidthStrategy, short_name
-from .subsamples import Outcome, report, report_gaps, search_subsamples
+from .subsamples import (
+    SubsampleResult,
+    search_subsamples,
+    warn_of_failures,
+    warn_of_missing_levels,
+)
 
 SubsampleSize = int | float | Literal["auto", "amse"]
 Aggregate = Literal["auto", "mean", "median"]
@@ -47,7 +52,7 @@ class BaggedCV(BandwidthStrategy):
         minimises the bandwidth's estimated mean squared error, at the cost of two
         more rounds of pilot subsamples.
     aggregate : {"auto", "mean", "median"}, default="auto"
-        ``"auto"`` takes the mean of a single bandwidth with no wild values, and
+        ``"auto"`` takes the mean of a single bandwidth with no outliers, and
         otherwise the median, which one huge bandwidth cannot spoil.
     n_jobs : int, default=None
         The number of joblib workers; None for the estimator's ``n_jobs``.
@@ -95,7 +100,7 @@ class BaggedCV(BandwidthStrategy):
     144
     """
 
-    # This serves a subclass that is older than the parameter.
+    # The default for a subclass whose __init__ does not set the parameter.
     refine: bool | int = False
 
     def __init__(
@@ -117,36 +122,35 @@ class BaggedCV(BandwidthStrategy):
         self.refine = refine
 
     def select(self, problem: BandwidthProblem) -> Floats:
-        """Search the subsamples, and aggregate."""
+        """Return the subsamples' bandwidths, aggregated, rescaled and maybe refined."""
         rng = check_random_state(self.random_state)
-        size = self._settle_size(problem, rng)
-        count = self.n_subsamples
+        size = self._choose_size(problem, rng)
+        n_subsamples = self.n_subsamples
         if size == problem.n_samples:
             warn(
                 f"Each subsample would hold all {size} rows, so the search runs once, "
                 "without bagging."
             )
-            count = 1
-        outcomes = self._search(problem, size, count, rng)
-        report(outcomes)
+            n_subsamples = 1
+        results = self._search_subsamples(problem, size, n_subsamples, rng)
+        warn_of_failures(results)
         if not self.refine:
-            report_gaps(outcomes, problem)
-        self._record(problem, outcomes, size)
-        bandwidths = np.array([outcome.bandwidth for outcome in outcomes])
-        self.aggregate_ = settle_rule(bandwidths, self.aggregate)
-        represented = rows_represented(problem.n_samples, problem.groups, size)
-        chosen, self.bandwidth_se_ = aggregate(
-            problem, bandwidths, represented, self.aggregate_
+            warn_of_missing_levels(results, problem)
+        self._store_results(problem, results, size)
+        bandwidths = np.array([result.bandwidth for result in results])
+        self.aggregate_ = resolve_rule(bandwidths, self.aggregate)
+        n_represented = rows_represented(problem.n_samples, problem.groups, size)
+        bagged, self.bandwidth_se_ = aggregate(
+            problem, bandwidths, n_represented, self.aggregate_
         )
         if not self.refine:
-            return chosen
+            return bagged
         seed = rng.randint(np.iinfo(np.int32).max)
         trimmed = problem.leaving_out(0, getattr(self.selector, "trim", 0.0))
-        refined = refine(trimmed, chosen, self._n_scored, np.random.default_rng(seed))
+        refined = refine(trimmed, bagged, self._n_scored, np.random.default_rng(seed))
         # The standard errors keep their share of the bandwidths.
-        out = problem.smoothed_out
-        self.bandwidth_se_ /= np.where(chosen > 0, chosen, np.nan)
-        self.bandwidth_se_ *= np.where(refined < out, refined, np.nan)
+        self.bandwidth_se_ /= np.where(bagged > 0, bagged, np.nan)
+        self.bandwidth_se_ *= np.where(refined < problem.smoothed_out, refined, np.nan)
         return refined
 
     def _check_task(self, problem: BandwidthProblem) -> None:
@@ -161,91 +165,105 @@ class BaggedCV(BandwidthStrategy):
         # The columns are judged here, and a subsample's rows by its own search.
         self._selector_for(problem)._check_size(problem, 0)
 
-    def _seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
-        size, rounds = self._asked_size(problem), 1
+    def _estimate_seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
+        size = self._requested_size(problem)
+        n_searches = self.n_subsamples
         if size is None:
-            plain, most = subsample_sizes(problem)
-            size, rounds = (plain, 1) if self.subsample_size == "auto" else (most, 2)
-        one = self._selector_for(problem)._seconds(problem, size)
-        seconds = one * (1 if size == n_rows else rounds * self.n_subsamples)
-        return seconds + (
-            refining_seconds(problem, self._n_scored) if self.refine else 0
-        )
+            automatic_size, max_size = subsample_sizes(problem)
+            if self.subsample_size == "auto":
+                size = automatic_size
+            else:
+                # The pilots of "amse" count as one more round of subsamples.
+                size = max_size
+                n_searches = 2 * self.n_subsamples
+        if size == n_rows:
+            n_searches = 1
+        selector = self._selector_for(problem)
+        seconds = selector._estimate_seconds(problem, size) * n_searches
+        if self.refine:
+            seconds += refining_seconds(problem, self._n_scored)
+        return seconds
 
     @property
     def _n_scored(self) -> int | None:
+        """The number of rows that refining scores, or None for its default."""
         return self.refine if check.is_integer(self.refine) else None
 
-    def _select_nothing(self, problem: BandwidthProblem) -> None:
-        self._record(problem, [], problem.n_samples)
+    def _set_empty_diagnostics(self, problem: BandwidthProblem) -> None:
+        self._store_results(problem, [], problem.n_samples)
         self.bandwidth_se_ = np.empty(0)
 
     def _selector_for(self, problem: BandwidthProblem) -> BandwidthStrategy:
         return self.selector or default_cross_validation(problem)
 
-    def _search(
+    def _search_subsamples(
         self,
         problem: BandwidthProblem,
         size: int,
-        count: int,
+        n_subsamples: int,
         rng: np.random.RandomState,
-    ) -> list[Outcome]:
-        seeds = rng.randint(np.iinfo(np.int32).max, size=count)
+    ) -> list[SubsampleResult]:
+        seeds = rng.randint(np.iinfo(np.int32).max, size=n_subsamples)
         n_jobs = problem.n_jobs if self.n_jobs is None else self.n_jobs
         return search_subsamples(
             self._selector_for(problem), problem, size, seeds, n_jobs
         )
 
-    def _record(
-        self, problem: BandwidthProblem, outcomes: list[Outcome], size: int
+    def _store_results(
+        self, problem: BandwidthProblem, results: list[SubsampleResult], size: int
     ) -> None:
         self.subsample_size_ = size
+        bandwidth_columns = {
+            f"bandwidth_{name}": np.array([result.bandwidth[i] for result in results])
+            for i, name in enumerate(problem.names)
+        }
         self.cv_results_ = {
-            **{
-                f"bandwidth_{name}": np.array([o.bandwidth[index] for o in outcomes])
-                for index, name in enumerate(problem.names)
-            },
-            "loss": np.array([outcome.loss for outcome in outcomes]),
-            "fit_time": np.array([outcome.seconds for outcome in outcomes]),
-            "error": np.array([outcome.error for outcome in outcomes], dtype=str),
+            **bandwidth_columns,
+            "loss": np.array([result.loss for result in results]),
+            "fit_time": np.array([result.seconds for result in results]),
+            "error": np.array([result.error for result in results], dtype=str),
         }
 
-    def _asked_size(self, problem: BandwidthProblem) -> int | None:
-        """The rows in a subsample, unless a rule is to settle them."""
-        n, size = problem.n_samples, self.subsample_size
+    def _requested_size(self, problem: BandwidthProblem) -> int | None:
+        """Return the rows that ``subsample_size`` asks for, or None if it is a rule."""
+        size = self.subsample_size
         if isinstance(size, str):
             return None
-        count = int(size) if check.is_integer(size) else round(size * n)
-        if not 2 <= count <= n:
+        n_samples = problem.n_samples
+        n_rows = int(size) if check.is_integer(size) else round(size * n_samples)
+        if not 2 <= n_rows <= n_samples:
             raise ValueError(
-                f"subsample_size={size!r} asks for {count} rows, but a subsample "
-                f"needs between 2 and all of the n_samples={n} (counted after "
+                f"subsample_size={size!r} asks for {n_rows} rows, but a subsample "
+                f"needs between 2 and all of the n_samples={n_samples} (counted after "
                 "dropping zero weights and merging copied rows)."
             )
-        return count
+        return n_rows
 
-    def _settle_size(
+    def _choose_size(
         self, problem: BandwidthProblem, rng: np.random.RandomState
     ) -> int:
-        if (asked := self._asked_size(problem)) is not None:
-            return asked
-        n, size = problem.n_samples, self.subsample_size
-        plain, most = subsample_sizes(problem)
-        if size == "auto":
-            return plain
-        best, fewest = None, MIN_SUBSAMPLE_ROWS
-        if plain >= 2 * fewest:
+        """Return the rows in each subsample, after any pilot searches."""
+        requested_size = self._requested_size(problem)
+        if requested_size is not None:
+            return requested_size
+        automatic_size, max_size = subsample_sizes(problem)
+        if self.subsample_size == "auto":
+            return automatic_size
+        best_size = None
+        if automatic_size >= 2 * MIN_SUBSAMPLE_ROWS:
+            n_pilots = max(self.n_subsamples, 10)
             pilots = {}
-            for rows in (max(plain // 3, fewest), plain):
-                outcomes = self._search(problem, rows, max(self.n_subsamples, 10), rng)
-                pilots[rows] = np.array([outcome.bandwidth for outcome in outcomes])
-            best = amse_size(problem, pilots, self.n_subsamples, min(most, n // 2))
-        if best is None:
+            for size in (max(automatic_size // 3, MIN_SUBSAMPLE_ROWS), automatic_size):
+                results = self._search_subsamples(problem, size, n_pilots, rng)
+                pilots[size] = np.array([result.bandwidth for result in results])
+            max_size = min(max_size, problem.n_samples // 2)
+            best_size = amse_size(problem, pilots, self.n_subsamples, max_size)
+        if best_size is None:
             warn(
                 "subsample_size='amse' needs 100 rows and a continuous column that "
-                f"matters, so the automatic size of {plain} is used."
+                f"matters, so the automatic size of {automatic_size} is used."
             )
-        return best or plain
+        return best_size or automatic_size
 
     def _check_parameters(self) -> None:
         selector = CrossValidation() if self.selector is None else self.selector
@@ -259,14 +277,15 @@ class BaggedCV(BandwidthStrategy):
             )
         check.check_count("n_subsamples", self.n_subsamples, 1)
         size: Any = self.subsample_size
-        share = check.is_number(size) and 0 < size <= 1
-        valid = size >= 2 if check.is_integer(size) else share
-        if not valid and not check.is_option(size, ["auto", "amse"]):
+        is_fraction = check.is_number(size) and 0 < size <= 1
+        is_valid = size >= 2 if check.is_integer(size) else is_fraction
+        if not is_valid and not check.is_option(size, ["auto", "amse"]):
             allowed = "an integer of at least 2, a fraction in (0, 1], 'auto' or 'amse'"
             check.reject("subsample_size", allowed, size)
         check.check_option("aggregate", self.aggregate, ["auto", "mean", "median"])
-        flag = isinstance(self.refine, bool | np.bool_)
-        if not (flag or (check.is_integer(self.refine) and self.refine >= 2)):
+        is_flag = isinstance(self.refine, bool | np.bool_)
+        is_count = check.is_integer(self.refine) and self.refine >= 2
+        if not (is_flag or is_count):
             check.reject(
                 "refine", "True, False or an integer of at least 2", self.refine
             )

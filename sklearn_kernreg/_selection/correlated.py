@@ -8,13 +8,10 @@ from .._series.series import LEAST_POINTS, Series
 from .._support.reporting import collect, warn
 from .._support.threads import serial_blas
 from .._support.types import Floats
-from .problem import BandwidthProblem, series_in
+from .problem import BandwidthProblem, response_series
 from .result import SearchResult
 from .scan import Scan, even_grid
 from .strategy import BandwidthStrategy, short_name
-
-# A curve's bias is measured at this many rows, from this many per bandwidth.
-_N_PLACES, _ROWS_PER_WIDTH = 1000, 16
 
 
 @short_name("correlated")
@@ -37,7 +34,8 @@ class CorrelatedErrors(BandwidthStrategy):
     columns_ : list of str or int
         The column that it belongs to.
     autocorrelation_ : float
-        That of the noise in neighbouring rows, averaged over the responses.
+        The noise's autocorrelation between neighbouring rows, averaged over the
+        responses.
     loss_ : float
         The estimated mean squared error of the curve or slope, in y's units. It leaves
         out the greater variance near the ends, and so is on the low side.
@@ -61,79 +59,117 @@ class CorrelatedErrors(BandwidthStrategy):
     _can_be_bagged = False
 
     def select(self, problem: BandwidthProblem) -> Floats:
-        """Fit the spectrum, and minimise the error that it implies."""
-        if series := series_in(problem):
-            found = least_risk(problem, series)
-            self.autocorrelation_ = float(np.mean([s.autocorrelation for s in series]))
+        """Return the bandwidth that minimises the error that y's spectrum implies."""
+        all_series = response_series(problem)
+        if all_series:
+            result = least_risk(problem, all_series)
+            autocorrelations = [series.autocorrelation for series in all_series]
+            self.autocorrelation_ = float(np.mean(autocorrelations))
         else:
             warn(
                 f"{self!r} needs {LEAST_POINTS} distinct values of x to tell noise "
                 "from the curve, so the bandwidth is that of CrossValidation()."
             )
-            found, self.autocorrelation_ = problem.minimize(), np.nan
-        self.loss_, self.curve_ = found.loss, found.curve
-        return found.bandwidth
+            result = problem.minimize()
+            self.autocorrelation_ = np.nan
+        self.loss_ = result.loss
+        self.curve_ = result.curve
+        return result.bandwidth
 
-    def _select_nothing(self, problem: BandwidthProblem) -> None:
-        self.autocorrelation_, self.loss_, self.curve_ = np.nan, np.nan, None
+    def _set_empty_diagnostics(self, problem: BandwidthProblem) -> None:
+        self.autocorrelation_ = np.nan
+        self.loss_ = np.nan
+        self.curve_ = None
 
     def _check_task(self, problem: BandwidthProblem) -> None:
-        for fault, found in [
-            (
-                "is for a single continuous column, and a mean or a slope. For a table "
-                "or quantiles, put the rows in time order, and use "
-                "CrossValidation(gap='auto')",
-                problem.task not in self.tasks
-                or problem.X.shape[1] > 1
-                or (problem.kinds != "continuous").any(),
-            ),
-            (
-                "is for a single series. With groups use bandwidth='auto', which "
-                "leaves each group out whole",
-                problem.groups is not None,
-            ),
-            ("needs method='direct'", problem.settings.get("quotient_span")),
-        ]:
-            if found:
-                raise ValueError(f"CorrelatedErrors {fault}.")
+        if (
+            problem.task not in self.tasks
+            or problem.X.shape[1] > 1
+            or (problem.kinds != "continuous").any()
+        ):
+            raise ValueError(
+                "CorrelatedErrors is for a single continuous column, and a mean or a "
+                "slope. For a table or quantiles, put the rows in time order, and use "
+                "CrossValidation(gap='auto')."
+            )
+        if problem.groups is not None:
+            raise ValueError(
+                "CorrelatedErrors is for a single series. With groups use "
+                "bandwidth='auto', which leaves each group out whole."
+            )
+        if problem.settings.get("quotient_span"):
+            raise ValueError("CorrelatedErrors needs method='direct'.")
 
 
-def least_risk(problem: BandwidthProblem, series: list[Series]) -> SearchResult:
-    """The bandwidth of least error, with each response in units of its own spread."""
-    series = [each for each in series if each.scale] or series[:1]
-    settings = problem.settings
+def least_risk(problem: BandwidthProblem, all_series: list[Series]) -> SearchResult:
+    """Return the bandwidth with the lowest estimated mean squared error.
+
+    The error is that of the curve or of its slope, as the problem asks. It is averaged
+    over the responses, each in units of its own standard deviation.
+    """
+    all_series = [series for series in all_series if series.scale] or all_series[:1]
+    x = all_series[0].x
+    spacing = all_series[0].spacing
     order = problem._properties.derivative_order
-    degree, x, spacing = settings["degree"], series[0].x, series[0].spacing
-    model = LocalModel(PROFILES[settings["kernel"]], degree, AUTO_RIDGE * (degree > 0))
-    curves = None if order else _curves(series)
+    settings = problem.settings
+    degree = settings["degree"]
+    ridge = AUTO_RIDGE if degree > 0 else 0.0
+    model = LocalModel(PROFILES[settings["kernel"]], degree, ridge)
+    # A curve's bias is measured by smoothing it, so as to count that at its edges.
+    curves = _denoised_curves(all_series) if order == 0 else None
 
     def risks(bandwidths: Floats) -> Floats:
-        total = sum(s.risk(bandwidths, degree, order, not order) for s in series)
+        total = sum(
+            series.risk(bandwidths, degree, order, omit_fitted_bias=curves is not None)
+            for series in all_series
+        )
         if curves is not None:
-            total += np.array([_bias(curves, h, model, spacing) for h in bandwidths])
-        return np.asarray(total / len(series))
+            biases = [_squared_bias(curves, h, model, spacing) for h in bandwidths]
+            total += np.array(biases)
+        return np.asarray(total / len(all_series))
 
-    low, high = spacing, (x[-1] - x[0]) / 2
-    grid = even_grid(low, high, 2 + int((1 + 3 * order) * np.log2(high / low)))
+    lower = spacing
+    upper = (x[-1] - x[0]) / 2
+    points_per_octave = 1 + 3 * order
+    n_points = 2 + int(points_per_octave * np.log2(upper / lower))
+    grid = even_grid(lower, upper, n_points)
     with serial_blas():
-        found = Scan(risks, low).lowest(grid, 1e-2)
+        result = Scan(risks, lower).lowest(grid, precision=1e-2)
     with np.errstate(over="ignore"):
-        unit = np.mean(np.square([s.scale / spacing**order for s in series]))
-    assert found.curve is not None
-    found.curve[:, 1] *= unit
-    return found._replace(loss=float(found.loss * unit))
+        scales = [series.scale / spacing**order for series in all_series]
+        unit = np.mean(np.square(scales))
+    assert result.curve is not None
+    result.curve[:, 1] *= unit
+    return result._replace(loss=float(result.loss * unit))
 
 
-def _curves(series: list[Series]) -> Sample:
-    curves = np.column_stack([each.curve / (each.scale or 1.0) for each in series])
-    return Sample.of_curve(series[0].x, curves[:, 0]).with_y(curves - curves[0])
+def _denoised_curves(all_series: list[Series]) -> Sample:
+    """Return a sample whose responses are the series' standardised curves."""
+    curves = np.column_stack(
+        [series.curve / (series.scale or 1.0) for series in all_series]
+    )
+    return Sample.of_curve(all_series[0].x, curves[:, 0]).with_y(curves - curves[0])
 
 
-def _bias(curves: Sample, bandwidth: float, model: LocalModel, spacing: float) -> float:
-    """The mean squared bias of smoothing the curves, with that at their edges."""
-    n = len(curves)
-    step = max(int(min(bandwidth / spacing / _ROWS_PER_WIDTH, n / _N_PLACES)), 1)
-    rows = curves.take(np.unique(np.append(np.arange(0, n, step), n - 1)))
-    at = rows.take(np.arange(0, len(rows), len(rows) // _N_PLACES + 1))
-    fits = smoother(rows, np.array([bandwidth]), model, True).means(at.points, None)
-    return float(((collect(fits, at.y.shape) - at.y) ** 2).mean(axis=0).sum())
+def _squared_bias(
+    curves: Sample,
+    bandwidth: float,
+    model: LocalModel,
+    spacing: float,
+    n_queries: int = 1000,
+    rows_per_bandwidth: int = 16,
+) -> float:
+    """Return the mean squared bias of smoothing the curves, their edges included.
+
+    It is measured at about ``n_queries`` rows. A long series is first thinned, to no
+    fewer than that many, nor than ``rows_per_bandwidth`` in each bandwidth.
+    """
+    n_rows = len(curves)
+    max_stride = min(bandwidth / spacing / rows_per_bandwidth, n_rows / n_queries)
+    stride = max(int(max_stride), 1)
+    rows = np.unique(np.append(np.arange(0, n_rows, stride), n_rows - 1))
+    thinned = curves.take(rows)
+    queries = thinned.take(np.arange(0, len(thinned), len(thinned) // n_queries + 1))
+    fits = smoother(thinned, np.array([bandwidth]), model, True)
+    bias = collect(fits.means(queries.points, None), queries.y.shape) - queries.y
+    return float((bias**2).mean(axis=0).sum())

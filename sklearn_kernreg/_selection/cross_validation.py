@@ -42,9 +42,9 @@ class CrossValidation(LimitedStrategy):
     check_size : bool, default=True
         Whether to refuse a table on which the search could take hours.
     shrinkage : float, default=0.0
-        How strongly the bandwidths of X's columns are pulled towards each other, and
-        a little towards smoothness. With many columns the least loss overfits, and a
-        shrinkage near 1 predicts better. The pull fades as rows are added, and does
+        How strongly the bandwidths of X's columns are shrunk towards each other, and
+        a little towards smoothness. With many columns the lowest loss overfits, and a
+        shrinkage near 1 predicts better. The penalty fades as rows are added, and does
         not act on a single column. With it, ``n_starts="auto"`` means one or two starts
         and 20 to 30 steps, which is many times faster. It is what
         ``bandwidth="auto"`` uses on a table.
@@ -88,7 +88,7 @@ class CrossValidation(LimitedStrategy):
     0.1
     """
 
-    # This serves a subclass that is older than the parameter.
+    # The default for a subclass whose __init__ does not set the parameter.
     shrinkage: float = 0.0
 
     def __init__(
@@ -107,29 +107,36 @@ class CrossValidation(LimitedStrategy):
 
     @property
     def uses_row_order(self) -> bool:
-        """True with a gap."""
+        """Whether the order of the rows is read as time, as it is with a gap."""
         return bool(self.gap != 0)
 
     def select(self, problem: BandwidthProblem) -> Floats:
-        """Minimise the problem's loss."""
+        """Return the bandwidths that minimise the problem's loss."""
         problem = problem.leaving_out(self.gap, self.trim)
-        self.gap_, found = problem.gap, problem.minimize(self.n_starts, self.shrinkage)
-        self.n_evaluations_ = found.n_evaluations
-        self.at_lower_bound_ = found.at_lower_bound
-        return result_or_fallback(self, problem, found)
+        result = problem.minimize(self.n_starts, self.shrinkage)
+        self.gap_ = problem.gap
+        self.n_evaluations_ = result.n_evaluations
+        self.at_lower_bound_ = result.at_lower_bound
+        return result_or_fallback(self, problem, result)
 
     def _typical_evaluations(self, problem: BandwidthProblem) -> float:
-        """As counted on the tables of ``benchmarks/tables.py``."""
-        count, single = len(problem.names), super()._typical_evaluations(problem)
-        if count == 1 or not problem._properties.is_multistart:
-            return single
+        """Return how often the loss is computed, as counted on benchmark tables."""
+        n_chosen = len(problem.names)
+        one_descent = super()._typical_evaluations(problem)
+        if n_chosen == 1 or not problem._properties.is_multistart:
+            return one_descent
         if not isinstance(self.n_starts, str):
-            return self.n_starts * max(single, 5 * count)
-        return single if self.shrinkage else min(max(4 * count**2, single), 2000)
+            return self.n_starts * max(one_descent, 5 * n_chosen)
+        if self.shrinkage:
+            return one_descent
+        return min(max(4 * n_chosen**2, one_descent), 2000)
 
-    def _select_nothing(self, problem: BandwidthProblem) -> None:
-        self.loss_, self.curve_, self.n_evaluations_ = np.nan, None, 0
-        self.at_lower_bound_, self.fell_back_ = np.zeros(0, dtype=bool), False
+    def _set_empty_diagnostics(self, problem: BandwidthProblem) -> None:
+        self.loss_ = np.nan
+        self.curve_ = None
+        self.n_evaluations_ = 0
+        self.at_lower_bound_ = np.zeros(0, dtype=bool)
+        self.fell_back_ = False
         self.gap_ = 0 if isinstance(self.gap, str) else self.gap
 
     def _check_parameters(self) -> None:
@@ -147,20 +154,21 @@ def default_cross_validation(problem: BandwidthProblem) -> BandwidthStrategy:
     return build()
 
 
-def keep_result(strategy: Any, found: SearchResult) -> None:
-    """Store a search's diagnostics."""
-    strategy.loss_, strategy.curve_ = found.loss, found.curve
-    strategy.fell_back_ = not found.success
+def keep_result(strategy: Any, result: SearchResult) -> None:
+    """Set the strategy's ``loss_``, ``curve_`` and ``fell_back_`` from a search."""
+    strategy.loss_ = result.loss
+    strategy.curve_ = result.curve
+    strategy.fell_back_ = not result.success
 
 
 def result_or_fallback(
-    strategy: Any, problem: BandwidthProblem, found: SearchResult
+    strategy: Any, problem: BandwidthProblem, result: SearchResult
 ) -> Floats:
     """Return the bandwidths found, or else warn and use the problem's fallback."""
-    keep_result(strategy, found)
+    keep_result(strategy, result)
     build_fallback = problem._properties.fallback
-    if found.success or build_fallback is None:
-        return found.bandwidth
+    if result.success or build_fallback is None:
+        return result.bandwidth
     strategy.loss_ = np.nan
     fallback = build_fallback()
     warn(

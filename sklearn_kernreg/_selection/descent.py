@@ -13,132 +13,181 @@ from .._support.types import Floats
 from .lbfgs import Iterate, run_lbfgs
 from .result import SearchResult, is_at_bound
 
-# A descent stops when a step gains less height than this.
-# The last needs double precision, and is for tables on which that costs little.
-LOOSE, FAIR, TIGHT, POLISHED = 1e-4, 1e-5, 1e-6, 1e-10
-# The typical curvature of a log loss, which makes the first step about right.
+# A descent stops when a step lowers the objective by less than its tolerance.
+TOL_COARSE = 1e-4
+TOL_MEDIUM = 1e-5
+TOL_FINE = 1e-6
+# This tolerance needs double precision, and is for tables on which that costs little.
+POLISHED = 1e-10
+# The typical curvature of the log of a loss. Positions are scaled by its square root,
+# which makes the first step about the right length.
 CURVATURE = 0.1
-_UNIT = np.sqrt(CURVATURE)
-# A step that halves a bandwidth.
-_STRIDE = np.log(2) * _UNIT
-_MOST_LEGS = 20
-VALUE = attrgetter("value")
+_POSITION_SCALE = np.sqrt(CURVATURE)
+
+by_value = attrgetter("value")
 
 
-class Point(NamedTuple):
+class Candidate(NamedTuple):
+    """A vector of bandwidths, and the objective's value there."""
+
     value: float
     bandwidth: Floats
 
 
-class Chart(Protocol):
-    """The coordinates in which a descent moves. They grow as bandwidths narrow."""
+class Parametrisation(Protocol):
+    """The coordinates in which a descent moves. They grow as bandwidths narrow.
+
+    Every array has shape (n_chosen,).
+    """
 
     @property
-    def kinds(self) -> Kinds: ...
+    def kinds(self) -> Kinds:
+        """The kind of each bandwidth's column."""
 
-    def coordinate(self, bandwidth: Floats) -> Floats: ...
+    def coordinate(self, bandwidth: Floats) -> Floats:
+        """Return the coordinates of the bandwidths."""
 
-    def bandwidth_at(self, coordinate: Floats) -> Floats: ...
+    def bandwidth_at(self, coordinate: Floats) -> Floats:
+        """Return the bandwidths at the coordinates."""
 
     def log_slope(self, bandwidth: Floats) -> Floats:
-        """The derivatives of the log bandwidths by the coordinates."""
+        """Return the derivatives of the log bandwidths by the coordinates."""
 
 
 class KneeChart(NamedTuple):
-    """Each `Kind`'s own search coordinate."""
+    """The `Parametrisation` that each column's `Kind` defines.
+
+    A coordinate is logarithmic in the bandwidth where the column matters. It turns
+    linear beyond the column's entry of ``transitions``, so that the gradient does not
+    vanish as the column is smoothed out.
+    """
 
     kinds: Kinds
-    knees: Floats
+    transitions: Floats
 
     def coordinate(self, bandwidth: Floats) -> Floats:
-        return self.kinds.apply("coordinate", bandwidth, self.knees)
+        return self.kinds.apply("coordinate", bandwidth, self.transitions)
 
     def bandwidth_at(self, coordinate: Floats) -> Floats:
-        return self.kinds.apply("bandwidth_at", coordinate, self.knees)
+        return self.kinds.apply("bandwidth_at", coordinate, self.transitions)
 
     def log_slope(self, bandwidth: Floats) -> Floats:
-        return self.kinds.apply("log_slope", bandwidth, self.knees)
+        return self.kinds.apply("log_slope", bandwidth, self.transitions)
 
 
 @dataclass(eq=False)
 class Landscape:
-    """A height, such as a log loss, over the coordinates of a chart.
+    """A minimiser of an objective over bandwidths, by L-BFGS-B from several starts.
 
-    ``height(bandwidth, gradient, rough)`` also gives its derivatives by the log
-    bandwidths. A bandwidth that ends at ``highest`` is reported as ``ceiling``.
+    Parameters
+    ----------
+    objective : callable
+        From ``(bandwidth, gradient, single_precision)`` to the value, such as the log
+        of a loss, and, if ``gradient`` is true, its derivatives by the log bandwidths.
+    parametrisation : Parametrisation
+        The coordinates in which the search moves.
+    lower, upper : ndarray of shape (n_chosen,)
+        The bounds of the bandwidths.
+    reported_upper : ndarray of shape (n_chosen,)
+        What is reported for a bandwidth that ends on its upper bound, such as infinity.
+    n_evaluations : int, default=0
+        How often the objective has been computed.
     """
 
-    height: Callable[[Floats, bool, bool], tuple[float, Floats]]
-    chart: Chart
-    lowest: Floats
-    highest: Floats
-    ceiling: Floats
+    objective: Callable[[Floats, bool, bool], tuple[float, Floats]]
+    parametrisation: Parametrisation
+    lower: Floats
+    upper: Floats
+    reported_upper: Floats
     n_evaluations: int = 0
 
     def __post_init__(self) -> None:
-        self._smoothest = self._place(self.highest)
-        self._roughest = self._place(self.lowest)
+        self._min_position = self._to_position(self.upper)
+        self._max_position = self._to_position(self.lower)
 
-    def at(self, bandwidth: Floats) -> Point:
+    def evaluate(self, bandwidth: Floats) -> Candidate:
+        """Return the objective at ``bandwidth``, in single precision if that serves."""
         self.n_evaluations += 1
-        return Point(self.height(bandwidth, False, True)[0], bandwidth)
+        value, _ = self.objective(bandwidth, False, True)
+        return Candidate(value, bandwidth)
 
     def descend(
         self, starts: list[Floats], tolerance: float, budget: float = np.inf
-    ) -> list[Point]:
-        """The distinct minima that the starts lead to, the lowest first.
+    ) -> list[Candidate]:
+        """Return the distinct local minima that the starts lead to, the lowest first.
 
-        It stops at the end of the step that uses up its ``budget`` of evaluations, and
-        takes no further start with less than half of that left.
+        Parameters
+        ----------
+        starts : list of ndarray of shape (n_chosen,)
+            The initial bandwidths, which are tried in order.
+        tolerance : float
+            A descent stops when a step lowers the objective by less than this.
+        budget : float, default=inf
+            The number of evaluations. The search stops at the end of the step that uses
+            them up, and takes no further start with less than half of them left.
         """
-        self._last_evaluation = self.n_evaluations + budget
+        self._max_evaluations = self.n_evaluations + budget
         minima: list[Iterate] = []
         for start in starts:
-            end = self._follow(self._place(start), tolerance, minima)
-            rivals = [known for known in minima if _near(known, end)]
-            minima = [known for known in minima if not _near(known, end)]
-            minima.append(min([*rivals, end], key=VALUE))
-            if self._last_evaluation - self.n_evaluations < budget / 2:
+            end = self._descend_from(self._to_position(start), tolerance, minima)
+            duplicates = [minimum for minimum in minima if _are_close(minimum, end)]
+            minima = [minimum for minimum in minima if not _are_close(minimum, end)]
+            minima.append(min([*duplicates, end], key=by_value))
+            if self._max_evaluations - self.n_evaluations < budget / 2:
                 break
-        return [self._point(visit) for visit in sorted(minima, key=VALUE)]
+        return [self._to_candidate(minimum) for minimum in sorted(minima, key=by_value)]
 
     def result(self, bandwidth: Floats, loss: float) -> SearchResult:
-        at_bound = is_at_bound(bandwidth, self.lowest) & ~self.chart.kinds.has_levels
+        """Return the `SearchResult` of a search that ended at ``bandwidth``."""
+        is_continuous = ~self.parametrisation.kinds.has_levels
+        at_bound = is_at_bound(bandwidth, self.lower) & is_continuous
         return SearchResult(bandwidth, loss, None, self.n_evaluations, at_bound)
 
     @property
-    def _is_spent(self) -> bool:
-        return self.n_evaluations >= self._last_evaluation
+    def _is_over_budget(self) -> bool:
+        return self.n_evaluations >= self._max_evaluations
 
-    def _follow(self, place: Floats, tolerance: float, known: list[Iterate]) -> Iterate:
-        """The lowest point on the way down, which stops short of a known minimum."""
-        best = self._visit(place, tolerance)
-        for _ in range(_MOST_LEGS):
-            best, arrived = self._leg(best, tolerance, known)
-            if arrived or self._is_spent:
+    def _descend_from(
+        self,
+        position: Floats,
+        tolerance: float,
+        known_minima: list[Iterate],
+        max_runs: int = 20,
+    ) -> Iterate:
+        """Return the lowest iterate of up to ``max_runs`` successive runs of L-BFGS-B.
+
+        The descent stops early if it comes close to one of the ``known_minima``.
+        """
+        best = self._evaluate_position(position, tolerance)
+        for _ in range(max_runs):
+            best, converged = self._run_in_trust_region(best, tolerance, known_minima)
+            if converged or self._is_over_budget:
                 break
         return best
 
-    def _leg(
-        self, start: Iterate, tolerance: float, known: list[Iterate]
+    def _run_in_trust_region(
+        self, start: Iterate, tolerance: float, known_minima: list[Iterate]
     ) -> tuple[Iterate, bool]:
-        """One run of L-BFGS-B: its lowest point, and whether that is the end."""
+        """Return the lowest iterate of one L-BFGS-B run, and whether it converged."""
         # The loss is flat where h is tiny, so a step that overshoots to there stays.
-        # The first step is therefore damped, and no h may fall far in one leg.
-        damping = min(1.0, _STRIDE / (np.abs(start.gradient).max() + 1e-300))
-        fence = np.where(
-            self.chart.kinds.has_levels, np.inf, start.position + 2 * _STRIDE
-        )
+        # The first step is therefore damped, and in one run h may only halve twice.
+        halving_step = np.log(2) * _POSITION_SCALE
+        damping = min(1.0, halving_step / (np.abs(start.gradient).max() + 1e-300))
+        has_levels = self.parametrisation.kinds.has_levels
+        trust_bound = np.where(has_levels, np.inf, start.position + 2 * halving_step)
 
         def should_stop(last: Iterate) -> bool:
-            if self._is_spent:
+            if self._is_over_budget:
                 return True
-            return any(_near(old, last) and old.value <= last.value for old in known)
+            return any(
+                _are_close(minimum, last) and minimum.value <= last.value
+                for minimum in known_minima
+            )
 
-        best, change = run_lbfgs(
-            lambda place: self._visit(place, tolerance),
+        best, final_change = run_lbfgs(
+            lambda position: self._evaluate_position(position, tolerance),
             start,
-            Bounds(self._smoothest, np.minimum(self._roughest, fence)),
+            Bounds(self._min_position, np.minimum(self._max_position, trust_bound)),
             should_stop,
             damping,
             ftol=damping * tolerance,
@@ -147,41 +196,50 @@ class Landscape:
             maxls=6,
             maxcor=20,
         )
-        # A line search can pass through a deeper valley than the one it ends in.
-        passed = change > best.value - start.value + 10 * tolerance
-        return best, best is start or not (passed or (best.position >= fence).any())
+        if best is start:
+            return best, True
+        # A line search can pass through a lower basin than the one that it ends in.
+        left_lower_basin = final_change > best.value - start.value + 10 * tolerance
+        hit_trust_bound = (best.position >= trust_bound).any()
+        return best, not (left_lower_basin or hit_trust_bound)
 
-    def _visit(self, place: Floats, tolerance: float) -> Iterate:
+    def _evaluate_position(self, position: Floats, tolerance: float) -> Iterate:
+        """Return the objective and its gradient by the position, both rounded."""
         # Rounding keeps the last bits, which differ with the units, out of the path.
-        h = self._bandwidth(place.astype(np.float32).astype(np.float64))
-        height, gradient = self.height(h, True, tolerance >= TIGHT)
+        bandwidth = self._to_bandwidth(position.astype(np.float32).astype(np.float64))
+        single_precision = tolerance >= TOL_FINE
+        value, log_gradient = self.objective(bandwidth, True, single_precision)
         self.n_evaluations += 1
-        stretch = self.chart.log_slope(h)
-        slope = _rounded(gradient * stretch / _UNIT, np.sqrt(tolerance) / 1e3)
-        if tolerance < TIGHT:
+        jacobian = self.parametrisation.log_slope(bandwidth)
+        gradient = log_gradient * jacobian / _POSITION_SCALE
+        gradient = _round_to(gradient, np.sqrt(tolerance) / 1e3)
+        if not single_precision:
             # Against its bound a lambda's slope can be 1e5. Its changes would pass for
             # curvature, and stall the other bandwidths short of their minimum.
-            slope = np.where(place >= self._roughest, np.maximum(slope, -1.0), slope)
-        return Iterate(float(_rounded(height, tolerance / 100)), place, slope)
+            at_bound = position >= self._max_position
+            gradient = np.where(at_bound, np.maximum(gradient, -1.0), gradient)
+        return Iterate(float(_round_to(value, tolerance / 100)), position, gradient)
 
-    def _point(self, visit: Iterate) -> Point:
-        out = visit.position <= self._smoothest + 1e-9
-        bandwidth = np.where(out, self.ceiling, self._bandwidth(visit.position))
-        return Point(visit.value, bandwidth)
+    def _to_candidate(self, iterate: Iterate) -> Candidate:
+        at_upper = iterate.position <= self._min_position + 1e-9
+        bandwidth = self._to_bandwidth(iterate.position)
+        bandwidth = np.where(at_upper, self.reported_upper, bandwidth)
+        return Candidate(iterate.value, bandwidth)
 
-    def _place(self, bandwidth: Floats) -> Floats:
-        return _UNIT * self.chart.coordinate(
-            np.clip(bandwidth, self.lowest, self.highest)
-        )
+    def _to_position(self, bandwidth: Floats) -> Floats:
+        bandwidth = np.clip(bandwidth, self.lower, self.upper)
+        return _POSITION_SCALE * self.parametrisation.coordinate(bandwidth)
 
-    def _bandwidth(self, place: Floats) -> Floats:
-        return self.chart.bandwidth_at(place / _UNIT).clip(self.lowest, self.highest)
+    def _to_bandwidth(self, position: Floats) -> Floats:
+        bandwidth = self.parametrisation.bandwidth_at(position / _POSITION_SCALE)
+        return bandwidth.clip(self.lower, self.upper)
 
 
-def _rounded(values: Floats | float, step: float) -> Floats:
+def _round_to(values: Floats | float, step: float) -> Floats:
     return np.asarray(np.round(values / step) * step)
 
 
-def _near(first: Iterate, second: Iterate) -> bool:
-    """Whether no bandwidth differs by more than about a third."""
-    return bool(np.abs(first.position - second.position).max() < 0.3 * _UNIT)
+def _are_close(first: Iterate, second: Iterate) -> bool:
+    """Return whether no bandwidth differs by more than about a third."""
+    distance = np.abs(first.position - second.position).max()
+    return bool(distance < 0.3 * _POSITION_SCALE)

@@ -7,35 +7,42 @@ from functools import cached_property
 from .._support.types import Floats
 
 # A loss that is only rounding error, as a share of y's variance.
-NOTHING = 1e-24
+NEGLIGIBLE_LOSS = 1e-24
 
 
-def from_log(height: float) -> float:
-    """The loss, from the ``log(loss + NOTHING)`` that a descent sees."""
-    return max(math.exp(height) - NOTHING, 0.0)
+def loss_from_log(log_value: float) -> float:
+    """Return the loss from the ``log(loss + NEGLIGIBLE_LOSS)`` that a descent sees."""
+    return max(math.exp(log_value) - NEGLIGIBLE_LOSS, 0.0)
 
 
 class Loss(ABC):
     """A loss as a function of one bandwidth per column.
 
     Values are positive and free of y's units; `report` gives what the user sees.
+
+    Attributes
+    ----------
+    unit : float
+        The factor that puts a value into y's units.
+    tie_rtol : float
+        A scan takes the widest bandwidth whose loss exceeds the lowest by at most this
+        share.
     """
 
     unit: float = 1.0
-    # A scan takes the widest bandwidth within this share of the best loss.
     slack: float = 0.0
 
     @abstractmethod
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
     ) -> tuple[float, Floats]:
-        """The loss and, if asked, its derivatives by the log bandwidths.
+        """Return the loss and, if asked, its derivatives by the log bandwidths.
 
         ``rough`` allows single precision, which is good to about 1e-6.
         """
 
     def report(self, value: float) -> tuple[float, float]:
-        """The loss as it is defined for users, and its derivative by ``value``."""
+        """Return the loss as users see it, and its derivative by ``value``."""
         return value * self.unit, self.unit
 
     @cached_property

@@ -55,7 +55,7 @@ class NormalReference(BandwidthStrategy):
         self.rule = rule
 
     def select(self, problem: BandwidthProblem) -> Floats:
-        """Apply the rule."""
+        """Return the bandwidths that the rule gives."""
         bandwidth = self.scale * problem.normal_reference()
         if self.rule != "robust":
             rates = problem.rates()

@@ -27,12 +27,9 @@ from .objective import Objective
 from .properties import ProblemProperties
 from .result import SearchResult
 from .search import minimize_loss
-from .short_search import refining_search
+from .shrinkage_search import refining_search
 
 Self = TypeVar("Self", bound="BandwidthProblem")
-
-# Below this share of y's variance, a loss drowns in single-precision rounding.
-_LEAST_ROUGH_LOSS = 1e-6
 
 
 class BandwidthProblem(ABC):
@@ -60,9 +57,9 @@ class BandwidthProblem(ABC):
     """
 
     task: ClassVar[str]
-    # The rows that the loss scores, while bandwidths are refined.
+    # The rows that the loss scores while bandwidths are refined. None means all.
     _scored: Indices | None = None
-    # What it means when a column's search ends on its lower bound.
+    # The end of the warning that a column's search ended on its lower bound.
     _at_lower_bound = (
         "predictions follow the nearest rows. That is right if y has almost no noise. "
         "If neighbouring rows share their errors, as in a time series, use "
@@ -80,10 +77,15 @@ class BandwidthProblem(ABC):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        self._sample, self._algorithm = sample, algorithm
+        self._sample = sample
+        self._algorithm = algorithm
         self._leave_open(fixed, list(compress(names, np.isnan(fixed))))
-        self._gap, self._trim, self._thorough = 0, 0.0, True
-        self.n_jobs, self.verbose = n_jobs, verbose
+        self._gap = 0
+        self._trim = 0.0
+        # This is false for one subsample of many, whose search may be coarser.
+        self._thorough = True
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
     @property
     def X(self) -> Floats:
@@ -112,8 +114,10 @@ class BandwidthProblem(ABC):
 
     @property
     def groups(self) -> Indices | None:
-        """A number for each row's group, if there are groups. The loss leaves out a
-        row's whole group."""
+        """The number of each row's group, or None if there are no groups.
+
+        The loss leaves out a row's whole group.
+        """
         return None if self._sample.groups is None else self._sample.groups.copy()
 
     @property
@@ -122,7 +126,7 @@ class BandwidthProblem(ABC):
         return self._gap
 
     def values(self, index: int) -> Floats:
-        """The column of `X` or `y` that is smoothed by the bandwidth ``index``."""
+        """Return the column of `X` or `y` that the bandwidth ``index`` smooths."""
         return _read_only(self._sample.points[:, self._free[index]])
 
     @property
@@ -137,7 +141,7 @@ class BandwidthProblem(ABC):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What else defines the loss.
+        """The estimator's other settings that define the loss.
 
         A regression or a derivative has ``kernel``, ``degree`` and ``n_continuous``,
         the number of continuous columns. A derivative also has ``quotient_span``: 0 if
@@ -175,12 +179,16 @@ class BandwidthProblem(ABC):
     @cached_property
     def deviations(self) -> Floats:
         """The standard deviation of each continuous column, and 1 for the others."""
-        weights, kinds = self.sample_weight, enumerate(self._kinds)
-        return np.array([kind.deviation(self.values(i), weights) for i, kind in kinds])
+        weights = self.sample_weight
+        deviations = [
+            kind.deviation(self.values(i), weights)
+            for i, kind in enumerate(self._kinds)
+        ]
+        return np.array(deviations)
 
     @cached_property
     def scales(self) -> Floats:
-        """``min(sd, IQR / 1.349)`` of each continuous column, and 1 for the others."""
+        """The robust scale ``min(sd, IQR / 1.349)`` of each column; 1 for levels."""
         scales = self.deviations.copy()
         for i, kind in enumerate(self._kinds):
             scales[i] = kind.scale(self.values(i), self.sample_weight, scales[i])
@@ -196,7 +204,7 @@ class BandwidthProblem(ABC):
         return self._find_bounds()
 
     def rates(self, bandwidth: ArrayLike | None = None) -> Floats:
-        """The exponents ``a`` for which each best bandwidth shrinks like ``n ** -a``.
+        """Return the exponents ``a`` for which the best bandwidths go as ``n ** -a``.
 
         They depend on how many continuous columns matter. Those that are infinite in
         ``bandwidth``, if it is given, do not.
@@ -205,23 +213,28 @@ class BandwidthProblem(ABC):
         return self._rates(~self._sample.kinds.has_levels & ~np.isinf(full))
 
     def rescale(self, bandwidth: ArrayLike, n_rows: int) -> Floats:
-        """Carry bandwidths chosen on ``n_rows`` of the rows over to all of them."""
+        """Return bandwidths chosen on ``n_rows`` rows, rescaled to all the rows."""
         chosen = np.asarray(bandwidth, dtype=np.float64)
         factor = (n_rows / self.n_samples) ** self.rates(chosen)
         return np.where(chosen < self.smoothed_out, chosen * factor, chosen)
 
     def normal_reference(self) -> Floats:
-        """The rule of thumb: ``n ** -rate``, times ``1.06 scale`` if continuous."""
+        """Return the rule-of-thumb bandwidths.
+
+        They are ``n ** -rate``, times ``1.06 scale`` for a continuous column.
+        """
         constant = np.where(self.continuous, 1.06 * self.scales, 1.0)
         size = effective_size(self._sample.weights)
         return np.minimum(constant * size ** -self.rates(), self.smoothed_out)
 
     def loss(self, bandwidth: ArrayLike) -> float:
-        """The cross-validation loss."""
-        return self._loss.report(self._evaluate(bandwidth)[0])[0]
+        """Return the cross-validation loss."""
+        value, _ = self._evaluate(bandwidth)
+        loss, _ = self._loss.report(value)
+        return loss
 
     def loss_and_gradient(self, bandwidth: ArrayLike) -> tuple[float, Floats]:
-        """The loss, and its derivatives by the *logarithms* of the bandwidths."""
+        """Return the loss, and its derivatives by the *logs* of the bandwidths."""
         value, gradient = self._evaluate(bandwidth, gradient=True)
         loss, slope = self._loss.report(value)
         return loss, gradient * slope
@@ -229,50 +242,53 @@ class BandwidthProblem(ABC):
     def minimize(
         self, n_starts: int | str = "auto", shrinkage: float = 0.0
     ) -> SearchResult:
-        """Search for the least `loss`, as `CrossValidation` describes."""
+        """Return the minimum of `loss`, searched for as `CrossValidation` describes."""
         with serial_blas():
-            found = minimize_loss(self, n_starts, shrinkage)
-        self._review(found)
-        return found
+            result = minimize_loss(self, n_starts, shrinkage)
+        self._review(result)
+        return result
 
     def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
-        """Improve good bandwidths in a few steps, as far as the `loss` gives cause.
+        """Return good bandwidths improved by a few steps, while `loss` clearly falls.
 
         Only ``rows`` are scored, if they are given, each against all the others.
         """
-        problem, start = copy.copy(self), self._complete(bandwidth)[self._free]
-        # Among all the rows, each pair is computed only once.
+        problem = copy.copy(self)
+        start = self._complete(bandwidth)[self._free]
+        # Scoring all the rows computes each pair only once, so only a small share of
+        # them is cheaper.
         if rows is not None and 3 * np.size(rows) < self.n_samples and not self.binned:
             problem._scored = np.unique(np.asarray(rows))
         with serial_blas():
             return refining_search(problem, start)
 
     def leaving_out(self: Self, gap: int | str = 0, trim: float = 0.0) -> Self:
-        """The same problem, its loss set up as `CrossValidation` describes.
+        """Return the same problem with the ``gap`` and ``trim`` of `CrossValidation`.
 
         A ``gap`` only has a meaning for a strategy that sets ``uses_row_order``.
         """
         if isinstance(gap, str):
             check_option("gap", gap, ["auto"])
             columns = np.arange(len(self._fixed)) < self.X.shape[1]
-            rough = self._complete(self.normal_reference())[columns]
+            pilot = self._complete(self.normal_reference())[columns]
             with serial_blas():
-                gap = automatic_gap(
-                    self._with_errors().of_columns(columns), rough, self.n_jobs
-                )
-        if gap and self.n_samples < (least := self._least_rows(gap)):
+                sample = self._with_errors().of_columns(columns)
+                gap = automatic_gap(sample, pilot, self.n_jobs)
+        if gap and self.n_samples < self._least_rows(gap):
             raise ValueError(
                 f"gap={gap} leaves out {2 * gap + 1} consecutive rows, so it needs at "
-                f"least {least}; got n_samples={self.n_samples}."
+                f"least {self._least_rows(gap)}; got n_samples={self.n_samples}."
             )
         problem = copy.copy(self)
-        problem._gap, problem._trim = gap, trim
+        problem._gap = gap
+        problem._trim = trim
+        # A copy drops the fitted spectra, but they do not depend on the gap or trim.
         if "_series" in vars(self):
             problem._series = self._series
         return problem
 
     def subsample(self: Self, rows: ArrayLike, *, quick: bool = False) -> Self:
-        """The same problem on some of the rows, numbered from 0 to ``n_samples - 1``.
+        """Return the same problem on some rows, numbered from 0 to ``n_samples - 1``.
 
         It holds those rows alone, and keeps this problem's `scales`. With ``quick``,
         as suits one subsample of many, its search is coarser, silent and on one thread.
@@ -284,7 +300,9 @@ class BandwidthProblem(ABC):
         vars(problem).pop("bounds", None)
         vars(problem).update(units)
         if quick:
-            problem.n_jobs, problem.verbose, problem._thorough = 1, 0, False
+            problem.n_jobs = 1
+            problem.verbose = 0
+            problem._thorough = False
         return problem
 
     def __getstate__(self) -> dict[str, Any]:
@@ -297,7 +315,7 @@ class BandwidthProblem(ABC):
 
     @abstractmethod
     def _build_loss(self) -> Loss:
-        """The loss over all columns, fixed ones included."""
+        """Return the loss as a function of all the bandwidths, fixed ones included."""
 
     @abstractmethod
     def _automatic_strategy(self) -> BaseEstimator:
@@ -305,33 +323,39 @@ class BandwidthProblem(ABC):
 
     @property
     def _properties(self) -> ProblemProperties:
+        """The facts about the loss that the package's own strategies read."""
         return ProblemProperties()
 
     def _leave_open(self, fixed: Floats, names: list[Any]) -> None:
-        """Have the bandwidths chosen that are NaN in ``fixed``, and bear ``names``."""
-        self._fixed, self._free = fixed, np.flatnonzero(np.isnan(fixed))
+        """Mark the NaNs of ``fixed`` as the bandwidths to choose, called ``names``."""
+        self._fixed = fixed
+        self._free = np.flatnonzero(np.isnan(fixed))
         self._kinds = self._sample.kinds.take(self._free)
-        self.names, self.kinds = names, np.array(self._kinds.names, dtype=str)
+        self.names = names
+        self.kinds = np.array(self._kinds.names, dtype=str)
 
     def _accept(self, bandwidth: Floats) -> Floats:
-        """The last word on any strategy's answer."""
+        """Return the bandwidths to use, given a strategy's checked answer."""
         return bandwidth
 
     def _with_errors(self) -> Sample:
-        """The rows, with those responses whose errors neighbours may share."""
+        """Return the rows with the responses whose errors decide ``gap="auto"``."""
         return self._sample
 
     def _least_rows(self, gap: int) -> int:
-        """Every row must have another beyond its gap."""
+        """Return the fewest rows with which every row has another beyond its gap."""
         return 2 * gap + 2
 
     def _rates(self, counted: Mask) -> Floats:
-        """`rates`, if the continuous columns that matter are ``counted``."""
-        count = counted.sum()
-        return np.array([kind.rate(self.bias_order, count) for kind in self._kinds])
+        """Return `rates`, given the mask of the continuous columns that matter."""
+        n_continuous = counted.sum()
+        rates = [kind.rate(self.bias_order, n_continuous) for kind in self._kinds]
+        return np.array(rates)
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
-        low, high = np.empty((2, len(self.names)))
+        """Return the value of `bounds`, which caches it."""
+        low = np.empty(len(self.names))
+        high = np.empty(len(self.names))
         for i, kind in enumerate(self._kinds):
             low[i], high[i] = kind.bounds(self.values(i), self.deviations[i])
         return low, high
@@ -342,20 +366,26 @@ class BandwidthProblem(ABC):
 
     @cached_property
     def _series(self) -> list[Series]:
+        """Each response as a `Series`; empty unless the rows form a single one."""
         return series_of(self._sample)
 
     def _evaluate(
         self, bandwidth: ArrayLike, gradient: bool = False, rough: bool = False
     ) -> tuple[float, Floats]:
-        """`Loss.__call__` for the free bandwidths; the gradient is empty if unasked."""
+        """Return the unit-free loss and its gradient, for the bandwidths to choose.
+
+        The flags are those of `Loss.__call__`. The gradient is empty if not asked for.
+        """
         with serial_blas():
             value, slope = self._loss(self._complete(bandwidth), gradient, rough)
-        if rough and value < _LEAST_ROUGH_LOSS:
+        # Below this share of y's variance, single-precision rounding swamps a loss.
+        min_single_precision_loss = 1e-6
+        if rough and value < min_single_precision_loss:
             return self._evaluate(bandwidth, gradient)
         return value, slope[self._free] if gradient else np.empty(0)
 
     def _complete(self, bandwidth: ArrayLike) -> Floats:
-        """Check the free bandwidths, and put the fixed ones among them."""
+        """Return all the bandwidths: the fixed ones, and the chosen ones, checked."""
         chosen = np.atleast_1d(np.asarray(bandwidth, dtype=np.float64))
         if chosen.shape != self._free.shape:
             raise ValueError(
@@ -369,17 +399,24 @@ class BandwidthProblem(ABC):
         return full
 
     def _objective(self) -> Objective:
+        """Return the private parts of the problem that a search reads."""
         weights = self._sample.weights
-        size = effective_size(
-            weights if self._scored is None else weights[self._scored]
+        if self._scored is not None:
+            weights = weights[self._scored]
+        n_rows = effective_size(weights)
+        return Objective(
+            self._evaluate, self._loss, self._kinds, self._thorough, n_rows
         )
-        return Objective(self._evaluate, self._loss, self._kinds, self._thorough, size)
 
     def _review(self, found: SearchResult) -> None:
         """Warn of anything that makes a search's result doubtful."""
         self._warn_of_lower_bounds(found.at_lower_bound)
 
     def _warn_of_lower_bounds(self, lowest: Mask, meaning: str = "") -> None:
+        """Warn that the masked bandwidths ended on their lower bound, if any did.
+
+        ``meaning`` replaces the usual end of the message.
+        """
         if lowest.any():
             warn(
                 "Cross-validation ended on the lower bound of the bandwidth for "
@@ -389,8 +426,8 @@ class BandwidthProblem(ABC):
             )
 
 
-def series_in(problem: BandwidthProblem) -> list[Series]:
-    """The problem's responses as series, whose spectra are fitted only once."""
+def response_series(problem: BandwidthProblem) -> list[Series]:
+    """Return the problem's responses as series, whose spectra are fitted only once."""
     return problem._series
 
 

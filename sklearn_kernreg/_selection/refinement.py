@@ -11,7 +11,6 @@ from .problem import BandwidthProblem
 MAX_REFINEMENT_ROWS = 50_000
 # The rows that are scored. With half as many, heavy-tailed errors mislead the search.
 N_SCORED_ROWS = 4_000
-_TYPICAL_EVALUATIONS = 16
 
 
 def refine(
@@ -20,27 +19,38 @@ def refine(
     n_scored: int | None,
     rng: np.random.Generator,
 ) -> Floats:
-    """On a very long table, a large subsample stands for all the rows."""
-    n, groups = problem.n_samples, problem.groups
-    usual, most_rows = _refining_sizes(problem)
-    n_scored = n_scored or usual
-    size = min(max(most_rows, n_scored), n)
-    part = problem if size == n else problem.subsample(draw_rows(n, groups, size, rng))
-    # The factors that `rescale` would apply, which leave a removed column as it is.
-    out, share = problem.smoothed_out, rows_represented(n, groups, size) / n
+    """Return ``bandwidth`` improved by a short search that scores random rows.
+
+    ``n_scored`` is their number, or None for the default. On a very long table, a large
+    subsample stands for all the rows, and its result is rescaled.
+    """
+    n_samples = problem.n_samples
+    groups = problem.groups
+    default_n_scored, max_rows = _refining_sizes(problem)
+    n_scored = n_scored or default_n_scored
+    size = min(max(max_rows, n_scored), n_samples)
+    subproblem = problem
+    if size < n_samples:
+        subproblem = problem.subsample(draw_rows(n_samples, groups, size, rng))
+    # These are the factors of `rescale`, which leaves a smoothed-out column as it is.
+    share = rows_represented(n_samples, groups, size) / n_samples
     factor = share ** problem.rates(bandwidth)
-    start = np.minimum(bandwidth / factor, out)
-    rows = rng.choice(part.n_samples, min(n_scored, part.n_samples), replace=False)
-    refined = part.refine(start, rows)
-    return np.where(refined < out, refined * factor, out)
+    smoothed_out = problem.smoothed_out
+    start = np.minimum(bandwidth / factor, smoothed_out)
+    n_scored = min(n_scored, subproblem.n_samples)
+    scored_rows = rng.choice(subproblem.n_samples, n_scored, replace=False)
+    refined = subproblem.refine(start, scored_rows)
+    return np.where(refined < smoothed_out, refined * factor, smoothed_out)
 
 
 def refining_seconds(problem: BandwidthProblem, n_scored: int | None) -> float:
-    usual, most_rows = _refining_sizes(problem)
-    n_scored = min(n_scored or usual, problem.n_samples)
-    n_pairs = n_scored * min(max(most_rows, n_scored), problem.n_samples)
+    """Return the approximate time that `refine` takes."""
+    typical_evaluations = 16
+    default_n_scored, max_rows = _refining_sizes(problem)
+    n_scored = min(n_scored or default_n_scored, problem.n_samples)
+    n_pairs = n_scored * min(max(max_rows, n_scored), problem.n_samples)
     # About a quarter of the pairs are near enough to count.
-    return _TYPICAL_EVALUATIONS * evaluation_seconds(problem, n_pairs / 4)
+    return typical_evaluations * evaluation_seconds(problem, n_pairs / 4)
 
 
 def _refining_sizes(problem: BandwidthProblem) -> tuple[int, int]:

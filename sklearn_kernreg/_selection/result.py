@@ -38,12 +38,15 @@ class SearchResult(NamedTuple):
         return reduce_by_public_name(self, protocol)
 
 
-def in_units(found: SearchResult, report: Callable[[float], float]) -> SearchResult:
-    """The same result, with its losses as users see them."""
-    if found.curve is not None:
-        found.curve[:, 1] = [report(loss) for loss in found.curve[:, 1]]
-    return found._replace(loss=report(found.loss))
+def in_units(result: SearchResult, convert: Callable[[float], float]) -> SearchResult:
+    """Return the result with its losses converted. The curve is changed in place."""
+    if result.curve is not None:
+        result.curve[:, 1] = [convert(loss) for loss in result.curve[:, 1]]
+    return result._replace(loss=convert(result.loss))
 
 
-def is_at_bound(bandwidth: np.ndarray, lowest: np.ndarray | float) -> np.ndarray:
-    return np.asarray(bandwidth <= lowest * (1 + 1e-3))
+def is_at_bound(
+    bandwidth: np.ndarray, lower: np.ndarray | float, rtol: float = 1e-3
+) -> np.ndarray:
+    """Return which bandwidths are on their lower bound, to within ``rtol``."""
+    return np.asarray(bandwidth <= lower * (1 + rtol))

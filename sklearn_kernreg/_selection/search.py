@@ -7,72 +7,89 @@ import numpy as np
 from .._rows.sorting import in_order
 from .._support.reporting import Bar, progress
 from .._support.types import Floats
-from .loss import NOTHING, Loss
+from .loss import NEGLIGIBLE_LOSS, Loss
+from .multistart import multistart_search
 from .objective import Objective, SearchProblem
 from .result import SearchResult, in_units
-from .scan import TIE, Scan
-from .short_search import shrunken_search
-from .starts import descend_from_starts
-
-# A scan starts where a bandwidth holds about this share of the rows.
-_FINEST_SHARE = 1 / 400
+from .scan import TIE_RTOL, Scan
+from .shrinkage_search import shrinkage_search
 
 
 def minimize_loss(
     problem: SearchProblem, n_starts: int | str, shrinkage: float
 ) -> SearchResult:
-    """Return the least loss, by the search that suits the problem's bandwidths."""
+    """Return the lowest loss, by the search that suits the problem's bandwidths."""
     objective = problem._objective()
     with progress(problem.verbose, "Cross-validation", None, "evaluations") as bar:
         if problem.continuous.tolist() == [True]:
-            found = _scan(problem, objective, bar)
+            result = _scan_one_bandwidth(problem, objective, bar)
         elif shrinkage and has_several_columns(problem):
-            found = shrunken_search(problem, bar, n_starts, shrinkage)
+            result = shrinkage_search(problem, bar, n_starts, shrinkage)
         else:
             quick = not objective.thorough
-            found = descend_from_starts(problem, bar, n_starts, quick)
-    return in_units(found, lambda loss: objective.loss.report(loss)[0])
+            result = multistart_search(problem, bar, n_starts, quick)
+    return in_units(result, lambda loss: objective.loss.report(loss)[0])
 
 
 def has_several_columns(problem: SearchProblem) -> bool:
+    """Return whether bandwidths are to be chosen for more than one column of X."""
     return bool(np.count_nonzero(~problem.of_response) > 1)
 
 
-def _scan(problem: SearchProblem, objective: Objective, bar: Bar) -> SearchResult:
+def _scan_one_bandwidth(
+    problem: SearchProblem, objective: Objective, bar: Bar
+) -> SearchResult:
     def losses(bandwidths: Floats) -> list[float]:
         bar.update(len(bandwidths))
         return [objective.evaluate([h])[0] for h in bandwidths]
 
-    scan = Scan(losses, problem.bounds[0][0], problem.smoothed_out[0])
-    step, precision = (np.log(2) / 2, 1e-4) if objective.thorough else (np.log(2), 1e-2)
-    grid = _lay_grid(problem, scan, objective.loss, step)
+    if objective.thorough:
+        step = np.log(2) / 2
+        precision = 1e-4
+    else:
+        step = np.log(2)
+        precision = 1e-2
+    (lower,), _ = problem.bounds
+    scan = Scan(losses, lower, problem.smoothed_out[0])
+    grid = _build_grid(problem, scan, objective.loss, step)
     return scan.lowest(grid, precision, objective.loss.slack)
 
 
-def _lay_grid(
-    problem: SearchProblem, scan: Scan, loss: Loss, step: float
+def _build_grid(
+    problem: SearchProblem,
+    scan: Scan,
+    loss: Loss,
+    step: float,
+    initial_share: float = 1 / 400,
 ) -> list[float]:
-    """Places ``step`` apart, from as far down as the loss may still improve."""
-    x, ((lowest,), (highest,)) = in_order(problem.values(0)), problem.bounds
-    spacing = np.median(np.diff(x[:: int(len(x) * _FINEST_SHARE) + 1])) / 2
-    first = np.log(max(float(spacing / lowest), 1.0))
-    # Beyond the bulk of the data the loss changes slowly, and steps can lengthen.
-    bulk = np.log(max(problem.scales[0] / lowest, 1.0))
-    last = np.log(max(min(8 * (x[-1] - x[0]), highest) / lowest, 2.0))
+    """Return a scan's positions, ``step`` apart, with the loss computed at each.
+
+    The grid starts where a bandwidth holds about ``initial_share`` of the rows, and is
+    extended downwards for as long as the loss may still improve.
+    """
+    x = in_order(problem.values(0))
+    (lower,), (upper,) = problem.bounds
+    stride = int(len(x) * initial_share) + 1
+    narrowest = np.median(np.diff(x[::stride])) / 2
+    widest = min(8 * (x[-1] - x[0]), upper)
+    first = np.log(max(float(narrowest / lower), 1.0))
+    last = np.log(max(widest / lower, 2.0))
+    # Beyond the scale of the data the loss changes slowly, and steps can lengthen.
+    long_steps_from = np.log(max(problem.scales[0] / lower, 1.0)) + 0.1
     grid = [float(min(first, last))]
     while grid[-1] < last:
-        grid.append(grid[-1] + (step if grid[-1] < bulk + 0.1 else 2 * step))
-    while grid[0] > 0 and _may_improve_below(scan.along(grid), loss):
+        grid.append(grid[-1] + (step if grid[-1] < long_steps_from else 2 * step))
+    while grid[0] > 0 and _may_improve_below(scan.losses_at(grid), loss):
         grid.insert(0, max(grid[0] - step, 0.0))
-    # The ceiling, which may be infinite, is a candidate too.
-    scan.along([*grid, np.inf])
+    # The bandwidth that smooths the column out is a candidate too.
+    scan.losses_at([*grid, np.inf])
     return grid
 
 
 def _may_improve_below(losses: Floats, loss: Loss) -> bool:
-    """Whether a finer pattern, such as days within years, could still be unresolved."""
+    """Return whether a finer pattern, such as days within years, may be unresolved."""
     best = losses.min()
-    if losses[0] <= best * (1 + TIE):
-        return bool(best > NOTHING)
+    if losses[0] <= best * (1 + TIE_RTOL):
+        return bool(best > NEGLIGIBLE_LOSS)
     # A loss 10% above the best means that windows are down to a few rows.
     return bool(losses[0] < 1.1 * best and best > loss.floor)

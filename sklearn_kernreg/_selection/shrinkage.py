@@ -1,8 +1,9 @@
-"""A penalty that pulls bandwidths towards each other, or towards given ones.
+"""A penalty that shrinks bandwidths towards each other, or towards given ones.
 
-Bandwidths of different columns are compared by their `Kind.sharpness`, which is 0 for
-a column that is smoothed out. The constants were set on the tables of
-``benchmarks/tables.py``, and checked on its others.
+Bandwidths of different columns are compared by their `Kind.sharpness`: how far the log
+of the column's kernel falls between two rows, on average. It is ``(sd / h)^2`` for a
+continuous column, and 0 for one that is smoothed out. The constants were tuned on some
+of the benchmark tables, and checked on the others.
 """
 
 from __future__ import annotations
@@ -16,33 +17,42 @@ from .._rows.kinds import Kinds
 from .._support.types import Floats, Indices, Mask
 from .objective import SearchProblem
 
-# A search starts with this sharpness in all, shared evenly between the columns. The
-# second start finds fine patterns in a few columns at once, if the first is quick.
-_STARTS = (8.0, 200.0)
-# Below this, shared likewise, p is linear rather than a log, so a column can leave.
-_OFFSET = 2.0
-# Bandwidths that were fitted to the rows come out too narrow for new ones. So each
-# unit of p has a price, as each parameter has in AIC. This is the price at a strength
-# of 1. It falls with a weaker pull, and with a stronger one, which leaves less to fit.
-_PRICE = 3.0
-# A far outlier makes the deviation no guide to a column's spread.
-_MOST_SCALES_IN_SPREAD = 4.0
-# A column is faint below this share of the mean sharpness, or of 1 if that is less.
-_FAINT = 0.25
+# Below this sharpness, shared evenly between the columns, p is linear rather than
+# logarithmic, so that a column can be smoothed out.
+_TOTAL_OFFSET = 2.0
 
 
 @dataclass(frozen=True)
 class Pull:
-    """``sum_s (strength (p_s - centre_s)^2 + price p_s) / n_rows``.
+    """A quadratic shrinkage penalty on bandwidths, plus a linear cost of complexity.
 
-    ``p = log(1 + sharpness / offset)``, for the ``pulled`` bandwidths. Without a
-    ``centre``, that is the mean of p. It is also the `Chart` for a search: in p the
-    penalty is a plain bowl.
+    With ``p = log(1 + sharpness / offset)`` for each penalised bandwidth, the penalty
+    is ``sum(strength * (p - centre)^2 + complexity_cost * p) / n_rows``. It is a plain
+    quadratic in p, so the class is also the `Parametrisation` of a descent.
+
+    Attributes
+    ----------
+    kinds : Kinds
+        The kind of each bandwidth's column.
+    spreads : ndarray of shape (n_chosen,)
+        Each column's `Kind.spread`, from which its sharpness follows.
+    is_penalised : ndarray of bool, shape (n_chosen,)
+        The bandwidths of X's columns, as opposed to those of y.
+    n_rows : float
+        The effective number of rows that the loss scores.
+    strength : float
+        The weight of the quadratic term.
+    complexity_cost : float
+        The weight of the linear term. Bandwidths that were fitted to the rows come out
+        too narrow for new ones, so each unit of p has a cost, as a parameter has in
+        AIC.
+    centre : ndarray of shape (n_penalised,) or None
+        The p to shrink towards. None means the mean of p.
     """
 
     kinds: Kinds
     spreads: Floats
-    pulled: Mask
+    is_penalised: Mask
     n_rows: float
     strength: float
     price: float
@@ -55,73 +65,106 @@ class Pull:
         kinds: Kinds,
         n_rows: float,
         strength: float,
-        price: float = 1.0,
+        relative_cost: float = 1.0,
     ) -> Pull:
-        """Pull the bandwidths of X towards each other, at a share of the price."""
-        units = np.minimum(problem.deviations, _MOST_SCALES_IN_SPREAD * problem.scales)
+        """Return the penalty that shrinks the bandwidths of X towards each other.
+
+        ``relative_cost`` multiplies the usual weight of the linear term.
+        """
+        # A far outlier makes the standard deviation no guide to a column's spread.
+        max_deviations = 4.0 * problem.scales
+        deviations = np.minimum(problem.deviations, max_deviations)
         spreads = [
-            kind.spread(problem.values(i), problem.sample_weight, units[i])
+            kind.spread(problem.values(i), problem.sample_weight, deviations[i])
             for i, kind in enumerate(kinds)
         ]
-        price *= _PRICE * 2 * strength / (1 + strength**2)
-        return cls(
-            kinds, np.array(spreads), ~problem.of_response, n_rows, strength, price
-        )
+        # The cost peaks at a strength of 1. It falls with weaker shrinkage, and also
+        # with stronger, which leaves less to fit.
+        peak_cost = 3.0
+        usual_cost = peak_cost * 2 * strength / (1 + strength**2)
+        cost = relative_cost * usual_cost
+        is_penalised = ~problem.of_response
+        return cls(kinds, np.array(spreads), is_penalised, n_rows, strength, cost)
 
-    def towards(self, bandwidth: Floats) -> Pull:
-        """Pull them towards ``bandwidth`` instead, at no price."""
-        return replace(
-            self, price=0.0, centre=2 * self.coordinate(bandwidth)[self.pulled]
-        )
+    def centred_at(self, bandwidth: Floats) -> Pull:
+        """Return a penalty that shrinks towards ``bandwidth``, with no linear term."""
+        return replace(self, price=0.0, centre=self._penalised_p(bandwidth))
 
     def __call__(self, bandwidth: Floats) -> tuple[float, Floats]:
-        """The penalty, and its derivatives by the log bandwidths."""
-        p = 2 * self.coordinate(bandwidth)[self.pulled]
-        apart = p - (p.sum() / self._count if self.centre is None else self.centre)
-        penalty = self.strength * (apart @ apart) + self.price * p.sum()
-        by_p = np.zeros(len(bandwidth))
-        by_p[self.pulled] = (2 * self.strength * apart + self.price) / self.n_rows
-        return float(penalty / self.n_rows), by_p * self._p_slope(bandwidth)
+        """Return the penalty, and its derivatives by the log bandwidths."""
+        p = self._penalised_p(bandwidth)
+        centre = p.sum() / self._n_penalised if self.centre is None else self.centre
+        centred = p - centre
+        penalty = self.strength * (centred @ centred) + self.price * p.sum()
+        gradient_by_p = np.zeros(len(bandwidth))
+        gradient_by_p[self.is_penalised] = 2 * self.strength * centred + self.price
+        gradient_by_p /= self.n_rows
+        return float(penalty / self.n_rows), gradient_by_p * self._p_slope(bandwidth)
 
     def coordinate(self, bandwidth: Floats) -> Floats:
-        """Half of p, so that for a column that matters it moves as ``-log h`` does."""
+        """Return ``p / 2``, which moves as ``-log h`` for a column that matters."""
         return np.log1p(self._sharpness(bandwidth) / self._offset) / 2
 
     def bandwidth_at(self, coordinate: Floats) -> Floats:
+        """Return the bandwidths at the coordinates."""
         sharpness = self._offset * np.expm1(2 * coordinate)
         return self.kinds.apply("at_sharpness", sharpness, self.spreads)
 
     def log_slope(self, bandwidth: Floats) -> Floats:
+        """Return the derivatives of the log bandwidths by the coordinates."""
         return 2 / self._p_slope(bandwidth)
 
     @property
-    def widest(self) -> Floats:
+    def max_bandwidth(self) -> Floats:
         """Bandwidths as good as smoothed out, however far off an outlier may lie."""
         return self.bandwidth_at(np.full(len(self.kinds), 1e-9))
 
-    def starts(self, others: Floats) -> list[Floats]:
-        """Bandwidths that are all as sharp, and ``others`` where none is pulled."""
-        places = np.log1p(np.outer(_STARTS, np.ones(len(others))) / _OFFSET) / 2
-        return [np.where(self.pulled, self.bandwidth_at(u), others) for u in places]
+    def starting_points(
+        self, default: Floats, total_sharpness: tuple[float, ...] = (8.0, 200.0)
+    ) -> list[Floats]:
+        """Return starts at which all the penalised columns are equally sharp.
 
-    def faint(self, bandwidth: Floats) -> Indices:
-        """The columns that are nearly smoothed out, the faintest first."""
-        sharpness = self._sharpness(bandwidth)[self.pulled]
-        limit = _FAINT * min(sharpness.sum() / self._count, 1.0)
-        faint = (sharpness > 0) & (sharpness < limit)
-        return np.flatnonzero(self.pulled)[faint][sharpness[faint].argsort()]
+        Parameters
+        ----------
+        default : ndarray of shape (n_chosen,)
+            The values for the bandwidths that are not penalised.
+        total_sharpness : tuple of float, default=(8.0, 200.0)
+            For each start, the sharpness that the columns share. The second start finds
+            fine patterns in a few columns at once, if the first ends quickly.
+        """
+        totals = np.outer(total_sharpness, np.ones(len(default)))
+        coordinates = np.log1p(totals / _TOTAL_OFFSET) / 2
+        return [
+            np.where(self.is_penalised, self.bandwidth_at(coordinate), default)
+            for coordinate in coordinates
+        ]
+
+    def weak_columns(self, bandwidth: Floats, max_share: float = 0.25) -> Indices:
+        """Return the columns that are nearly smoothed out, the weakest first.
+
+        Their sharpness is below ``max_share`` of the mean, or of 1 if that is less.
+        """
+        sharpness = self._sharpness(bandwidth)[self.is_penalised]
+        limit = max_share * min(sharpness.sum() / self._n_penalised, 1.0)
+        is_weak = (sharpness > 0) & (sharpness < limit)
+        columns = np.flatnonzero(self.is_penalised)[is_weak]
+        return columns[sharpness[is_weak].argsort()]
 
     @cached_property
-    def _count(self) -> int:
-        return max(int(self.pulled.sum()), 1)
+    def _n_penalised(self) -> int:
+        return max(int(self.is_penalised.sum()), 1)
 
     @property
     def _offset(self) -> float:
-        return _OFFSET / self._count
+        return _TOTAL_OFFSET / self._n_penalised
 
     def _sharpness(self, bandwidth: Floats) -> Floats:
         return self.kinds.apply("sharpness", bandwidth, self.spreads)
 
+    def _penalised_p(self, bandwidth: Floats) -> Floats:
+        return 2 * self.coordinate(bandwidth)[self.is_penalised]
+
     def _p_slope(self, bandwidth: Floats) -> Floats:
+        """Return the derivatives of p by the log bandwidths."""
         slope = self.kinds.apply("sharpness_slope", bandwidth, self.spreads)
         return slope / (self._sharpness(bandwidth) + self._offset)

@@ -30,10 +30,12 @@ def solve(
 def _warn_if_slow(strategy: BandwidthStrategy, problem: BandwidthProblem) -> None:
     if problem.binned or not problem.names:
         return
-    seconds = strategy._seconds(problem, problem.n_samples)
+    seconds = strategy._estimate_seconds(problem, problem.n_samples)
     if seconds < _SLOW_SECONDS:
         return
-    auto_seconds = problem._automatic_strategy()._seconds(problem, problem.n_samples)
+    auto_seconds = problem._automatic_strategy()._estimate_seconds(
+        problem, problem.n_samples
+    )
     if strategy.uses_row_order:
         advice = "choose the bandwidths on a stretch of the rows, and give those"
     elif auto_seconds < seconds / 2:

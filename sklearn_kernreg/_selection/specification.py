@@ -38,19 +38,23 @@ class BandwidthRequest(NamedTuple):
 
 
 def read_specification(bandwidth: Any, columns: list[Column]) -> BandwidthRequest:
+    """Return the fixed bandwidths and the strategy that ``bandwidth`` asks for."""
     fixed = np.full(len(columns), np.nan)
     if isinstance(bandwidth, BandwidthStrategy):
         return BandwidthRequest(fixed, clone(bandwidth))
     if is_option(bandwidth, SHORT_NAMES):
         return BandwidthRequest(fixed, SHORT_NAMES[bandwidth]())
     if isinstance(bandwidth, str | type) and not is_option(bandwidth, ["auto"]):
-        short = ", ".join(map(repr, ["auto", *sorted(SHORT_NAMES)]))
-        reject("bandwidth", f"{short}, a strategy instance, {_FIXED_FORMS}", bandwidth)
+        names = ", ".join(map(repr, ["auto", *sorted(SHORT_NAMES)]))
+        reject("bandwidth", f"{names}, a strategy instance, {_FIXED_FORMS}", bandwidth)
     return BandwidthRequest(read_fixed(bandwidth, columns, "bandwidth"), None)
 
 
 def read_fixed(value: Any, columns: list[Column], parameter: str) -> Floats:
-    """One bandwidth per column, NaN where ``value`` leaves it open."""
+    """Return one bandwidth per column, NaN where ``value`` leaves it to be chosen.
+
+    ``parameter`` is the name under which errors refer to ``value``.
+    """
     fixed = np.full(len(columns), np.nan)
     if not is_option(value, ["auto"]):
         for position, entry in _entries(value, columns, parameter).items():
@@ -60,6 +64,7 @@ def read_fixed(value: Any, columns: list[Column], parameter: str) -> Floats:
 
 
 def _entries(bandwidth: Any, columns: list[Column], parameter: str) -> dict[int, Any]:
+    """Return the values that the user gave, unchecked, by their columns' positions."""
     if isinstance(bandwidth, np.ndarray) and bandwidth.ndim == 0:
         bandwidth = bandwidth[()]
     if is_number(bandwidth) or isinstance(bandwidth, timedelta | np.timedelta64):
@@ -76,6 +81,7 @@ def _entries(bandwidth: Any, columns: list[Column], parameter: str) -> dict[int,
 
 
 def _read_entry(value: Any, column: Column) -> float:
+    """Return one column's checked bandwidth, with a duration counted in days."""
     name = column["name"]
     if isinstance(value, timedelta | np.timedelta64):
         if column["unit"] not in ("date", "duration"):

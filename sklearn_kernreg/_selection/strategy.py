@@ -80,7 +80,7 @@ class BandwidthStrategy(BaseEstimator, ABC):
                 chosen = self.select(problem)
             else:
                 chosen = np.empty(0)
-                self._select_nothing(problem)
+                self._set_empty_diagnostics(problem)
             try:
                 checked = problem._complete(chosen)[problem._free]
             except ValueError as error:
@@ -91,11 +91,12 @@ class BandwidthStrategy(BaseEstimator, ABC):
         return self
 
     def _check(self, problem: BandwidthProblem) -> None:
-        """Everything that can be refused before any work."""
+        """Raise ValueError for everything that can be refused before any work."""
         self._check_suitable(problem)
         self._check_size(problem, problem.n_samples)
 
     def _check_suitable(self, problem: BandwidthProblem) -> None:
+        """Raise ValueError for a bad parameter, or a problem of the wrong kind."""
         self._check_parameters()
         self._check_task(problem)
         if self.uses_row_order and problem.groups is not None:
@@ -107,22 +108,24 @@ class BandwidthStrategy(BaseEstimator, ABC):
     def _check_size(self, problem: BandwidthProblem, n_rows: int) -> None:
         """Raise ValueError if the search would take hours on that many rows."""
 
-    def _seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
-        """Roughly how long the search would take on that many rows, if it is known."""
+    def _estimate_seconds(self, problem: BandwidthProblem, n_rows: int) -> float:
+        """Return the search's approximate time on that many rows, or 0 if unknown."""
         return 0.0
 
-    def _select_nothing(self, problem: BandwidthProblem) -> None:
+    def _set_empty_diagnostics(self, problem: BandwidthProblem) -> None:
         """Set the diagnostics when y or every column is constant."""
 
     def _check_parameters(self) -> None:
         """Raise ValueError for a bad parameter."""
 
     def _check_task(self, problem: BandwidthProblem) -> None:
+        """Raise ValueError if the strategy does not suit what is being estimated."""
         if self.tasks is None or problem.task in self.tasks:
             return
-        known = set(SHORT_NAMES.values())
         suited = [
-            s.__name__ for s in known if problem.task in (s.tasks or [problem.task])
+            strategy.__name__
+            for strategy in set(SHORT_NAMES.values())
+            if not strategy.tasks or problem.task in strategy.tasks
         ]
         raise ValueError(
             f"{type(self).__name__} chooses bandwidths for {' or '.join(self.tasks)}, "
@@ -131,6 +134,8 @@ class BandwidthStrategy(BaseEstimator, ABC):
 
 
 def short_name(*names: str) -> Callable[[Class], Class]:
+    """Return a class decorator that lets ``bandwidth=`` take a strategy by name."""
+
     def register(strategy: Class) -> Class:
         SHORT_NAMES.update(dict.fromkeys(names, strategy))
         return strategy

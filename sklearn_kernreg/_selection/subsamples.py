@@ -18,16 +18,29 @@ from .._support.types import Floats, Indices, Mask
 from .problem import BandwidthProblem
 from .strategy import BandwidthStrategy
 
-# With more levels than this, it is no news that a subsample lacks some.
-_MOST_LEVELS_EXPECTED = 20
-
 
 @dataclass
-class Outcome:
-    """One subsample's search. A bandwidth is NaN where it has nothing to say."""
+class SubsampleResult:
+    """The outcome of the search on one subsample.
+
+    Attributes
+    ----------
+    bandwidth : ndarray of shape (n_chosen,)
+        NaN where the column or y is constant in the subsample, or the search failed.
+    n_levels : ndarray of int, shape (n_chosen,)
+        The levels that occur in each categorical column; 0 for the others.
+    loss : float
+        The selector's ``loss_``, or NaN if it has none.
+    seconds : float
+        The time that the search took.
+    error : str
+        The exception that ended the search, if any.
+    warnings : list of Warning
+        The warnings that the search raised, which were held back.
+    """
 
     bandwidth: Floats
-    levels: Indices
+    n_levels: Indices
     loss: float = np.nan
     seconds: float = 0.0
     error: str = ""
@@ -40,79 +53,96 @@ def search_subsamples(
     size: int,
     seeds: Indices,
     n_jobs: int | None,
-) -> list[Outcome]:
-    """One outcome per seed. Rows are drawn here, so a worker gets only its own."""
+) -> list[SubsampleResult]:
+    """Return the selector's result on one subsample of ``size`` rows for each seed.
+
+    The rows are drawn here, so that a worker is sent only its own.
+    """
 
     def tasks() -> Iterator[object]:
         for seed in seeds:
             rng = np.random.default_rng(seed)
             rows = draw_rows(problem.n_samples, problem.groups, size, rng)
-            part = problem.subsample(rows, quick=True)
-            yield delayed(_search)(_seeded(selector, int(seed)), part)
+            subproblem = problem.subsample(rows, quick=True)
+            yield delayed(_search_subsample)(
+                _clone_with_seed(selector, int(seed)), subproblem
+            )
 
-    outcomes = []
+    results = []
     label = f"Bagging {size} rows"
     with (
         progress(problem.verbose, label, len(seeds), "subsamples") as bar,
         serial_blas(),
     ):
-        for outcome in _parallel(n_jobs)(tasks()):
-            outcomes.append(outcome)
+        for result in _make_parallel(n_jobs)(tasks()):
+            results.append(result)
             bar.update()
-    if all(outcome.error for outcome in outcomes):
+    if all(result.error for result in results):
         raise ValueError(
-            f"{selector!r} failed on all {len(outcomes)} subsamples of {size} rows. "
-            f"The first error was {outcomes[0].error}"
+            f"{selector!r} failed on all {len(results)} subsamples of {size} rows. "
+            f"The first error was {results[0].error}"
         )
-    return outcomes
+    return results
 
 
-def report(outcomes: list[Outcome]) -> None:
+def warn_of_failures(results: list[SubsampleResult]) -> None:
     """Warn once for each thing that went wrong in the subsamples' searches."""
-    total = len(outcomes)
-    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+    total = len(results)
+    errors = [result.error for result in results if result.error]
+    if errors:
         warn(
             f"The search failed on {len(errors)} of {total} subsamples, which were "
             f"left out. The first error was {errors[0]}",
             FitFailedWarning,
         )
-    # What troubles only a few subsamples does not reach the aggregate.
-    troubled = [outcome.warnings[0] for outcome in outcomes if outcome.warnings]
-    if 2 * len(troubled) > total:
-        first = troubled[0]
-        warn(f"In {len(troubled)} of {total} subsamples: {first}", type(first))
+    # A problem in only a few subsamples does not affect the aggregate.
+    first_warnings = [result.warnings[0] for result in results if result.warnings]
+    if 2 * len(first_warnings) > total:
+        first = first_warnings[0]
+        warn(f"In {len(first_warnings)} of {total} subsamples: {first}", type(first))
 
 
-def report_gaps(outcomes: list[Outcome], problem: BandwidthProblem) -> None:
-    """Warn of what the subsamples did not hold."""
-    levels = _count_levels(problem)
-    short = np.zeros(len(levels), dtype=np.intp)
-    for outcome in (outcome for outcome in outcomes if not outcome.error):
-        lacking = (outcome.levels < levels) & (levels <= _MOST_LEVELS_EXPECTED)
-        short += np.isnan(outcome.bandwidth) | lacking
-    if short.any():
-        counts = {problem.names[i]: int(short[i]) for i in np.flatnonzero(short)}
+def warn_of_missing_levels(
+    results: list[SubsampleResult], problem: BandwidthProblem, max_levels: int = 20
+) -> None:
+    """Warn if subsamples lacked a level of a column, or any variation in it or in y.
+
+    A column with over ``max_levels`` levels is expected to lack some in a subsample.
+    """
+    n_levels = _count_levels(problem)
+    n_lacking = np.zeros(len(n_levels), dtype=np.intp)
+    for result in results:
+        if not result.error:
+            lacks_level = (result.n_levels < n_levels) & (n_levels <= max_levels)
+            n_lacking += np.isnan(result.bandwidth) | lacks_level
+    if n_lacking.any():
+        counts = {
+            problem.names[i]: int(n_lacking[i]) for i in np.flatnonzero(n_lacking)
+        }
         warn(
-            f"Some of the {len(outcomes)} subsamples lack a rare level of a column, or "
+            f"Some of the {len(results)} subsamples lack a rare level of a column, or "
             f"any variation in it or in y; how many, by column: {counts}. A subsample "
             "without variation has no say. A larger subsample_size would help."
         )
-    unseen = np.isnan([outcome.bandwidth for outcome in outcomes]).all(axis=0)
-    if names := [problem.names[index] for index in np.flatnonzero(unseen)]:
+    never_chosen = np.isnan([result.bandwidth for result in results]).all(axis=0)
+    names = [problem.names[index] for index in np.flatnonzero(never_chosen)]
+    if names:
         warn(
             f"No subsample could judge columns {names}, so they get the rule of thumb."
         )
 
 
-def _parallel(n_jobs: int | None) -> Parallel:
+def _make_parallel(n_jobs: int | None) -> Parallel:
+    """Return joblib's executor, which yields results as they come if it can."""
     # A pool's or a cluster's worker may not start processes of its own.
     prefer = "threads" if multiprocessing.current_process().daemon else None
-    streams = get_active_backend(prefer)[0].supports_return_generator
-    returned = "generator" if streams else "list"
-    return Parallel(n_jobs, prefer=prefer, return_as=returned, batch_size=1)
+    backend, _ = get_active_backend(prefer)
+    return_as = "generator" if backend.supports_return_generator else "list"
+    return Parallel(n_jobs, prefer=prefer, return_as=return_as, batch_size=1)
 
 
-def _seeded(selector: BandwidthStrategy, seed: int) -> BandwidthStrategy:
+def _clone_with_seed(selector: BandwidthStrategy, seed: int) -> BandwidthStrategy:
+    """Return a clone in which every ``random_state`` that was None is ``seed``."""
     copy: BandwidthStrategy = clone(selector)
     for name, value in selector.get_params().items():
         if name.split("__")[-1] == "random_state" and value is None:
@@ -120,31 +150,37 @@ def _seeded(selector: BandwidthStrategy, seed: int) -> BandwidthStrategy:
     return copy
 
 
-def _search(selector: BandwidthStrategy, part: BandwidthProblem) -> Outcome:
+def _search_subsample(
+    selector: BandwidthStrategy, subproblem: BandwidthProblem
+) -> SubsampleResult:
+    """Return the selector's result, with any exception and warnings recorded in it."""
     start = time.perf_counter()
-    outcome = Outcome(np.full(len(part.names), np.nan), _count_levels(part))
-    informative = _informative(part)
+    result = SubsampleResult(
+        np.full(len(subproblem.names), np.nan), _count_levels(subproblem)
+    )
+    informative = _informative_columns(subproblem)
     if informative.any():
         try:
-            with holding_warnings() as outcome.warnings:
-                selector.fit(part)
+            with holding_warnings() as result.warnings:
+                selector.fit(subproblem)
         except Exception as error:
-            outcome.error = f"{type(error).__name__}: {error}"
+            result.error = f"{type(error).__name__}: {error}"
         else:
-            outcome.bandwidth[informative] = selector.bandwidth_[informative]
-            outcome.loss = getattr(selector, "loss_", np.nan)
-    outcome.seconds = time.perf_counter() - start
-    return outcome
+            result.bandwidth[informative] = selector.bandwidth_[informative]
+            result.loss = getattr(selector, "loss_", np.nan)
+    result.seconds = time.perf_counter() - start
+    return result
 
 
-def _informative(problem: BandwidthProblem) -> Mask:
-    """Which bandwidths these rows say anything about."""
+def _informative_columns(problem: BandwidthProblem) -> Mask:
+    """Return which bandwidths matter on these rows: their column varies, as does y."""
     spans = np.array([np.ptp(problem.values(i)) for i in range(len(problem.names))])
-    return (spans > 0) & (not problem.y.size or np.ptp(problem.y, axis=0).any())
+    y_is_constant = problem.y.size > 0 and not np.ptp(problem.y, axis=0).any()
+    return (spans > 0) & (not y_is_constant)
 
 
 def _count_levels(problem: BandwidthProblem) -> Indices:
-    """The levels that occur in each categorical column; 0 for the others."""
+    """Return how many levels occur in each categorical column; 0 for the others."""
     counts = np.zeros(len(problem.names), dtype=np.intp)
     for i in np.flatnonzero(~problem.continuous).tolist():
         counts[i] = np.count_nonzero(np.bincount(problem.values(i).astype(np.intp)))

@@ -1,7 +1,8 @@
 """Sudden and lasting shifts of level, such as a counter's reset or an angle's wrap.
 
-A noisy angle wraps back and forth before it settles. Such steps, close together, alike
-in size and opposite in sign, are a burst. A lone step is a burst of one.
+Step ``i`` is the change in y from row ``i`` to the next. A noisy angle wraps back and
+forth before it settles. Such steps, close together, similar in size and opposite in
+sign, are a *burst*. A lone step is a burst of one.
 """
 
 from itertools import compress
@@ -10,85 +11,144 @@ import numpy as np
 
 from .._support.types import Floats, Indices, Mask
 
-# A shift that is undone within this many rows is a run of wild readings, not a jump.
+# A shift that is undone within this many rows is a run of outliers, not a jump.
 LONGEST_WILD_RUN = 5
-# A jump is this many times any other step nearby, and the upper quartile of all steps.
-# With normal noise that is about 13 standard deviations.
-_ABOVE_NEARBY, _ABOVE_QUARTILE = 3.0, 8.0
-# Steps are alike if the smaller is this share of the larger.
-_ALIKE = 2 / 3
-_MOST_ROWS_PER_SIDE = 320
 
 
 def find_jumps(x: Floats, y: Floats) -> tuple[Indices, Floats]:
-    """The rows after which y jumps, and by how much. ``x`` is strictly increasing."""
+    """Return the rows after which y jumps, and the size of each jump.
+
+    ``x`` and ``y`` have shape (n_rows,), and ``x`` is strictly increasing.
+    """
     steps = np.diff(y)
-    bursts = _bursts(x, steps)
-    lasting = np.abs(steps[[rows[0] for rows in bursts if len(rows) % 2]])
-    # A burst that ends where it began is a wild reading, unless y also jumps that far.
-    bursts = [rows for rows in bursts if _alike(abs(steps[rows[0]]), lasting).any()]
+    bursts = _find_bursts(x, steps)
+    # A burst of an even number of steps ends where it began. It is a run of outliers,
+    # unless y also makes a lasting jump of that size.
+    lasting_sizes = np.abs(steps[[burst[0] for burst in bursts if len(burst) % 2]])
+    bursts = [
+        burst
+        for burst in bursts
+        if _are_similar(abs(steps[burst[0]]), lasting_sizes).any()
+    ]
     if not bursts:
         return np.empty(0, np.intp), np.empty(0)
-    after = np.array([-1, *(rows[-1] for rows in bursts)])
-    room = np.array([*(rows[0] for rows in bursts), len(x) - 1]) - after
-    sizes = [_sizes(x, y, rows, min(room[i : i + 2])) for i, rows in enumerate(bursts)]
+    # The bursts cut the series into segments, with one on either side of each.
+    segment_starts = np.array([-1, *(burst[-1] for burst in bursts)])
+    segment_ends = np.array([*(burst[0] for burst in bursts), len(x) - 1])
+    lengths = segment_ends - segment_starts
+    sizes = [
+        _estimate_jump_sizes(x, y, burst, min(lengths[i : i + 2]))
+        for i, burst in enumerate(bursts)
+    ]
     return np.concatenate(bursts), np.concatenate(sizes)
 
 
-def shifts(x: Floats, places: Floats, sizes: Floats) -> Floats:
-    """The sum of the jumps, at increasing ``places``, that lie before each ``x``."""
-    return np.append(0.0, sizes.cumsum())[places.searchsorted(x)]
+def shifts(x: Floats, locations: Floats, sizes: Floats) -> Floats:
+    """Return the sum of the jumps before each ``x``, whose ``locations`` are sorted."""
+    return np.append(0.0, sizes.cumsum())[locations.searchsorted(x)]
 
 
-def _alike(first: Floats, second: Floats) -> Mask:
-    return np.asarray(np.minimum(first, second) >= _ALIKE * np.maximum(first, second))
+def _are_similar(first: Floats, second: Floats, min_ratio: float = 2 / 3) -> Mask:
+    """Return where the smaller size is at least ``min_ratio`` of the larger."""
+    smaller = np.minimum(first, second)
+    return np.asarray(smaller >= min_ratio * np.maximum(first, second))
 
 
-def _bursts(x: Floats, steps: Floats) -> list[Indices]:
+def _find_bursts(
+    x: Floats,
+    steps: Floats,
+    min_ratio_to_nearby: float = 3.0,
+    min_ratio_to_quartile: float = 8.0,
+) -> list[Indices]:
+    """Return the indices of the steps in each burst.
+
+    Parameters
+    ----------
+    x : ndarray of shape (n_rows,)
+        Strictly increasing values.
+    steps : ndarray of shape (n_rows - 1,)
+        The differences of y.
+    min_ratio_to_nearby : float, default=3.0
+        A jump is over this many times any nearby step that is not of a similar size.
+    min_ratio_to_quartile : float, default=8.0
+        It is also over this many times the upper quartile of all the steps. With normal
+        noise that is about 13 standard deviations.
+    """
+    window = LONGEST_WILD_RUN
     sizes = np.abs(steps)
-    moves = sizes[:: len(x) // 4096 + 1]
-    if len(moves := moves[moves > 0]) <= 2 * LONGEST_WILD_RUN:
+    # A few thousand steps are enough for a quartile.
+    sampled = sizes[:: len(x) // 4096 + 1]
+    sampled = sampled[sampled > 0]
+    if len(sampled) <= 2 * window:
         return []
-    large = sizes > _ABOVE_QUARTILE * np.quantile(moves, 0.75, method="lower")
-    rows = LONGEST_WILD_RUN + np.flatnonzero(large[LONGEST_WILD_RUN:-LONGEST_WILD_RUN])
-    offsets = np.arange(1, LONGEST_WILD_RUN + 1)
-    near = rows[:, None] + np.append(-offsets, offsets)
-    twins = _alike(sizes[rows, None], sizes[near])
-    # Over a long gap, the curve itself may move far.
-    longer = (x[rows + 1] - x[rows]) / (x[near + 1] - x[near]).mean(axis=1)
-    usual = (sizes[near] * ~twins).max(axis=1) * np.maximum(longer, 1)
-    if not (stands := sizes[rows] > _ABOVE_NEARBY * usual).any():
+    quartile = np.quantile(sampled, 0.75, method="lower")
+    is_large = sizes > min_ratio_to_quartile * quartile
+    rows = window + np.flatnonzero(is_large[window:-window])
+
+    offsets = np.arange(1, window + 1)
+    nearby = rows[:, None] + np.append(-offsets, offsets)
+    is_similar = _are_similar(sizes[rows, None], sizes[nearby])
+    # Over a long hole in x, the curve itself may move far.
+    nearby_spacing = (x[nearby + 1] - x[nearby]).mean(axis=1)
+    relative_spacing = (x[rows + 1] - x[rows]) / nearby_spacing
+    largest_nearby = (sizes[nearby] * ~is_similar).max(axis=1)
+    ordinary_size = largest_nearby * np.maximum(relative_spacing, 1)
+    stands_out = sizes[rows] > min_ratio_to_nearby * ordinary_size
+    if not stands_out.any():
         return []
-    rows, near, twins = rows[stands], near[stands], twins[stands]
-    # Half of a wild reading must not pass for a jump because the other half is missed.
-    sound = (np.isin(near, rows) | ~twins).all(axis=1)
-    apart = np.diff(rows) > LONGEST_WILD_RUN
-    sound[1:] &= apart | (np.diff(np.sign(steps[rows])) != 0)
-    cuts = 1 + np.flatnonzero(apart)
-    whole = np.logical_and.reduceat(sound, np.append(0, cuts))
-    return list(compress(np.split(rows, cuts), whole))
+    rows = rows[stands_out]
+    nearby = nearby[stands_out]
+    is_similar = is_similar[stands_out]
+
+    # The step up to an outlier must not pass for a jump because the step back is
+    # missed. So every similar step nearby must stand out too, and signs must alternate.
+    is_valid = (np.isin(nearby, rows) | ~is_similar).all(axis=1)
+    starts_burst = np.diff(rows) > window
+    changes_sign = np.diff(np.sign(steps[rows])) != 0
+    is_valid[1:] &= starts_burst | changes_sign
+    splits = 1 + np.flatnonzero(starts_burst)
+    burst_is_valid = np.logical_and.reduceat(is_valid, np.append(0, splits))
+    return list(compress(np.split(rows, splits), burst_is_valid))
 
 
-def _sizes(x: Floats, y: Floats, rows: Indices, room: int) -> Floats:
-    """A burst's steps, from as many rows on either side as a parabola can follow."""
-    count, low, high, size = LONGEST_WILD_RUN, -np.inf, np.inf, 0.0
-    while count <= min(max(room, LONGEST_WILD_RUN), _MOST_ROWS_PER_SIDE):
-        near = np.arange(rows[0] + 1 - count, rows[-1] + 1 + count)
-        found, error = _offset(x[near], y[near], rows.searchsorted(near) % 2)
-        # Longer runs are taken for as long as they agree with all shorter ones.
-        low, high = max(low, found - 2 * error), min(high, found + 2 * error)
+def _estimate_jump_sizes(
+    x: Floats, y: Floats, burst: Indices, n_available: int, max_window: int = 320
+) -> Floats:
+    """Return the sizes of a burst's steps, which are equal and alternate in sign.
+
+    The size is fitted with a parabola to a window of rows on either side, of which
+    ``n_available`` lie before the next burst. The window doubles, up to ``max_window``,
+    for as long as its estimate agrees with all the earlier ones to two standard errors.
+    This is the rule of the intersection of confidence intervals.
+    """
+    max_window = min(max(n_available, LONGEST_WILD_RUN), max_window)
+    window = LONGEST_WILD_RUN
+    low = -np.inf
+    high = np.inf
+    size = 0.0
+    while window <= max_window:
+        rows = np.arange(burst[0] + 1 - window, burst[-1] + 1 + window)
+        is_shifted = burst.searchsorted(rows) % 2
+        estimate, standard_error = _fit_level_shift(x[rows], y[rows], is_shifted)
+        low = max(low, estimate - 2 * standard_error)
+        high = min(high, estimate + 2 * standard_error)
         if low > high:
             break
-        size, count = found, 2 * count
-    return size * (-1.0) ** np.arange(len(rows))
+        size = estimate
+        window *= 2
+    return size * (-1.0) ** np.arange(len(burst))
 
 
-def _offset(x: Floats, y: Floats, shifted: Indices) -> tuple[float, float]:
-    """How far the ``shifted`` rows lie from the others' parabola, and its error."""
+def _fit_level_shift(x: Floats, y: Floats, is_shifted: Indices) -> tuple[float, float]:
+    """Return the offset of the shifted rows from a parabola, and its standard error.
+
+    It is the least-squares coefficient of ``is_shifted``, which holds 0 or 1.
+    """
     u = (x - x.mean()) / np.ptp(x)
-    design = np.column_stack([shifted, np.vander(u, 3)])
-    weights = np.linalg.pinv(design)
-    coefficients = weights @ (y - y[0])
+    design = np.column_stack([is_shifted, np.vander(u, 3)])
+    pseudoinverse = np.linalg.pinv(design)
+    coefficients = pseudoinverse @ (y - y[0])
     residuals = y - y[0] - design @ coefficients
-    variance = residuals @ residuals / (len(x) - 4) * (weights[0] @ weights[0])
+    noise_variance = residuals @ residuals / (len(x) - design.shape[1])
+    variance = noise_variance * (pseudoinverse[0] @ pseudoinverse[0])
     return float(coefficients[0]), float(np.sqrt(variance))

@@ -13,20 +13,16 @@ from .._rows.sample import Sample
 from .._rows.sorting import is_sorted, lexical_order, run_starts
 from .._rows.statistics import mean_and_deviation
 from .._support.types import Floats, Indices
-from .correlation import Evidence, evidence
+from .correlation import Evidence, detect_serial_correlation
 from .jumps import find_jumps, shifts
-from .spectrum import Spectrum, gain
+from .spectrum import Spectrum, frequency_response
 
 # With fewer distinct values of x, correlated noise cannot be told from the curve.
 LEAST_POINTS = 30
-# A gap this many times the spacing on either side of it is an outage.
-_OUTAGE = 20
-# The corners at this many breaks are fitted; each costs a pass over the spectrum.
-_MOST_BREAKS = 12
 
 
 def pooled(sample: Sample) -> Sample:
-    """One column's rows in order, with ties joined into their weighted means."""
+    """Return one column's rows sorted, with ties replaced by their weighted means."""
     if not is_sorted(sample.points[:, 0]):
         sample = sample.take(lexical_order([sample.points[:, 0]]))
     x = sample.points[:, 0]
@@ -39,125 +35,197 @@ def pooled(sample: Sample) -> Sample:
 
 
 def is_in_order(sample: Sample) -> bool:
-    """Whether there is a single column, and the rows run up it or down it."""
+    """Return whether there is one continuous column, sorted in either direction."""
     if not sample.kinds.is_line:
         return False
     return is_sorted(sample.points[:, 0]) or is_sorted(sample.points[::-1, 0])
 
 
-class _Grid(NamedTuple):
-    """The rows with any outages closed, and the spectrum of even cells of them."""
+class _Resampled(NamedTuple):
+    """A series resampled on an even grid of as many points, and its spectrum.
+
+    Attributes
+    ----------
+    x, y : ndarray of shape (n_rows,)
+        The rows, with any holes closed.
+    grid_y : ndarray of shape (n_rows,)
+        y on the grid. It is ``y`` itself if the rows are evenly spaced.
+    spectrum : Spectrum
+        The fit to ``grid_y``.
+    breaks : ndarray of shape (n_breaks,)
+        Where jumps were removed and holes closed, in steps of the grid.
+    """
 
     x: Floats
     y: Floats
-    cells: Floats
+    grid_y: Floats
     spectrum: Spectrum
     breaks: Floats
 
 
 class Series:
-    """``x`` is strictly increasing, and has at least `LEAST_POINTS` values.
+    """One response, split into jumps, a smooth curve and ARMA(1, 1) noise.
 
-    Variances and errors are in units of ``scale``, y's deviation without its jumps.
+    The spectrum is fitted when it is first needed.
+
+    Parameters
+    ----------
+    x : ndarray of shape (n_rows,)
+        Strictly increasing values, at least `LEAST_POINTS` of them.
+    y : ndarray of shape (n_rows,)
+        The response.
+
+    Attributes
+    ----------
+    scale : float
+        The standard deviation of y without its jumps. Variances and squared errors are
+        in units of its square.
     """
 
     def __init__(self, x: Floats, y: Floats) -> None:
-        self.x, self._given = x, y
-        self._jumps, sizes = find_jumps(x, y)
-        if len(sizes):
-            y = y - shifts(x, x[self._jumps], sizes)
+        self.x = x
+        self._raw_y = y
+        self._jump_rows, jump_sizes = find_jumps(x, y)
+        if len(jump_sizes):
+            y = y - shifts(x, x[self._jump_rows], jump_sizes)
         mean, self.scale = mean_and_deviation(y, None)
-        self._y = (y - mean) / (self.scale or 1.0)
+        self._standardised_y = (y - mean) / (self.scale or 1.0)
 
     @cached_property
     def evidence(self) -> Evidence:
-        """Whether the noise is correlated enough to matter."""
-        spectrum = self._grid.spectrum
-        clear = spectrum.bands.frequency[spectrum.share < 0.2]
-        return evidence(self._parts[1], clear.min(initial=np.pi))
+        """The evidence that the noise is correlated enough to matter."""
+        spectrum = self._resampled.spectrum
+        is_mostly_noise = spectrum.curve_share < 0.2
+        cutoff = spectrum.bands.frequency[is_mostly_noise].min(initial=np.pi)
+        _, residuals = self._decomposition
+        return detect_serial_correlation(residuals, cutoff)
 
     @property
     def curve(self) -> Floats:
-        """y without its noise, at each x."""
-        return self._given - self.scale * self._parts[1]
+        """The response without its noise, but with its jumps, of shape (n_rows,)."""
+        _, residuals = self._decomposition
+        return self._raw_y - self.scale * residuals
 
     @property
     def autocorrelation(self) -> float:
-        """That of the noise in neighbouring rows."""
-        variance, first = self._by_row.model.autocovariance()
-        return first / variance
-
-    def memory(self, least: float) -> int:
-        """The last lag at which the noise's autocorrelation is at least ``least``."""
-        first, decay = (
-            abs(self.autocorrelation),
-            abs(np.tanh(self._by_row.model.memory)),
-        )
-        if first < least:
-            return 0
-        return 1 + int(np.log(least / first) / np.log(np.maximum(decay, 1e-9)))
-
-    def risk(
-        self, bandwidths: Floats, degree: int, order: int, known: bool = False
-    ) -> Floats:
-        """`Spectrum.risk` for a local polynomial. A slope is per `spacing`."""
-        spectrum = self._grid.spectrum
-        t = np.outer(bandwidths / self.spacing, spectrum.bands.frequency)
-        return spectrum.risk(gain(t, degree), order, known)
+        """The lag-one autocorrelation of the noise."""
+        variance, covariance = self._row_spectrum.model.autocovariance()
+        return covariance / variance
 
     @property
     def spacing(self) -> float:
-        """The mean gap between rows, outages apart."""
-        return float(np.ptp(self._grid.x[[0, -1]])) / (len(self.x) - 1)
+        """The mean distance between neighbouring rows, not counting closed holes."""
+        return float(np.ptp(self._resampled.x[[0, -1]])) / (len(self.x) - 1)
+
+    def last_correlated_lag(self, threshold: float) -> int:
+        """Return the last lag whose absolute autocorrelation reaches ``threshold``."""
+        lag_one = abs(self.autocorrelation)
+        if lag_one < threshold:
+            return 0
+        decay = np.maximum(abs(self._row_spectrum.model.phi), 1e-9)
+        return 1 + int(np.log(threshold / lag_one) / np.log(decay))
+
+    def risk(
+        self,
+        bandwidths: Floats,
+        degree: int,
+        order: int,
+        omit_fitted_bias: bool = False,
+    ) -> Floats:
+        """Return the mean squared error of a local polynomial at each bandwidth.
+
+        ``order`` is the derivative that is estimated, per `spacing` of x. See
+        `Spectrum.risk` for ``omit_fitted_bias``.
+        """
+        spectrum = self._resampled.spectrum
+        t = np.outer(bandwidths / self.spacing, spectrum.bands.frequency)
+        return spectrum.risk(frequency_response(t, degree), order, omit_fitted_bias)
 
     def variance_felt(
-        self, at: Floats, bandwidth: float, degree: int, order: int
+        self, queries: Floats, bandwidth: float, degree: int, order: int
     ) -> tuple[Floats, float]:
-        """The variance of independent noise that would move a local fit as much.
+        """Return the variance of white noise that would move a local fit as much.
 
-        It comes with its degrees of freedom.
+        It is the noise's spectral density, averaged over the frequencies that the fit
+        lets through.
+
+        Parameters
+        ----------
+        queries : ndarray of shape (n_queries,)
+            The values of x at which the fit is made.
+        bandwidth : float
+            The fit's bandwidth.
+        degree, order : int
+            The degree of the local polynomial, and the derivative that it estimates.
+
+        Returns
+        -------
+        variance : ndarray of shape (n_queries,)
+            The equivalent variance at each query.
+        degrees_of_freedom : float
+            The degrees of freedom of that estimate.
         """
-        n, spectrum = len(self.x), self._by_row
-        ends = self.x.searchsorted([at - 1.5 * bandwidth, at + 1.5 * bandwidth])
-        widths = np.geomspace(0.25, n, 60)
-        w = np.geomspace(0.01 / n, np.pi, 400)
-        passed = gain(np.outer(widths, w), degree) ** 2 * w ** (2 * order + 1)
-        felt = passed @ spectrum.model.noise(w) / passed.sum(axis=1) * spectrum.level
-        # A long memory leaves fewer independent stretches from which to learn it.
-        freedom = n / 4 / max(felt[-1] / felt[0], 1)
-        rows = (ends[1] - ends[0]) / 3
-        return np.interp(rows, widths, felt), float(max(freedom, 3))
+        n_rows = len(self.x)
+        spectrum = self._row_spectrum
+        # The variance is tabulated for bandwidths that are counted in rows.
+        widths = np.geomspace(0.25, n_rows, 60)
+        w = np.geomspace(0.01 / n_rows, np.pi, 400)
+        gain = frequency_response(np.outer(widths, w), degree)
+        # The frequencies are log-spaced, so the integral needs one more factor of w.
+        weights = gain**2 * w ** (2 * order + 1)
+        mean_power = weights @ spectrum.model.noise_power(w) / weights.sum(axis=1)
+        variances = mean_power * spectrum.noise_correction
+        # Long correlation leaves fewer independent segments from which to estimate it.
+        degrees_of_freedom = n_rows / 4 / max(variances[-1] / variances[0], 1)
+
+        first = self.x.searchsorted(queries - 1.5 * bandwidth)
+        last = self.x.searchsorted(queries + 1.5 * bandwidth)
+        rows_per_bandwidth = (last - first) / 3
+        variance = np.interp(rows_per_bandwidth, widths, variances)
+        return variance, float(max(degrees_of_freedom, 3))
 
     @cached_property
-    def _grid(self) -> _Grid:
-        x, y = self.x, self._y
-        if len(outages := _outages(x)):
-            closed = _on_grid(x, y, self._jumps, outages)
-            # If the curve has no wave within a stretch, the gaps are what matters.
-            cutoff = np.exp(closed.spectrum.model.cutoff)
-            if cutoff * len(x) / (len(outages) + 1) > np.pi:
+    def _resampled(self) -> _Resampled:
+        x = self.x
+        y = self._standardised_y
+        holes = _find_holes(x)
+        if len(holes):
+            closed = _resample(x, y, self._jump_rows, holes)
+            # If the curve has no wave within a segment between holes, it varies across
+            # them, and they must stay open.
+            cutoff = np.exp(closed.spectrum.model.log_cutoff)
+            if cutoff * len(x) / (len(holes) + 1) > np.pi:
                 return closed
-        return _on_grid(x, y, self._jumps, outages[:0])
+        return _resample(x, y, self._jump_rows, holes[:0])
 
     @cached_property
-    def _parts(self) -> tuple[Floats, Floats]:
-        """The curve at the even places, and each row's residual."""
-        x, y, cells, spectrum, _ = self._grid
+    def _decomposition(self) -> tuple[Floats, Floats]:
+        """The curve on the even grid, and each row's residual."""
+        x, y, grid_y, spectrum, _ = self._resampled
         residuals = spectrum.residuals()
-        curve = cells - residuals
-        if cells is not y:
+        curve = grid_y - residuals
+        if grid_y is not y:
             residuals = y - np.interp(x, np.linspace(x[0], x[-1], len(x)), curve)
         return curve, residuals
 
     @cached_property
-    def _by_row(self) -> Spectrum:
-        # Uneven steps along a slope would pass for noise, so the curve is made even.
-        _, y, cells, spectrum, breaks = self._grid
-        return spectrum if cells is y else Spectrum(np.add(*self._parts), breaks)
+    def _row_spectrum(self) -> Spectrum:
+        """The spectrum whose noise is that of the rows, rather than of the grid."""
+        resampled = self._resampled
+        if resampled.grid_y is resampled.y:
+            return resampled.spectrum
+        # Uneven steps along a slope would pass for noise, so the rows' residuals are
+        # added to the curve on the even grid.
+        curve, residuals = self._decomposition
+        return Spectrum(curve + residuals, resampled.breaks)
 
 
 def series_of(sample: Sample) -> list[Series]:
-    """One for each response; none unless the rows are one long enough series."""
+    """Return a `Series` for each response, or none unless the rows form a series.
+
+    They do if there is one continuous column, with enough distinct values, and there
+    are no groups.
+    """
     if not sample.kinds.is_line or sample.groups is not None:
         return []
     rows = pooled(sample)
@@ -166,39 +234,58 @@ def series_of(sample: Sample) -> list[Series]:
     return [Series(rows.points[:, 0], y) for y in rows.y.T]
 
 
-def _outages(x: Floats) -> Indices:
-    """The rows after which there is one."""
-    gaps, last = np.diff(x), len(x) - 1
-    # Among random x, the longest gap is about log2(n) medians by chance alone.
-    least = max(_OUTAGE, np.log2(1000 * len(x)))
-    rows = np.flatnonzero(gaps > least * np.median(gaps[:: len(x) // 4096 + 1]))
-    before = x[rows] - x[(rows - 5).clip(min=0)]
-    after = x[(rows + 6).clip(max=last)] - x[rows + 1]
-    return rows[gaps[rows] > _OUTAGE * np.maximum(before, after) / 5]
+def _find_holes(x: Floats, min_ratio: float = 20, window: int = 5) -> Indices:
+    """Return the rows that are followed by a hole in x, such as a sensor's outage.
+
+    A hole is over ``min_ratio`` times the median spacing, and as many times the mean
+    spacing of the ``window`` rows on either side.
+    """
+    spacings = np.diff(x)
+    # A few thousand spacings are enough for a median.
+    median = np.median(spacings[:: len(x) // 4096 + 1])
+    # Among random x, the longest spacing is about log2(n) medians by chance alone.
+    min_ratio_to_median = max(min_ratio, np.log2(1000 * len(x)))
+    rows = np.flatnonzero(spacings > min_ratio_to_median * median)
+    span_before = x[rows] - x[(rows - window).clip(min=0)]
+    span_after = x[(rows + 1 + window).clip(max=len(x) - 1)] - x[rows + 1]
+    min_length = min_ratio * np.maximum(span_before, span_after) / window
+    return rows[spacings[rows] > min_length]
 
 
-def _on_grid(x: Floats, y: Floats, jumps: Indices, outages: Indices) -> _Grid:
-    n = len(x)
-    if len(outages):
-        gaps = np.diff(x)
-        gaps[outages] = np.median(gaps)
-        y = y - shifts(x, x[outages], np.diff(y)[outages])
-        x = np.append(0, gaps.cumsum())
-    rows = np.append(jumps, outages)[:_MOST_BREAKS]
-    even = bool(np.abs(x - np.linspace(x[0], x[-1], n)).max() < 1e-3 * np.ptp(x) / n)
-    breaks = ((x[rows] + x[rows + 1]) / 2 - x[0]) / (x[-1] - x[0]) * (n - 1) + 0.5
-    cells = y if even else _cell_means(x, y)
-    return _Grid(x, y, cells, Spectrum(cells, breaks), breaks)
+def _resample(
+    x: Floats, y: Floats, jump_rows: Indices, holes: Indices, max_breaks: int = 12
+) -> _Resampled:
+    """Return the series with its ``holes`` closed, on an even grid, with its spectrum.
+
+    The leakage of at most ``max_breaks`` jumps and holes is fitted, since each costs a
+    pass over the spectrum.
+    """
+    n_rows = len(x)
+    if len(holes):
+        spacings = np.diff(x)
+        spacings[holes] = np.median(spacings)
+        y = y - shifts(x, x[holes], np.diff(y)[holes])
+        x = np.append(0, spacings.cumsum())
+    break_rows = np.append(jump_rows, holes)[:max_breaks]
+    midpoints = (x[break_rows] + x[break_rows + 1]) / 2
+    breaks = (midpoints - x[0]) / (x[-1] - x[0]) * (n_rows - 1) + 0.5
+    distance_from_grid = np.abs(x - np.linspace(x[0], x[-1], n_rows)).max()
+    is_even = distance_from_grid < 1e-3 * np.ptp(x) / n_rows
+    grid_y = y if is_even else _cell_means(x, y)
+    return _Resampled(x, y, grid_y, Spectrum(grid_y, breaks), breaks)
 
 
 def _cell_means(x: Floats, y: Floats) -> Floats:
-    """The broken line through the rows, averaged in as many even cells."""
-    n = len(x)
-    u = (x - x[0]) / (x[-1] - x[0]) * (n - 1)
-    edges = np.arange(n - 1) + 0.5
-    left = np.cumsum(np.bincount((u + 0.5).astype(np.intp), minlength=n))[:-1] - 1
-    areas = np.append(0, np.cumsum(np.diff(u) * (y[1:] + y[:-1])))
-    partial = areas[left] + (edges - u[left]) * (y[left] + np.interp(edges, u, y))
-    means = np.diff(partial, prepend=0, append=areas[-1]) / 2
+    """Return the mean of y's linear interpolant in each of ``len(x)`` even cells."""
+    n_rows = len(x)
+    # In these units the cells are centred on the integers.
+    u = (x - x[0]) / (x[-1] - x[0]) * (n_rows - 1)
+    edges = np.arange(n_rows - 1) + 0.5
+    # This is the last row before each edge.
+    left = np.cumsum(np.bincount((u + 0.5).astype(np.intp), minlength=n_rows))[:-1] - 1
+    # The trapezoid rule gives twice the integral up to each row, and up to each edge.
+    to_rows = np.append(0, np.cumsum(np.diff(u) * (y[1:] + y[:-1])))
+    to_edges = to_rows[left] + (edges - u[left]) * (y[left] + np.interp(edges, u, y))
+    means = np.diff(to_edges, prepend=0, append=to_rows[-1]) / 2
     means[[0, -1]] = y[[0, -1]]
     return np.asarray(means)

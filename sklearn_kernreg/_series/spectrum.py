@@ -2,9 +2,9 @@
 
 The curve has the power ``A / (1 + (w / w0)^8)``, which stops sharply. The noise is an
 ARMA(1, 1), of power ``B (1 - 2 theta cos w + theta^2) / (1 - 2 phi cos w + phi^2)``,
-which also covers a drift under an error of reading, and a sensor's own smoothing. Both
-are fitted to the squared cosine transform by Whittle's likelihood. Frequencies are in
-radians per row.
+which also covers a drift under a measurement error, and a sensor's own smoothing. Both
+are fitted by Whittle's likelihood to a periodogram, the squared discrete cosine
+transform (DCT). Frequencies ``w`` are in radians per row.
 """
 
 from dataclasses import dataclass, replace
@@ -16,236 +16,396 @@ import numpy as np
 from scipy import fft
 
 from .._support.types import Floats, Indices
-from .cycles import without_cycles
+from .cycles import remove_peaks
 
-# The terms before this one are a parabola, near enough, which every fit can follow.
-_FIRST_TERM = 3
-# Neighbouring terms are averaged in bands of this relative width.
-_BAND_WIDTH = 0.06
-_STEEPNESS = 8
-# What a term costs if it counts as curve, so that noise wins where both would do.
-_PRICE_OF_CURVE = 0.25
-# The share of a cycle's power that may pass for noise.
-_MOST_MISSED = 0.1
-# Noise whose memory is longer than this share of the series is taken for the curve.
-_LONGEST_MEMORY = 1 / 32
-_LEAST_PHI, _LEAST_THETA = -0.9, -0.96
-# Corners leak nothing that matters beyond this many terms.
-_LEAKING_TERMS = 2**15
-# Power below this share of the series' variance is as good as none.
-_NEGLIGIBLE = 1e-9
-# The noise's level is read from at least this many terms, and the model counts as some.
-_NEAR_TERMS, _PRIOR_TERMS = 60, 10
+# The coefficients before this one are nearly a parabola, which every fit can follow.
+_FIRST_COEFFICIENT = 3
+# The exponent with which the curve's power falls above its cutoff.
+_ROLL_OFF = 8
 
 
-class Model(NamedTuple):
-    """The logarithms of A, w0 and B, and the inverse tanh of phi and theta."""
+class SpectralModel(NamedTuple):
+    """The parameters of the module's two spectra, transformed to be unconstrained.
 
-    height: Floats
-    cutoff: Floats
-    innovation: Floats
-    memory: Floats
-    echo: Floats
+    Each is a number, or an array of shape (n_models, 1) for several models at once.
 
-    def curve(self, w: Floats) -> Floats:
-        return np.exp(self.height) / (1 + (w / np.exp(self.cutoff)) ** _STEEPNESS)
+    Attributes
+    ----------
+    log_amplitude : float or ndarray
+        The log of A, the curve's power at low frequencies.
+    log_cutoff : float or ndarray
+        The log of w0, the frequency at which the curve's power has halved.
+    log_innovation_variance : float or ndarray
+        The log of B, the variance of the noise's innovations.
+    arctanh_phi, arctanh_theta : float or ndarray
+        The inverse tanh of the autoregressive and the moving-average coefficient.
+    """
 
-    def noise(self, w: Floats) -> Floats:
-        phi, theta = np.tanh(self.memory), np.tanh(self.echo)
-        return np.exp(self.innovation) * _damping(theta, w) / _damping(phi, w)
+    log_amplitude: Floats
+    log_cutoff: Floats
+    log_innovation_variance: Floats
+    arctanh_phi: Floats
+    arctanh_theta: Floats
+
+    @property
+    def phi(self) -> Floats:
+        """The autoregressive coefficient."""
+        return np.tanh(self.arctanh_phi)
+
+    @property
+    def theta(self) -> Floats:
+        """The moving-average coefficient."""
+        return np.tanh(self.arctanh_theta)
+
+    def curve_power(self, w: Floats) -> Floats:
+        """Return the curve's spectral density at the frequencies ``w``."""
+        relative_frequency = w / np.exp(self.log_cutoff)
+        return np.exp(self.log_amplitude) / (1 + relative_frequency**_ROLL_OFF)
+
+    def noise_power(self, w: Floats) -> Floats:
+        """Return the noise's spectral density at the frequencies ``w``."""
+        variance = np.exp(self.log_innovation_variance)
+        return variance * _squared_gain(self.theta, w) / _squared_gain(self.phi, w)
 
     def autocovariance(self) -> tuple[float, float]:
-        """The noise's, at lags 0 and 1. Each further lag is phi times the last."""
-        phi, theta = np.tanh(self.memory), np.tanh(self.echo)
-        size = np.exp(self.innovation) / (1 - phi**2)
-        first = size * (1 - phi * theta) * (phi - theta)
-        return float(size * (1 + theta**2 - 2 * phi * theta)), float(first)
+        """Return the noise's autocovariances at lags 0 and 1.
+
+        At each further lag it is phi times the last.
+        """
+        phi = self.phi
+        theta = self.theta
+        ar_variance = np.exp(self.log_innovation_variance) / (1 - phi**2)
+        lag_zero = ar_variance * (1 + theta**2 - 2 * phi * theta)
+        lag_one = ar_variance * (1 - phi * theta) * (phi - theta)
+        return float(lag_zero), float(lag_one)
 
 
 @dataclass(frozen=True)
 class Bands:
-    """The mean power of ``count`` neighbouring terms, of a series of ``n`` rows.
+    """A periodogram, averaged in log-spaced bands of neighbouring DCT coefficients.
 
-    ``cycles`` is further power that is known to be the curve's, and is not fitted.
+    Attributes
+    ----------
+    frequency : ndarray of shape (n_bands,)
+        The middle of each band.
+    count : ndarray of int, shape (n_bands,)
+        The number of coefficients in it.
+    power : ndarray of shape (n_bands,)
+        Their mean square, less ``cycle_power``.
+    cycle_power : ndarray of shape (n_bands,)
+        The power of peaks that are known to be the curve's, which is not fitted.
+    n_rows : int
+        The length of the series.
     """
 
     frequency: Floats
     count: Indices
     power: Floats
-    cycles: Floats
-    n: int
+    cycle_power: Floats
+    n_rows: int
 
     @classmethod
-    def of(cls, terms: Floats) -> "Bands":
-        n = len(terms)
-        number = int(np.log(n / _FIRST_TERM) / _BAND_WIDTH)
-        edges = np.unique(np.geomspace(_FIRST_TERM, n, number).round()).astype(np.intp)
+    def from_dct(cls, coefficients: Floats, relative_width: float = 0.06) -> "Bands":
+        """Return the bands of a standardised series' orthonormal DCT."""
+        n_rows = len(coefficients)
+        n_edges = int(np.log(n_rows / _FIRST_COEFFICIENT) / relative_width)
+        exact_edges = np.geomspace(_FIRST_COEFFICIENT, n_rows, n_edges)
+        edges = np.unique(exact_edges.round()).astype(np.intp)
         count = np.diff(edges)
-        power = np.add.reduceat(terms * terms, edges[:-1]) / count + _NEGLIGIBLE
-        frequency = np.pi * (edges[:-1] + (count - 1) / 2) / n
-        return cls(frequency, count, power, np.zeros(len(power)), n)
+        power = np.add.reduceat(coefficients * coefficients, edges[:-1]) / count
+        # Power below this share of the series' variance is as good as none.
+        power += 1e-9
+        frequency = np.pi * (edges[:-1] + (count - 1) / 2) / n_rows
+        return cls(frequency, count, power, np.zeros(len(power)), n_rows)
 
-    def filtered(self, terms: Floats, kept: Floats) -> Floats:
-        """The series, with the share ``kept`` of each band's terms."""
-        gains = np.append(np.zeros(_FIRST_TERM), kept.repeat(self.count))
-        return np.asarray(fft.idct(gains * terms, norm="ortho", overwrite_x=True))
+    def apply_filter(self, coefficients: Floats, band_gain: Floats) -> Floats:
+        """Return the inverse DCT, with each band's coefficients times its gain."""
+        gain = np.append(np.zeros(_FIRST_COEFFICIENT), band_gain.repeat(self.count))
+        return np.asarray(fft.idct(gain * coefficients, norm="ortho", overwrite_x=True))
 
 
 class Spectrum:
-    """The fit to ``y``, of a variance near 1, which may be broken at ``breaks``."""
+    """A `SpectralModel` fitted to an evenly spaced series.
 
-    def __init__(self, y: Floats, breaks: Floats) -> None:
-        self._terms = fft.dct(y, norm="ortho")
-        head = self._terms[1:_LEAKING_TERMS]
-        w = np.pi * np.arange(1, len(head) + 1) / len(y)
-        leaks = _leaks(w, breaks, len(y))
+    Parameters
+    ----------
+    y : ndarray of shape (n_rows,)
+        The series, with a variance near 1.
+    breaks : ndarray of shape (n_breaks,)
+        Where y may have a corner or a step, in rows. The spectral leakage of these and
+        of the two ends is regressed out of the DCT, by weighted least squares.
+    max_leaking : int, default=2**15
+        Corners leak nothing that matters beyond this many coefficients.
+
+    Attributes
+    ----------
+    bands : Bands
+        The periodogram, without the leakage.
+    model : SpectralModel
+        The fit to it.
+    """
+
+    def __init__(self, y: Floats, breaks: Floats, max_leaking: int = 2**15) -> None:
+        self._coefficients = fft.dct(y, norm="ortho")
+        # This is a view, so the leakage is subtracted from the coefficients themselves.
+        leaking = self._coefficients[1:max_leaking]
+        w = np.pi * np.arange(1, len(leaking) + 1) / len(y)
+        basis = _leakage_basis(w, breaks, len(y))
         # The first round removes a parabola, and the second the corners that are left.
         weights: Floats = np.ones(len(w))
         for _ in range(3 if len(breaks) else 2):
-            sizes = np.linalg.lstsq((leaks * weights).T, head * weights, rcond=None)[0]
-            head -= sizes @ leaks
-            self.bands, self.model = _fit_around_cycles(Bands.of(self._terms))
-            cycles = np.interp(w, self.bands.frequency, self.bands.cycles)
-            weights = (self.model.curve(w) + self.model.noise(w) + cycles) ** -0.5
-            weights[: _FIRST_TERM - 1] = 0.0
+            design = (basis * weights).T
+            amplitudes = np.linalg.lstsq(design, leaking * weights, rcond=None)[0]
+            leaking -= amplitudes @ basis
+            bands = Bands.from_dct(self._coefficients)
+            self.bands, self.model = _fit_allowing_cycles(bands)
+            cycle_power = np.interp(w, self.bands.frequency, self.bands.cycle_power)
+            power = self.model.curve_power(w) + self.model.noise_power(w) + cycle_power
+            weights = power**-0.5
+            weights[: _FIRST_COEFFICIENT - 1] = 0.0
 
     def residuals(self) -> Floats:
-        """The series without its curve, by Wiener's filter."""
+        """Return the series without its curve, by the Wiener filter."""
         bands = self.bands
-        kept = (1 - self.share) * bands.power / (bands.power + bands.cycles)
-        return bands.filtered(self._terms, kept)
+        total_power = bands.power + bands.cycle_power
+        noise_share = (1 - self.curve_share) * bands.power / total_power
+        return bands.apply_filter(self._coefficients, noise_share)
 
-    def risk(self, kept: Floats, order: int, known: bool = False) -> Floats:
-        """The mean squared error of a derivative, for filters (m, bands) of the rows.
+    def risk(self, gain: Floats, order: int, omit_fitted_bias: bool = False) -> Floats:
+        """Return the mean squared error of linear filters as estimates of the curve.
 
-        If the bias of the fitted curve is ``known`` by other means, it is left out.
+        Parameters
+        ----------
+        gain : ndarray of shape (n_filters, n_bands)
+            Each filter's frequency response.
+        order : int
+            The derivative of the curve that is estimated.
+        omit_fitted_bias : bool, default=False
+            Whether to leave out the bias of smoothing the fitted curve, because the
+            caller measures it by other means.
+
+        Returns
+        -------
+        risk : ndarray of shape (n_filters,)
         """
         bands = self.bands
-        noise = self.model.noise(bands.frequency) * self.level
-        share = 1 / (1 + noise / self.model.curve(bands.frequency))
-        fitted = share**2 * bands.power + bands.cycles
-        curve = share * noise + (0.0 if known else fitted)
-        weights = bands.count * bands.frequency ** (2 * order) / bands.n
-        return np.asarray(((1 - kept) ** 2 * curve + kept**2 * noise) @ weights)
+        noise_power = self.model.noise_power(bands.frequency) * self.noise_correction
+        wiener_gain = 1 / (1 + noise_power / self.model.curve_power(bands.frequency))
+        # Given the data, the curve's expected power is its posterior variance plus the
+        # power of its posterior mean, which is the fitted curve.
+        curve_power = wiener_gain * noise_power
+        if not omit_fitted_bias:
+            curve_power += wiener_gain**2 * bands.power + bands.cycle_power
+        squared_bias = (1 - gain) ** 2 * curve_power
+        variance = gain**2 * noise_power
+        weights = bands.count * bands.frequency ** (2 * order) / bands.n_rows
+        return np.asarray((squared_bias + variance) @ weights)
 
     @cached_property
-    def share(self) -> Floats:
-        """The curve's share of each band."""
-        curve = self.model.curve(self.bands.frequency)
-        return curve / (curve + self.model.noise(self.bands.frequency))
+    def curve_share(self) -> Floats:
+        """The curve's share of the modelled power in each band."""
+        curve_power = self.model.curve_power(self.bands.frequency)
+        noise_power = self.model.noise_power(self.bands.frequency)
+        return curve_power / (curve_power + noise_power)
 
     @cached_property
-    def level(self) -> float:
-        """The noise just above the curve's frequencies, over the model's.
+    def noise_correction(self) -> float:
+        """The ratio of observed to modelled noise just above the curve's frequencies.
 
         That noise is what a smoother lets through, whereas the model is led by the far
         more numerous high frequencies, where a weekly pattern may lie, say.
         """
-        bands, share = self.bands, self.share
-        near = bands.count * (share < 0.1)
-        near *= near.cumsum() <= max(_NEAR_TERMS, 4 * (bands.count @ share))
-        ratio = bands.power * (1 - share) / self.model.noise(bands.frequency)
-        return float((near @ ratio + _PRIOR_TERMS) / (near.sum() + _PRIOR_TERMS))
+        # The ratio is read from about this many coefficients, or four times the curve's
+        # if that is more. It is shrunk towards 1, which counts as a few coefficients.
+        min_coefficients = 60
+        prior_weight = 10
+        bands = self.bands
+        curve_share = self.curve_share
+        n_coefficients = max(min_coefficients, 4 * (bands.count @ curve_share))
+        weights = bands.count * (curve_share < 0.1)
+        weights *= weights.cumsum() <= n_coefficients
+        observed = bands.power * (1 - curve_share)
+        ratio = observed / self.model.noise_power(bands.frequency)
+        return float((weights @ ratio + prior_weight) / (weights.sum() + prior_weight))
 
 
-def gain(t: Floats, degree: int) -> Floats:
-    """What a Gaussian local polynomial keeps of a wave, at ``t = frequency * h``."""
-    half = np.minimum(t, 1e3) ** 2 / 2
-    kept = sum(half**k / factorial(k) for k in range(degree // 2 + 1))
-    return np.asarray(kept * np.exp(-half))
+def frequency_response(t: Floats, degree: int) -> Floats:
+    """Return the gain of a Gaussian local polynomial, at ``t = frequency * h``."""
+    half_square = np.minimum(t, 1e3) ** 2 / 2
+    polynomial = sum(half_square**k / factorial(k) for k in range(degree // 2 + 1))
+    return np.asarray(polynomial * np.exp(-half_square))
 
 
-def _damping(phi: Floats, w: Floats) -> Floats:
-    """``1 - 2 phi cos w + phi^2``, written so as not to cancel."""
-    return (1 - phi) ** 2 + 4 * phi * np.sin(w / 2) ** 2
+def _squared_gain(a: Floats, w: Floats) -> Floats:
+    """Return ``1 - 2 a cos w + a^2``, the squared gain of ``y[t] - a y[t - 1]``."""
+    # This form does not cancel when a is near 1 and w near 0.
+    return (1 - a) ** 2 + 4 * a * np.sin(w / 2) ** 2
 
 
-def _pull(phi: Floats, w: Floats) -> Floats:
-    """The derivative of ``-log _damping`` by ``arctanh(phi)``."""
-    return 2 * (np.cos(w) - phi) * (1 - phi**2) / _damping(phi, w)
+def _log_inverse_gain_slope(a: Floats, w: Floats) -> Floats:
+    """Return the derivative of ``-log(_squared_gain(a, w))`` by ``arctanh(a)``."""
+    return 2 * (np.cos(w) - a) * (1 - a**2) / _squared_gain(a, w)
 
 
-def _leaks(w: Floats, breaks: Floats, n: int) -> Floats:
-    """The transforms of a corner at either end, and of a corner and a step at a break.
+def _leakage_basis(w: Floats, breaks: Floats, n_rows: int) -> Floats:
+    """Return the DCTs of a corner at each end, and of a corner and step at each break.
 
-    The cosine transform mirrors the series, so a slope at an end is a corner. Its power
-    falls slowly, and would pass for fine detail of the curve.
+    The DCT mirrors the series, so a slope at an end is a corner. Its power falls
+    slowly, and would pass for fine detail of the curve. The result has rows of unit
+    norm, and shape (2 + 2 * n_breaks, len(w)).
     """
     sine = np.sin(w / 2)
-    corners = np.cos(np.outer([0, n, *breaks], w)) * np.cos(w / 2) / sine**2
-    leaks = np.vstack([corners, np.sin(np.outer(breaks, w)) / sine])
-    return np.asarray(leaks / np.linalg.norm(leaks, axis=1, keepdims=True))
+    corners = np.cos(np.outer([0, n_rows, *breaks], w)) * np.cos(w / 2) / sine**2
+    steps = np.sin(np.outer(breaks, w)) / sine
+    basis = np.vstack([corners, steps])
+    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))
 
 
-def _fit_around_cycles(bands: Bands) -> tuple[Bands, Model]:
-    """Peaks are set aside only if the model misses them, since their skirts remain."""
-    model, w = _fit(bands), bands.frequency
-    rest = without_cycles(w, bands.count, bands.power)
-    slopes = (bands.power - rest) * bands.count * w**2
-    missed = slopes @ (1 / (1 + model.curve(w) / model.noise(w)))
-    if missed <= _MOST_MISSED * slopes.sum():
+def _fit_allowing_cycles(
+    bands: Bands, max_missed_share: float = 0.1
+) -> tuple[Bands, SpectralModel]:
+    """Return the bands, with any peaks set aside as cycles, and the model of the rest.
+
+    Removing a peak leaves its skirts. So peaks are set aside only if the model would
+    take over ``max_missed_share`` of their power in the curve's slope for noise.
+    """
+    model = _fit_whittle(bands)
+    w = bands.frequency
+    background = remove_peaks(w, bands.count, bands.power)
+    peak_power = bands.power - background
+    slope_power = peak_power * bands.count * w**2
+    noise_share = 1 / (1 + model.curve_power(w) / model.noise_power(w))
+    if slope_power @ noise_share <= max_missed_share * slope_power.sum():
         return bands, model
-    bands = replace(bands, power=rest, cycles=bands.power - rest)
-    return bands, _fit(bands)
+    bands = replace(bands, power=background, cycle_power=peak_power)
+    return bands, _fit_whittle(bands)
 
 
-def _fit(bands: Bands) -> Model:
-    """The best model, by Fisher scoring from several cutoffs at once."""
-    most_phi = np.exp(-1 / max(_LONGEST_MEMORY * bands.n, 2))
-    memory, echo = np.arctanh([[_LEAST_PHI, most_phi], [_LEAST_THETA, most_phi]])
-    level, cutoff = (-50, 30), np.log([bands.frequency[0] / 3, np.pi / 2])
-    low, high = np.transpose([level, cutoff, level, memory, echo])
-    places = _starts(bands).clip(low, high)
-    misfit, slope, curvature = _score(bands, places)
-    caution = np.ones(len(places))
-    for _ in range(60):
-        free = ~(((places <= low) & (slope > 0)) | ((places >= high) & (slope < 0)))
-        matrix = curvature * (free[:, None] & free[:, :, None])
-        matrix += caution[:, None, None] * np.eye(len(low))
-        step = np.linalg.solve(matrix, -(slope * free)[:, :, None])[:, :, 0]
-        gain = -(step * slope).sum(axis=1)
+def _fit_whittle(bands: Bands, max_iter: int = 60) -> SpectralModel:
+    """Return the model that minimises `_whittle_objective` within bounds.
+
+    The method is Fisher scoring with Levenberg-Marquardt damping, run from several
+    starts at once.
+    """
+    lower, upper = _parameter_bounds(bands)
+    parameters = _starting_parameters(bands).clip(lower, upper)
+    value, gradient, information = _whittle_objective(bands, parameters)
+    damping = np.ones(len(parameters))
+    for _ in range(max_iter):
+        held_at_lower = (parameters <= lower) & (gradient > 0)
+        held_at_upper = (parameters >= upper) & (gradient < 0)
+        is_free = ~(held_at_lower | held_at_upper)
+        matrix = information * (is_free[:, None] & is_free[:, :, None])
+        matrix += damping[:, None, None] * np.eye(len(lower))
+        step = np.linalg.solve(matrix, -(gradient * is_free)[:, :, None])[:, :, 0]
+        decrease = -(step * gradient).sum(axis=1)
+        # No parameter moves by more than 2 in one step.
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 2, 1)
+        has_converged = decrease < 1e-3
         # A start is given up if many more steps like this would not make it the best.
-        if ((gain < 1e-3) | (misfit - 20 * gain > misfit.min())).all():
+        is_given_up = value - 20 * decrease > value.min()
+        if (has_converged | is_given_up).all():
             break
-        tried = (places + step).clip(low, high)
-        found = _score(bands, tried)
-        better = found[0] < misfit
-        for old, new in zip(
-            (places, misfit, slope, curvature), (tried, *found), strict=True
-        ):
-            old[better] = new[better]
-        caution = np.where(better, np.maximum(caution / 3, 1e-3), 8 * caution + 1)
-    return Model(*places[misfit.argmin()])
+        trial = (parameters + step).clip(lower, upper)
+        new_value, new_gradient, new_information = _whittle_objective(bands, trial)
+        improved = new_value < value
+        parameters[improved] = trial[improved]
+        value[improved] = new_value[improved]
+        gradient[improved] = new_gradient[improved]
+        information[improved] = new_information[improved]
+        damping = np.where(improved, np.maximum(damping / 3, 1e-3), 8 * damping + 1)
+    return SpectralModel(*parameters[value.argmin()])
 
 
-def _starts(bands: Bands) -> Floats:
-    """For each of some cutoffs, the curve below it and the noise above."""
-    w, power = bands.frequency, bands.power
+def _parameter_bounds(
+    bands: Bands, max_correlation_time: float = 1 / 32
+) -> tuple[Floats, Floats]:
+    """Return the lower and the upper bounds of a `SpectralModel`'s five parameters.
+
+    Noise that stays correlated for over ``max_correlation_time``, as a share of the
+    series, is taken for the curve.
+    """
+    max_phi = np.exp(-1 / max(max_correlation_time * bands.n_rows, 2))
+    log_power = (-50, 30)
+    log_cutoff = np.log([bands.frequency[0] / 3, np.pi / 2])
+    arctanh_phi = np.arctanh([-0.9, max_phi])
+    arctanh_theta = np.arctanh([-0.96, max_phi])
+    lower, upper = np.transpose(
+        [log_power, log_cutoff, log_power, arctanh_phi, arctanh_theta]
+    )
+    return lower, upper
+
+
+def _starting_parameters(bands: Bands) -> Floats:
+    """Return starting parameters for several cutoffs, of shape (n_starts, 5).
+
+    Each takes the power below its cutoff for the curve, and fits AR(1) noise to the
+    power well above it, by the method of moments.
+    """
+    w = bands.frequency
+    power = bands.power
     cutoffs = np.geomspace(w[0], 1.0, 3 + int(np.log2(1 / w[0])))[:, None]
-    below = (w <= cutoffs * 1.01) * bands.count
-    above = (w > np.minimum(2 * cutoffs, 1.5)) * bands.count
-    phi = ((above * power) @ np.cos(w) / (above @ power))[:, None]
-    phi = (phi - (above @ np.cos(w) / above.sum(axis=1))[:, None]).clip(-0.9, 0.95)
-    innovation = np.log((above * _damping(phi, w)) @ power / above.sum(axis=1))
-    height = np.log(below @ power / below.sum(axis=1))
-    columns = height, np.log(cutoffs), innovation, np.arctanh(phi), 0 * innovation
-    return np.column_stack(columns)
+    curve_weights = (w <= cutoffs * 1.01) * bands.count
+    amplitude = curve_weights @ power / curve_weights.sum(axis=1)
+
+    noise_weights = (w > np.minimum(2 * cutoffs, 1.5)) * bands.count
+    n_noise = noise_weights.sum(axis=1)
+    autocorrelation = (noise_weights * power) @ np.cos(w) / (noise_weights @ power)
+    white_autocorrelation = noise_weights @ np.cos(w) / n_noise
+    phi = (autocorrelation - white_autocorrelation).clip(-0.9, 0.95)[:, None]
+    innovation_variance = (noise_weights * _squared_gain(phi, w)) @ power / n_noise
+    return np.column_stack(
+        [
+            np.log(amplitude),
+            np.log(cutoffs),
+            np.log(innovation_variance),
+            np.arctanh(phi),
+            np.zeros(len(cutoffs)),
+        ]
+    )
 
 
-def _score(bands: Bands, places: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each model's misfit, its gradient, and its expected curvature."""
-    model, w = Model(*places.T[:, :, None]), bands.frequency
-    curve, noise = model.curve(w), model.noise(w)
+def _whittle_objective(
+    bands: Bands, parameters: Floats, curve_penalty: float = 0.25
+) -> tuple[Floats, Floats, Floats]:
+    """Return Whittle's negative log-likelihood plus a penalty, with its derivatives.
+
+    Parameters
+    ----------
+    bands : Bands
+        The periodogram.
+    parameters : ndarray of shape (n_models, 5)
+        The fields of a `SpectralModel` in each row.
+    curve_penalty : float, default=0.25
+        The penalty for each coefficient that counts as curve, so that noise wins where
+        both would do.
+
+    Returns
+    -------
+    value : ndarray of shape (n_models,)
+    gradient : ndarray of shape (n_models, 5)
+    information : ndarray of shape (n_models, 5, 5)
+        The Fisher information, which stands in for the Hessian.
+    """
+    model = SpectralModel(*parameters.T[:, :, None])
+    w = bands.frequency
+    curve = model.curve_power(w)
+    noise = model.noise_power(w)
     total = curve + noise
-    share, ratio = curve / total, bands.power / total
-    misfit = ((np.log(total) + ratio) / 2 + _PRICE_OF_CURVE * share) @ bands.count
-    # The derivatives of the log of the total power.
-    by_cutoff = curve * _STEEPNESS * (1 - curve / np.exp(model.height))
-    by_memory, by_echo = (noise * _pull(np.tanh(p), w) for p in model[3:])
-    parts = curve, by_cutoff, noise, by_memory, -by_echo
-    changes = np.stack(parts, axis=1) / total[:, None]
-    counted = changes * bands.count
-    slope = np.einsum("spb,sb->sp", counted, (1 - ratio) / 2 - _PRICE_OF_CURVE * share)
-    slope[:, :2] += _PRICE_OF_CURVE * counted[:, :2].sum(axis=2)
-    return misfit, slope, counted @ changes.transpose(0, 2, 1) / 2
+    curve_share = curve / total
+    ratio = bands.power / total
+    value = ((np.log(total) + ratio) / 2 + curve_penalty * curve_share) @ bands.count
+
+    by_cutoff = curve * _ROLL_OFF * (1 - curve / np.exp(model.log_amplitude))
+    by_phi = noise * _log_inverse_gain_slope(model.phi, w)
+    by_theta = -noise * _log_inverse_gain_slope(model.theta, w)
+    # The derivatives of the log of the total power have shape (n_models, 5, n_bands).
+    jacobian = np.stack([curve, by_cutoff, noise, by_phi, by_theta], axis=1)
+    jacobian /= total[:, None]
+    weighted = jacobian * bands.count
+    by_log_total = (1 - ratio) / 2 - curve_penalty * curve_share
+    gradient = np.einsum("spb,sb->sp", weighted, by_log_total)
+    # The curve's two parameters also change the numerator of its share.
+    gradient[:, :2] += curve_penalty * weighted[:, :2].sum(axis=2)
+    information = weighted @ jacobian.transpose(0, 2, 1) / 2
+    return value, gradient, information

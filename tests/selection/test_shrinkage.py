@@ -28,8 +28,8 @@ def sharpness(X, bandwidth):
 
 def penalty(X, bandwidth, shrinkage):
     p = np.log1p(sharpness(X, bandwidth) * X.shape[1] / 2)
-    price = 6 * shrinkage / (1 + shrinkage**2)
-    return (shrinkage * ((p - p.mean()) ** 2).sum() + price * p.sum()) / len(X)
+    cost = 6 * shrinkage / (1 + shrinkage**2)
+    return (shrinkage * ((p - p.mean()) ** 2).sum() + cost * p.sum()) / len(X)
 
 
 @settings(max_examples=6)
@@ -37,14 +37,14 @@ def penalty(X, bandwidth, shrinkage):
 def test_the_penalty_its_gradient_and_its_coordinates(bandwidth, shrinkage):
     (X, y), h = mixed(60), np.array(bandwidth)
     problem = problem_of(X, y)
-    pull = Pull.together(problem, problem._kinds, 60, shrinkage)
-    value, gradient = pull(h)
+    shrinkage_penalty = Pull.together(problem, problem._kinds, 60, shrinkage)
+    value, gradient = shrinkage_penalty(h)
     assert_allclose(value, penalty(X, h, shrinkage))
     numeric = formulas.log_gradient(lambda h: penalty(X, h, shrinkage), h)
     assert_allclose(gradient, numeric, rtol=1e-6, atol=1e-8)
-    assert_allclose(pull.bandwidth_at(pull.coordinate(h)), h)
-    slopes = np.diag(formulas.log_gradient(pull.coordinate, h))
-    assert_allclose(pull.log_slope(h), 1 / slopes, rtol=1e-6)
+    assert_allclose(shrinkage_penalty.bandwidth_at(shrinkage_penalty.coordinate(h)), h)
+    slopes = np.diag(formulas.log_gradient(shrinkage_penalty.coordinate, h))
+    assert_allclose(shrinkage_penalty.log_slope(h), 1 / slopes, rtol=1e-6)
 
 
 @pytest.mark.parametrize("shrinkage", [1, 10])
@@ -61,7 +61,7 @@ def test_it_minimises_the_penalised_loss_and_reports_the_plain_one(shrinkage):
     assert_allclose(found.loss_, formulas.loss(X, y, found.bandwidth_), rtol=1e-6)
 
 
-def test_a_strong_pull_makes_the_columns_equally_sharp():
+def test_strong_shrinkage_makes_the_columns_equally_sharp():
     X, y = mixed(200)
     weak, strong = (
         sharpness(X, chosen(X, y, CrossValidation(shrinkage=s))) for s in (0.1, 1e5)
@@ -70,23 +70,23 @@ def test_a_strong_pull_makes_the_columns_equally_sharp():
     assert_allclose(strong, strong.mean(), rtol=0.02)
 
 
-def test_a_density_is_pulled_too():
+def test_a_density_is_shrunk_too():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 2)) + [8, 0] * rng.integers(2, size=(200, 1))
-    plain, pulled = (
+    plain, shrunk = (
         BootstrapKDE(CrossValidation(shrinkage=s)).fit(X) for s in (0, 1e4)
     )
     assert np.ptp(np.log(plain.bandwidth_ / X.std(axis=0))) > 0.7
-    assert np.ptp(np.log(pulled.bandwidth_ / X.std(axis=0))) < 0.02
-    loss = problem_of(X, None, cls=BootstrapKDE).loss(pulled.bandwidth_)
-    assert_allclose(pulled.selector_.loss_, loss, rtol=1e-6)
+    assert np.ptp(np.log(shrunk.bandwidth_ / X.std(axis=0))) < 0.02
+    loss = problem_of(X, None, cls=BootstrapKDE).loss(shrunk.bandwidth_)
+    assert_allclose(shrunk.selector_.loss_, loss, rtol=1e-6)
 
 
 @pytest.mark.parametrize("cls", [NadarayaWatsonRegressor, KernelCDFRegressor])
-def test_one_column_is_not_pulled(cls):
+def test_one_column_is_not_shrunk(cls):
     X, y = curve(120)
-    plain, pulled = (cls(CrossValidation(shrinkage=s)).fit(X, y) for s in (0, 5))
-    assert_array_equal(plain.selector_.bandwidth_, pulled.selector_.bandwidth_)
+    plain, shrunk = (cls(CrossValidation(shrinkage=s)).fit(X, y) for s in (0, 5))
+    assert_array_equal(plain.selector_.bandwidth_, shrunk.selector_.bandwidth_)
 
 
 def test_useless_columns_are_removed_and_weak_ones_kept():
