@@ -43,9 +43,9 @@ def test_loss_at_the_bandwidths_of_np(name):
 def test_mixed_table(options, setting, path, monkeypatch):
     bandwidth, levels = setting
     if path == "leaves":
-        monkeypatch.setattr(errors, "SHORT_TABLE", 0)
+        monkeypatch.setattr(errors, "MAX_SHORT_TABLE_ROWS", 0)
     if path == "nothing kept":
-        monkeypatch.setattr(short_table, "_KEPT_BYTES", 0)
+        monkeypatch.setattr(short_table, "_MAX_CACHE_BYTES", 0)
     X, y = mixed(700, levels=levels)
     X.loc[0, "a"] = 40.0
     options, bandwidth = with_weights(options, len(y)), np.array(bandwidth)

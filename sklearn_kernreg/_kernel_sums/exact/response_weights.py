@@ -1,7 +1,8 @@
-"""A local fit as a weighted sum of the responses, ``sum_j L_j(x) y_j``.
+"""The equivalent kernel: a local fit as a weighted sum ``sum_j L_j(x) y_j``.
 
-Error bands need the weights L themselves. They come a tile at a time, from direct
-differences, so any degree is accurate.
+Error bands need the weights L themselves, which are the rows of the smoother matrix.
+They are computed a tile at a time, from the differences between rows and queries, so
+they are accurate at any degree.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,22 +12,48 @@ import numpy as np
 from ..._rows.sample import Sample
 from ..._support.types import Floats, Indices
 from ..local_fit import LocalFit, LocalModel, log_row_weight
-from .anchored_moments import monomials, unit_range
+from .anchored_moments import evaluate_monomials, unit_bounds
 from .at_queries import KernelTiles, QueryTiles
 
 
 class ResponseWeights:
-    """With ``slope``, L gives the slope in the first continuous column."""
+    """The weights L of the responses in a local polynomial, at any queries.
+
+    Parameters
+    ----------
+    sample : Sample
+        The training rows.
+    bandwidth : ndarray of shape (n_columns,)
+        The bandwidth of each column.
+    model : LocalModel
+        The kernel, the degree and the ridge.
+    slope : bool
+        If true, the weights give the slope in the first numeric column instead of the
+        fitted value.
+
+    Attributes
+    ----------
+    numeric_columns : ndarray of int, of shape (n_numeric_columns,)
+        The columns that the polynomial is a function of.
+    unit : ndarray of shape (n_numeric_columns,)
+        The unit in which each one's offsets are measured.
+    exponents : ndarray of int, of shape (n_terms, n_numeric_columns)
+        The terms of the polynomial.
+    log_row_weight : float
+        The log of the weight that counts as one row.
+    """
 
     def __init__(
         self, sample: Sample, bandwidth: Floats, model: LocalModel, slope: bool = False
     ) -> None:
-        self._rows = KernelTiles(sample, bandwidth, model.profile)
-        self.numeric = numeric = np.flatnonzero(sample.kinds.has_slope)
-        self.unit = bandwidth[numeric].clip(*unit_range(sample)[:, numeric])
-        self.exponents = model.exponents(len(numeric))
-        self.ridge, self.slope = model.ridge, slope
-        self.log_row = log_row_weight(sample.weights)
+        self._tree = KernelTiles(sample, bandwidth, model.profile)
+        self.numeric_columns = np.flatnonzero(sample.kinds.has_slope)
+        min_unit, max_unit = unit_bounds(sample)[:, self.numeric_columns]
+        self.unit = bandwidth[self.numeric_columns].clip(min_unit, max_unit)
+        self.exponents = model.exponents(len(self.numeric_columns))
+        self.ridge = model.ridge
+        self.slope = slope
+        self.log_row_weight = log_row_weight(sample.weights)
 
     def map(
         self,
@@ -37,59 +64,97 @@ class ResponseWeights:
         gap: int | None = None,
         floats_each: int = 1,
     ) -> Iterator[tuple[Indices, Floats]]:
-        """As `KernelTiles.map`."""
+        """Yield ``(batch, function(tiles, batch))`` for batches of nearby queries.
 
-        def run(tiles: QueryTiles, batch: Indices) -> Floats:
+        The arguments are those of `KernelTiles.map`, but ``tiles`` is a `WeightTiles`.
+        """
+
+        def process_batch(tiles: QueryTiles, batch: Indices) -> Floats:
             return function(WeightTiles(self, tiles), batch)
 
+        # A tile's design matrices need some hundreds of floats per query and term.
         floats_each = max(floats_each, 256 * len(self.exponents))
-        return self._rows.map(run, queries, n_jobs, among, gap, floats_each)
+        return self._tree.map(process_batch, queries, n_jobs, among, gap, floats_each)
 
 
 class WeightTiles:
-    """Iterating yields ``(which, rows, L)``, with ``rows`` in the table's numbering.
+    """The weights L of the responses at one batch of queries.
 
-    ``log_rows`` is the log of each window's weight, counted in rows at its centre.
+    Iterating yields ``(query_indices, rows, tile)``, where ``tile`` holds L for those
+    queries of the batch and those rows of the sample.
+
+    With the design matrix X about a query and the diagonal matrix W of kernel weights
+    times row weights, ``L = e' (X' W X)^-1 X' W``, apart from the ridge. The vector
+    ``e`` selects the intercept or the slope.
+
+    Attributes
+    ----------
+    log_rows : ndarray of shape (n_queries,)
+        The log of each query's kernel mass, counted in rows at the query itself.
     """
 
-    def __init__(self, fit: ResponseWeights, tiles: QueryTiles) -> None:
-        self._fit, self._tiles = fit, tiles
-        m, p = len(tiles), len(fit.exponents)
-        gram = np.zeros((m, p, p))
-        for which, _, tile, terms in self._weighted_tiles():
-            if p == 1:
-                gram[which, 0, 0] += tile.sum(axis=1)
+    def __init__(self, weights: ResponseWeights, tiles: QueryTiles) -> None:
+        self._weights = weights
+        self._tiles = tiles
+        n_queries = len(tiles)
+        n_terms = len(weights.exponents)
+        gram = np.zeros((n_queries, n_terms, n_terms))
+        for query_indices, _, tile, design in self._tiles_with_design():
+            if n_terms == 1:
+                gram[query_indices, 0, 0] += tile.sum(axis=1)
             else:
-                gram[which] += (terms * tile).swapaxes(0, 1) @ terms.transpose(1, 2, 0)
-        # The coefficients for a unit right-hand side are a row of the inverse.
-        unit = np.zeros((p, 1, m))
-        unit[int(fit.slope)] = 1 / fit.unit[0] if fit.slope else 1
-        log_scale = tiles.log_factor - fit.log_row
-        solved = LocalFit(gram.transpose(1, 2, 0), unit, fit.ridge, log_scale, 1e-20)
-        self._row = solved.coefficients[:, 0]
+                design_by_query = design.transpose(1, 2, 0)
+                gram[query_indices] += (design * tile).swapaxes(0, 1) @ design_by_query
+        # Solving with e as the right-hand side gives a row of the inverse.
+        selector = np.zeros((n_terms, 1, n_queries))
+        if weights.slope:
+            selector[1] = 1 / weights.unit[0]
+        else:
+            selector[0] = 1
+        log_scale = tiles.log_factor - weights.log_row_weight
+        # Diagonal entries below this fraction of the kernel mass count as rounding.
+        noise = 1e-20
+        fit = LocalFit(
+            gram.transpose(1, 2, 0), selector, weights.ridge, log_scale, noise
+        )
+        self._inverse_row = fit.coefficients[:, 0]
         self.log_rows: Floats = np.log(gram[:, 0, 0]) + log_scale
 
     def __len__(self) -> int:
         return len(self.log_rows)
 
     def __iter__(self) -> Iterator[tuple[Indices, Indices, Floats]]:
-        for which, rows, tile, terms in self._weighted_tiles():
-            row = self._row[:, which]
-            tile *= row.T if len(row) == 1 else np.einsum("pi,pij->ij", row, terms)
-            yield which, self._tiles.leaves.order[rows], tile
+        for query_indices, leaf, tile, design in self._tiles_with_design():
+            inverse_row = self._inverse_row[:, query_indices]
+            if len(inverse_row) == 1:
+                tile *= inverse_row.T
+            else:
+                tile *= np.einsum("pi,pij->ij", inverse_row, design)
+            yield query_indices, self._tiles.leaves.order[leaf], tile
 
-    def _weighted_tiles(self) -> Iterator[tuple[Indices, slice, Floats, Floats]]:
-        fit, queries = self._fit, self._tiles.probes.points
-        leaves, numeric = self._tiles.leaves, fit.numeric
+    def _tiles_with_design(
+        self, max_offset: float = 1e12
+    ) -> Iterator[tuple[Indices, slice, Floats, Floats]]:
+        """Yield ``(query_indices, leaf, W, X)`` for each tile.
+
+        W has shape (n_queries, n_rows), and X (n_terms, n_queries, n_rows). With one
+        term, X is only a placeholder. Offsets are clipped to ``max_offset`` units, so
+        that their powers stay finite.
+        """
+        weights = self._weights
+        columns = weights.numeric_columns
+        queries = self._tiles.queries.points
+        leaves = self._tiles.leaves
         kinds = leaves.kernel.kinds
-        for which, rows, tile in self._tiles:
-            tile *= leaves.weights[rows]
-            terms = tile[None]
-            if len(fit.exponents) > 1:
-                near = leaves.points[rows].T[numeric, None]
-                offsets = near - queries[which].T[numeric, :, None]
-                for index in np.flatnonzero(kinds.wraps[numeric]):
-                    offsets[index] = kinds[numeric[index]].offset(offsets[index])
-                offsets /= fit.unit[:, None, None]
-                terms = monomials(fit.exponents, offsets.clip(-1e12, 1e12, out=offsets))
-            yield which, rows, tile, terms
+        for query_indices, leaf, tile in self._tiles:
+            tile *= leaves.weights[leaf]
+            design = tile[None]
+            if len(weights.exponents) > 1:
+                row_values = leaves.points[leaf].T[columns, None]
+                offsets = row_values - queries[query_indices].T[columns, :, None]
+                for index in np.flatnonzero(kinds.wraps[columns]):
+                    offsets[index] = kinds[columns[index]].offset(offsets[index])
+                offsets /= weights.unit[:, None, None]
+                offsets.clip(-max_offset, max_offset, out=offsets)
+                design = evaluate_monomials(weights.exponents, offsets)
+            yield query_indices, leaf, tile, design

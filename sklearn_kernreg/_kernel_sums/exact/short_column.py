@@ -1,7 +1,7 @@
-"""Leave-out sums on one short continuous column, whose distances are worth keeping.
+"""Leave-out sums on one short continuous column, from a stored distance matrix.
 
-Bagging searches many such columns, where arranging leaves would cost as much
-as the sums themselves.
+Bagging searches many such columns, where building a k-d tree would cost as much as the
+sums themselves.
 """
 
 import numpy as np
@@ -10,14 +10,24 @@ from ..._rows.kinds import FARTHEST
 from ..._support.types import Floats, Indices
 from .precision import DOUBLE, Precision
 
-# Up to this many rows, one tile is also faster than a grid.
+# The most rows in a short column. Up to this many, one tile is also faster than a grid.
 SHORT_COLUMN = 300
 
 
 class ShortColumn:
-    """`TiledSums` for a few hundred values, at a bandwidth set by `at`.
+    """The squared distances between a few hundred values, for a Gaussian kernel.
 
-    It drops each row's common factor, so it serves only for ratios of a row's sums.
+    Each row's kernel values are divided by their maximum, and that factor is not
+    recorded. So the sums serve only for ratios, such as a Nadaraya-Watson mean.
+
+    Parameters
+    ----------
+    x : ndarray of shape (n_rows,)
+        The column.
+    times : ndarray of int, of shape (n_rows,)
+        The position or the group of each row (see `Sample.times`).
+    gap : int
+        A row's sums leave out the rows whose time is within this of its own.
     """
 
     def __init__(self, x: Floats, times: Indices, gap: int) -> None:
@@ -29,21 +39,33 @@ class ShortColumn:
         self._distance -= self._distance.min(axis=1, keepdims=True)
         self._distance.flat[self._left_out] = 0.0
 
-    def at(self, bandwidth: Floats, _: Precision) -> "ShortSums":
-        precision = (self._span / max(bandwidth[0], self._span / FARTHEST)) ** 2
-        tile = DOUBLE.exponentiate(self._distance * (-precision / 2))
+    def at_bandwidth(self, bandwidth: Floats, _: Precision) -> "ShortColumnSums":
+        """Return the leave-out sums at a bandwidth, always in double precision."""
+        width = max(bandwidth[0], self._span / FARTHEST)
+        distance_scale = (self._span / width) ** 2
+        tile = DOUBLE.exponentiate(self._distance * (-distance_scale / 2))
         tile.ravel()[self._left_out] = 0.0
-        return ShortSums(tile, self._distance, precision)
+        return ShortColumnSums(tile, self._distance, distance_scale)
 
 
-class ShortSums:
-    def __init__(self, tile: Floats, distance: Floats, precision: float) -> None:
-        self._tile, self._distance, self._precision = tile, distance, precision
+class ShortColumnSums:
+    """The `LeaveOutSums` of a `ShortColumn`, whose kernel matrix is a single tile.
+
+    ``distance * distance_scale`` is the squared distance in bandwidths, less that to
+    the row's nearest neighbour.
+    """
+
+    def __init__(self, tile: Floats, distance: Floats, distance_scale: float) -> None:
+        self._tile = tile
+        self._distance = distance
+        self._distance_scale = distance_scale
         self.log_factor: Floats = np.zeros(len(tile))
 
     def sums(self, targets: Floats) -> Floats:
+        """Return the leave-out sums, of shape (n_rows, n_targets)."""
         return self._tile @ targets
 
     def gradient(self, left: Floats, right: Floats) -> Floats:
-        moved = (self._tile * self._distance) @ right
-        return np.array([self._precision * (left * moved).sum()])
+        """Return ``sum_ij (left_i . right_j) dK_ij / d log h``, of shape (1,)."""
+        distance_sums = (self._tile * self._distance) @ right
+        return np.array([self._distance_scale * (left * distance_sums).sum()])

@@ -1,9 +1,13 @@
-"""Leave-out sums on a short table, with all that no bandwidth affects prepared once.
+"""Leave-out sums on a short table, for a Gaussian kernel and without a k-d tree.
 
-A search evaluates one table hundreds of times, and arranging leaves for each would
-cost more than they save. Here a column's distance is a squared Euclidean one between
-*features*: a number's coordinates, or a point for each level. One matrix product then
-gives a strip of the kernel's upper triangle, and another its gradient in every column.
+A bandwidth search evaluates one table hundreds of times, and building a tree for each
+would cost more than it saves. So all that no bandwidth affects is prepared once.
+
+Each column is embedded so that its distance ``D`` is a squared Euclidean one between
+*features*: the coordinates of a number, or a point for each level. One matrix product
+then gives a horizontal *strip* of the kernel matrix's upper triangle, and another gives
+the strip's gradient in every column. A column that cannot be treated so is *direct*:
+its differences are taken pair by pair.
 """
 
 from collections.abc import Iterable, Iterator
@@ -19,212 +23,300 @@ from .precision import (
     DOUBLE,
     SINGLE,
     Precision,
-    both_ways,
+    symmetric_factors,
     weighted_sums,
-    without_remote,
+    zero_far_outliers,
 )
 
-# On more rows than this, skipping distant leaves pays for arranging them.
-SHORT_TABLE = 2_500
-# Strips this high waste little on the diagonal, and stay in the processor's cache.
+# On more rows than this, pruning distant leaves pays for building a k-d tree.
+MAX_SHORT_TABLE_ROWS = 2_500
+# Strips of this many rows waste little on the diagonal, and stay in the CPU's cache.
 _STRIP_HEIGHT = 96
-# A column with more levels is quicker compared pair by pair.
-_MOST_EMBEDDED_LEVELS = 10
-# The distances of such columns are kept between evaluations, up to this many bytes.
-_KEPT_BYTES = 2**26
+# The distances of direct columns are kept between evaluations, up to this many bytes.
+_MAX_CACHE_BYTES = 2**26
 
-# Some rows, against all the rows from a position on.
-Block = tuple[Indices | slice, int]
+# The place of a tile in the kernel matrix: (rows, start) is K[rows, start:].
+_TileIndex = tuple[Indices | slice, int]
 
 
 class ShortTable:
-    """`TiledSums` for a Gaussian kernel, at bandwidths set by `at`."""
+    """The parts of a short table's leave-out sums that no bandwidth affects.
+
+    Parameters
+    ----------
+    sample, gap
+        As in `leave_out_sums`.
+
+    Attributes
+    ----------
+    scale : ndarray of shape (n_columns,)
+        The unit of each column's features: the largest deviation from the median, the
+        radius for a periodic column, or 1 for a categorical or constant one.
+    features : dict of Precision to ndarray of shape (n_rows, n_features + 1)
+        The embedded rows. The last feature is a constant 1, whose sums are the totals.
+    column_of_feature : ndarray of int, of shape (n_features,)
+        The column that each feature belongs to.
+    is_embedded : ndarray of bool, of shape (n_columns,)
+        Whether each column has any features.
+    strips : list of slice
+        The rows of each strip. Its tile is ``K[rows, rows.start:]``.
+    masks : list of ndarray of bool
+        For each strip, which entries of the tile's first columns must be zero.
+    """
 
     def __init__(self, sample: Sample, gap: int) -> None:
-        self.sample, self.gap = sample, gap
-        points, kinds = sample.points, sample.kinds
+        self.sample = sample
+        self.gap = gap
+        points = sample.points
+        kinds = sample.kinds
         centred = points - np.where(kinds.on_line, np.median(points, axis=0), 0.0)
-        reach = np.abs(centred).max(axis=0)
-        reach[kinds.wraps] = kinds.periods[kinds.wraps] / (2 * np.pi)
-        self.reach = np.where(kinds.has_levels | (reach == 0), 1.0, reach)
-        parts = list(map(_features, kinds, centred.T, self.reach))
-        sizes = [len(part) for part in parts]
-        self.owner = np.repeat(np.arange(len(parts)), sizes)
-        self.embedded = np.array(sizes, dtype=bool)
-        # A last, constant feature gives the rows' totals.
-        features = np.vstack([*parts, np.ones(len(sample))]).T
-        self.features = {p: features.astype(p.type, "C") for p in (SINGLE, DOUBLE)}
-        self.strips = [
-            (rows, rows.start) for rows in chunks(len(sample), _STRIP_HEIGHT)
-        ]
-        self.masks = [self._mask(rows) for rows, _ in self.strips]
-        self._kept: dict[tuple[int, int, Precision], Floats] = {}
-        self._room = _KEPT_BYTES
+        extent = np.abs(centred).max(axis=0)
+        extent[kinds.wraps] = kinds.periods[kinds.wraps] / (2 * np.pi)
+        self.scale = np.where(kinds.has_levels | (extent == 0), 1.0, extent)
 
-    def at(self, bandwidth: Floats, precision: Precision) -> "ShortTableSums":
+        embeddings = list(map(_embed_column, kinds, centred.T, self.scale))
+        n_features = [len(embedding) for embedding in embeddings]
+        self.column_of_feature = np.repeat(np.arange(len(embeddings)), n_features)
+        self.is_embedded = np.array(n_features, dtype=bool)
+        features = np.vstack([*embeddings, np.ones(len(sample))]).T
+        self.features = {
+            precision: features.astype(precision.float_type, "C")
+            for precision in (SINGLE, DOUBLE)
+        }
+
+        self.strips = chunks(len(sample), _STRIP_HEIGHT)
+        self.masks = [self._strip_mask(rows) for rows in self.strips]
+        self._cache: dict[tuple[int, int, Precision], Floats] = {}
+        self._free_bytes = _MAX_CACHE_BYTES
+
+    def at_bandwidth(self, bandwidth: Floats, precision: Precision) -> "ShortTableSums":
+        """Return the leave-out sums at a bandwidth."""
         return ShortTableSums(self, bandwidth, precision)
 
-    def left_out(self, rows: Indices | slice, start: int = 0) -> Mask:
-        """Which of the rows from ``start`` on go with each of ``rows``."""
+    def left_out_mask(self, rows: Indices | slice, start: int = 0) -> Mask:
+        """Return which entries of ``K[rows, start:]`` the sums leave out."""
         times = self.sample.times.astype(np.int32)
         return np.asarray(np.abs(times[rows, None] - times[start:]) <= self.gap)
 
-    def distances(self, column: int, block: Block, precision: Precision) -> Floats:
-        """A column's ``D`` at the bandwidth ``reach``. Those of strips are kept."""
-        rows, start = block
-        key, is_strip = (column, start, precision), isinstance(rows, slice)
-        if is_strip and key in self._kept:
-            return self._kept[key]
+    def distances(self, column: int, index: _TileIndex, precision: Precision) -> Floats:
+        """Return a column's ``D`` over a tile, with ``scale`` as the bandwidth.
+
+        The distances of strips are cached for as long as they fit.
+        """
+        rows, start = index
+        key = (column, start, precision)
+        is_strip = isinstance(rows, slice)
+        if is_strip and key in self._cache:
+            return self._cache[key]
         x = self.sample.points[:, column]
-        gap = x[rows, None] - x[start:]
-        found = (
-            self.sample.kinds[column]
-            .distance(np.abs(gap, out=gap), self.reach[column])
-            .astype(precision.type, copy=False)
-        )
-        if is_strip and found.nbytes <= self._room:
-            self._kept[key], self._room = found, self._room - found.nbytes
-        return found
+        difference = x[rows, None] - x[start:]
+        np.abs(difference, out=difference)
+        distances = self.sample.kinds[column].distance(difference, self.scale[column])
+        distances = distances.astype(precision.float_type, copy=False)
+        if is_strip and distances.nbytes <= self._free_bytes:
+            self._cache[key] = distances
+            self._free_bytes -= distances.nbytes
+        return distances
 
-    def _mask(self, rows: slice) -> Mask:
-        """What is left out or under the diagonal, up to the last column with any."""
-        mask = self.left_out(rows, rows.start)
+    def _strip_mask(self, rows: slice) -> Mask:
+        """Return which entries of a strip are left out or not above the diagonal.
+
+        The mask ends at the last column that has any such entry.
+        """
+        mask = self.left_out_mask(rows, rows.start)
         mask[:, : len(mask)] |= np.tri(len(mask), dtype=bool)
-        return mask[:, : np.flatnonzero(mask.any(axis=0))[-1] + 1].copy()
+        last_column = np.flatnonzero(mask.any(axis=0))[-1]
+        return mask[:, : last_column + 1].copy()
 
 
-def _features(kind: Kind, x: Floats, reach: float) -> Floats:
-    """Shape (features, n). There are none if the column must be compared directly."""
+def _embed_column(kind: Kind, x: Floats, scale: float, max_levels: int = 10) -> Floats:
+    """Return features (n_features, n_rows) whose squared distances are the column's.
+
+    Levels are placed by the Cholesky factor of their Gram matrix. A column with more
+    than ``max_levels`` is quicker to compare pair by pair, so it gets no features. Nor
+    does one with a single level.
+    """
     if not kind.has_levels:
-        return kind.coordinates(x) / reach
-    if not 0 < x.max() < _MOST_EMBEDDED_LEVELS:
+        return kind.coordinates(x) / scale
+    if not 0 < x.max() < max_levels:
         return np.empty((0, len(x)))
     distance = between_levels(kind, int(x.max()) + 1)
     # With the first level at the origin, these are the others' inner products.
-    inner = (distance[0, 1:, None] + distance[0, 1:] - distance[1:, 1:]) / 2
-    places = np.vstack([np.zeros(len(inner)), np.linalg.cholesky(inner)])
-    return places.T[:, x.astype(np.intp)]
+    gram = (distance[0, 1:, None] + distance[0, 1:] - distance[1:, 1:]) / 2
+    level_points = np.vstack([np.zeros(len(gram)), np.linalg.cholesky(gram)])
+    return level_points.T[:, x.astype(np.intp)]
 
 
-class _Kernel:
-    """The log kernel over a block, and sums of distances over such tiles."""
+class _EmbeddedKernel:
+    """The Gaussian product kernel of a `ShortTable` at one bandwidth.
 
-    def __init__(self, table: ShortTable, bandwidth: Floats, precision: Precision):
-        kinds, reach = table.sample.kinds, table.reach
-        # D at these bandwidths, over D at the bandwidths ``reach``.
-        width = np.maximum(bandwidth, reach / FARTHEST)
-        self._unit = np.where(kinds.has_levels, 1.0, (reach / width) ** 2)
-        self._strength = self._unit * kinds.apply("decay", bandwidth)
-        stretch = np.sqrt(2 * self._strength)
-        if stretch.max(initial=0.0) > precision.largest_z:
-            precision = DOUBLE
-        self._table, self.precision = table, precision
-        expanded = table.embedded & (stretch <= precision.expansion_limit)
-        self._expanded = expanded
-        self._direct = np.flatnonzero(~expanded).tolist()
-        # Rows [z, -|z|^2 / 2, 1] and columns [z, 1, -|z|^2 / 2].
-        features = table.features[precision]
-        self._first = first = np.empty(
-            (len(features), features.shape[1] + 1), precision.type
+    ``precision`` is raised to double if distances would be too large for single.
+    """
+
+    def __init__(
+        self, table: ShortTable, bandwidth: Floats, precision: Precision
+    ) -> None:
+        self._table = table
+        kinds = table.sample.kinds
+        width = np.maximum(bandwidth, table.scale / FARTHEST)
+        # The table's distances times this are the distances at the given bandwidths.
+        self._distance_scale = np.where(
+            kinds.has_levels, 1.0, (table.scale / width) ** 2
         )
-        z = features[:, :-1] * (stretch * expanded)[table.owner].astype(precision.type)
-        half = np.einsum("if,if->i", z, z) / -2
-        first[:, :-2], first[:, -2], first[:, -1] = z, half, 1.0
-        self._second = first.T.copy()
-        self._second[-2], self._second[-1] = 1.0, half
-        self._may_underflow = 4 * half.min() < precision.log_floor
+        self._decay = self._distance_scale * kinds.apply("decay", bandwidth)
+        # With z = features * feature_scale, log K_ij = -|z_i - z_j|^2 / 2.
+        feature_scale = np.sqrt(2 * self._decay)
+        if feature_scale.max(initial=0.0) > precision.max_distance:
+            precision = DOUBLE
+        self.precision = precision
+        can_expand = feature_scale <= precision.expansion_limit
+        self._is_expanded = table.is_embedded & can_expand
+        self._direct_columns = np.flatnonzero(~self._is_expanded).tolist()
 
-    def log_tile(self, block: Block, out: Floats | None = None) -> Floats:
-        rows, start = block
-        tile = np.matmul(self._first[rows], self._second[:, start:], out=out)
-        for column in self._direct:
-            distances = self._table.distances(column, block, self.precision)
-            add = get_blas_funcs("axpy", dtype=tile.dtype)
-            add(distances.ravel(), tile.ravel(), a=-self._strength[column])
+        # log K is the inner product of [z, -|z|^2 / 2, 1] and [z, 1, -|z|^2 / 2].
+        dtype = precision.float_type
+        features = table.features[precision]
+        multipliers = (feature_scale * self._is_expanded)[table.column_of_feature]
+        self._row_factors = np.empty((len(features), features.shape[1] + 1), dtype)
+        z = features[:, :-1] * multipliers.astype(dtype)
+        norm_term = np.einsum("if,if->i", z, z) / -2
+        self._row_factors[:, :-2] = z
+        self._row_factors[:, -2] = norm_term
+        self._row_factors[:, -1] = 1.0
+        self._column_factors = self._row_factors.T.copy()
+        self._column_factors[-2] = 1.0
+        self._column_factors[-1] = norm_term
+        # No two rows are farther apart than twice the largest |z|.
+        self._may_underflow = 4 * norm_term.min() < precision.log_floor
+
+    def log_tile(self, index: _TileIndex, out: Floats | None = None) -> Floats:
+        """Return ``log K[rows, start:]``, where ``index`` is ``(rows, start)``."""
+        rows, start = index
+        tile = np.matmul(
+            self._row_factors[rows], self._column_factors[:, start:], out=out
+        )
+        for column in self._direct_columns:
+            distances = self._table.distances(column, index, self.precision)
+            # This is tile -= decay * distances, without a temporary array.
+            axpy = get_blas_funcs("axpy", dtype=tile.dtype)
+            axpy(distances.ravel(), tile.ravel(), a=-self._decay[column])
         return tile
 
     def exponentiate(self, tile: Floats) -> None:
-        if self._may_underflow or self._direct:
-            self.precision.exponentiate(tile, exact_zero=bool(self._direct))
+        """Turn log weights into weights in place, clipping only if that is needed."""
+        if self._may_underflow or self._direct_columns:
+            self.precision.exponentiate(tile, exact_zero=bool(self._direct_columns))
         else:
             np.exp(tile, out=tile)
 
-    def distance_sums(self, tiles: Iterable[tuple[Block, Floats]]) -> Floats:
-        """``sum_ij tile_ij D_s,ij`` for each column ``s``."""
-        table, features = self._table, self._table.features[self.precision]
-        moments, totals = np.zeros_like(features), np.zeros_like(features[:, 0])
-        ones, direct = np.ones_like(totals), np.zeros(len(self._unit))
-        for block, tile in tiles:
-            rows, start = block
+    def distance_sums(self, tiles: Iterable[tuple[_TileIndex, Floats]]) -> Floats:
+        """Return ``sum_ij tile_ij D_s,ij`` over all the tiles, for each column ``s``.
+
+        No two of the tiles may have a row in common.
+        """
+        table = self._table
+        features = table.features[self.precision]
+        moments = np.zeros_like(features)
+        column_totals = np.zeros_like(features[:, 0])
+        ones = np.ones_like(column_totals)
+        sums = np.zeros(len(self._distance_scale))
+        for index, tile in tiles:
+            rows, start = index
             moments[rows] = tile @ features[start:]
-            totals[start:] += ones[: len(tile)] @ tile
-            for column in self._direct:
-                direct[column] += np.vdot(
-                    tile, table.distances(column, block, self.precision)
+            column_totals[start:] += ones[: len(tile)] @ tile
+            for column in self._direct_columns:
+                sums[column] += np.vdot(
+                    tile, table.distances(column, index, self.precision)
                 )
-        # (f_i - f_j)^2 = f_i^2 + f_j^2 - 2 f_i f_j
+        # For each feature f, (f_i - f_j)^2 = f_i^2 + f_j^2 - 2 f_i f_j.
         f = table.features[DOUBLE]
-        change = f * (totals + moments[:, -1])[:, None] - 2 * moments
-        sums = np.bincount(
-            table.owner, np.einsum("if,if->f", f, change)[:-1], len(direct)
-        )
-        direct[self._expanded] = sums[self._expanded]
-        return direct * self._unit
+        row_totals = moments[:, -1]
+        factors = f * (column_totals + row_totals)[:, None] - 2 * moments
+        feature_sums = np.einsum("if,if->f", f, factors)[:-1]
+        expanded_sums = np.bincount(table.column_of_feature, feature_sums, len(sums))
+        sums[self._is_expanded] = expanded_sums[self._is_expanded]
+        return sums * self._distance_scale
 
 
 class ShortTableSums:
-    def __init__(self, table: ShortTable, bandwidth: Floats, precision: Precision):
-        self._table, self._bandwidth = table, bandwidth
-        self._kernel = kernel = _Kernel(table, bandwidth, precision)
-        n, self._tiles = len(table.sample), []
+    """The `LeaveOutSums` of a `ShortTable`, from the kernel matrix's upper triangle."""
+
+    def __init__(
+        self, table: ShortTable, bandwidth: Floats, precision: Precision
+    ) -> None:
+        self._table = table
+        self._bandwidth = bandwidth
+        kernel = _EmbeddedKernel(table, bandwidth, precision)
+        self._kernel = kernel
+        self._tiles = []
+        n_rows = len(table.sample)
         # The allocator recycles one large block, but gives many small ones new pages.
-        store = np.empty(n * (n + _STRIP_HEIGHT) // 2, kernel.precision.type)
-        for (rows, start), mask in zip(table.strips, table.masks, strict=True):
-            size = len(mask) * (n - start)
-            tile, store = store[:size].reshape(len(mask), -1), store[size:]
-            kernel.exponentiate(kernel.log_tile((rows, start), tile))
+        n_floats = n_rows * (n_rows + _STRIP_HEIGHT) // 2
+        buffer = np.empty(n_floats, kernel.precision.float_type)
+        for rows, mask in zip(table.strips, table.masks, strict=True):
+            size = len(mask) * (n_rows - rows.start)
+            tile = buffer[:size].reshape(len(mask), -1)
+            buffer = buffer[size:]
+            kernel.log_tile((rows, rows.start), out=tile)
+            kernel.exponentiate(tile)
             np.copyto(tile[:, : mask.shape[1]], 0.0, where=mask)
             self._tiles.append((rows, tile))
 
     def sums(self, targets: Floats) -> Floats:
-        precision, gap = self._kernel.precision, self._table.gap
-        rounded = np.asfortranarray(targets, precision.type)
-        total = rounded * (gap < 0)
+        """Return the leave-out sums, of shape (n_rows, n_targets).
+
+        The first target must be the rows' weights.
+        """
+        precision = self._kernel.precision
+        gap = self._table.gap
+        cast_targets = np.asfortranarray(targets, precision.float_type)
+        # The tiles lack the diagonal, which counts only if nothing is left out.
+        diagonal = 1 if gap < 0 else 0
+        totals = cast_targets * diagonal
         for rows, tile in self._tiles:
-            total[rows] += weighted_sums(tile, rounded[rows.start :])
-            total[rows.start :] += weighted_sums(tile.T, rounded[rows])
-        sums = total.astype(np.float64, copy=False)
+            totals[rows] += weighted_sums(tile, cast_targets[rows.start :])
+            totals[rows.start :] += weighted_sums(tile.T, cast_targets[rows])
+        sums = totals.astype(np.float64, copy=False)
         self.log_factor = np.zeros(len(sums))
-        self._isolated = np.flatnonzero((sums[:, 0] < precision.isolated) & (gap >= 0))
+        is_isolated = (sums[:, 0] < precision.isolated_mass) & (gap >= 0)
+        self._isolated = np.flatnonzero(is_isolated)
         if len(self._isolated):
-            self._rescale(self._isolated)
-            sums[self._isolated] = self._rescaled @ targets
+            self._compute_isolated_tile()
+            sums[self._isolated] = self._isolated_tile @ targets
         return sums
 
     def gradient(self, left: Floats, right: Floats) -> Floats:
-        dtype, isolated = self._kernel.precision.type, self._isolated
-        factors = both_ways(left, right, isolated)
-        forward, backward = (factor.astype(dtype, "C") for factor in factors)
+        """Return ``sum_ij (left_i . right_j) dK_ij / d log h`` for each bandwidth h."""
+        dtype = self._kernel.precision.float_type
+        isolated = self._isolated
+        factors = symmetric_factors(left, right, isolated)
+        row_factors, column_factors = (factor.astype(dtype, "C") for factor in factors)
 
-        def weighted() -> Iterator[tuple[Block, Floats]]:
+        def weighted_tiles() -> Iterator[tuple[_TileIndex, Floats]]:
             for rows, tile in self._tiles:
-                product = forward[rows] @ backward[:, rows.start :]
-                yield (rows, rows.start), np.multiply(product, tile, out=product)
+                product = row_factors[rows] @ column_factors[:, rows.start :]
+                product *= tile
+                yield (rows, rows.start), product
 
-        gradient = self._kernel.distance_sums(weighted())
+        gradient = self._kernel.distance_sums(weighted_tiles())
         if len(isolated):
-            product = without_remote(left, self.log_factor)[isolated] @ right.T
-            product *= self._rescaled
-            gradient += self._precise.distance_sums([((isolated, 0), product)])
+            product = zero_far_outliers(left, self.log_factor)[isolated] @ right.T
+            product *= self._isolated_tile
+            index = (isolated, 0)
+            gradient += self._double_kernel.distance_sums([(index, product)])
         return gradient
 
-    def _rescale(self, rows: Indices) -> None:
-        """The kernel of isolated rows, each with its largest value scaled to 1."""
-        self._precise = self._kernel
-        if self._kernel.precision is not DOUBLE:
-            self._precise = _Kernel(self._table, self._bandwidth, DOUBLE)
-        self._rescaled = tile = self._precise.log_tile((rows, 0))
-        tile[self._table.left_out(rows)] = -np.inf
-        self.log_factor[rows] = largest = tile.max(axis=1)
-        tile -= largest[:, None]
+    def _compute_isolated_tile(self) -> None:
+        """Store the kernel at the isolated rows, each scaled to a maximum of 1."""
+        rows = self._isolated
+        if self._kernel.precision is DOUBLE:
+            self._double_kernel = self._kernel
+        else:
+            self._double_kernel = _EmbeddedKernel(self._table, self._bandwidth, DOUBLE)
+        tile = self._double_kernel.log_tile((rows, 0))
+        self._isolated_tile = tile
+        tile[self._table.left_out_mask(rows)] = -np.inf
+        log_maximum = tile.max(axis=1)
+        self.log_factor[rows] = log_maximum
+        tile -= log_maximum[:, None]
         DOUBLE.exponentiate(tile, exact_zero=True)
