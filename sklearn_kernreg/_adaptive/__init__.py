@@ -1,1 +1,1 @@
-"""The adaptive estimators: an additive trend, and a kernel smooth of what it leaves."""
+"""The adaptive estimators: an additive model, and a kernel smooth of its residuals."""

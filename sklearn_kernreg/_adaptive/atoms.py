@@ -1,4 +1,4 @@
-"""Which values of y have a probability of their own, and what limits the others."""
+"""Finding y's atoms: the values that have a probability of their own."""
 
 from __future__ import annotations
 
@@ -9,18 +9,21 @@ import numpy as np
 from .._rows.ties import FAIR_SHARE, Ties, find_ties
 from .._support.types import Floats, Mask
 
-# With fewer rows than this beside the atoms, their values are atoms too.
-_LEAST_REST = 10
-# A rounded value stays an atom if it is this many times as common as those beside.
-_SPIKE = 3.0
-# Atoms with less of the weight do not distort a centre, and still tell of it.
-_MINOR_SHARE = 0.1
+# This relative slack keeps a share that is exactly at a threshold clear of rounding.
+_SLACK = 1e-9
 
 
-class Split(NamedTuple):
-    """``ties`` has the atoms, and the limits of the other values.
+class AtomSplit(NamedTuple):
+    """The division of y into atoms and a continuous component.
 
-    A centre is fitted to the rows ``for_centre``, which all lie above any ``origin``.
+    Attributes
+    ----------
+    ties : Ties
+        The atoms, the rounding of y, and the limits of the continuous component.
+    for_centre : ndarray of bool, of shape (n_rows,)
+        The rows to which that component's centre is fitted.
+    origin : float or None
+        A value below all those rows, from which a Box-Cox transform can measure y.
     """
 
     ties: Ties
@@ -28,35 +31,75 @@ class Split(NamedTuple):
     origin: float | None
 
 
-def split_off_atoms(y: Floats, weights: Floats) -> Split:
-    ties, (values, which) = find_ties(y, weights), np.unique(y, return_inverse=True)
-    shares = np.bincount(which, weights) / weights.sum()
-    is_atom = _of_rounded(ties, values, shares) if ties.step else ties.is_atom(values)
-    if is_atom.any() and np.count_nonzero(~is_atom[which]) < _LEAST_REST:
-        return Split(ties._replace(atoms=values), np.zeros(len(y), bool), None)
-    atoms, rest = values[is_atom], values[~is_atom]
-    floor = atoms[atoms < rest[0]].max(initial=-np.inf)
-    floor = 0.0 if floor == -np.inf and rest[0] >= 0 else float(floor)
-    low, high = floor, atoms[atoms > rest[-1]].min(initial=np.inf) - ties.step
-    if ties.step and -np.inf < floor < rest[0]:
-        low = rest[0] - ties.step * (np.ceil((rest[0] - floor) / ties.step - 0.01) - 1)
-    low, high = ties._replace(low=-np.inf, high=np.inf).observe(np.array([low, high]))
+def split_off_atoms(
+    y: Floats,
+    weights: Floats,
+    *,
+    min_continuous_rows: int = 10,
+    min_excluded_share: float = 0.1,
+) -> AtomSplit:
+    """Return the division of y into atoms and a continuous component.
+
+    Parameters
+    ----------
+    y, weights : ndarray of shape (n_rows,)
+        The responses, and their weights.
+    min_continuous_rows : int, default=10
+        If fewer rows than this lie off the atoms, their values become atoms too.
+    min_excluded_share : float, default=0.1
+        The rows at atoms are kept from the centre's fit if they hold this share of the
+        weight. With less they do not distort the centre, and still inform it.
+    """
+    ties = find_ties(y, weights)
+    values, value_of_row = np.unique(y, return_inverse=True)
+    shares = np.bincount(value_of_row, weights) / weights.sum()
+    if ties.step:
+        is_atom = _find_rounded_atoms(ties, values, shares)
+    else:
+        is_atom = ties.is_atom(values)
+    is_continuous = ~is_atom[value_of_row]
+    if is_atom.any() and np.count_nonzero(is_continuous) < min_continuous_rows:
+        return AtomSplit(ties._replace(atoms=values), np.zeros(len(y), bool), None)
+
+    # The continuous component lies between the nearest atoms on either side. With none
+    # below it, it stays non-negative if it was so in training.
+    atoms = values[is_atom]
+    least, greatest = values[~is_atom][[0, -1]]
+    floor = float(atoms[atoms < least].max(initial=-np.inf))
+    if floor == -np.inf and least >= 0:
+        floor = 0.0
+    is_above_floor = -np.inf < floor < least
+    low = floor
+    high = atoms[atoms > greatest].min(initial=np.inf) - ties.step
+    if ties.step and is_above_floor:
+        # Take the first step above the floor. The 0.01 allows for rounding errors.
+        steps_to_floor = np.ceil((least - floor) / ties.step - 0.01)
+        low = least - ties.step * (steps_to_floor - 1)
+    unbounded = ties._replace(low=-np.inf, high=np.inf)
+    low, high = unbounded.observe(np.array([low, high]))
     ties = ties._replace(atoms=atoms, low=float(low), high=float(high))
-    if shares[is_atom].sum() < _MINOR_SHARE * (1 - 1e-9):
-        return Split(ties, np.ones(len(y), bool), 0.0 if values[0] > 0 else None)
-    return Split(ties, ~is_atom[which], floor if -np.inf < floor < rest[0] else None)
+
+    if shares[is_atom].sum() < min_excluded_share * (1 - _SLACK):
+        return AtomSplit(ties, np.ones(len(y), bool), 0.0 if values[0] > 0 else None)
+    return AtomSplit(ties, is_continuous, floor if is_above_floor else None)
 
 
-def _of_rounded(ties: Ties, values: Floats, shares: Floats) -> Mask:
-    """The common values next to a limit are all atoms. Elsewhere rounding already
-    gives each value its probability, so only a spike is one."""
-    is_atom, is_near = ties.is_atom(values), np.diff(values) < 1.5 * ties.step
-    below, above = (
-        np.append(0, shares[:-1] * is_near),
-        np.append(shares[1:] * is_near, 0),
-    )
-    is_spike = is_atom & (shares > _SPIKE * (1 + 1e-9) * np.maximum(below, above))
-    is_common = is_atom | (shares >= FAIR_SHARE * (1 - 1e-9))
-    from_below = is_atom[0] & np.logical_and.accumulate(is_common)
-    from_above = is_atom[-1] & np.logical_and.accumulate(is_common[::-1])[::-1]
-    return np.asarray(from_below | from_above | is_spike)
+def _find_rounded_atoms(
+    ties: Ties, values: Floats, shares: Floats, *, spike_ratio: float = 3.0
+) -> Mask:
+    """Return which distinct values of a rounded y are to be atoms.
+
+    A run of common values that starts at a limit is all atoms. Elsewhere rounding
+    already gives each value its probability, so only a spike is an atom: a value over
+    ``spike_ratio`` times as common as those a step to either side.
+    """
+    is_atom = ties.is_atom(values)
+    is_adjacent = np.diff(values) < 1.5 * ties.step
+    share_below = np.append(0, shares[:-1] * is_adjacent)
+    share_above = np.append(shares[1:] * is_adjacent, 0)
+    neighbour_share = np.maximum(share_below, share_above)
+    is_spike = is_atom & (shares > spike_ratio * (1 + _SLACK) * neighbour_share)
+    is_common = is_atom | (shares >= FAIR_SHARE * (1 - _SLACK))
+    in_lowest_run = is_atom[0] & np.logical_and.accumulate(is_common)
+    in_highest_run = is_atom[-1] & np.logical_and.accumulate(is_common[::-1])[::-1]
+    return np.asarray(in_lowest_run | in_highest_run | is_spike)

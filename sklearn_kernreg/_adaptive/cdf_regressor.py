@@ -26,22 +26,23 @@ from .._support.threads import serial_blas
 from .._support.types import Floats
 from .._table.frames import to_pandas
 from .._table.responses import read_thresholds
+from .atom_probabilities import AtomProbabilities
 from .atoms import split_off_atoms
-from .body import Body
-from .chances import Chances
-from .distribution import Distributions
+from .distribution import PredictiveDistribution
 from .inputs import prepare_search, read_training_data
-from .mean import fit_centre
-from .power import LADDER, Power
-from .search import Found, Search, some_rows
-from .summary import choose_probes, permutation_importance, summary_table
+from .location_scale import LocationScaleModel
+from .mean import fit_robust_centre
+from .power_transform import AUTO_EXPONENTS, PowerTransform
+from .search import InteractionFit, Search
+from .subsampling import subsample_rows
+from .summary import choose_importance_rows, permutation_importance, summary_table
 
-# The rows whose out-of-sample residuals give the scale and the shape.
-_ROWS_FOR_SPREAD = 20_000
+# The most rows whose out-of-sample residuals give the scale and the shape.
+_MAX_RESIDUAL_ROWS = 20_000
 
 
 class AdaptiveCDFRegressor(QuantileMixin, RegressorMixin, KernelEstimator):
-    """Every quantile, probability and interval of y on a whole table, as it comes.
+    """Quantiles, probabilities and intervals of y on a table, with no preprocessing.
 
     A power of y has a centre, fitted as by `AdaptiveKernelRegressor`, and a scale that
     also varies with X. The shape around them is that of all the out-of-sample
@@ -52,7 +53,7 @@ class AdaptiveCDFRegressor(QuantileMixin, RegressorMixin, KernelEstimator):
     Parameters
     ----------
     bandwidth : str, strategy, number, list or dict, default="auto"
-        Those of the centre's interactions, as for `AdaptiveKernelRegressor`.
+        The bandwidths of the centre's interactions, as for `AdaptiveKernelRegressor`.
     quantile : float or list of float, default=0.5
         The level or levels that `predict` gives unless it is told otherwise.
     location : regressor, default=None
@@ -173,23 +174,30 @@ default="from_dtype"
         with self._fitting(), serial_blas():
             data = read_training_data(self, X, y, sample_weight, groups)
             self._columns = data.columns
-            data, search = prepare_search(self, data, n_scored=_ROWS_FOR_SPREAD)
+            data, search = prepare_search(self, data, n_scored=_MAX_RESIDUAL_ROWS)
             sample = data.sample
-            self._probes = choose_probes(sample)
+            self._importance_rows = choose_importance_rows(sample)
             ties, for_centre, origin = split_off_atoms(sample.y[:, 0], sample.weights)
             self._ties = ties._asdict()
             self.y_atoms_ = ties.atoms.copy()
 
-            self._body: Body | None = None
+            self._location_scale: LocationScaleModel | None = None
             self.location_ = None
-            found = None
+            interaction_fit = None
             if for_centre.any():
-                found = self._fit_body(X, data.without(~for_centre), origin, search)
-            found = found or search.without_interactions(sample)
-            self.bandwidth_ = found.bandwidth
-            self.selector_ = found.selector
-            self.y_power_ = self._body.power.exponent if self._body else 1.0
-            self._chances = Chances.learn(sample, ties.atoms, search.automatic())
+                interaction_fit = self._fit_location_scale(
+                    X, data.without(~for_centre), origin, search
+                )
+            if interaction_fit is None:
+                interaction_fit = search.without_interactions(sample)
+            self.bandwidth_ = interaction_fit.bandwidth
+            self.selector_ = interaction_fit.selector
+            self.y_power_ = 1.0
+            if self._location_scale is not None:
+                self.y_power_ = self._location_scale.transform.exponent
+            self._atom_probabilities = AtomProbabilities.learn(
+                sample, ties.atoms, search.automatic()
+            )
         return self
 
     def predict(self, X: Any, quantiles: ArrayLike | None = None) -> Floats:
@@ -207,12 +215,15 @@ default="from_dtype"
         -------
         ndarray of shape (n_queries,) for one level, (n_queries, n_levels) for a list
         """
-        levels, points = self._read_levels(quantiles), self._encode(X)
-        found = self._apply(Distributions.quantiles, X, points, levels.reshape(1, -1))
-        return found if levels.ndim else found[:, 0]
+        levels = self._read_levels(quantiles)
+        points = self._encode(X)
+        predicted = self._evaluate(
+            PredictiveDistribution.quantiles, X, points, levels.reshape(1, -1)
+        )
+        return predicted if levels.ndim else predicted[:, 0]
 
     def predict_cdf(self, X: Any, y: ArrayLike) -> Floats:
-        """The probability that each row's response is at most its own threshold.
+        """Return the probability that each row's response is at most its own threshold.
 
         Parameters
         ----------
@@ -227,10 +238,10 @@ default="from_dtype"
         """
         points = self._encode(X)
         t = self._read_thresholds(y, "y", len(points))
-        return self._apply(Distributions.cdf, X, points, t)[:, 0]
+        return self._evaluate(PredictiveDistribution.cdf, X, points, t)[:, 0]
 
     def predict_cdf_grid(self, X: Any, thresholds: ArrayLike) -> Floats:
-        """The distribution function of every row at every threshold.
+        """Return the distribution function of every row at every threshold.
 
         Parameters
         ----------
@@ -245,10 +256,10 @@ default="from_dtype"
         """
         points = self._encode(X)
         t = self._read_thresholds(thresholds, "thresholds", None)
-        return self._apply(Distributions.cdf, X, points, t.T)
+        return self._evaluate(PredictiveDistribution.cdf, X, points, t.T)
 
     def predict_pdf(self, X: Any, y: ArrayLike) -> Floats:
-        """The density at each row's own response, or at an atom its probability.
+        """Return the density at each row's own response, or at an atom its probability.
 
         For rounded values the density is level across each step, so for counts it is
         the probability of each whole number.
@@ -266,7 +277,7 @@ default="from_dtype"
         """
         points = self._encode(X)
         t = self._read_thresholds(y, "y", len(points))
-        return self._apply(Distributions.pdf, X, points, t)[:, 0]
+        return self._evaluate(PredictiveDistribution.pdf, X, points, t)[:, 0]
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = None) -> Floats:
         """Draw responses from each row's distribution.
@@ -286,14 +297,16 @@ default="from_dtype"
         """
         check.check_count("n_samples", n_samples, 1)
         check.check_seed(random_state)
-        points, rng = self._encode(X), check_random_state(random_state)
+        points = self._encode(X)
+        rng = check_random_state(random_state)
+        # A level of exactly 0 would give y's lower limit, which may be infinite.
         levels = rng.uniform(1e-15, 1, size=(len(points), n_samples))
-        return self._apply(Distributions.quantiles, X, points, levels)
+        return self._evaluate(PredictiveDistribution.quantiles, X, points, levels)
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
-        """R^2 of the predicted median.
+        """Return the R^2 of the predicted median.
 
         To judge the whole distribution, use :mod:`sklearn_kernreg.metrics`.
         """
@@ -320,32 +333,45 @@ default="from_dtype"
         check.read_levels("quantile", self.quantile)
         check_location(self.location)
         power: Any = self.y_power
-        if not (0 <= power <= 1 if check.is_number(power) else power == "auto"):
+        is_valid = 0 <= power <= 1 if check.is_number(power) else power == "auto"
+        if not is_valid:
             check.reject("y_power", "'auto' or a number in [0, 1]", power)
 
-    def _fit_body(
+    def _fit_location_scale(
         self, X: Any, data: TrainingData, origin: float | None, search: Search
-    ) -> Found | None:
+    ) -> InteractionFit | None:
+        """Fit and store the model of the values that are not atoms.
+
+        Return the result of the bandwidth search, or None if ``location`` replaced it.
+        """
         sample = data.sample
         if not np.ptp(sample.times):
+            # A single group cannot be left out.
             sample = replace(sample, groups=None)
-        y, exponents = sample.y[:, 0], self._exponents(sample.y, origin)
-        powers = [Power.learn(y, sample.row_weights, p, origin) for p in exponents]
+        transforms = [
+            PowerTransform.learn(sample.y[:, 0], sample.row_weights, exponent, origin)
+            for exponent in self._candidate_exponents(sample.y, origin)
+        ]
         if self.location is None:
-            fit = fit_centre(sample, search, powers)
-            self._body = Body.around_mean(sample, self.y_atoms_, fit)
-            return fit.found
-        self.location_, located = cross_fit(
+            fit = fit_robust_centre(sample, search, transforms)
+            self._location_scale = LocationScaleModel.around_mean(
+                sample, self.y_atoms_, fit
+            )
+            return fit.interaction_fit
+        self.location_, locations = cross_fit(
             self.location, X, data.rows, sample, search.in_order, self.verbose
         )
-        rows = some_rows(len(sample), _ROWS_FOR_SPREAD)
-        known = sample.take(rows), self.y_atoms_, located[rows, 0]
-        self._body = Body.around_location(*known, powers)
+        rows = subsample_rows(len(sample), _MAX_RESIDUAL_ROWS)
+        self._location_scale = LocationScaleModel.around_location(
+            sample.take(rows), self.y_atoms_, locations[rows, 0], transforms
+        )
         return None
 
-    def _exponents(self, y: Floats, origin: float | None) -> list[float]:
+    def _candidate_exponents(self, y: Floats, origin: float | None) -> list[float]:
+        """Return the Box-Cox exponents that ``y_power`` and the data allow."""
         if isinstance(self.y_power, str):
-            return list(LADDER[: None if origin is not None and np.ptp(y) else 1])
+            can_transform = origin is not None and np.ptp(y) > 0
+            return list(AUTO_EXPONENTS) if can_transform else [1.0]
         if origin is None and self.y_power != 1:
             raise ValueError(
                 f"y_power={self.y_power} needs a y that is positive, or whose least "
@@ -355,31 +381,52 @@ default="from_dtype"
         return [float(self.y_power)]
 
     def _read_thresholds(self, t: ArrayLike, name: str, n_rows: int | None) -> Floats:
-        return Ties(**self._ties).snap(read_thresholds(t, [[]], name, n_rows, True))
+        """Return thresholds as a column, moved onto y's steps if they barely miss."""
+        thresholds = read_thresholds(t, [[]], name, n_rows, True)
+        return Ties(**self._ties).snap(thresholds)
 
-    def _apply(
+    def _evaluate(
         self,
-        method: Callable[[Distributions, Floats], Floats],
+        method: Callable[[PredictiveDistribution, Floats], Floats],
         X: Any,
         points: Floats,
         arguments: Floats,
     ) -> Floats:
-        """``arguments`` has a line for each query, or one for all."""
-        located = None if self.location_ is None else locate(self.location_, X)[:, 0]
-        each = np.broadcast_to(arguments, (len(points), arguments.shape[1]))
+        """Return a method of the predicted distributions, of shape (n_queries, k).
 
-        def answer(rows: slice) -> Floats:
-            centre = None if located is None else located[rows]
-            return method(self._distributions(points[rows], centre), each[rows])
+        Parameters
+        ----------
+        method : callable
+            The ``quantiles``, ``cdf`` or ``pdf`` of `PredictiveDistribution`.
+        X : data frame or array-like of shape (n_queries, n_features)
+            The queries as the user gave them, which ``location_`` needs.
+        points : ndarray of shape (n_queries, n_features)
+            The encoded queries.
+        arguments : ndarray of shape (n_queries, k) or (1, k)
+            The levels or thresholds, for each query or for all.
+        """
+        locations = None if self.location_ is None else locate(self.location_, X)[:, 0]
+        arguments = np.broadcast_to(arguments, (len(points), arguments.shape[1]))
 
-        return collect_chunks(answer, each.shape, self.verbose)
+        def evaluate(rows: slice) -> Floats:
+            chunk_locations = None if locations is None else locations[rows]
+            distribution = self._predict_distribution(points[rows], chunk_locations)
+            return method(distribution, arguments[rows])
 
-    def _distributions(self, points: Floats, located: Floats | None) -> Distributions:
-        ties, latent = Ties(**self._ties), None
-        if self._body is not None:
-            ends = ties.low - ties.step / 2, ties.high + ties.step / 2
-            latent = replace(self._body(points, located, self.n_jobs), ends=ends)
-        return Distributions(ties, self._chances(points, self.n_jobs), latent)
+        return collect_chunks(evaluate, arguments.shape, self.verbose)
+
+    def _predict_distribution(
+        self, points: Floats, locations: Floats | None
+    ) -> PredictiveDistribution:
+        ties = Ties(**self._ties)
+        latent = None
+        if self._location_scale is not None:
+            latent = self._location_scale(points, locations, self.n_jobs)
+            # Values up to half a step beyond a limit are rounded to it.
+            bounds = (ties.low - ties.step / 2, ties.high + ties.step / 2)
+            latent = replace(latent, bounds=bounds)
+        probabilities = self._atom_probabilities(points, self.n_jobs)
+        return PredictiveDistribution(ties, probabilities, latent)
 
     def _importance(self) -> Floats:
         if self.location_ is not None:
@@ -388,6 +435,6 @@ default="from_dtype"
         levels = np.array([[0.1, 0.3, 0.5, 0.7, 0.9]])
 
         def quantiles(points: Floats) -> Floats:
-            return self._distributions(points, None).quantiles(levels)
+            return self._predict_distribution(points, None).quantiles(levels)
 
-        return permutation_importance(quantiles, self._probes)
+        return permutation_importance(quantiles, self._importance_rows)

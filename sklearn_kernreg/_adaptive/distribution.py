@@ -1,4 +1,8 @@
-"""The distributions of y at some queries: atoms, and a scaled shape between them."""
+"""The predicted distributions of y: a mixture of atoms and a continuous component.
+
+Levels and thresholds ``t`` have shape (n_queries, k), or (1, k) if all the queries
+share them. Results have shape (n_queries, k).
+"""
 
 from __future__ import annotations
 
@@ -10,102 +14,144 @@ from scipy.special import ndtr, ndtri
 
 from .._rows.statistics import normal_density
 from .._rows.ties import Ties
-from .._support.types import Floats
-from .power import Power
-from .spread import Shape
+from .._support.types import Floats, Indices
+from .power_transform import PowerTransform
+from .residuals import ResidualQuantiles
 
-# Beyond this normal score, the mass that truncation leaves would have too few digits.
-_FARTHEST = 4.5
+# A probability that is divided by is first raised to this.
+_MIN_PROBABILITY = 1e-300
 
 
 @dataclass(frozen=True)
-class Latent:
-    """``power(y) = centre + scale * shape(score)``, for a standard normal score.
+class LatentDistribution:
+    """The continuous component of y at each query, before any rounding.
 
-    This is y before any rounding. ``centre`` and ``scale`` are (queries, 1). It is
-    truncated to the ``ends``, since the atoms there have their chances already.
+    ``transform(y) = centre + scale * residual_quantiles(score)``, for a standard normal
+    score.
+
+    Attributes
+    ----------
+    transform : PowerTransform
+        The transform of y.
+    residual_quantiles : ResidualQuantiles
+        The scaled residual at each normal score.
+    centre, scale : ndarray of shape (n_queries, 1)
+        The location and the scale of the transformed y.
+    bounds : tuple of float
+        The distribution is truncated to this range, since the atoms at its ends have
+        their own probabilities already.
     """
 
-    power: Power
-    shape: Shape
+    transform: PowerTransform
+    residual_quantiles: ResidualQuantiles
     centre: Floats
     scale: Floats
-    ends: tuple[float, float] = (-np.inf, np.inf)
+    bounds: tuple[float, float] = (-np.inf, np.inf)
 
     def quantiles(self, levels: Floats) -> Floats:
-        below, within = self._masses
-        scores = ndtri((below + within * levels).clip(max=1))
-        return self.power.inverse(self.centre + self.scale * self.shape(scores))
+        """Return the quantiles at ``levels``."""
+        mass_below, mass_within = self._truncation_masses
+        scores = ndtri((mass_below + mass_within * levels).clip(max=1))
+        z = self.centre + self.scale * self.residual_quantiles(scores)
+        return self.transform.inverse(z)
 
     def cdf(self, t: Floats) -> Floats:
-        below, within = self._masses
-        return np.asarray((ndtr(self._scores(t)) - below) / within).clip(0, 1)
+        """Return the distribution function at ``t``."""
+        mass_below, mass_within = self._truncation_masses
+        cdf = (ndtr(self._normal_scores(t)) - mass_below) / mass_within
+        return np.asarray(cdf).clip(0, 1)
 
     def pdf(self, t: Floats) -> Floats:
-        scores = self._scores(t)
-        stretch = self.power.stretch(t) * self.scale * self.shape.slope(scores)
-        density = normal_density(scores) / self._masses[1]
-        return np.divide(density, stretch, np.zeros_like(density), where=stretch > 0)
+        """Return the density at ``t``."""
+        _, mass_within = self._truncation_masses
+        scores = self._normal_scores(t)
+        # The derivative of y in the normal score.
+        jacobian = (
+            self.transform.inverse_slope(t)
+            * self.scale
+            * self.residual_quantiles.slope(scores)
+        )
+        density = normal_density(scores) / mass_within
+        return np.divide(density, jacobian, np.zeros_like(density), where=jacobian > 0)
 
     @cached_property
-    def _masses(self) -> tuple[Floats, Floats]:
-        """Those below the ends, and between them, before truncation."""
-        low, high = np.hsplit(self._scores(np.array([self.ends])), 2)
-        below, up_to = ndtr(low.clip(max=_FARTHEST)), ndtr(high.clip(min=-_FARTHEST))
-        return below, (up_to - below).clip(min=1e-300)
+    def _truncation_masses(self) -> tuple[Floats, Floats]:
+        """The probabilities below the bounds and between them, before truncation."""
+        # Beyond this normal score, the mass that is left would have too few digits.
+        max_score = 4.5
+        low, high = np.hsplit(self._normal_scores(np.array([self.bounds])), 2)
+        below_low = ndtr(low.clip(max=max_score))
+        below_high = ndtr(high.clip(min=-max_score))
+        return below_low, (below_high - below_low).clip(min=_MIN_PROBABILITY)
 
-    def _scores(self, t: Floats) -> Floats:
+    def _normal_scores(self, t: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return self.shape.scores((self.power(t) - self.centre) / self.scale)
+            residuals = (self.transform(t) - self.centre) / self.scale
+            return self.residual_quantiles.inverse(residuals)
 
 
 @dataclass(frozen=True)
-class Distributions:
-    """``chances`` (queries, atoms + 1) are those of the atoms, and last of the rest.
+class PredictiveDistribution:
+    """The whole distribution of y at each query.
 
-    The limits in ``ties`` are the rest's. ``latent`` is None if there is no rest.
-    Arguments have one line for each query, or one for all.
+    Attributes
+    ----------
+    ties : Ties
+        The atoms, the rounding of y, and the limits of the continuous component.
+    probabilities : ndarray of shape (n_queries, n_atoms + 1)
+        The probability of each atom, and last that of the continuous component.
+    latent : LatentDistribution or None
+        The continuous component. None if every value of y is an atom.
     """
 
     ties: Ties
-    chances: Floats
-    latent: Latent | None
+    probabilities: Floats
+    latent: LatentDistribution | None
 
     def quantiles(self, levels: Floats) -> Floats:
-        atoms, levels = self.ties.atoms, levels + np.zeros((len(self.chances), 1))
-        passed = np.zeros(levels.shape, np.intp)
-        for reached in self.cdf(atoms[None]).T:
-            passed += reached[:, None] < levels
+        """Return the least value at which `cdf` reaches each level."""
+        atoms = self.ties.atoms
+        levels = levels + np.zeros((len(self.probabilities), 1))
+        n_atoms_below = np.zeros(levels.shape, np.intp)
+        for cdf_at_atom in self.cdf(atoms[None]).T:
+            n_atoms_below += cdf_at_atom[:, None] < levels
         if self.latent is None:
-            return atoms.take(np.where(levels < 1, passed, len(atoms)), mode="clip")
-        # The answer is the next atom, unless the rest reaches the level before that.
-        wanted = levels - np.take_along_axis(self._up_to_atoms, passed, axis=1)
-        share = (wanted / self.chances[:, -1:].clip(min=1e-300)).clip(0, 1)
-        found = self.ties.observe(self.latent.quantiles(share))
-        ends = np.hstack([-np.inf, atoms, np.inf])
-        found[(share == 1) & (passed < len(atoms))] = np.inf
-        found = found.clip(ends[passed], ends[passed + 1])
-        found[levels == 0] = atoms.min(initial=self.ties.low)
-        found[levels == 1] = atoms.max(initial=self.ties.high)
-        return found
+            positions = np.where(levels < 1, n_atoms_below, len(atoms))
+            return atoms.take(positions, mode="clip")
+
+        # The answer is the next atom, unless the continuous component reaches the level
+        # before that.
+        remaining = levels - self._mass_of_first_atoms(n_atoms_below)
+        latent_mass = self.probabilities[:, -1:].clip(min=_MIN_PROBABILITY)
+        latent_levels = (remaining / latent_mass).clip(0, 1)
+        quantiles = self.ties.observe(self.latent.quantiles(latent_levels))
+        quantiles[(latent_levels == 1) & (n_atoms_below < len(atoms))] = np.inf
+        edges = np.hstack([-np.inf, atoms, np.inf])
+        quantiles = quantiles.clip(edges[n_atoms_below], edges[n_atoms_below + 1])
+        quantiles[levels == 0] = atoms.min(initial=self.ties.low)
+        quantiles[levels == 1] = atoms.max(initial=self.ties.high)
+        return quantiles
 
     def cdf(self, t: Floats) -> Floats:
-        count = self.ties.atoms.searchsorted(t, side="right")
-        found = np.take_along_axis(self._up_to_atoms, count, axis=1)
+        """Return the probability that y is at most ``t``."""
+        cdf = self._mass_of_first_atoms(self.ties.atoms.searchsorted(t, side="right"))
         if self.latent is not None:
-            found += self.chances[:, -1:] * self.latent.cdf(self.ties.latent_edge(t))
-        return found.clip(0, 1)
+            cdf += self.probabilities[:, -1:] * self.latent.cdf(
+                self.ties.latent_edge(t)
+            )
+        return cdf.clip(0, 1)
 
     def pdf(self, t: Floats) -> Floats:
-        """An atom's probability, and elsewhere the density."""
-        count = self.ties.atoms.searchsorted(t)
-        found = np.take_along_axis(self.chances, count, axis=1) * self.ties.is_atom(t)
+        """Return the density at ``t``, or its probability if it is an atom."""
+        positions = self.ties.atoms.searchsorted(t)
+        pdf = np.take_along_axis(self.probabilities, positions, axis=1)
+        pdf *= self.ties.is_atom(t)
         if self.latent is not None:
-            between = self.ties.density(t, self.latent.cdf, self.latent.pdf)
-            found += self.chances[:, -1:] * between
-        return found
+            density = self.ties.density(t, self.latent.cdf, self.latent.pdf)
+            pdf += self.probabilities[:, -1:] * density
+        return pdf
 
-    @property
-    def _up_to_atoms(self) -> Floats:
-        """The probability of the first 0, 1, 2, ... atoms."""
-        return np.pad(self.chances[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
+    def _mass_of_first_atoms(self, counts: Indices) -> Floats:
+        """Return the total probability of the lowest ``counts`` atoms."""
+        cumulative = np.pad(self.probabilities[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
+        return np.take_along_axis(cumulative, counts, axis=1)

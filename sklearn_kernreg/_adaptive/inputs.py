@@ -8,7 +8,7 @@ from .._estimator.base import KernelEstimator
 from .._estimator.training_data import TableReader, TrainingData
 from .._rows.groups import runs
 from .._table.description import Column, kind_of
-from .missing import with_gaps, without_gaps
+from .missing import fill_missing, restore_missing
 from .search import Search
 
 MAX_COLUMNS = 1_000
@@ -62,7 +62,7 @@ def prepare_search(
     ``options`` are further fields of `Search`.
     """
     request = read_bandwidth(estimator, estimator.bandwidth)
-    filled, placeholders = without_gaps(data.sample)
+    filled, placeholders = fill_missing(data.sample)
     filled, origin = arrange_rows(filled, request.strategy, data.merge_copies)
     search = Search(
         estimator._names,
@@ -83,5 +83,5 @@ def prepare_search(
         sources = sources[origin.order]
     if origin.starts is not None:
         sources = sources[origin.starts]
-    sample = with_gaps(filled, placeholders)
+    sample = restore_missing(filled, placeholders)
     return replace(data, sample=sample, sources=sources), search

@@ -14,11 +14,11 @@ from .._kernel_sums import KernelTiles, QueryTiles
 from .._support.records import Record
 from .._support.reporting import collect
 from .._support.types import Floats, Indices
-from .equations import inverse
+from .normal_equations import invert_positive_definite
 from .sums import Sums
 from .trend import Trend, TrendFit, TrendFitter
 
-MOST_ROWS = 2_500
+MAX_ROWS = 2_500
 # These two were set on the tables of ``benchmarks/tables.py`` that are not ``UNSEEN``.
 # The kernel is the local mean's to this power, and so wider.
 _POWER = 0.15
@@ -47,10 +47,11 @@ class Kriging(Record):
         wider = replace(local, bandwidth=kinds.apply("at_sharpness", sharpness, ones))
         matrix = fitter.prior_covariance(fit) + signal * _between_rows(wider)
         matrix.flat[:: len(y) + 1] += (1 - gain) / fitter.weights
-        precision = inverse(matrix)
+        precision = invert_positive_definite(matrix)
         duals = precision @ y
         sums = replace(wider, targets=signal * duals[:, None], weights=np.ones(len(y)))
-        return cls(fitter.from_duals(fit, duals), sums), duals / precision.diagonal()
+        coefficients = fitter.coefficients_from_duals(fit, duals)
+        return cls(coefficients, sums), duals / precision.diagonal()
 
     def __call__(
         self, trend: Trend, points: Floats, warped: Floats, n_jobs: int | None

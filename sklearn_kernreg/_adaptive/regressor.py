@@ -27,18 +27,18 @@ from .._support.reporting import CorrelatedNoiseWarning, collect_chunks, warn
 from .._support.threads import serial_blas
 from .._support.types import Floats, Mask
 from .inputs import prepare_search, read_training_data
-from .mean import MeanFit, fit_mean, powers_of_mean
-from .missing import with_gaps, without_gaps
-from .power import Link
-from .search import MOST_ROWS, Search
-from .summary import choose_probes, permutation_importance, summary_table
+from .mean import MeanFit, candidate_transforms, fit_mean
+from .missing import fill_missing, restore_missing
+from .power_transform import Smearing
+from .search import MAX_SMOOTHED_ROWS, Search
+from .summary import choose_importance_rows, permutation_importance, summary_table
 
 
 class AdaptiveKernelRegressor(RegressorMixin, KernelEstimator):
-    """The mean of y on a whole table, as it comes.
+    """Regression of the mean on a whole table, with no preprocessing.
 
     Each column gets a smooth term, whose smoothness is learnt from the data. A kernel
-    smooth of what those terms leave then adds the interactions, if they improve
+    smooth of those terms' residuals then adds the interactions, if they improve
     predictions. A positive y may be fitted as a root or a log, but predictions are
     always of its mean. Missing values, skewed columns, dates and categories with
     thousands of levels need no preparation. It takes up to 1,000 columns and 50,000
@@ -63,8 +63,8 @@ default="from_dtype"
     verbose : int, default=0
         If positive, show the progress of the fit and of long predictions.
     robust : bool, default=False
-        Whether wild responses lose their weight: those that a pilot fit misses by over
-        six times the typical miss nearby. The tail of a skewed y can count as wild.
+        Whether outliers in y lose their weight: those that a pilot fit misses by over
+        six times the typical error nearby. The tail of a skewed y can count as such.
     frequency_weights : bool, default=False
         Whether each sample weight is a count of independent rows.
     merge_copies : "auto" or bool, default="auto"
@@ -82,7 +82,7 @@ default="from_dtype"
     y_power_ : float
         The power of y on whose scale the terms add up: 1, 0.5, 0.25, or 0 for the log.
     robust_weights_ : ndarray of shape (n_samples,) or None
-        With ``robust=True``, 0 for each wild row and 1 for the others.
+        With ``robust=True``, 0 for each outlier and 1 for the others.
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     n_features_in_ : int
@@ -174,19 +174,19 @@ default="from_dtype"
                 data, self.robust_weights_ = _drop_outliers(data, self.n_jobs)
             data, search = prepare_search(self, data, interactions=self.interactions)
             sample = data.sample
-            powers = powers_of_mean(sample, not self.interactions)
-            fit = fit_mean(sample, search, powers)
+            transforms = candidate_transforms(sample, linear_only=not self.interactions)
+            fit = fit_mean(sample, search, transforms)
 
             self._mean = fit.mean
-            self._link = _link_of(sample, fit, limited=bool(self.interactions))
+            self._smearing = _fit_smearing(sample, fit, clip=bool(self.interactions))
             group_weights = np.bincount(sample.times, sample.weights).astype(np.float64)
-            self._freedom = max(effective_size(group_weights) - 1, 1.0)
-            self._probes = choose_probes(sample)
-            self.y_power_ = fit.mean.power.exponent
-            self.bandwidth_ = fit.found.bandwidth
-            self.selector_ = fit.found.selector
+            self._degrees_of_freedom = max(effective_size(group_weights) - 1, 1.0)
+            self._importance_rows = choose_importance_rows(sample)
+            self.y_power_ = fit.mean.transform.exponent
+            self.bandwidth_ = fit.interaction_fit.bandwidth
+            self.selector_ = fit.interaction_fit.selector
             if not search.in_order:
-                _warn_of_series(sample, search.names)
+                _warn_if_noise_is_correlated(sample, search.names)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -207,7 +207,7 @@ default="from_dtype"
         )
 
     def predict_gradient(self, X: Any) -> Floats:
-        """The derivative of `predict` in each continuous column.
+        """Return the derivative of `predict` in each continuous column.
 
         Parameters
         ----------
@@ -220,14 +220,16 @@ default="from_dtype"
             In the order of X's continuous and periodic columns, per day for dates and
             durations. It is zero where the value is missing.
         """
-        points, sloped = self._encode(X), self._kinds.has_slope
+        points = self._encode(X)
+        has_slope = self._kinds.has_slope
 
         def gradient(rows: slice) -> Floats:
-            stretch = self._link.slope(self._mean(points[rows], self.n_jobs).mean)
+            mean = self._mean(points[rows], self.n_jobs).mean
+            smearing_slope = self._smearing.slope(mean)
             slopes = self._mean.slopes(points[rows], self.n_jobs)
-            return slopes[:, sloped] * stretch[:, None]
+            return slopes[:, has_slope] * smearing_slope[:, None]
 
-        return collect_chunks(gradient, (len(points), sloped.sum()), self.verbose)
+        return collect_chunks(gradient, (len(points), has_slope.sum()), self.verbose)
 
     def predict_effects(self, X: Any) -> pd.DataFrame:
         """Split each prediction into a term for each column, a constant, and the rest.
@@ -251,9 +253,10 @@ default="from_dtype"
         points = self._encode(X)
 
         def effects(rows: slice) -> Floats:
-            terms = self._in_units(self._mean.trend.terms(points[rows]))
-            rest = self._predict(points[rows]) - self._constant - terms.sum(1)
-            return np.column_stack([terms, np.full(len(rest), self._constant), rest])
+            terms = self._terms_in_y_units(self._mean.trend.terms(points[rows]))
+            constant = self._constant
+            interactions = self._predict(points[rows]) - constant - terms.sum(axis=1)
+            return np.column_stack([terms, np.full(len(terms), constant), interactions])
 
         names = self._names
         for name in ("constant", "interactions"):
@@ -267,7 +270,7 @@ default="from_dtype"
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
-        """R^2 of the prediction."""
+        """Return the R^2 of the prediction."""
         return float(super().score(X, y, sample_weight))
 
     def confidence_interval(
@@ -279,11 +282,12 @@ default="from_dtype"
         n_resamples: int = 999,
         random_state: Any = None,
     ) -> ConfidenceInterval:
-        """A range for the true mean, far narrower than one for a new response.
+        """Return a confidence interval for the true mean at each query.
 
-        It allows for noise that changes with X, for ``groups``, and for the bias of
-        smoothing on average. So it covers less than it says at a sharp peak or a jump,
-        and more where the truth is flat. It widens beyond the data.
+        It is far narrower than an interval for a new response. It allows for noise that
+        changes with X, for ``groups``, and for the bias of smoothing on average. So it
+        covers less than it says at a sharp peak or a jump, and more where the truth is
+        flat. It widens beyond the data.
 
         Parameters
         ----------
@@ -307,12 +311,15 @@ default="from_dtype"
         check.check_option("method", method, ["sandwich"])
         check.check_flag("simultaneous", simultaneous)
         points = self._encode(X)
-        sides = self._sides(confidence_level, len(points) if simultaneous else 1)
+        n_intervals = len(points) if simultaneous else 1
+        multiples = self._error_multiples(confidence_level, n_intervals)
 
         def interval(rows: slice) -> Floats:
             mean = self._mean(points[rows], self.n_jobs).mean
             error = np.sqrt(self._mean.variance(points[rows], self.n_jobs))
-            return np.column_stack([self._link(mean + side * error) for side in sides])
+            return np.column_stack(
+                [self._smearing(mean + multiple * error) for multiple in multiples]
+            )
 
         values = collect_chunks(interval, (len(points), 3), self.verbose)
         return ConfidenceInterval(*values.T)
@@ -339,58 +346,93 @@ default="from_dtype"
         check.check_flag("robust", self.robust)
 
     def _importance(self) -> Floats:
-        return permutation_importance(self._predict, self._probes)
+        return permutation_importance(self._predict, self._importance_rows)
 
     def _term_interval(
         self, X: Any, column: int, confidence_level: float
     ) -> ConfidenceInterval:
-        """One column of `predict_effects`, with its band."""
-        points, trend = self._encode(X), self._mean.trend
+        """Return one column of `predict_effects`, with its pointwise interval."""
+        points = self._encode(X)
+        trend = self._mean.trend
         term = trend.terms(points)[:, column]
         error = np.sqrt(trend.term_variance(points, column))
-        ends = (term + side * error for side in self._sides(confidence_level, 1))
-        return ConfidenceInterval(*map(self._in_units, ends))
+        estimate, low, high = (
+            self._terms_in_y_units(term + multiple * error)
+            for multiple in self._error_multiples(confidence_level, 1)
+        )
+        return ConfidenceInterval(estimate, low, high)
 
-    def _sides(self, confidence_level: float, n_claims: int) -> list[float]:
-        """The standard errors from an estimate to itself, and to each end."""
+    def _error_multiples(
+        self, confidence_level: float, n_intervals: int
+    ) -> list[float]:
+        """Return the offsets of ``(estimate, low, high)``, in standard errors."""
         check.check_confidence_level(confidence_level)
-        multiple = bonferroni_multiple(confidence_level, n_claims, self._freedom)
+        multiple = bonferroni_multiple(
+            confidence_level, n_intervals, self._degrees_of_freedom
+        )
         return [0.0, -multiple, multiple]
 
     def _predict(self, points: Floats) -> Floats:
-        return self._link(self._mean(points, self.n_jobs).mean)
+        return self._smearing(self._mean(points, self.n_jobs).mean)
 
     @property
     def _constant(self) -> float:
-        return float(self._link(np.array([self._mean.trend.constant]))[0])
+        """The prediction, in y's units, when every term and interaction is zero."""
+        return float(self._smearing(np.array([self._mean.trend.constant]))[0])
 
-    def _in_units(self, terms: Floats) -> Floats:
-        if self._link.power.origin is None:
-            return terms * self._link.power.scale
-        return self._link(self._mean.trend.constant + terms) - self._constant
+    def _terms_in_y_units(self, terms: Floats) -> Floats:
+        """Return how far each term alone moves the mean of y from the constant."""
+        transform = self._smearing.transform
+        if transform.origin is None:
+            return terms * transform.scale
+        return self._smearing(self._mean.trend.constant + terms) - self._constant
 
 
 def _drop_outliers(
     data: TrainingData, n_jobs: int | None
 ) -> tuple[TrainingData, Floats]:
     """Apply `drop_outliers` to rows that may have missing values."""
-    filled, placeholders = without_gaps(data.sample)
+    filled, placeholders = fill_missing(data.sample)
 
     def pilot(sample: Sample, _: Mask) -> Callable[[Mask], Floats]:
-        sample = with_gaps(sample, placeholders[filled.varies])
-        return partial(_cross_fitted, sample, n_jobs)
+        sample = restore_missing(sample, placeholders[filled.varies])
+        return partial(_predict_out_of_sample, sample, n_jobs)
 
     kept, robust_weights = drop_outliers(replace(data, sample=filled), pilot)
-    return replace(kept, sample=with_gaps(kept.sample, placeholders)), robust_weights
+    kept = replace(kept, sample=restore_missing(kept.sample, placeholders))
+    return kept, robust_weights
 
 
-def _warn_of_series(sample: Sample, names: list[Any]) -> None:
-    """Repeated measurements are no series, and nor is a column with gaps."""
+def _predict_out_of_sample(sample: Sample, n_jobs: int | None, inliers: Mask) -> Floats:
+    """Return each row's prediction from the other ``inliers``, of shape (n_rows, 1)."""
+    inlier_rows = np.flatnonzero(inliers)
+    training = sample.take(inlier_rows)
+    search = Search.among(len(sample.kinds), n_jobs=n_jobs, n_scored=MAX_SMOOTHED_ROWS)
+    fit = fit_mean(training, search, candidate_transforms(training))
+    predicted = np.full(len(sample), np.nan)
+    z = fit.mean.transform(training.y[fit.rows, 0])
+    predicted[inlier_rows[fit.rows]] = z - fit.residuals
+    unscored = np.isnan(predicted)
+    if unscored.any():
+        predicted[unscored] = fit.mean(sample.points[unscored], n_jobs).mean
+    return _fit_smearing(training, fit)(predicted)[:, None]
+
+
+def _fit_smearing(sample: Sample, fit: MeanFit, clip: bool = True) -> Smearing:
+    """Return the map from a fit's scale to y's mean, within y's limits if ``clip``."""
+    weights = sample.weights[fit.rows]
+    smearing = Smearing.learn(fit.mean.transform, fit.residuals, weights)
+    return smearing.with_limits_of(sample.y[:, 0]) if clip else smearing
+
+
+def _warn_if_noise_is_correlated(sample: Sample, names: list[Any]) -> None:
+    """Warn if the rows are a series along one column, with clearly correlated noise."""
     x = sample.points[:, 0]
     if not sample.kinds.is_line or sample.groups is not None or np.isnan(x).any():
         return
+    # Repeated measurements at a few values of x are not a series.
     is_series = 2 * np.count_nonzero(np.diff(x)) > len(x)
-    if is_series and any(each.evidence.sure for each in series_of(sample)):
+    if is_series and any(series.evidence.sure for series in series_of(sample)):
         warn(
             f"The noise is correlated along {names[0]!r}, and the fit follows it. That "
             "is right for filling gaps between these rows, but bands are too narrow. "
@@ -398,21 +440,3 @@ def _warn_of_series(sample: Sample, names: list[Any]) -> None:
             "bandwidth=CrossValidation(gap='auto').",
             CorrelatedNoiseWarning,
         )
-
-
-def _link_of(sample: Sample, fit: MeanFit, limited: bool = True) -> Link:
-    link = Link.learn(fit.mean.power, fit.residuals, sample.weights[fit.rows])
-    return link.within_limits_of(sample.y[:, 0]) if limited else link
-
-
-def _cross_fitted(sample: Sample, n_jobs: int | None, trusted: Mask) -> Floats:
-    """Each row's prediction from the others that are ``trusted``, of shape (n, 1)."""
-    rows = np.flatnonzero(trusted)
-    known = sample.take(rows)
-    search = Search.among(len(sample.kinds), n_jobs=n_jobs, n_scored=MOST_ROWS)
-    fit = fit_mean(known, search, powers_of_mean(known))
-    found = np.full(len(sample), np.nan)
-    found[rows[fit.rows]] = fit.mean.power(known.y[fit.rows, 0]) - fit.residuals
-    if (rest := np.isnan(found)).any():
-        found[rest] = fit.mean(sample.points[rest], n_jobs).mean
-    return _link_of(known, fit)(found)[:, None]

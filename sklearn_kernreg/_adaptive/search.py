@@ -14,17 +14,18 @@ from .._selection.refinement import MAX_REFINEMENT_ROWS, N_SCORED_ROWS
 from .._selection.solving import solve
 from .._selection.strategy import BandwidthStrategy
 from .._support.types import Floats, Indices
-from .earning import earns_place
 from .interactions import Interactions
 from .problem import SHRINKAGE, Blend, BlendError, InteractionProblem
+from .significance import is_significant_improvement
+from .subsampling import subsample_rows
 
 # The rows that are smoothed, which bounds the cost of a prediction.
-MOST_ROWS = MAX_REFINEMENT_ROWS
+MAX_SMOOTHED_ROWS = MAX_REFINEMENT_ROWS
 # The columns that may interact: those with the largest terms.
 MOST_COLUMNS = 40
 
 
-class Found(NamedTuple):
+class InteractionFit(NamedTuple):
     """``blend`` is at the rows ``scored``, and is zero without interactions."""
 
     bandwidth: Floats
@@ -72,29 +73,32 @@ class Search:
         gap = problem.leaving_out(getattr(self.strategy, "gap", 0)).gap
         return replace(self, gap=gap)
 
-    def without_interactions(self, sample: Sample) -> Found:
+    def without_interactions(self, sample: Sample) -> InteractionFit:
         """Any strategy is still fitted, to nothing, so that it can be reported."""
         return replace(self, interactions=False)(sample, np.zeros(len(self.fixed)))
 
-    def __call__(self, sample: Sample, sizes: Floats) -> Found:
+    def __call__(self, sample: Sample, sizes: Floats) -> InteractionFit:
         """``sample`` is as in `InteractionProblem`. ``sizes`` are the terms'."""
         if self.gap:
             sample = replace(sample, groups=None)
         selector, bandwidth = self._choose(sample, sizes)
-        removing, scored = sample.kinds.removing, some_rows(len(sample), self.n_scored)
+        removing = sample.kinds.removing
+        scored = subsample_rows(len(sample), self.n_scored)
         none = Blend(0.0, 1.0, *np.zeros((2, len(scored))))
         if not (active := bandwidth < removing).any():
-            return Found(removing, selector, None, none, scored)
+            return InteractionFit(removing, selector, None, none, scored)
         sample, gap = sample.of_columns(active), getattr(selector, "gap_", 0)
         rows = None if len(scored) == len(sample) else scored
         error = BlendError(sample, gap, self.n_jobs, rows, sample.row_weights)
         blend = error.blend(bandwidth[active])
         must_earn = self.interactions == "auto" and np.isnan(self.fixed).all()
         before, after = sample.y[scored, 0], sample.y[scored, 0] - blend.values
-        if must_earn and not earns_place(sample.take(scored), before, after):
-            return Found(removing, selector, None, none, scored)
+        if must_earn and not is_significant_improvement(
+            sample.take(scored), before, after
+        ):
+            return InteractionFit(removing, selector, None, none, scored)
         made = Interactions.of(sample, np.flatnonzero(active), bandwidth[active], blend)
-        return Found(bandwidth, selector, made, blend, scored)
+        return InteractionFit(bandwidth, selector, made, blend, scored)
 
     def _choose(
         self, sample: Sample, sizes: Floats
@@ -108,13 +112,6 @@ class Search:
         problem = InteractionProblem(*posed, n_jobs=self.n_jobs, verbose=self.verbose)
         selector, bandwidth[used] = solve(problem, self.strategy)
         return selector, bandwidth
-
-
-def some_rows(n_rows: int, most: int) -> Indices:
-    """All the rows, or the same random ones every time, in order."""
-    if n_rows <= most:
-        return np.arange(n_rows)
-    return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
 
 
 def _can_leave_out(sample: Sample) -> bool:

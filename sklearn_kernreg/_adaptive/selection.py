@@ -1,4 +1,4 @@
-"""Choosing the power of y on which a trend is fitted, and how fine that may be."""
+"""Choosing the transform of y, and the size of the basis, for the additive model."""
 
 from __future__ import annotations
 
@@ -10,70 +10,103 @@ from .._rows.sample import Sample
 from .._rows.statistics import effective_size
 from .._support.types import Floats
 from .basis import Basis
-from .earning import earns_place, total_and_error
-from .power import Link, Power
-from .search import Search, some_rows
+from .power_transform import PowerTransform, Smearing
+from .search import Search
+from .significance import is_significant_improvement, sum_with_standard_error
+from .subsampling import subsample_rows
 from .trend import TrendFit, TrendFitter
 
-# The choices are made on this many rows at most.
-_MOST_ROWS = 20_000
+# The choices are made on a subsample of at most this many rows.
+_MAX_SELECTION_ROWS = 20_000
 
 
 class Candidate(NamedTuple):
-    power: Power
+    """An additive fit to one transform of y, and the fitter that made it."""
+
+    transform: PowerTransform
     fitter: TrendFitter
     fit: TrendFit
 
 
-def best_trend(
-    sample: Sample, powers: list[Power], search: Search, for_mean: bool
+def select_additive_model(
+    sample: Sample, transforms: list[PowerTransform], search: Search, for_mean: bool
 ) -> Candidate:
-    def fitted(rows: Sample, power: Power, basis: Basis) -> Candidate:
-        fitter = TrendFitter(basis, rows, search.verbose, search.gap)
-        return Candidate(power, fitter, fitter.fit(power(rows.y[:, 0])))
+    """Return the additive fit to all the rows, with the best transform and basis.
 
-    part = sample.take(some_rows(len(sample), _MOST_ROWS))
-    basis = Basis.learn(part.kinds, part.points)
-    best = _best_power(part, fitted(part, powers[0], basis), powers[1:], for_mean)
-    if (finer := basis.finer(len(part))) is not None:
-        other = fitted(part, best.power, finer)
-        if earns_place(part, best.fit.residuals, other.fit.residuals):
-            best = other
-    if len(part) == len(sample):
-        return best
-    whole = Basis.learn(sample.kinds, sample.points)
-    if best.fitter.basis is finer:
-        whole = whole.finer(len(sample)) or whole
-    return fitted(sample, best.power, whole)
-
-
-def _best_power(
-    sample: Sample, best: Candidate, powers: list[Power], for_mean: bool
-) -> Candidate:
-    """Step down the powers while the trend's residuals become more likely.
-
-    A mean on another scale can be biased, so it must not clearly lose on y's own.
+    Parameters
+    ----------
+    sample : Sample
+        The training rows.
+    transforms : list of PowerTransform
+        The transforms of y, in the order in which to try them.
+    search : Search
+        It supplies ``verbose`` and ``gap``.
+    for_mean : bool
+        Whether the model is to predict the mean of y, and not just a centre.
     """
-    fitter, margin = best.fitter, 1 + 1 / effective_size(sample.weights)
-    for power in powers:
-        other = Candidate(power, fitter, fitter.fit(power(sample.y[:, 0]), best.fit))
-        if _absolute_error(sample, other) * margin >= _absolute_error(sample, best):
+
+    def fit_candidate(
+        rows: Sample, transform: PowerTransform, basis: Basis
+    ) -> Candidate:
+        fitter = TrendFitter(basis, rows, search.verbose, search.gap)
+        return Candidate(transform, fitter, fitter.fit(transform(rows.y[:, 0])))
+
+    subsample = sample.take(subsample_rows(len(sample), _MAX_SELECTION_ROWS))
+    basis = Basis.learn(subsample.kinds, subsample.points)
+    best = fit_candidate(subsample, transforms[0], basis)
+    best = _select_transform(subsample, best, transforms[1:], for_mean)
+    fine_basis = basis.refine(len(subsample))
+    if fine_basis is not None:
+        fine = fit_candidate(subsample, best.transform, fine_basis)
+        if is_significant_improvement(
+            subsample, best.fit.residuals, fine.fit.residuals
+        ):
+            best = fine
+    if len(subsample) == len(sample):
+        return best
+
+    full_basis = Basis.learn(sample.kinds, sample.points)
+    if best.fitter.basis is fine_basis:
+        full_basis = full_basis.refine(len(sample)) or full_basis
+    return fit_candidate(sample, best.transform, full_basis)
+
+
+def _select_transform(
+    sample: Sample, best: Candidate, transforms: list[PowerTransform], for_mean: bool
+) -> Candidate:
+    """Return the last candidate in a run whose residuals each become more likely."""
+    fitter = best.fitter
+    margin = 1 + 1 / effective_size(sample.weights)
+    for transform in transforms:
+        fit = fitter.fit(transform(sample.y[:, 0]), best.fit)
+        candidate = Candidate(transform, fitter, fit)
+        if _absolute_error(sample, candidate) * margin >= _absolute_error(sample, best):
             break
         if for_mean:
-            losses = [_squared_errors(sample, each) for each in (other, best)]
-            loss, error = total_and_error(sample, losses[0] - losses[1])
-            if loss > 2 * error:
+            # A mean found on another scale can be biased, so it must not be clearly
+            # worse on y's own.
+            changes = _squared_errors(sample, candidate) - _squared_errors(sample, best)
+            increase, standard_error = sum_with_standard_error(sample, changes)
+            if increase > 2 * standard_error:
                 break
-        best = other
+        best = candidate
     return best
 
 
 def _absolute_error(sample: Sample, candidate: Candidate) -> float:
-    power, _, fit = candidate
-    return float(power.size * (sample.weights @ np.abs(fit.residuals)))
+    """Return the weighted sum of absolute residuals, in y's units at a typical y.
+
+    That scaling is the transform's Jacobian, so a smaller sum means a higher Laplace
+    likelihood.
+    """
+    total = sample.weights @ np.abs(candidate.fit.residuals)
+    return float(candidate.transform.scale_in_y * total)
 
 
 def _squared_errors(sample: Sample, candidate: Candidate) -> Floats:
-    y, (power, _, fit) = sample.y[:, 0], candidate
-    link = Link.learn(power, fit.residuals, sample.weights)
-    return np.asarray(((y - link(power(y) - fit.residuals)) / y.max()) ** 2)
+    """Return each row's squared out-of-sample error in ``y / max(y)``."""
+    y = sample.y[:, 0]
+    transform, _, fit = candidate
+    smearing = Smearing.learn(transform, fit.residuals, sample.weights)
+    predicted = smearing(transform(y) - fit.residuals)
+    return np.asarray(((y - predicted) / y.max()) ** 2)

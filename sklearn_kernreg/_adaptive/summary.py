@@ -8,26 +8,31 @@ import pandas as pd
 from .._rows.sample import Sample
 from .._support.types import Floats
 from .._table.description import Column, kinds_of
-from .search import some_rows
+from .subsampling import subsample_rows
 
 
-def choose_probes(sample: Sample, max_rows: int = 400) -> Floats:
+def choose_importance_rows(sample: Sample, max_rows: int = 400) -> Floats:
     """Return the training rows among which each column is to be permuted."""
-    return sample.points[some_rows(len(sample), max_rows)]
+    return sample.points[subsample_rows(len(sample), max_rows)]
 
 
 def permutation_importance(
-    predict: Callable[[Floats], Floats], probes: Floats
+    predict: Callable[[Floats], Floats], points: Floats
 ) -> Floats:
-    """Return the standard deviation of the predictions that is due to each column."""
-    baseline = predict(probes)
+    """Return the standard deviation of the predictions that is due to each column.
+
+    Each column in turn is permuted among ``points``, in one random cycle so that no row
+    keeps its own value. Half the mean squared change is then an estimate of the
+    variance that the column causes, alone or with others.
+    """
+    baseline = predict(points)
     # Changes are measured in this unit, so that their squares cannot overflow.
     unit = float(np.ptp(baseline)) or 1.0
-    cycle = np.random.default_rng(0).permutation(len(probes))
-    importance = np.zeros(probes.shape[1])
+    cycle = np.random.default_rng(0).permutation(len(points))
+    importance = np.zeros(points.shape[1])
     for column in range(len(importance)):
-        permuted = probes.copy(order="K")
-        permuted[cycle, column] = probes[np.roll(cycle, 1), column]
+        permuted = points.copy(order="K")
+        permuted[cycle, column] = points[np.roll(cycle, 1), column]
         change = (predict(permuted) - baseline) / unit
         importance[column] = unit * np.sqrt(np.mean(change**2) / 2)
     return importance

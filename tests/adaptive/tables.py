@@ -6,7 +6,7 @@ from ..tables import mixed
 
 
 def crossed(n, seed=0):
-    """Mixed columns of which two interact, with gaps: X, y, and the true mean."""
+    """Return X, y and the true mean. Two columns interact; some values are missing."""
     X, _ = mixed(n, seed)
     mean = (np.tanh(X.a) * X.b + X.group.cat.codes + 0.3 * X.grade.cat.codes).to_numpy()
     rng = np.random.default_rng([seed, 1])

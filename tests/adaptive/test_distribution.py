@@ -126,7 +126,7 @@ def test_intervals_widen_where_rows_are_few():
     assert 1.1 * bulk < tail < beyond
 
 
-def test_wild_responses_do_not_move_the_quartiles():
+def test_outliers_do_not_move_the_quartiles():
     X, y = curve(500)
     y[::50] = np.resize([1e6, -1e3], 10)
     grid = np.linspace(0.05, 0.95, 20)[:, None]

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 from sklearn_kernreg._adaptive import basis as bases
-from sklearn_kernreg._adaptive import equations, evidence, kriging
+from sklearn_kernreg._adaptive import kriging, marginal_likelihood, normal_equations
 from sklearn_kernreg._adaptive.basis import Basis
-from sklearn_kernreg._adaptive.power import Link, Power
+from sklearn_kernreg._adaptive.power_transform import PowerTransform, Smearing
 from sklearn_kernreg._adaptive.problem import _VOTES
 from sklearn_kernreg._adaptive.sums import Sums
 from sklearn_kernreg._adaptive.trend import TrendFitter
@@ -26,7 +26,7 @@ from .tables import crossed
 
 
 def rows(n=90, grouped=False):
-    """Two numbers, one with gaps, and categories of 4 and 9 levels."""
+    """Return two numbers, one with missing values, and categories of 4 and 9 levels."""
     rng = np.random.default_rng(0)
     points = np.column_stack(
         [*rng.lognormal(size=(2, n)), *(rng.integers(k, size=n) for k in (4, 9))]
@@ -39,10 +39,10 @@ def rows(n=90, grouped=False):
     return Sample(kinds, points, y[:, None] - y.mean(), rng.uniform(0.2, 1, n), groups)
 
 
-def written_out(basis, sample):
-    """Every feature, level and group as a dense column."""
-    parts = [basis.features(sample.points).T]
-    for column in basis.long:
+def dense_design(basis, sample):
+    """Return every feature, level and group as a dense column."""
+    parts = [basis.design_matrix(sample.points).T]
+    for column in basis.sparse_columns:
         parts.append(sample.points[:, [column]] == np.arange(basis.n_levels[column]))
     if sample.groups is not None:
         parts.append(sample.groups[:, None] == np.arange(sample.groups.max() + 1))
@@ -54,26 +54,26 @@ def ridge(P, y, weights, penalty):
     return np.linalg.solve(matrix, P.T @ (weights * y)), np.linalg.inv(matrix)
 
 
-def fitted(sample, monkeypatch, most_levels):
-    monkeypatch.setattr(bases, "_MOST_LEVELS", most_levels)
-    fitter = TrendFitter(Basis.learn(sample.kinds, sample.points), sample)
-    return fitter, fitter.fit(sample.y[:, 0]), written_out(fitter.basis, sample)
+def fit_additive(sample, max_dense_levels):
+    basis = Basis.learn(sample.kinds, sample.points, max_dense_levels=max_dense_levels)
+    fitter = TrendFitter(basis, sample)
+    return fitter, fitter.fit(sample.y[:, 0]), dense_design(fitter.basis, sample)
 
 
 @pytest.mark.parametrize("grouped", [False, True])
-@pytest.mark.parametrize(("most_levels", "n_long"), [(100, 0), (6, 1), (2, 2)])
-@pytest.mark.parametrize("in_runs", [False, True])
-def test_the_trend_is_a_ridge_regression(
-    monkeypatch, most_levels, n_long, grouped, in_runs
+@pytest.mark.parametrize(("max_dense_levels", "n_sparse"), [(100, 0), (6, 1), (2, 2)])
+@pytest.mark.parametrize("in_chunks", [False, True])
+def test_the_additive_model_is_a_ridge_regression(
+    monkeypatch, max_dense_levels, n_sparse, grouped, in_chunks
 ):
-    if in_runs:
-        monkeypatch.setattr(bases, "_RUN_FLOATS", 1_000)
-        monkeypatch.setattr(equations, "_KEPT_FLOATS", 0)
+    if in_chunks:
+        monkeypatch.setattr(bases, "_FLOATS_PER_CHUNK", 1_000)
+        monkeypatch.setattr(normal_equations, "_MAX_CACHED_FLOATS", 0)
     sample = rows(grouped=grouped)
-    fitter, fit, P = fitted(sample, monkeypatch, most_levels)
-    assert len(fitter.basis.long) == n_long
+    fitter, fit, P = fit_additive(sample, max_dense_levels)
+    assert len(fitter.basis.sparse_columns) == n_sparse
     expected, _ = ridge(P, sample.y[:, 0], fitter.weights, fit.solution.penalty)
-    size = len(fitter.basis.owner)
+    size = fitter.basis.n_features
     values = P[:, :size] @ expected[:size]
     assert_allclose(fit.trend(sample.points), values, atol=1e-6)
     terms = fit.trend.terms(sample.points)
@@ -82,16 +82,14 @@ def test_the_trend_is_a_ridge_regression(
 
 
 @pytest.mark.parametrize(
-    ("most_levels", "grouped"), [(100, False), (6, False), (100, True)]
+    ("max_dense_levels", "grouped"), [(100, False), (6, False), (100, True)]
 )
-def test_residuals_and_variances_are_those_of_refitting(
-    monkeypatch, most_levels, grouped
-):
+def test_residuals_and_variances_are_those_of_refitting(max_dense_levels, grouped):
     sample = rows(grouped=grouped)
-    fitter, fit, P = fitted(sample, monkeypatch, most_levels)
+    fitter, fit, P = fit_additive(sample, max_dense_levels)
     y, (_, _, penalty, _, noise) = sample.y[:, 0], fit.solution
     Q, folds = P.copy(), sample.groups % 5 if grouped else np.arange(len(y))
-    Q[:, len(fitter.basis.owner) :] = 0
+    Q[:, fitter.basis.n_features :] = 0
     for fold in np.unique(folds):
         out = folds == fold
         coefficients, _ = ridge(P, y, fitter.weights * ~out, penalty)
@@ -100,20 +98,21 @@ def test_residuals_and_variances_are_those_of_refitting(
     assert_allclose(fit.trend.variance(sample.points), variances, rtol=1e-7)
 
 
-def test_the_sandwich(monkeypatch):
+def test_the_sandwich():
     sample = rows()
-    fitter, fit, P = fitted(sample, monkeypatch, 100)
-    penalty, noise = fit.solution.penalty, fit.solution.noise
+    fitter, fit, P = fit_additive(sample, 100)
+    penalty, noise = fit.solution.penalty, fit.solution.noise_variance
     _, bread = ridge(P, sample.y[:, 0], fitter.weights, penalty)
-    filling = P.T @ np.diag((fitter.weights * fit.residuals) ** 2) @ P
-    expected = np.diag(P @ bread @ (filling + noise * np.diag(penalty)) @ bread @ P.T)
-    assert_allclose(fitter.for_bands(fit).variance(sample.points), expected, rtol=1e-7)
+    meat = P.T @ np.diag((fitter.weights * fit.residuals) ** 2) @ P
+    expected = np.diag(P @ bread @ (meat + noise * np.diag(penalty)) @ bread @ P.T)
+    variances = fitter.with_sandwich_covariance(fit).variance(sample.points)
+    assert_allclose(variances, expected, rtol=1e-7)
 
 
 def test_a_single_block_maximises_the_marginal_likelihood(monkeypatch):
-    monkeypatch.setattr(evidence, "_SETTLED", 1e-12)
+    monkeypatch.setattr(marginal_likelihood, "_TOLERANCE", 1e-12)
     sample = replace(rows().of_columns(np.arange(4) == 3), row_weights=None)
-    _, fit, P = fitted(sample, monkeypatch, 100)
+    _, fit, P = fit_additive(sample, 100)
     # Contrasts that are free of the constant give the restricted likelihood.
     free = np.linalg.qr(P[:, :1], mode="complete")[0][:, 1:].T
     z, Z = free @ sample.y[:, 0], free @ P[:, 1:]
@@ -129,11 +128,11 @@ def test_a_single_block_maximises_the_marginal_likelihood(monkeypatch):
 def kernel(kinds, bandwidth, first, second):
     found = np.ones((len(first), len(second)))
     for kind, h, a, b in zip(kinds, bandwidth, first.T, second.T, strict=True):
-        gap = np.abs(a[:, None] - b)
+        distance = np.abs(a[:, None] - b)
         if kind == "continuous":
-            found *= np.exp(-0.5 * (gap / h) ** 2)
+            found *= np.exp(-0.5 * (distance / h) ** 2)
         else:
-            found *= h ** (gap if kind == "ordered" else gap > 0)
+            found *= h ** (distance if kind == "ordered" else distance > 0)
     return found
 
 
@@ -169,7 +168,7 @@ def test_the_mean_is_the_average_of_a_local_mean_and_kriging():
     parameters = {"categorical_features": [2, 3], "merge_copies": False}
     model = make("adaptive", bandwidth=h, **parameters).fit(sample.points, y)
     mean, asked = model._mean, model._encode(queries)
-    local, warp = mean.interactions, mean.trend.basis.warped
+    local, warp = mean.interactions, mean.trend.basis.warp_points
     K = kernel(kinds, h, warp(asked), local.sums.points)
     f = mean.trend(asked)
     extra = (K * (local.sums.targets[:, 0] - local.share * f[:, None])).sum(axis=1)
@@ -180,18 +179,18 @@ def test_the_mean_is_the_average_of_a_local_mean_and_kriging():
     assert_allclose(model.predict(queries), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("most_levels", [100, 2])
-def test_kriging_is_a_gaussian_process(monkeypatch, most_levels):
+@pytest.mark.parametrize("max_dense_levels", [100, 2])
+def test_kriging_is_a_gaussian_process(max_dense_levels):
     sample, h, gain = rows(), np.array([0.8, 2.0, 0.5, 0.7]), 0.2
-    fitter, fit, P = fitted(sample, monkeypatch, most_levels)
-    y, places = sample.y[:, 0], fitter.basis.warped(sample.points)
-    local = Sums.of(replace(sample, points=places), np.arange(4), h)
+    fitter, fit, P = fit_additive(sample, max_dense_levels)
+    y, warped = sample.y[:, 0], fitter.basis.warp_points(sample.points)
+    local = Sums.of(replace(sample, points=warped), np.arange(4), h)
     model, residuals = kriging.Kriging.learn(fitter, fit, y, local, gain)
-    K = kernel(sample.kinds.names, h, places, places) ** kriging._POWER
-    priors = np.append(1e2 / fit.solution.noise, 1 / fit.solution.penalty[1:])
+    K = kernel(sample.kinds.names, h, warped, warped) ** kriging._POWER
+    priors = np.append(1e2 / fit.solution.noise_variance, 1 / fit.solution.penalty[1:])
     C = P @ np.diag(priors) @ P.T + kriging._SIGNAL * gain * K
     V = C + np.diag((1 - gain) / fitter.weights)
-    found = model(fit.trend, sample.points, places, None)
+    found = model(fit.trend, sample.points, warped, None)
     assert_allclose(found, C @ np.linalg.solve(V, y), atol=1e-7)
     for i in (0, 40):
         rest = np.arange(len(y)) != i
@@ -203,7 +202,7 @@ def test_kriging_is_a_gaussian_process(monkeypatch, most_levels):
 def test_a_warp_rises_and_spreads_the_bulk_out(shape):
     x = np.sort(hard_column(shape, 500)[0][:, 0])
     warp = Warp.learn([x])
-    (u,) = warp(warp.held(warp.standardised(x[None])))
+    (u,) = warp(warp.soft_clip(warp.standardise(x[None])))
     assert (np.diff(u) >= 0).all()
     assert abs(u.std() - 1) < 0.05
     assert np.ptp(u) < 8
@@ -213,18 +212,18 @@ def test_a_warp_rises_and_spreads_the_bulk_out(shape):
 @given(st.sampled_from([0.0, 0.25, 0.5, 1.0]), st.floats(-5, 5), st.floats(-4, 4))
 def test_a_power_is_inverted_and_stays_above_its_origin(exponent, origin, z):
     y = origin + np.random.default_rng(0).gamma(8, size=50)
-    power, z = Power.learn(y, None, exponent, origin), np.array([z])
+    power, z = PowerTransform.learn(y, None, exponent, origin), np.array([z])
     assert_allclose([power(y).mean(), power(y).std()], [0, 1], atol=1e-9)
     assert_allclose(power(power.inverse(z)), z, atol=1e-6)
     slope = (power.inverse(z + 1e-6) - power.inverse(z - 1e-6)) / 2e-6
-    assert_allclose(power.stretch(power.inverse(z)), slope, rtol=1e-4)
+    assert_allclose(power.inverse_slope(power.inverse(z)), slope, rtol=1e-4)
     assert power.inverse(np.array([-1e9])) > origin
 
 
-def test_the_link_is_the_mean_over_all_residuals():
+def test_smearing_is_the_mean_over_all_residuals():
     rng = np.random.default_rng(0)
-    power = Power.learn(rng.lognormal(0, 2, 5_000), None, 0.0, 0.0)
+    power = PowerTransform.learn(rng.lognormal(0, 2, 5_000), None, 0.0, 0.0)
     residuals, weights = rng.normal(0, 0.5, 5_000), rng.uniform(size=5_000)
     z = np.linspace(-1, 1, 5)
     expected = np.average(power.inverse(z[:, None] + residuals), 1, weights)
-    assert_allclose(Link.learn(power, residuals, weights)(z), expected, rtol=5e-3)
+    assert_allclose(Smearing.learn(power, residuals, weights)(z), expected, rtol=5e-3)

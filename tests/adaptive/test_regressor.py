@@ -43,12 +43,12 @@ def test_interactions_are_seldom_found_where_there_are_none():
     assert sum(found) <= 2
 
 
-@pytest.mark.parametrize("most_rows", [0, 2_500], ids=["local", "kriging"])
+@pytest.mark.parametrize("max_rows", [0, 2_500], ids=["local", "kriging"])
 @pytest.mark.parametrize(
     "response", [y, np.exp(y), y.clip(min=0)], ids=["y", "log", "limit"]
 )
-def test_the_gradient_is_that_of_predict(monkeypatch, response, most_rows):
-    monkeypatch.setattr(kriging, "MOST_ROWS", most_rows)
+def test_the_gradient_is_that_of_predict(monkeypatch, response, max_rows):
+    monkeypatch.setattr(kriging, "MAX_ROWS", max_rows)
     model = AdaptiveKernelRegressor().fit(X, response)
     assert model.summary().interacts.any()
     queries = NEW[:60].assign(a=NEW.a[:60] * 2)  # Some lie beyond the data.
@@ -98,7 +98,7 @@ def test_missing_values_of_every_kind_carry_their_own_effect():
     assert rmse(model, table.assign(empty=5.0), truth) < 0.04
 
 
-def test_a_gap_that_was_never_seen_stands_for_the_median():
+def test_a_missing_value_that_was_never_seen_stands_for_the_median():
     model = AdaptiveKernelRegressor().fit(X, y)
     found = model.predict(NEW.assign(a=np.nan))
     assert_allclose(found, model.predict(NEW.assign(a=X.a.median())), atol=1e-9)
@@ -153,8 +153,8 @@ def test_hundreds_of_columns():
 
 
 def test_a_long_table_is_thinned_for_its_interactions(monkeypatch):
-    monkeypatch.setattr(mean, "MOST_ROWS", 600)
-    monkeypatch.setattr(selection, "_MOST_ROWS", 500)
+    monkeypatch.setattr(mean, "MAX_SMOOTHED_ROWS", 600)
+    monkeypatch.setattr(selection, "_MAX_SELECTION_ROWS", 500)
     model = AdaptiveKernelRegressor().fit(*crossed(3_000)[:2])
     assert len(model._mean.interactions.sums.points) == 600
     assert rmse(model) < 0.2
@@ -206,12 +206,12 @@ def test_groups_stop_the_fit_from_learning_subjects_by_heart():
     assert np.mean(covered) > 0.88
 
 
-def test_robust_drops_wild_responses():
-    wild = np.arange(len(y)) % 25 == 0
-    spoilt = np.where(wild, np.resize([-999, 1e6, 30], len(y)), y)
+def test_robust_drops_outliers():
+    is_outlier = np.arange(len(y)) % 25 == 0
+    spoilt = np.where(is_outlier, np.resize([-999, 1e6, 30], len(y)), y)
     model = AdaptiveKernelRegressor(robust=True).fit(X, spoilt)
-    assert not model.robust_weights_[wild].any()
-    assert model.robust_weights_[~wild].mean() > 0.98
+    assert not model.robust_weights_[is_outlier].any()
+    assert model.robust_weights_[~is_outlier].mean() > 0.98
     assert rmse(model) < 0.13
 
 
