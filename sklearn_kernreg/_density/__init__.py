@@ -1,1 +1,1 @@
-"""The density of X."""
+"""Kernel density estimation, and the selection of its bandwidths."""

@@ -1,4 +1,4 @@
-"""What the density estimators share: their answers, given a fitted estimate."""
+"""The base class of the density estimators."""
 
 from __future__ import annotations
 
@@ -28,19 +28,20 @@ from .._table.bounds import read_bounds
 from .._table.numbers import read_weights
 from .._table.reading import decode_table, require_continuous
 from .folding import Folding
-from .intervals import DensityBand, Plan
-from .prediction import Estimate
+from .intervals import DensityBand, ResamplingPlan
+from .prediction import DensityEstimate
 
 
 class DensityEstimator(DensityMixin, KernelEstimator, ABC):
-    """The methods of a density, given a subclass's fitted estimate."""
+    """Base class that evaluates and samples the density that a subclass builds."""
 
-    categorical_features = ordered_features = "from_dtype"
+    categorical_features = "from_dtype"
+    ordered_features = "from_dtype"
     bounds: Any
     _rows: FittedRows
 
     def score_samples(self, X: Any) -> Floats:
-        """The log density, which is minus infinity outside the bounds.
+        """Return the log density, which is minus infinity outside the bounds.
 
         Parameters
         ----------
@@ -56,28 +57,30 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
     def score(
         self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
     ) -> float:
-        """The total log-likelihood of the rows of X. ``y`` is ignored.
+        """Return the total log-likelihood of the rows of X. ``y`` is ignored.
 
         Weights are scaled to average one over the rows that have any.
         """
-        logs = self.score_samples(X)
-        weights = read_weights(sample_weight, len(logs))
+        log_density = self.score_samples(X)
+        weights = read_weights(sample_weight, len(log_density))
         if weights is None:
-            return float(logs.sum())
-        kept = weights > 0
-        return float(np.average(logs[kept], weights=weights[kept]) * kept.sum())
+            return float(log_density.sum())
+        has_weight = weights > 0
+        mean = np.average(log_density[has_weight], weights=weights[has_weight])
+        return float(mean * has_weight.sum())
 
     def pdf(self, X: Any) -> Floats:
-        """The density, of shape (n_queries,)."""
+        """Return the density at each query, of shape (n_queries,)."""
         return np.exp(self.score_samples(X))
 
     def cdf(self, X: Any) -> Floats:
-        """The probability that no column exceeds the query's, of shape (n_queries,).
+        """Return the probability that no column exceeds the query's.
 
-        A periodic column counts from 0, and reaches 1 at its period.
+        The shape is (n_queries,). A periodic column counts from 0, and reaches 1 at its
+        period.
         """
         queries = self._encode(X)
-        batches = self._cached(self._density).cdf(queries, self.n_jobs)
+        batches = self._cached(self._build_density).cdf(queries, self.n_jobs)
         return collect(batches, (len(queries),), self.verbose).clip(0, 1)
 
     def sample(
@@ -101,10 +104,9 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         check_is_fitted(self)
         check.check_count("n_samples", n_samples, 1)
         check.check_seed(random_state)
-        drawn = self._cached(self._density).sample(
-            n_samples, check_random_state(random_state)
-        )
-        return decode_table(drawn, self._columns)
+        density = self._cached(self._build_density)
+        draws = density.sample(n_samples, check_random_state(random_state))
+        return decode_table(draws, self._columns)
 
     def summary(self) -> pd.DataFrame:
         """Describe how each column is used.
@@ -119,15 +121,21 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         return self._rows.summary(self._columns, self.bandwidth_)
 
     @abstractmethod
-    def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Estimate:
-        """At ``factor`` times the bandwidth, with any ``targets`` to be averaged."""
+    def _build_density(
+        self, factor: float = 1.0, targets: Floats | None = None
+    ) -> DensityEstimate:
+        """Return the fitted density at ``factor`` times the bandwidth.
+
+        It also averages any ``targets``, of shape (n_rows, n_targets).
+        """
 
     @property
     def _folding(self) -> Folding:
+        """The bounds and periods that the user gave."""
         return Folding(self._bounds, self._kinds.wraps)
 
     def _read_training_data(self, X: Any, sample_weight: Any) -> TrainingData:
-        """Read the table and the bounds."""
+        """Return the validated table, and store its columns and bounds."""
         data = TableReader(self, X, sample_weight).read(None)
         self._columns = data.columns
         require_continuous(self._columns, self)
@@ -135,7 +143,7 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         return data
 
     def _read_bandwidth(self) -> BandwidthRequest:
-        """Read ``bandwidth``, which for a density may name a rule, and is finite."""
+        """Return the parsed ``bandwidth``, which may name a rule and must be finite."""
         bandwidth: Any = self.bandwidth
         if check.is_option(bandwidth, ["scott", "silverman"]):
             bandwidth = NormalReference(rule=bandwidth)
@@ -143,7 +151,8 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         self._check_finite(request.fixed)
         return request
 
-    def _keep_choice(self, sample: Sample, choice: BandwidthChoice) -> None:
+    def _store_choice(self, sample: Sample, choice: BandwidthChoice) -> None:
+        """Store the chosen bandwidths, the fitted strategy and the rows."""
         self._check_finite(choice.bandwidth)
         self.bandwidth_ = choice.bandwidth
         self.selector_ = choice.selector
@@ -156,22 +165,42 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
             check.reject("A density's bandwidth", "finite", self.bandwidth)
 
     def _log_density(self, queries: Floats) -> Floats:
-        density = self._cached(self._density)
-        parts = chunks(len(queries), 2**20 if queries.shape[1] == 1 else 2**14)
-        batches = ((p, density.at(queries[p], self.n_jobs)[:, 0]) for p in parts)
+        """Return the log density at queries that are already encoded as numbers."""
+        density = self._cached(self._build_density)
+        batch_size = 2**20 if queries.shape[1] == 1 else 2**14
+        batches = (
+            (batch, density.evaluate(queries[batch], self.n_jobs)[:, 0])
+            for batch in chunks(len(queries), batch_size)
+        )
         return collect(batches, (len(queries),), self.verbose)
 
-    def _interval(
-        self, request: Request, plan: Plan, log_volumes: Floats, *widths: float
+    def _compute_interval(
+        self,
+        request: Request,
+        plan: ResamplingPlan,
+        log_volumes: Floats,
+        adaptivity: float = 0.0,
+        n_neighbors: float = 1.0,
     ) -> ConfidenceInterval:
-        """``widths`` are the last fields of `DensityBand`."""
-        if (n := len(self._rows.points)) < 2 * plan.run:
+        """Return the density and its interval. `DensityBand` describes the inputs."""
+        n_rows = len(self._rows.points)
+        if n_rows < 2 * plan.block_length:
             raise ValueError(
-                f"An interval from runs of about {plan.run:.0f} rows needs at least "
-                f"twice as many; got n_samples={n}. Use shorter blocks."
+                f"An interval from runs of about {plan.block_length:.0f} rows needs at "
+                f"least twice as many; got n_samples={n_rows}. Use shorter blocks."
             )
         weights = self._rows.sample.weights
-        band = DensityBand(self._density, log_volumes, weights, plan, request, *widths)
-        (low, high), log_density = band.bounds(), self._log_density(request.queries)
+        band = DensityBand(
+            self._build_density,
+            log_volumes,
+            weights,
+            plan,
+            request,
+            adaptivity,
+            n_neighbors,
+        )
+        low, high = band.bounds()
+        log_density = self._log_density(request.queries)
+        # Outside the bounds, the density is known to be zero.
         high[np.isinf(log_density)] = 0.0
         return around(np.exp(log_density), low, high)

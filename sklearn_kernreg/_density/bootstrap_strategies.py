@@ -23,36 +23,40 @@ from .._support.reporting import warn
 from .._support.types import Floats
 from .criteria import Criterion, DensityCriteria
 from .dependence import automatic_block_lengths
-from .pilots import Pilot, check_pilot, pilot_bandwidths, sharper_pilot
+from .pilots import Pilot, check_pilot, cross_validated_pilot, pilot_bandwidths
 from .search import find_minimum, rounding_steps
 
 
 class _Bootstrap(LimitedStrategy):
+    """Base class of the strategies that minimise a smoothed bootstrap's MISE."""
+
     tasks = ("density",)
     pilot: Pilot
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Minimise the bootstrap's mean integrated squared error."""
-        criteria = DensityCriteria.of(problem)
-        found = self._search(problem, criteria)
-        keep_result(self, found)
-        # Rounded values are the usual cause, and have a warning of their own.
-        if not found.success and all(found.bandwidth >= rounding_steps(problem) / 2):
+        criteria = DensityCriteria.from_problem(problem)
+        result = self._search(problem, criteria)
+        keep_result(self, result)
+        # Rounded values are the usual cause of failure, and have their own warning.
+        if not result.success and all(result.bandwidth >= rounding_steps(problem) / 2):
             warn(
                 f"{self!r} found no minimum of its criterion, so the bandwidth is the "
-                f"better end of its range: {found.bandwidth}. Check the pilot.",
+                f"better end of its range: {result.bandwidth}. Check the pilot.",
                 ConvergenceWarning,
             )
-        return found.bandwidth
+        return result.bandwidth
 
     def _search(
         self, problem: BandwidthProblem, criteria: DensityCriteria
     ) -> SearchResult:
+        """Set ``pilot_``, and return the minimum of the MISE."""
         self.pilot_ = pilot_bandwidths(criteria, self.pilot)
         return find_minimum(problem, self._mise(criteria))
 
     @abstractmethod
-    def _mise(self, criteria: DensityCriteria) -> Criterion: ...
+    def _mise(self, criteria: DensityCriteria) -> Criterion:
+        """Return this bootstrap's MISE at ``pilot_``, and store any block length."""
 
     def _check_parameters(self) -> None:
         check_pilot(self.pilot)
@@ -113,12 +117,13 @@ class SmoothedBootstrap(_Bootstrap):
     def _search(
         self, problem: BandwidthProblem, criteria: DensityCriteria
     ) -> SearchResult:
-        found = super()._search(problem, criteria)
+        result = super()._search(problem, criteria)
         if not is_option(self.pilot, ["checked"]):
-            return found
-        if (sharper := sharper_pilot(problem, criteria, found.bandwidth)) is None:
-            return found
-        self.pilot_ = np.where(np.isnan(problem.fixed), sharper, self.pilot_)
+            return result
+        narrower_pilot = cross_validated_pilot(problem, criteria, result.bandwidth)
+        if narrower_pilot is None:
+            return result
+        self.pilot_ = np.where(np.isnan(problem.fixed), narrower_pilot, self.pilot_)
         return find_minimum(problem, self._mise(criteria))
 
     def _mise(self, criteria: DensityCriteria) -> Criterion:
@@ -139,7 +144,8 @@ class StationaryBootstrap(_Bootstrap):
     restart_probability : float or "auto", default=0.05
         One over the mean length of a run. ``"auto"`` is Politis and White's rule.
     pilot : {"plugin", "normal"}, float or list of float, default="plugin"
-        As for `SmoothedBootstrap`, whose check needs independent rows.
+        The pilot bandwidth, as in `SmoothedBootstrap`. Its ``"checked"`` is not
+        offered, since that needs independent rows.
     check_size : bool, default=True
         Whether to refuse several columns on which the search could take hours.
 
@@ -177,11 +183,11 @@ class StationaryBootstrap(_Bootstrap):
         self.check_size = check_size
 
     def _mise(self, criteria: DensityCriteria) -> Criterion:
-        restart = self.restart_probability
-        if isinstance(restart, str):
-            self.restart_probability_ = 1 / automatic_block_lengths(criteria.points)[0]
+        if isinstance(self.restart_probability, str):
+            mean_length, _ = automatic_block_lengths(criteria.points)
+            self.restart_probability_ = 1 / mean_length
         else:
-            self.restart_probability_ = float(restart)
+            self.restart_probability_ = float(self.restart_probability)
         return criteria.stationary_mise(self.pilot_, self.restart_probability_)
 
     def _check_parameters(self) -> None:
@@ -201,7 +207,8 @@ class MovingBlocksBootstrap(_Bootstrap):
         The rows in a run, which need not divide the series. ``"auto"`` is Politis and
         White's rule.
     pilot : {"plugin", "normal"}, float or list of float, default="plugin"
-        As for `SmoothedBootstrap`, whose check needs independent rows.
+        The pilot bandwidth, as in `SmoothedBootstrap`. Its ``"checked"`` is not
+        offered, since that needs independent rows.
     check_size : bool, default=True
         Whether to refuse several columns on which the search could take hours.
 
@@ -240,7 +247,7 @@ class MovingBlocksBootstrap(_Bootstrap):
 
     def _mise(self, criteria: DensityCriteria) -> Criterion:
         if isinstance(self.block_length, str):
-            self.block_length_ = automatic_block_lengths(criteria.points)[1]
+            _, self.block_length_ = automatic_block_lengths(criteria.points)
         else:
             self.block_length_ = int(self.block_length)
         check_block_length(self.block_length_, len(criteria.points))

@@ -21,16 +21,17 @@ from .._support.reporting import warn
 from .._support.types import Floats
 from . import intervals
 from .base import DensityEstimator
-from .prediction import Density, unrolled
+from .prediction import FixedBandwidthDensity, drop_periodicity
 from .problem import DensityProblem
 
 
 class BootstrapKDE(DensityEstimator):
-    """A Gaussian kernel density estimate whose bandwidths choose themselves.
+    """A Gaussian kernel density estimate with automatic bandwidth selection.
 
     It stands in for scikit-learn's ``KernelDensity``, with one bandwidth per column.
     Columns are numbers, dates or durations; the last two count in days. For skewed
-    values, spikes beside plains or correlated columns, `AdaptiveKDE` does better.
+    values, narrow peaks beside flat regions, or correlated columns, `AdaptiveKDE` does
+    better.
 
     Parameters
     ----------
@@ -106,7 +107,7 @@ class BootstrapKDE(DensityEstimator):
     def fit(
         self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
     ) -> BootstrapKDE:
-        """Choose the bandwidths, and keep the rows.
+        """Choose the bandwidths, and store the rows.
 
         Parameters
         ----------
@@ -132,10 +133,10 @@ class BootstrapKDE(DensityEstimator):
                 self, request, data.sample, make_problem, usable=usable
             )
             sample, _ = arrange_rows(data.sample, request.strategy, data.merge_copies)
-            self._keep_choice(sample, chooser.choose(sample))
-            binned = should_bin(self.algorithm, unrolled(sample))
+            self._store_choice(sample, chooser.choose(sample))
+            binned = should_bin(self.algorithm, drop_periodicity(sample))
             self.algorithm_ = "binned" if binned else "exact"
-            self._keep_time_order(data.sample)
+            self._restore_row_order(data.sample)
         return self
 
     def confidence_interval(
@@ -147,7 +148,7 @@ class BootstrapKDE(DensityEstimator):
         n_resamples: int = 999,
         random_state: Any = None,
     ) -> ConfidenceInterval:
-        """A range for the true density, built around a bias-corrected estimate.
+        """Return a confidence interval for the density, with a bias correction.
 
         Parameters
         ----------
@@ -175,44 +176,60 @@ class BootstrapKDE(DensityEstimator):
         """
         check.check_option("method", method, ["bootstrap", "subsampling"])
         queries = self._encode(X)
-        asked = confidence_level, simultaneous, n_resamples, random_state
-        request = read_request(self, queries, *asked, bootstrap=True)
-        n = len(self._rows.points)
-        if method == "subsampling":
-            plan = intervals.subsampling_plan(n_resamples, n, shuffle=self._is_sorted())
-        else:
-            plan = intervals.bootstrap_plan(
-                self.selector_, self._rows.points, n_resamples
-            )
-        widths = np.minimum(self.bandwidth_, self._folding.flat)
-        return self._interval(
-            request, plan, np.full(len(queries), np.log(widths).sum())
+        request = read_request(
+            self,
+            queries,
+            confidence_level,
+            simultaneous,
+            n_resamples,
+            random_state,
+            bootstrap=True,
         )
+        points = self._rows.points
+        if method == "subsampling":
+            plan = intervals.subsampling_plan(
+                n_resamples, len(points), shuffle=self._has_sorted_column()
+            )
+        else:
+            plan = intervals.bootstrap_plan(self.selector_, points, n_resamples)
+        widths = np.minimum(self.bandwidth_, self._folding.uniform_bandwidth)
+        log_volumes = np.full(len(queries), np.log(widths).sum())
+        return self._compute_interval(request, plan, log_volumes)
 
-    def _keep_time_order(self, given: Sample) -> None:
+    def _restore_row_order(self, original: Sample) -> None:
         """Store the rows as they came, for subsampling, unless copies were merged."""
         if self.algorithm_ == "binned":
-            # The search has sorted the rows, which is most of the work of binning them.
-            self._cached(self._density)
-        if len(given) == len(self._rows.points):
+            # Bin the rows while the search still has them sorted, since sorting is most
+            # of that work.
+            self._cached(self._build_density)
+        if len(original) == len(self._rows.points):
             self._rows = replace(
-                self._rows, points=given.points, weights=given.row_weights
+                self._rows, points=original.points, weights=original.row_weights
             )
-        in_order = self.selector_ is not None and self.selector_.uses_row_order
-        if in_order and self._is_sorted():
+        uses_row_order = self.selector_ is not None and self.selector_.uses_row_order
+        if uses_row_order and self._has_sorted_column():
             warn(
                 f"The rows are sorted, but {self.selector_!r} reads their order as "
                 "time. Pass them in the order observed, or use SmoothedBootstrap()."
             )
 
-    def _is_sorted(self) -> bool:
-        columns = [x for x in self._rows.points.T if x[0] != x[-1]]
-        return len(self._rows.points) > 5 and any(
-            is_sorted(x) or is_sorted(x[::-1]) for x in columns
-        )
+    def _has_sorted_column(self, min_rows: int = 6) -> bool:
+        """Return whether a column that varies is sorted, in either direction.
 
-    def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Density:
+        Fewer than ``min_rows`` rows could well be in order by chance.
+        """
+        points = self._rows.points
+        if len(points) < min_rows:
+            return False
+        columns = [x for x in points.T if x[0] != x[-1]]
+        return any(is_sorted(x) or is_sorted(x[::-1]) for x in columns)
+
+    def _build_density(
+        self, factor: float = 1.0, targets: Floats | None = None
+    ) -> FixedBandwidthDensity:
         sample = self._rows.sample
-        sample = sample if targets is None else sample.with_y(targets)
+        if targets is not None:
+            sample = sample.with_y(targets)
+        bandwidth = factor * self._rows.bandwidth
         binned = self.algorithm_ == "binned"
-        return Density(sample, factor * self._rows.bandwidth, self._folding, binned)
+        return FixedBandwidthDensity(sample, bandwidth, self._folding, binned)

@@ -1,7 +1,7 @@
-"""Keeping a density within its limits: reflected at bounds, and wrapped on circles.
+"""Boundary correction for densities, by reflection at bounds and wrapping on circles.
 
-The mass beyond a limit is folded back. So the density at a point is the sum of the
-unlimited one over the point's *images*, which are the places that fold onto it.
+The mass beyond a limit is folded back. This is the method of images: the density at a
+point is the sum of the unbounded density over all the points that fold onto it.
 """
 
 from collections.abc import Callable
@@ -14,82 +14,124 @@ from .._support.types import Floats, Indices, Mask
 
 @dataclass(frozen=True)
 class Folding:
-    """``bounds`` has shape (d, 2). Those of a column that ``wraps`` are one turn."""
+    """The support of a density, and the reflections and wraps that keep mass in it.
+
+    Attributes
+    ----------
+    bounds : ndarray of shape (n_features, 2)
+        The lower and upper limit of each column, which are infinite at an open end. For
+        a periodic column they span one period.
+    is_periodic : ndarray of bool, shape (n_features,)
+        Whether each column wraps around, instead of reflecting.
+    """
 
     bounds: Floats
-    wraps: Mask
+    is_periodic: Mask
 
     @classmethod
-    def of_periods(cls, periods: Floats) -> "Folding":
-        """With no bounds but the turns of the columns that have a finite period."""
-        wraps = np.isfinite(periods)
-        return cls(np.column_stack([np.where(wraps, 0.0, -np.inf), periods]), wraps)
+    def from_periods(cls, periods: Floats) -> "Folding":
+        """Return a folding that wraps the columns of finite period, and bounds none."""
+        is_periodic = np.isfinite(periods)
+        low = np.where(is_periodic, 0.0, -np.inf)
+        return cls(np.column_stack([low, periods]), is_periodic)
 
     @property
     def lengths(self) -> Floats:
+        """The distance between each column's limits, which may be infinite."""
         return self.bounds[:, 1] - self.bounds[:, 0]
 
     @property
-    def flat(self) -> Floats:
-        """Between two limits, a kernel this wide is already flat to 1e-19."""
-        return np.where(self.wraps, 1.5, 3.0) * self.lengths
+    def uniform_bandwidth(self) -> Floats:
+        """The bandwidth in each column at which a folded kernel is uniform to 1e-19."""
+        return np.where(self.is_periodic, 1.5, 3.0) * self.lengths
 
-    def holds(self, points: Floats) -> Mask:
+    def contains(self, points: Floats) -> Mask:
+        """Return whether each row of ``points`` lies within all the limits."""
         low, high = self.bounds.T
         return np.asarray(((low <= points) & (points <= high)).all(axis=1))
 
-    def folded(self, points: Floats) -> Floats:
-        """The points within the limits. Those that are, stay as they are."""
-        if np.isinf(self.bounds).all() or (inside := self.holds(points)).all():
+    def fold(self, points: Floats) -> Floats:
+        """Return the points, with those outside the limits reflected or wrapped in."""
+        if np.isinf(self.bounds).all():
             return points
-        moved, points = points[~inside], points.copy(order="K")
-        for x, (low, high), wraps in zip(moved.T, self.bounds, self.wraps, strict=True):
+        inside = self.contains(points)
+        if inside.all():
+            return points
+        outside_points = points[~inside]
+        for column, x in enumerate(outside_points.T):
+            low, high = self.bounds[column]
             if np.isfinite(high - low):
-                x[:] = low + (x - low) % ((1 if wraps else 2) * (high - low))
+                x[:] = low + (x - low) % self._image_period(column)
             x[:] = np.where(x > high, 2 * high - x, np.where(x < low, 2 * low - x, x))
-        points[~inside] = moved.clip(*self.bounds.T)
-        return points
+        folded = points.copy(order="K")
+        folded[~inside] = outside_points.clip(*self.bounds.T)
+        return folded
 
-    def mirrors(self, column: int, bandwidth: float) -> list[tuple[float, float]]:
-        """The maps ``x -> sign x + shift`` from a point to its images, itself first."""
+    def image_maps(
+        self, column: int, bandwidth: float, cutoff: float = 9
+    ) -> list[tuple[float, float]]:
+        """Return the ``(sign, shift)`` of each map from a value to one of its images.
+
+        The image of x is ``sign * x + shift``, and the identity comes first. Between
+        two limits the images never end, so they are listed out to at least ``cutoff``
+        bandwidths.
+        """
         low, high = self.bounds[column]
         if not np.isfinite(high - low):
             ends = [end for end in (low, high) if np.isfinite(end)]
             return [(1.0, 0.0)] + [(-1.0, 2 * end) for end in ends]
-        period = (1 if self.wraps[column] else 2) * (high - low)
-        count = int(9 * bandwidth / period + 0.5) + 1
-        turns = sorted(range(-count, count + 1), key=abs)
-        shifted = [(1.0, k * period) for k in turns]
-        reflected = [(-1.0, 2 * low + shift) for _, shift in shifted]
-        return shifted if self.wraps[column] else shifted + reflected
+        period = self._image_period(column)
+        n_periods = int(cutoff * bandwidth / period + 0.5) + 1
+        multiples = sorted(range(-n_periods, n_periods + 1), key=abs)
+        translations = [(1.0, multiple * period) for multiple in multiples]
+        if self.is_periodic[column]:
+            return translations
+        reflections = [(-1.0, 2 * low + shift) for _, shift in translations]
+        return translations + reflections
 
-    def images(
-        self, points: Floats, bandwidth: Floats, reach: float
+    def nearby_images(
+        self, points: Floats, bandwidth: Floats, cutoff: float
     ) -> tuple[Indices, Floats]:
-        """Whose they are, and the images within ``reach`` bandwidths of the limits.
+        """Return the images of the points within ``cutoff`` bandwidths of the support.
 
-        The points themselves are not among them.
+        Returns
+        -------
+        sources : ndarray of int, shape (n_images,)
+            The row of ``points`` that each image comes from.
+        images : ndarray of shape (n_images, n_features)
+            The images, which do not include the points themselves.
         """
-        owners, squares, n = np.arange(len(points)), np.zeros(len(points)), len(points)
+        n_points = len(points)
+        sources = np.arange(n_points)
+        squared_distances = np.zeros(n_points)
         for column in np.flatnonzero(np.isfinite(self.bounds).any(axis=1)).tolist():
-            signs, shifts = np.transpose(self.mirrors(column, bandwidth[column]))
+            signs, shifts = np.transpose(self.image_maps(column, bandwidth[column]))
             x = signs[:, None] * points[:, column] + shifts[:, None]
-            outside = np.abs(x - x.clip(*self.bounds[column])) / bandwidth[column]
-            squares = squares + outside.clip(max=reach) ** 2
-            near = squares < reach**2
-            near[0] = True
-            rows = np.nonzero(near)[1]
-            points, owners, squares = points[rows], owners[rows], squares[near]
-            points[:, column] = x[near]
-        return owners[n:], points[n:]
+            distances = np.abs(x - x.clip(*self.bounds[column])) / bandwidth[column]
+            squared_distances = squared_distances + distances.clip(max=cutoff) ** 2
+            is_near = squared_distances < cutoff**2
+            # The identity is always kept, so the points themselves stay in front.
+            is_near[0] = True
+            rows = np.nonzero(is_near)[1]
+            sources = sources[rows]
+            squared_distances = squared_distances[is_near]
+            points = points[rows]
+            points[:, column] = x[is_near]
+        return sources[n_points:], points[n_points:]
 
-    def mass_up_to(
+    def folded_cdf(
         self, column: int, bandwidth: float, x: Floats, cdf: Callable[[Floats], Floats]
     ) -> Floats:
-        """The mass that a distribution function, folded, has from the bound to x."""
-        start = self.bounds[column, :1].reshape(*[1] * x.ndim)
+        """Return the mass between the lower limit and ``x``, once ``cdf`` is folded."""
+        low = np.full((1,) * x.ndim, self.bounds[column, 0])
         masses = (
-            sign * (cdf(sign * x + shift) - cdf(sign * start + shift))
-            for sign, shift in self.mirrors(column, bandwidth)
+            sign * (cdf(sign * x + shift) - cdf(sign * low + shift))
+            for sign, shift in self.image_maps(column, bandwidth)
         )
         return np.asarray(sum(masses))
+
+    def _image_period(self, column: int) -> float:
+        """Return the distance at which images repeat, in a column with two limits."""
+        low, high = self.bounds[column]
+        length: float = high - low
+        return length if self.is_periodic[column] else 2 * length

@@ -1,4 +1,4 @@
-"""Selectors for the density of a single column."""
+"""Bandwidth strategies for the density of a single column."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ from .search import find_minimum, search_range
 
 
 class _OneColumn(BandwidthStrategy):
+    """Base class of the strategies that accept only a density of one column."""
+
     tasks = ("density",)
 
     def select(self, problem: BandwidthProblem) -> Floats:
@@ -26,15 +28,17 @@ class _OneColumn(BandwidthStrategy):
         return result_or_fallback(self, problem, self._search(problem))
 
     @abstractmethod
-    def _search(self, problem: BandwidthProblem) -> SearchResult: ...
+    def _search(self, problem: BandwidthProblem) -> SearchResult:
+        """Return the bandwidth, with ``success`` false if there is no minimum."""
 
     def _check_task(self, problem: BandwidthProblem) -> None:
         super()._check_task(problem)
-        if (count := len(problem.fixed)) > 1:
+        n_columns = len(problem.fixed)
+        if n_columns > 1:
             raise ValueError(
                 f"{type(self).__name__} is for a density of one column, but X has "
-                f"{count}. Use CrossValidation, SmoothedBootstrap, StationaryBootstrap "
-                "or MovingBlocksBootstrap."
+                f"{n_columns}. Use CrossValidation, SmoothedBootstrap, "
+                "StationaryBootstrap or MovingBlocksBootstrap."
             )
 
 
@@ -85,11 +89,11 @@ class PenalizedCV(_OneColumn):
         self.gap = gap
 
     def _search(self, problem: BandwidthProblem) -> SearchResult:
-        found = problem.leaving_out(self.gap).minimize()
+        result = problem.leaving_out(self.gap).minimize()
         rho = autocorrelations(problem.values(0), 1)[1]
         penalty = (0.8 * np.exp(7.9 * rho) - 1) * problem.n_samples**-0.3 / 100
         self.factor_ = float(1 + penalty)
-        return found._replace(bandwidth=found.bandwidth * self.factor_)
+        return result._replace(bandwidth=result.bandwidth * self.factor_)
 
     def _check_parameters(self) -> None:
         check_count("gap", self.gap, 0)
@@ -132,11 +136,11 @@ class ModifiedCV(_OneColumn):
 
     @property
     def uses_row_order(self) -> bool:
-        """True with a gap."""
+        """Whether the order of the rows matters, which it does with a gap."""
         return is_integer(self.gap) and bool(self.gap > 0)
 
     def _search(self, problem: BandwidthProblem) -> SearchResult:
-        criteria = DensityCriteria.of(problem.leaving_out(self.gap))
+        criteria = DensityCriteria.from_problem(problem.leaving_out(self.gap))
         criterion = criteria.modified_cross_validation(self.gap)
         return find_minimum(problem, criterion, first=True)
 
@@ -184,27 +188,43 @@ class PlugIn(_OneColumn):
         self.pilot = pilot
 
     def _search(self, problem: BandwidthProblem) -> SearchResult:
-        criteria, factor = DensityCriteria.of(problem), 1 + isinstance(self.pilot, str)
-        self.pilot_ = factor * pilot_bandwidths(criteria, self.pilot)
-        pilot = self.pilot_[0]
-        second, third = (
-            2 * criteria.roughness(k, pilot, False)
-            - criteria.roughness(k, pilot * 2**0.5, False)
-            for k in (2, 3)
-        )
-        variance, unit = 1 / (2 * np.sqrt(np.pi) * criteria.size), criteria.units[0]
+        criteria = DensityCriteria.from_problem(problem)
+        self.pilot_ = pilot_bandwidths(criteria, self.pilot)
+        if isinstance(self.pilot, str):
+            self.pilot_ = 2 * self.pilot_
+        # Lengths are in the column's unit until the result is built.
+        unit = criteria.units[0]
+        i2 = _bias_corrected_roughness(criteria, 2, self.pilot_[0])
+        i3 = _bias_corrected_roughness(criteria, 3, self.pilot_[0])
+        variance = 1 / (2 * np.sqrt(np.pi) * criteria.effective_size)
         h = 0.0
-        if second > 0:
-            h = (variance / second) ** 0.2
-            h += 3 * third * h**3 / (20 * second)
+        if i2 > 0:
+            h = (variance / i2) ** 0.2
+            h += 3 * i3 * h**3 / (20 * i2)
         low, high = (end[0] / unit for end in search_range(problem))
-        found = 0 < h <= high
-        ends = (h / 5, 2 * h) if found else (low, high)
-        grid = np.append(np.geomspace(ends[0], ends[1], 100), h or low)
-        values = (variance / grid + second * grid**4 / 4 - third * grid**6 / 8) / unit
-        curve = np.column_stack([grid * unit, values])[:-1]
-        bandwidth, loss = np.array([h * unit]), float(values[-1])
-        return SearchResult(bandwidth, loss, curve, 0, np.array([False]), bool(found))
+        success = bool(0 < h <= high)
+        if success:
+            grid = np.geomspace(h / 5, 2 * h, 100)
+        else:
+            grid = np.geomspace(low, high, 100)
+        # The last point gives the loss, and is not part of the curve.
+        grid = np.append(grid, h or low)
+        mise = (variance / grid + i2 * grid**4 / 4 - i3 * grid**6 / 8) / unit
+        return SearchResult(
+            bandwidth=np.array([h * unit]),
+            loss=float(mise[-1]),
+            curve=np.column_stack([grid * unit, mise])[:-1],
+            n_evaluations=0,
+            at_lower_bound=np.array([False]),
+            success=success,
+        )
 
     def _check_parameters(self) -> None:
         check_pilot(self.pilot)
+
+
+def _bias_corrected_roughness(criteria: DensityCriteria, k: int, pilot: float) -> float:
+    """Return ``I_k``, extrapolated from two pilots to cancel its leading bias."""
+    narrow = criteria.roughness(k, pilot, include_diagonal=False)
+    wide = criteria.roughness(k, pilot * 2**0.5, include_diagonal=False)
+    return 2 * narrow - wide

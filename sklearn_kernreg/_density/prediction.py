@@ -1,4 +1,4 @@
-"""A kernel density estimate, folded into its limits."""
+"""Evaluating and sampling a Gaussian kernel density estimate of fixed bandwidth."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,25 +27,40 @@ from .._support.threads import chunks, map_in_order
 from .._support.types import Batches, Floats, Indices
 from .folding import Folding
 
-# An image whose share of a density is below exp(-30) is left out.
-_NEGLIGIBLE = 30.0
+
+class DensityEstimate(Protocol):
+    """The interface through which an estimator queries its fitted density."""
+
+    def evaluate(self, queries: Floats, n_jobs: int | None) -> Floats:
+        """Return the log density, then the kernel-weighted mean of each target.
+
+        The shape is (n_queries, 1 + n_targets).
+        """
+
+    def cdf(self, queries: Floats, n_jobs: int | None) -> Batches:
+        """Return batches of the probability that no column exceeds the query's."""
+
+    def sample(self, n_samples: int, rng: np.random.RandomState) -> Floats:
+        """Return independent draws, of shape (n_samples, n_features)."""
 
 
-class Estimate(Protocol):
-    """What an estimator asks of its density. `Density` describes the answers."""
+class FixedBandwidthDensity:
+    """A `DensityEstimate` with the same Gaussian kernel at every row.
 
-    def at(self, queries: Floats, n_jobs: int | None) -> Floats: ...
-
-    def cdf(self, queries: Floats, n_jobs: int | None) -> Batches: ...
-
-    def sample(self, count: int, rng: np.random.RandomState) -> Floats: ...
-
-
-class Density:
-    """If the sample has any y, `at` averages them.
-
-    ``root`` is the Cholesky factor of the kernel's correlation, if it has any. Only
-    `at` heeds it. A table that is to be ``binned`` is so only where that pays.
+    Parameters
+    ----------
+    sample : Sample
+        The rows. Any y holds the targets that `evaluate` averages.
+    bandwidth : ndarray of shape (n_features,)
+        The kernel's standard deviation in each column.
+    folding : Folding
+        The bounds and periods into which the mass is folded.
+    binned : bool
+        Whether to bin the rows. Several columns are binned only if their grid is small.
+    correlation_cholesky : ndarray of shape (n_features, n_features), default=None
+        The Cholesky factor of the kernel's correlation. `cdf` and `sample` ignore it.
+    thresholds : AlgorithmThresholds, default=None
+        The sizes that decide whether a grid is small.
     """
 
     def __init__(
@@ -54,163 +69,213 @@ class Density:
         bandwidth: Floats,
         folding: Folding,
         binned: bool,
-        root: Floats | None = None,
+        correlation_cholesky: Floats | None = None,
         thresholds: AlgorithmThresholds | None = None,
     ) -> None:
-        sample = unrolled(sample)
+        sample = drop_periodicity(sample)
         if sample.kinds.is_line and not sample.y.size:
-            sample = _sorted(sample)
-        self._points, self._weights = sample.points, sample.weights
-        self._folding, self._root = folding, root
-        self._bandwidth = bandwidth = np.minimum(bandwidth, folding.flat)
-        self._total, self._width = sample.total_weight, 1 + sample.y.shape[1]
-        self._log_divisor = np.log(bandwidth * np.sqrt(2 * np.pi)).sum() + np.log(
-            self._total
-        )
-        # Correlation makes the kernel reach up to this many times as far.
-        self._stretch = 1.0
-        if root is not None:
-            self._log_divisor += np.log(root.diagonal()).sum()
-            self._stretch = float(np.linalg.norm(root, 2))
-            sample = replace(sample, points=self._rounded(sample.points))
-            bandwidth = np.ones(len(root))
+            sample = _sort_single_column(sample)
+        bandwidth = np.minimum(bandwidth, folding.uniform_bandwidth)
+        self._points = sample.points
+        self._weights = sample.weights
+        self._total_weight = sample.total_weight
+        self._n_outputs = 1 + sample.y.shape[1]
+        self._bandwidth = bandwidth
+        self._folding = folding
+        self._cholesky = correlation_cholesky
+        log_kernel_volume = np.log(bandwidth * np.sqrt(2 * np.pi)).sum()
+        self._log_normaliser = log_kernel_volume + np.log(self._total_weight)
+        # Correlation makes the kernel extend up to this many times as far.
+        self._max_stretch = 1.0
+        if correlation_cholesky is not None:
+            self._log_normaliser += np.log(correlation_cholesky.diagonal()).sum()
+            self._max_stretch = float(np.linalg.norm(correlation_cholesky, 2))
+            sample = replace(sample, points=self._whiten(sample.points))
+            bandwidth = np.ones(len(correlation_cholesky))
         if binned and len(bandwidth) > 1:
             binned = has_small_grid(sample, bandwidth, thresholds)
         self._sums = cast(Means, smoother(sample, bandwidth, LocalModel(), binned))
 
-    def at(self, queries: Floats, n_jobs: int | None) -> Floats:
-        """The log density, then the kernel-weighted means of y: (m, 1 + k)."""
-        found = np.zeros((len(queries), self._width))
-        found[:, 0] = -np.inf
-        self.add_to(found, queries, n_jobs)
-        return found
+    def evaluate(self, queries: Floats, n_jobs: int | None) -> Floats:
+        """Return the log density and the targets' means: (n_queries, 1 + n_targets)."""
+        values = np.zeros((len(queries), self._n_outputs))
+        values[:, 0] = -np.inf
+        self.add_to(values, queries, n_jobs)
+        return values
 
     def add_to(
         self,
-        found: Floats,
+        values: Floats,
         queries: Floats,
         n_jobs: int | None,
-        share: float = 1.0,
-        negligible: float = _NEGLIGIBLE,
+        mixture_weight: float = 1.0,
+        log_tolerance: float = -30.0,
     ) -> None:
-        """Add a ``share`` of this density to the answers of `at` for another.
+        """Add this density, as one component of a mixture, to ``values`` in place.
 
-        An image is left out if it adds less than ``exp(-negligible)`` of what is there.
+        Parameters
+        ----------
+        values : ndarray of shape (n_queries, 1 + n_targets)
+            The result of `evaluate` for the components so far.
+        queries : ndarray of shape (n_queries, n_features)
+            The queries. Nothing is added for those outside the bounds.
+        n_jobs : int or None
+            The number of workers.
+        mixture_weight : float, default=1.0
+            The factor on this density.
+        log_tolerance : float, default=-30.0
+            An image of a query is skipped if it would add less than
+            ``exp(log_tolerance)`` times the density so far.
         """
-        inside = np.flatnonzero(self._folding.holds(queries))
-        queries, log_factor = queries[inside], np.log(share) - self._log_divisor
-        mirrors = map(self._folding.mirrors, range(queries.shape[1]), self._bandwidth)
-        for turn, mirror in enumerate(product(*mirrors)):
-            sign, shift = np.transpose(mirror)
-            images, rows = sign * queries + shift if turn else queries, inside
-            if is_added := turn or not np.isneginf(found[:, 0]).all():
-                near = self._most(images) + log_factor > found[inside, 0] - negligible
-                images, rows = images[near], inside[near]
+        inside = np.flatnonzero(self._folding.contains(queries))
+        queries = queries[inside]
+        log_factor = np.log(mixture_weight) - self._log_normaliser
+        maps_by_column = [
+            self._folding.image_maps(column, bandwidth)
+            for column, bandwidth in enumerate(self._bandwidth)
+        ]
+        for index, image_map in enumerate(product(*maps_by_column)):
+            is_identity = index == 0
+            signs, shifts = np.transpose(image_map)
+            images = queries if is_identity else signs * queries + shifts
+            rows = inside
+            is_first = is_identity and np.isneginf(values[:, 0]).all()
+            if not is_first:
+                upper_bound = self._max_log_kernel_sum(images) + log_factor
+                matters = upper_bound > values[inside, 0] + log_tolerance
+                images = images[matters]
+                rows = inside[matters]
             if len(rows):
-                new = self._unfolded(images, n_jobs)
-                new[:, 0] += log_factor
-                found[rows] = _joined(found[rows], new) if is_added else new
+                added = self._evaluate_unfolded(images, n_jobs)
+                added[:, 0] += log_factor
+                values[rows] = (
+                    added if is_first else _add_densities(values[rows], added)
+                )
 
     def cdf(self, queries: Floats, n_jobs: int | None) -> Batches:
-        """Batches of the probability that every column is at most the query's."""
+        """Return batches of the probability that no column exceeds the query's."""
         queries = queries.clip(*self._folding.bounds.T)
         if queries.shape[1] == 1:
-            size, cdf = 2**14, self._cdf_of_one_column
+            cdf = self._univariate_cdf
+            batch_size = 2**14
         else:
-            size, cdf = 64, self._joint_cdf
-        return map_in_order(
-            lambda part: (part, cdf(queries[part])), chunks(len(queries), size), n_jobs
-        )
+            cdf = self._joint_cdf
+            batch_size = 64
+        batches = chunks(len(queries), batch_size)
+        return map_in_order(lambda batch: (batch, cdf(queries[batch])), batches, n_jobs)
 
-    def sample(self, count: int, rng: np.random.RandomState) -> Floats:
-        rows = rng.choice(len(self._points), count, p=self._weights / self._total)
-        drawn = self._points[rows]
-        drawn += self._bandwidth * rng.standard_normal(drawn.shape)
-        return self._folding.folded(drawn)
+    def sample(self, n_samples: int, rng: np.random.RandomState) -> Floats:
+        """Return independent draws, of shape (n_samples, n_features)."""
+        probabilities = self._weights / self._total_weight
+        rows = rng.choice(len(self._points), n_samples, p=probabilities)
+        draws = self._points[rows]
+        draws += self._bandwidth * rng.standard_normal(draws.shape)
+        return self._folding.fold(draws)
 
-    def _unfolded(self, queries: Floats, n_jobs: int | None) -> Floats:
-        batches = self._sums.log_totals(self._rounded(queries), n_jobs)
-        return collect(batches, (len(queries), self._width))
+    def _evaluate_unfolded(self, queries: Floats, n_jobs: int | None) -> Floats:
+        """Return the log kernel sum and the targets' means, without any images."""
+        batches = self._sums.log_totals(self._whiten(queries), n_jobs)
+        return collect(batches, (len(queries), self._n_outputs))
 
-    def _rounded(self, points: Floats) -> Floats:
-        """The coordinates of the sums, in which a correlated kernel is round."""
-        if self._root is None:
+    def _whiten(self, points: Floats) -> Floats:
+        """Return coordinates in which a correlated kernel is a standard normal.
+
+        If the kernel is not correlated, the points are returned as they are.
+        """
+        if self._cholesky is None:
             return points
+        origin = self._points[len(self._points) // 2]
         with np.errstate(over="ignore"):
-            scaled = (points - self._points[len(self._points) // 2]) / self._bandwidth
-        return np.asarray(
-            np.einsum(
-                "is,ts->it", scaled.clip(-FARTHEST, FARTHEST), np.linalg.inv(self._root)
-            )
-        )
+            scaled = (points - origin) / self._bandwidth
+        scaled = scaled.clip(-FARTHEST, FARTHEST)
+        return np.asarray(np.einsum("is,ts->it", scaled, np.linalg.inv(self._cholesky)))
 
-    def _most(self, queries: Floats) -> Floats:
-        """A bound on the log of the total weight, from the nearest place of any row."""
-        if queries.shape[1] == 1 and self._width == 1:
+    def _max_log_kernel_sum(self, queries: Floats) -> Floats:
+        """Return an upper bound on the log kernel sum at each query.
+
+        It puts all the weight at the nearest row of a sorted column, or else at the
+        nearest point of the rows' bounding box.
+        """
+        if queries.shape[1] == 1 and self._n_outputs == 1:
             after = self._points[:, 0].searchsorted(queries[:, 0])
-            sides = self._points.take([after - 1, after], axis=0, mode="clip")
-            gap = np.abs(sides - queries).min(axis=0)
+            neighbours = self._points.take([after - 1, after], axis=0, mode="clip")
+            distances = np.abs(neighbours - queries).min(axis=0)
         else:
-            gap = np.abs(queries - queries.clip(*self._box))
+            distances = np.abs(queries - queries.clip(*self._bounding_box))
         with np.errstate(over="ignore"):
-            gap /= self._stretch * self._bandwidth
-        return np.asarray(
-            np.log(self._total) - (gap.clip(max=FARTHEST) ** 2).sum(1) / 2
-        )
-
-    def _fold(self, column: int, x: Floats, cdf: Callable[[Floats], Floats]) -> Floats:
-        return self._folding.mass_up_to(column, self._bandwidth[column], x, cdf)
+            distances /= self._max_stretch * self._bandwidth
+        squared_distances = (distances.clip(max=FARTHEST) ** 2).sum(axis=1)
+        return np.asarray(np.log(self._total_weight) - squared_distances / 2)
 
     @cached_property
-    def _box(self) -> tuple[Floats, Floats]:
+    def _bounding_box(self) -> tuple[Floats, Floats]:
         return self._points.min(axis=0), self._points.max(axis=0)
 
     @cached_property
-    def _mixture(self) -> tuple[NormalSupport, Indices, Floats]:
+    def _cell_moments(self) -> tuple[NormalSupport, Indices, Floats]:
+        """One column's grid, its cells, and the moments of the rows in each cell."""
         support = NormalSupport(self._points[:, 0], self._bandwidth[0])
         moments = np.zeros((1, support.n_cells, support.n_terms))
-        for part in chunks(len(self._points), 2**15):
-            rows = np.arange(part.start, part.stop)
-            share = np.full((1, len(rows)), 1 / self._total)
-            cells, spread = support.spread(rows, self._weights[part], share)
-            moments[:, cells] += spread
+        batch_size = 2**15
+        for batch in chunks(len(self._points), batch_size):
+            rows = np.arange(batch.start, batch.stop)
+            shares = np.full((1, len(rows)), 1 / self._total_weight)
+            cells, batch_moments = support.spread(rows, self._weights[batch], shares)
+            moments[:, cells] += batch_moments
         return support, np.arange(support.n_cells), moments
 
-    def _cdf_of_one_column(self, queries: Floats) -> Floats:
-        support, cells, moments = self._mixture
+    def _folded_cdf(
+        self, column: int, x: Floats, cdf: Callable[[Floats], Floats]
+    ) -> Floats:
+        return self._folding.folded_cdf(column, self._bandwidth[column], x, cdf)
+
+    def _univariate_cdf(self, queries: Floats) -> Floats:
+        support, cells, moments = self._cell_moments
         mixture = Mixtures(cells, moments)
-        return self._fold(0, queries[:, 0], lambda t: support.cdf(mixture, t[None])[0])
+        return self._folded_cdf(
+            0, queries[:, 0], lambda t: support.cdf(mixture, t[None])[0]
+        )
 
     def _joint_cdf(self, queries: Floats) -> Floats:
-        def factor(column: int, rows: slice) -> Floats:
-            x, h = self._points[rows, column], self._bandwidth[column]
-            at = queries[:, column, None]
+        """Return the mean over rows of the product of the columns' kernel CDFs."""
+
+        def column_cdf(column: int, rows: slice) -> Floats:
+            x = self._points[rows, column]
+            h = self._bandwidth[column]
             with np.errstate(over="ignore"):
-                return self._fold(column, at, lambda t: ndtr((t - x) / h))
+                return self._folded_cdf(
+                    column, queries[:, column, None], lambda t: ndtr((t - x) / h)
+                )
 
         sums = np.zeros(len(queries))
-        for rows in chunks(len(self._points), 1024):
-            tile = prod(factor(column, rows) for column in range(queries.shape[1]))
+        rows_per_tile = 1024
+        for rows in chunks(len(self._points), rows_per_tile):
+            tile = prod(column_cdf(column, rows) for column in range(queries.shape[1]))
             sums += tile @ self._weights[rows]
-        return sums / self._total
+        return sums / self._total_weight
 
 
-def unrolled(sample: Sample) -> Sample:
-    """With each circle laid out on a line, since it is images that close it."""
+def drop_periodicity(sample: Sample) -> Sample:
+    """Return the sample with periodic columns as ordinary ones, which images wrap."""
     return replace(sample, kinds=Kinds(LINE * len(sample.kinds)))
 
 
-def _joined(old: Floats, new: Floats) -> Floats:
-    """Two answers of `Density.at` as one."""
-    total = np.logaddexp(old[:, :1], new[:, :1])
-    if old.shape[1] == 1:
-        return np.asarray(total)
-    means = sum(np.exp(part[:, :1] - total) * part[:, 1:] for part in (old, new))
-    return np.hstack([total, means])
+def _add_densities(first: Floats, second: Floats) -> Floats:
+    """Return the log of the sum of two densities, and their targets' pooled means.
+
+    All three arrays are laid out as in `DensityEstimate.evaluate`.
+    """
+    log_total = np.logaddexp(first[:, :1], second[:, :1])
+    if first.shape[1] == 1:
+        return np.asarray(log_total)
+    means = sum(
+        np.exp(values[:, :1] - log_total) * values[:, 1:] for values in (first, second)
+    )
+    return np.hstack([log_total, means])
 
 
-def _sorted(sample: Sample) -> Sample:
-    """One column in order, so that answers do not depend on how its rows are kept."""
+def _sort_single_column(sample: Sample) -> Sample:
+    """Return the sample sorted, so that results do not depend on the stored order."""
     x = sample.points[:, 0]
     if sample.row_weights is None:
         return replace(sample, points=in_order(x)[:, None])

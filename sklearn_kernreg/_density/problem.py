@@ -19,7 +19,11 @@ from .search import find_minimum, rounding_steps
 
 
 class DensityProblem(BandwidthProblem):
-    """Its loss is least-squares cross-validation, ``integral f^2 - 2 mean f_-i``."""
+    """The choice of a density's bandwidths by least-squares cross-validation.
+
+    The loss is ``integral f^2 - 2 mean f_-i(x_i)``, where ``f`` is the estimate and
+    ``f_-i`` leaves out row i.
+    """
 
     task = "density"
 
@@ -38,7 +42,8 @@ class DensityProblem(BandwidthProblem):
 
     @property
     def criteria(self) -> DensityCriteria:
-        return DensityCriteria.of(self)
+        """The bandwidth criteria of this problem's rows."""
+        return DensityCriteria.from_problem(self)
 
     def minimize(
         self, n_starts: int | str = "auto", shrinkage: float = 0.0
@@ -61,7 +66,10 @@ class DensityProblem(BandwidthProblem):
         return bagged_if_long(self, SmoothedBootstrap(pilot="checked"))
 
     def _accept(self, bandwidth: Floats) -> Floats:
-        """A kernel under half the rounding step would show the rounding as spikes."""
+        """Return the bandwidths, raised with a warning to half the rounding step.
+
+        A narrower kernel would show the rounding as spikes.
+        """
         steps = rounding_steps(self)
         for index in np.flatnonzero(bandwidth < steps / 2):
             warn(
@@ -72,17 +80,17 @@ class DensityProblem(BandwidthProblem):
         return np.maximum(bandwidth, steps / 2)
 
     def _least_rows(self, gap: int) -> int:
-        """The criterion pools its pairs, so one beyond the gap is enough."""
+        """Return the rows for one pair beyond the gap, since the loss pools pairs."""
         return gap + 2
 
     def _build_loss(self) -> Loss:
         return self._cross_validation()
 
     def _cross_validation(self) -> Criterion:
-        self._refuse_trim()
+        self._check_no_trim()
         return self.criteria.cross_validation(self._gap)
 
-    def _refuse_trim(self) -> None:
+    def _check_no_trim(self) -> None:
         if self._trim:
             raise ValueError(
                 f"trim={self._trim} is for regressions; a density's criterion has no "

@@ -29,11 +29,11 @@ COLUMNS = {
 def slow_density(model, X, queries, weights):
     """From the manual: a normal kernel per row on the log scale, and a background."""
     shifts, logs = model.summary()["shift"].to_numpy(), model.power_ == 0
-    units = shifts + model._shape.logs.medians
+    units = shifts + model._shape.transform.medians
     rows, at = (np.where(logs, units * np.log1p(v / shifts), v) for v in (X, queries))
     slope = np.where(logs, units / (queries + shifts), 1).prod(axis=1)
     h, shares = model.bandwidth_, weights / weights.sum()
-    factors, mean = model._shape.factors(rows), shares @ rows
+    factors, mean = model._shape.relative_widths(rows), shares @ rows
     spare = 1 / (1 + 1 / (shares @ shares))
     variance = np.diag(np.atleast_2d(np.cov(rows.T, aweights=weights, ddof=0)))
     wide = stats.norm(mean, np.sqrt(1.5**2 * variance + h**2))

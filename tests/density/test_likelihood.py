@@ -9,15 +9,15 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from sklearn_kernreg import AdaptiveKDE
-from sklearn_kernreg._density.adaptive.likelihood import Likelihood
-from sklearn_kernreg._density.adaptive.widths import Room
+from sklearn_kernreg._density.adaptive.likelihood import LeaveOneOutLikelihood
+from sklearn_kernreg._density.adaptive.neighbor_distance import NeighborDistanceScale
 from sklearn_kernreg._density.folding import Folding
 from sklearn_kernreg._rows.kinds import Kinds, numeric_kind
 from sklearn_kernreg._rows.sample import Sample
 
 from ..tables import KeepProblem
 
-ROOT = np.array([[0.3, 0], [0.2, 0.25]])
+CHOLESKY = np.array([[0.3, 0], [0.2, 0.25]])
 # A column's bounds and period, and the signs and shifts of a point's images.
 LIMITS = {
     "open": ([-np.inf, np.inf], np.inf, [(1, 0)]),
@@ -35,15 +35,15 @@ def rows(n, *limits):
     return Sample(kinds, points, factors, rng.uniform(1, 3, n)), folding
 
 
-def slow(likelihood, sample, root, limits, gap):
+def slow(likelihood, sample, cholesky, limits, gap):
     X, w, s, total = sample.points, sample.weights, sample.y[:, 0], 0
     for mirror in product(*(LIMITS[name][2] for name in limits)):
         sign, shift = np.transpose(mirror)
-        whitened = (np.linalg.solve(root, x.T).T for x in (sign * X + shift, X))
+        whitened = (np.linalg.solve(cholesky, x.T).T for x in (sign * X + shift, X))
         total += np.exp(-cdist(*whitened, "sqeuclidean") / (2 * s**2))
     places = np.arange(len(X))
     total *= np.abs(places[:, None] - places) > gap
-    volumes = np.linalg.det(root) * (s * np.sqrt(2 * np.pi)) ** len(root)
+    volumes = np.linalg.det(cholesky) * (s * np.sqrt(2 * np.pi)) ** len(cholesky)
     density = total @ (w / volumes) / (w.sum() - w)
     floor = stats.cauchy.pdf(X, likelihood._medians, likelihood.scales)
     floor = np.where(sample.kinds.wraps, 1 / 4, floor).prod(axis=1)
@@ -56,14 +56,14 @@ def slow(likelihood, sample, root, limits, gap):
 )
 def test_value_and_gradient(limits, gap):
     sample, folding = rows(300, *limits)
-    likelihood = Likelihood(sample, folding, gap)
-    value, gradient = likelihood(ROOT, gradient=True)
-    assert_allclose(value, slow(likelihood, sample, ROOT, limits, gap), atol=1e-5)
+    likelihood = LeaveOneOutLikelihood(sample, folding, gap)
+    value, gradient = likelihood(CHOLESKY, gradient=True)
+    assert_allclose(value, slow(likelihood, sample, CHOLESKY, limits, gap), atol=1e-5)
     for entry in zip(*np.tril_indices(2), strict=True):
         move = np.zeros((2, 2))
         move[entry] = 1e-4
         up, down = (
-            slow(likelihood, sample, ROOT @ (np.eye(2) + m), limits, gap)
+            slow(likelihood, sample, CHOLESKY @ (np.eye(2) + m), limits, gap)
             for m in (move, -move)
         )
         assert_allclose(gradient[entry], (up - down) / 2e-4, atol=1e-4)
@@ -73,9 +73,9 @@ def test_value_and_gradient(limits, gap):
 @pytest.mark.parametrize("n", [600, 2000])
 def test_a_long_column_is_condensed(n, limit):
     sample, folding = rows(n, limit)
-    likelihood, root = Likelihood(sample, folding), np.array([[0.05]])
-    expected = slow(likelihood, sample, root, [limit], 0)
-    assert_allclose(likelihood(root)[0], expected, atol=1e-3)
+    likelihood, cholesky = LeaveOneOutLikelihood(sample, folding), np.array([[0.05]])
+    expected = slow(likelihood, sample, cholesky, [limit], 0)
+    assert_allclose(likelihood(cholesky)[0], expected, atol=1e-3)
 
 
 def test_the_problems_gradient():
@@ -86,10 +86,12 @@ def test_the_problems_gradient():
     assert_allclose(problem.loss_and_gradient(h)[1], slopes, atol=1e-4)
 
 
-def test_room_is_the_distance_to_the_nearest_rows():
+def test_relative_widths_follow_the_distance_to_the_nearest_rows():
     sample = rows(400, "open", "open")[0]
-    places = np.linalg.solve(ROOT, sample.points.T).T
+    places = np.linalg.solve(CHOLESKY, sample.points.T).T
     nearest = np.sort(cdist(places, places, "sqeuclidean"))[:, :61]
-    room = np.sqrt(nearest.mean(axis=1))
-    found = Room.learn(sample, ROOT).factors(sample.points, 0.5)
-    assert_allclose(found, np.sqrt(room / stats.gmean(room)))
+    distances = np.sqrt(nearest.mean(axis=1))
+    widths = NeighborDistanceScale.fit(sample, CHOLESKY).relative_widths(
+        sample.points, 0.5
+    )
+    assert_allclose(widths, np.sqrt(distances / stats.gmean(distances)))

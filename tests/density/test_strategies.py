@@ -67,7 +67,7 @@ def criteria_of(X):
 
 
 def values(criterion, bandwidths=H_VALUES):
-    return criterion.along(bandwidths) * criterion.unit
+    return criterion.evaluate_many(bandwidths) * criterion.unit
 
 
 def pair_matrix(first, second, deviation):
@@ -190,7 +190,7 @@ def test_cross_validation_with_outliers_and_offsets(options, n_columns):
 def test_thinning_the_lags_hardly_moves_the_bandwidth(strategy, monkeypatch):
     X = make_series("ar1", 5000, phi=0.9, random_state=0)
     thinned = fitted(X, strategy).bandwidth_
-    monkeypatch.setattr(dependence, "_MOST_PAIRS", 10**9)
+    monkeypatch.setattr(dependence, "_MAX_PAIR_VALUES", 10**9)
     whole = fitted(X, strategy).bandwidth_
     assert thinned != whole
     assert_allclose(thinned, whole, rtol=1e-3)

@@ -1,1 +1,1 @@
-"""The adaptive density: its scale, the shape of its kernel, and each row's width."""
+"""The adaptive density: its transforms, kernel covariance and variable bandwidths."""

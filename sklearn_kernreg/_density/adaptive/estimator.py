@@ -1,4 +1,4 @@
-"""A density of any shape."""
+"""Kernel density estimation with transformed columns and variable bandwidths."""
 
 from __future__ import annotations
 
@@ -9,15 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._estimator.bandwidth_choice import (
-    BandwidthChooser,
-    arrange_rows,
-)
+from ..._estimator.bandwidth_choice import BandwidthChooser, arrange_rows
 from ..._estimator.base import AutoOrFlag, Periods
 from ..._intervals.request import ConfidenceInterval, read_request
-from ..._kernel_sums import (
-    AlgorithmThresholds,
-)
+from ..._kernel_sums import AlgorithmThresholds
 from ..._rows.sample import Sample
 from ..._selection.specification import Specification
 from ..._selection.strategy import BandwidthStrategy
@@ -27,15 +22,15 @@ from ..._support.threads import serial_blas
 from ..._support.types import Floats
 from ..base import DensityEstimator
 from ..folding import Folding
-from ..heaps import has_heaps, spread_ties
 from ..intervals import bootstrap_plan
 from ..problem import DensityProblem
-from .mixture import Mixture
+from ..ties import has_heaps, spread_ties
+from .mixture import VariableBandwidthDensity
+from .neighbor_distance import neighbor_count
 from .problem import LikelihoodProblem
 from .shape import DensityShape, ShapeSearch
-from .widths import n_neighbours
 
-MOST_COLUMNS = 50
+_MAX_COLUMNS = 50
 
 
 class AdaptiveKDE(DensityEstimator):
@@ -58,12 +53,12 @@ class AdaptiveKDE(DensityEstimator):
         The kernel's standard deviation at a typical row, in the forms that
         `BootstrapKDE` takes. ``"auto"`` and `bandwidth.CrossValidation` maximise the
         likelihood of rows that are left out. For a time series, give the latter a
-        ``gap``. Strategies that are for `BootstrapKDE` alone assume one upright kernel,
-        so with them only the scales adapt.
+        ``gap``. Strategies that are for `BootstrapKDE` alone assume one uncorrelated
+        kernel of fixed width, so with them only the scales adapt.
     bounds : pair, list of pairs or dict, default=None
         Known limits ``(low, high)``, with None for an open end: for every column, one
         pair per column, or by column name. No mass lies outside them. A logarithm is
-        taken of the height above a lower bound.
+        taken of the distance above a lower bound.
     periodic_features : dict, default=None
         The period of each column that wraps around, by name or position, such as
         ``{"hour": 24}``. For dates it is a number of days, or a duration.
@@ -80,7 +75,7 @@ class AdaptiveKDE(DensityEstimator):
     ----------
     bandwidth_ : ndarray of shape (n_features,)
         The kernel's standard deviation in each column, for a row at the median that has
-        typical room around it.
+        a typical distance to its neighbours.
     adaptivity_ : float
         Widths grow like the distance to a row's neighbours to this power: 0, 0.5 or 1.
     correlation_ : ndarray of shape (n_features, n_features)
@@ -130,7 +125,7 @@ class AdaptiveKDE(DensityEstimator):
     def fit(
         self, X: Any, y: None = None, sample_weight: ArrayLike | None = None
     ) -> AdaptiveKDE:
-        """Choose the scales, the kernel and the widths, and keep the rows.
+        """Choose the scales, the kernel and the widths, and store the rows.
 
         Parameters
         ----------
@@ -147,14 +142,14 @@ class AdaptiveKDE(DensityEstimator):
         """
         with self._fitting():
             data = self._read_training_data(X, sample_weight)
-            if self.n_features_in_ > MOST_COLUMNS:
+            if self.n_features_in_ > _MAX_COLUMNS:
                 raise ValueError(
-                    f"AdaptiveKDE takes at most {MOST_COLUMNS} columns; got "
+                    f"AdaptiveKDE takes at most {_MAX_COLUMNS} columns; got "
                     f"{self.n_features_in_}. Select some, or reduce them with PCA."
                 )
             request = self._read_bandwidth()
             fixed_width = _assumes_fixed_width(request.strategy)
-            self._shape = DensityShape.plain(self._bounds)
+            self._shape = DensityShape.default(self._bounds)
             make_problem = DensityProblem if fixed_width else self._likelihood_problem
             usable = np.ones(self.n_features_in_, dtype=bool)
             chooser = BandwidthChooser(
@@ -162,13 +157,14 @@ class AdaptiveKDE(DensityEstimator):
             )
             sample, _ = arrange_rows(data.sample, request.strategy, data.merge_copies)
             sample = self._fit_shape(sample, fixed_width)
-            self._keep_choice(sample, chooser.choose(sample))
+            self._store_choice(sample, chooser.choose(sample))
             self._thresholds = AlgorithmThresholds.current()
             shape = self._shape
-            self.adaptivity_ = shape.exponent
-            self.correlation_ = shape.root @ shape.root.T
-            self.power_ = np.isinf(shape.logs.shifts).astype(np.float64)
-            self.bounds_ = shape.logs.bounds.copy()
+            self.adaptivity_ = shape.adaptivity
+            cholesky = shape.correlation_cholesky
+            self.correlation_ = cholesky @ cholesky.T
+            self.power_ = np.isinf(shape.transform.shifts).astype(np.float64)
+            self.bounds_ = shape.transform.bounds.copy()
         return self
 
     def summary(self) -> pd.DataFrame:
@@ -182,7 +178,7 @@ class AdaptiveKDE(DensityEstimator):
             ``log(x - bound + shift)``, which is NaN without a logarithm.
         """
         table = super().summary()
-        shifts = np.where(self.power_, np.nan, self._shape.logs.shifts)
+        shifts = np.where(self.power_, np.nan, self._shape.transform.shifts)
         return table.assign(power=self.power_, shift=shifts)
 
     def confidence_interval(
@@ -194,7 +190,7 @@ class AdaptiveKDE(DensityEstimator):
         n_resamples: int = 999,
         random_state: Any = None,
     ) -> ConfidenceInterval:
-        """A range for the true density, built around a bias-corrected estimate.
+        """Return a confidence interval for the density, with a bias correction.
 
         It resamples the rows, and is widened for the noise in widths that vary.
 
@@ -221,57 +217,80 @@ class AdaptiveKDE(DensityEstimator):
             `pdf`, and ``0 <= low <= estimate <= high``.
         """
         check.check_option("method", method, ["bootstrap"])
-        queries, shape = self._encode(X), self._shape
-        asked = confidence_level, simultaneous, n_resamples, random_state
-        request = read_request(self, queries, *asked, bootstrap=True)
-        widths = np.outer(shape.factors(shape.logs(queries)), self.bandwidth_)
-        widths = np.minimum(widths, self._folding.flat) * shape.root.diagonal()
-        log_volumes = np.log(widths).sum(axis=1) - shape.logs.log_slopes(queries)
+        queries = self._encode(X)
+        request = read_request(
+            self,
+            queries,
+            confidence_level,
+            simultaneous,
+            n_resamples,
+            random_state,
+            bootstrap=True,
+        )
+        shape = self._shape
+        relative_widths = shape.relative_widths(shape.transform(queries))
+        widths = np.outer(relative_widths, self.bandwidth_)
+        widths = np.minimum(widths, self._folding.uniform_bandwidth)
+        # Correlation shrinks the kernel's volume by the determinant of this factor.
+        widths *= shape.correlation_cholesky.diagonal()
+        log_volumes = np.log(widths).sum(axis=1) - shape.transform.log_jacobian(queries)
         plan = bootstrap_plan(self.selector_, self._rows.points, n_resamples)
-        neighbours = n_neighbours(len(self._rows.points))
-        return self._interval(request, plan, log_volumes, shape.exponent, neighbours)
+        n_neighbors = neighbor_count(len(self._rows.points))
+        return self._compute_interval(
+            request, plan, log_volumes, shape.adaptivity, n_neighbors
+        )
 
     def _fit_shape(self, sample: Sample, fixed_width: bool) -> Sample:
-        """Choose the shape, and give the rows as they are smoothed."""
-        low = self._bounds[:, 0]
-        has_zero = np.array([column["unit"] != "date" for column in self._columns])
-        positive = has_zero & np.isinf(low) & (sample.points.min(axis=0) >= 0)
-        limits = np.column_stack([np.where(positive, 0.0, low), self._bounds[:, 1]])
-        spread = spread_ties(sample, Folding(limits, sample.kinds.wraps))
-        is_tied_column = spread is not sample and len(low) == 1
-        heaped = is_tied_column and has_heaps(sample.points[:, 0])
+        """Choose and store the shape, and return the rows as they are smoothed.
+
+        Those rows are transformed, with their ties spread, and any relative widths as
+        their y. With ``fixed_width``, only the transform is chosen.
+        """
+        low, high = self._bounds.T
+        # The zero of a date is arbitrary, so it is no natural bound.
+        has_origin = np.array([column["unit"] != "date" for column in self._columns])
+        is_nonnegative = sample.points.min(axis=0) >= 0
+        may_bound_at_zero = has_origin & np.isinf(low) & is_nonnegative
+        jitter_bounds = np.column_stack([np.where(may_bound_at_zero, 0.0, low), high])
+        untied = spread_ties(sample, Folding(jitter_bounds, sample.kinds.wraps))
+        is_one_tied_column = untied is not sample and len(low) == 1
+        is_heaped = is_one_tied_column and has_heaps(sample.points[:, 0])
         gap = getattr(self.bandwidth, "gap", 0)
-        gap = gap if check.is_integer(gap) and gap > 0 else 0
-        search = ShapeSearch(self._bounds, positive, fixed_width, gap)
+        if not (check.is_integer(gap) and gap > 0):
+            gap = 0
+        search = ShapeSearch(self._bounds, may_bound_at_zero, fixed_width, gap)
         with serial_blas():
-            shape, scaled = search(spread)
-            has_floor = has_zero[0] and search.has_floor(spread, shape)
-        self._shape = replace(shape, heaped=heaped)
-        if has_floor:
-            least = float(sample.points.min())
+            shape, transformed = search(untied)
+            needs_bound = has_origin[0] and search.needs_lower_bound(untied, shape)
+        self._shape = replace(shape, has_heaps=is_heaped)
+        if needs_bound:
+            minimum = float(sample.points.min())
             warn(
-                f"The rows pile up against their least value, {least:g}, and that edge "
-                "can make the whole curve jagged. If nothing lower can occur, pass "
-                f"bounds=({least!r}, None), or your own limit just below it."
+                f"The rows pile up against their least value, {minimum:g}, and that "
+                "edge can make the whole curve jagged. If nothing lower can occur, "
+                f"pass bounds=({minimum!r}, None), or your own limit just below it."
             )
-        if shape.is_flat:
+        if shape.is_singular:
             warn(
                 "A column is a linear function of the others, so the rows have no "
                 "joint density, and the estimate is only a spike at each. Drop it."
             )
-        return scaled
+        return transformed
 
     def _likelihood_problem(self, *args: Any, **options: Any) -> LikelihoodProblem:
         return LikelihoodProblem(*args, shape=self._shape, **options)
 
-    def _density(self, factor: float = 1.0, targets: Floats | None = None) -> Mixture:
+    def _build_density(
+        self, factor: float = 1.0, targets: Floats | None = None
+    ) -> VariableBandwidthDensity:
         bandwidth = factor * self._rows.bandwidth
-        return Mixture(
+        return VariableBandwidthDensity(
             self._rows.sample, self._shape, bandwidth, targets, self._thresholds
         )
 
 
 def _assumes_fixed_width(strategy: BandwidthStrategy | None) -> bool:
     """Return whether the strategy, or the one that it bags, has no likelihood form."""
-    tasks = getattr(getattr(strategy, "selector", strategy), "tasks", None)
+    inner_strategy = getattr(strategy, "selector", strategy)
+    tasks = getattr(inner_strategy, "tasks", None)
     return tasks is not None and LikelihoodProblem.task not in tasks

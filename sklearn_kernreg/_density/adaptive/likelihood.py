@@ -1,10 +1,14 @@
-"""How likely each row is under the others, for any covariance of the kernel.
+"""The leave-one-out log likelihood of a density, for any covariance of its kernel.
 
 A row far from all others would have a likelihood of nearly zero, and would widen every
-kernel for its own sake. So one row's worth of a heavy-tailed density is mixed in.
+kernel for its own sake. So one row's worth of a heavy-tailed density is mixed in. The
+criterion is the mean of ``log(f_-i(x_i) + p(x_i) / n)``, where ``f_-i`` is the estimate
+without row i, and ``p`` is a Cauchy density.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -16,116 +20,243 @@ from ..._rows.statistics import effective_size, quantiles
 from ..._support.threads import chunks
 from ..._support.types import Floats, Indices
 from ..folding import Folding
-from .centres import Centres
-from .widths import evenly
+from .centres import KernelCentres
+from .neighbor_distance import evenly_spaced_rows
 
-# A longer column is condensed.
-_MOST_UNCONDENSED = 512
 # Of a longer table or series, only this many rows are scored.
-MOST_SCORED = 4_096
-# They are scored at least this many at a time.
-_TILE = 256
-# A condensed column has this many centres per width, or up to twice as many.
-_PER_WIDTH = 4
-# Images count up to this many widths beyond a limit.
-_IMAGE_REACH = 5.0
+MAX_SCORED_ROWS = 4_096
 
 
-class Likelihood:
-    """The sample's y, if it has one, holds the rows' relative widths."""
+class LeaveOneOutLikelihood:
+    """The mean leave-one-out log likelihood, as a function of the kernel.
 
-    def __init__(self, sample: Sample, folding: Folding, gap: int = 0) -> None:
-        self._folding, self._gap, self._all = folding, gap, Centres.of(sample)
-        some = sample.take(evenly(len(sample), MOST_SCORED))
-        self.scales, self._medians = _scales_and_medians(some)
-        self._wide = np.quantile(Centres.of(some).factors, 0.9)
-        is_long = len(sample) > _MOST_UNCONDENSED
-        self._condenses = is_long and len(sample.kinds) == 1 and not gap
-        self._levels: dict[int, Centres] = {}
-        self._total, self._rows = sample.total_weight, effective_size(sample.weights)
+    Parameters
+    ----------
+    sample : Sample
+        The rows. Any y holds their relative widths.
+    folding : Folding
+        The bounds and periods into which the mass is folded.
+    gap : int, default=0
+        The number of rows that are also left out on either side of each row.
+    max_uncondensed_rows : int, default=512
+        A single column with more rows, and no gap, is condensed into fewer centres.
+    centres_per_width : int, default=4
+        A condensed column has this many centres per kernel width, or up to twice that.
+    min_batch_size : int, default=256
+        Rows are scored at least this many at a time.
+    image_cutoff : float, default=5.0
+        Images count up to this many kernel widths beyond a limit.
+
+    Attributes
+    ----------
+    scales : ndarray of shape (n_features,)
+        The robust scale of each column, or 1 if it is constant.
+    effective_size : float
+        The number of independent rows that the mean log likelihood is worth.
+    n_evaluations : int
+        The number of calls so far.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        folding: Folding,
+        gap: int = 0,
+        *,
+        max_uncondensed_rows: int = 512,
+        centres_per_width: int = 4,
+        min_batch_size: int = 256,
+        image_cutoff: float = 5.0,
+    ) -> None:
+        self._folding = folding
+        self._gap = gap
+        self._centres_per_width = centres_per_width
+        self._min_batch_size = min_batch_size
+        self._image_cutoff = image_cutoff
+        self._all_centres = KernelCentres.from_sample(sample)
+        self._total_weight = sample.total_weight
+        self._n_effective_rows = effective_size(sample.weights)
+        subsample = sample.take(evenly_spaced_rows(len(sample), MAX_SCORED_ROWS))
+        self.scales, self._medians = _scales_and_medians(subsample)
+        # The cutoff for images is measured in the widths of fairly wide kernels.
+        relative_widths = KernelCentres.from_sample(subsample).relative_widths
+        self._large_relative_width = np.quantile(relative_widths, 0.9)
+        is_long = len(sample) > max_uncondensed_rows
+        self._is_condensed = is_long and len(sample.kinds) == 1 and not gap
+        self._centres_by_octave: dict[int, KernelCentres] = {}
+        if self._is_condensed:
+            self.effective_size = self._n_effective_rows
+        else:
+            self.effective_size = effective_size(subsample.weights)
         self.n_evaluations = 0
-        # How many independent rows the mean log likelihood is worth.
-        self.size = self._rows if self._condenses else effective_size(some.weights)
 
-    def __call__(self, root: Floats, gradient: bool = False) -> tuple[float, Floats]:
-        """The mean log likelihood at the covariance ``root root'``, and a matrix G.
+    def __call__(
+        self, cholesky: Floats, gradient: bool = False
+    ) -> tuple[float, Floats]:
+        """Return the mean log likelihood, and its gradient.
 
-        If ``root`` is multiplied by ``I + E``, the mean changes by ``sum(G * E)``.
+        Parameters
+        ----------
+        cholesky : ndarray of shape (n_features, n_features)
+            The lower Cholesky factor L of the kernel's covariance.
+        gradient : bool, default=False
+            Whether to compute the gradient, which is otherwise zero.
+
+        Returns
+        -------
+        value : float
+        relative_gradient : ndarray of shape (n_features, n_features)
+            The matrix G such that replacing L by ``L (I + E)`` changes the value by
+            ``sum(G * E)``, to first order.
         """
         self.n_evaluations += 1
-        centres, scored = self._centres(root[0, 0])
-        d, bandwidth = len(root), np.linalg.norm(root, axis=1)
-        whiten = solve_triangular(root, np.eye(d), lower=True).T
-        log_heights = np.log(centres.weights) - d * np.log(centres.factors)
-        heights = np.exp(log_heights - log_heights.max())
-        table = VariedWidths(
-            (centres.points - self._medians) @ whiten, centres.factors, heights
+        d = len(cholesky)
+        centres, scored = self._centres_and_scored(cholesky[0, 0])
+        whitening = solve_triangular(cholesky, np.eye(d), lower=True).T
+        log_peaks = np.log(centres.weights) - d * np.log(centres.relative_widths)
+        kernels = VariedWidths(
+            (centres.points - self._medians) @ whitening,
+            centres.relative_widths,
+            np.exp(log_peaks - log_peaks.max()),
         )
-        # In a tree's order, the rows of a tile are close, and few centres reach them.
-        # A condensed column is in order already.
-        if not self._condenses:
-            scored = scored[KDTree(table.points[scored], _TILE).indices]
+        # In a k-d tree's order, the rows of a tile are close, so few centres reach
+        # them. A condensed column is in order already.
+        if not self._is_condensed:
+            tree = KDTree(kernels.points[scored], self._min_batch_size)
+            scored = scored[tree.indices]
         queries = centres.take(scored)
-        kept = (1 - queries.squares / queries.weights**2).clip(min=0)
-        others = self._total - queries.squares / queries.weights
-        log_factor = log_heights.max() - np.log(others.clip(min=1e-9 * self._total))
-        log_factor -= np.log(root.diagonal() * np.sqrt(2 * np.pi)).sum()
+        # A merged centre leaves out one row of typical weight, and keeps the others.
+        kept_shares = (1 - queries.squared_weights / queries.weights**2).clip(min=0)
+        log_factors = log_peaks.max() - np.log(self._weight_of_other_rows(queries))
+        log_factors -= np.log(cholesky.diagonal() * np.sqrt(2 * np.pi)).sum()
         shares = queries.weights / queries.weights.sum()
-        floor = self._log_floor(queries.points)
-        widest = np.minimum(self._wide * bandwidth, self._folding.flat)
-        value, slope = 0.0, np.zeros((d, d))
-        for part in chunks(len(scored), max(2**16 // len(heights), _TILE)):
-            points = queries.points[part]
-            owners, images = self._folding.images(points, widest, _IMAGE_REACH)
-            tiles, totals = [], np.full(len(points), 1e-300)
-            for whose, places in ((np.arange(len(points)), points), (owners, images)):
-                for which, tile in table.tiles((places - self._medians) @ whiten):
-                    tiles.append((rows := whose[which], tile))
-                    tile.leave_out(scored[part][rows], self._gap, kept[part][rows])
-                    totals += np.bincount(rows, tile.totals(), len(points))
-            logs = np.log(totals) + log_factor[part]
-            mixed = np.logaddexp(logs, floor[part])
-            value += shares[part] @ mixed
+        log_background = self._log_background(queries.points)
+        image_bandwidth = np.minimum(
+            self._large_relative_width * np.linalg.norm(cholesky, axis=1),
+            self._folding.uniform_bandwidth,
+        )
+        value = 0.0
+        relative_gradient = np.zeros((d, d))
+        tile_size = 2**16
+        batch_size = max(tile_size // len(log_peaks), self._min_batch_size)
+        for batch in chunks(len(scored), batch_size):
+            sums, scatter = self._leave_out_sums(
+                kernels,
+                whitening,
+                image_bandwidth,
+                queries.points[batch],
+                scored[batch],
+                kept_shares[batch],
+            )
+            log_densities = np.log(sums) + log_factors[batch]
+            log_mixture = np.logaddexp(log_densities, log_background[batch])
+            value += shares[batch] @ log_mixture
             if gradient:
-                pull = shares[part] * np.exp(logs - mixed)
-                slope += sum(
-                    tile.scatter((pull / totals)[rows]) for rows, tile in tiles
-                )
-                slope -= pull.sum() * np.eye(d)
-        return float(value), slope
+                responsibilities = shares[batch] * np.exp(log_densities - log_mixture)
+                relative_gradient += scatter(responsibilities / sums)
+                relative_gradient -= responsibilities.sum() * np.eye(d)
+            # Free this batch's tiles before the next batch builds its own.
+            del scatter
+        return float(value), relative_gradient
 
-    def by_widths(self, root: Floats, gradient: bool = True) -> tuple[float, Floats]:
-        """The same, with the derivatives by the columns' log widths."""
-        value, slope = self(root, gradient)
-        return value, np.einsum("ts,tu,su->s", np.linalg.inv(root), slope, root)
+    def with_width_gradient(
+        self, cholesky: Floats, gradient: bool = True
+    ) -> tuple[float, Floats]:
+        """Return the mean log likelihood, and its derivatives by the log bandwidths."""
+        value, relative_gradient = self(cholesky, gradient)
+        inverse = np.linalg.inv(cholesky)
+        return value, np.einsum("ts,tu,su->s", inverse, relative_gradient, cholesky)
 
-    def _centres(self, bandwidth: float) -> tuple[Centres, Indices]:
-        """The centres, and those that are scored."""
-        if not self._condenses:
-            return self._all, evenly(len(self._all.points), MOST_SCORED)
-        level = int(np.floor(np.log2(bandwidth / self.scales[0])))
-        if level < min(self._levels, default=np.inf):
-            # The rows are read once for this level and the next few.
-            self._levels[level - 4] = self._condensed(self._all, level - 4)
-        if level not in self._levels:
-            finest = self._levels[min(self._levels)]
-            self._levels[level] = self._condensed(finest, level)
-        return self._levels[level], np.arange(len(self._levels[level].points))
+    def _leave_out_sums(
+        self,
+        kernels: VariedWidths,
+        whitening: Floats,
+        image_bandwidth: Floats,
+        points: Floats,
+        own_centres: Indices,
+        kept_shares: Floats,
+    ) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Return the leave-out kernel sums at some centres, including their images.
 
-    def _condensed(self, centres: Centres, level: int) -> Centres:
-        return centres.condensed(self.scales[0] * 2.0**level / _PER_WIDTH)
+        Parameters
+        ----------
+        kernels : VariedWidths
+            The kernels of all the centres, in whitened coordinates.
+        whitening : ndarray of shape (n_features, n_features)
+            The matrix that takes points, less the medians, to those coordinates.
+        image_bandwidth : ndarray of shape (n_features,)
+            The widths in which the cutoff for images is measured.
+        points : ndarray of shape (n_points, n_features)
+            The centres to score.
+        own_centres : ndarray of int, shape (n_points,)
+            Their indices among all the centres.
+        kept_shares : ndarray of shape (n_points,)
+            The share of its own kernel that each keeps.
 
-    def _log_floor(self, points: Floats) -> Floats:
-        """Cauchy's density in each column, or on a circle the even one."""
+        Returns
+        -------
+        sums : ndarray of shape (n_points,)
+            The sums, which are never zero.
+        scatter : callable
+            Takes a factor for each point, and returns the kernel-weighted scatter
+            matrix of the whitened differences between the points and the centres.
+        """
+        n_points = len(points)
+        image_sources, images = self._folding.nearby_images(
+            points, image_bandwidth, self._image_cutoff
+        )
+        tiles = []
+        sums = np.full(n_points, 1e-300)
+        for sources, queries in (np.arange(n_points), points), (image_sources, images):
+            for indices, tile in kernels.tiles((queries - self._medians) @ whitening):
+                rows = sources[indices]
+                tile.leave_out(own_centres[rows], self._gap, kept_shares[rows])
+                sums += np.bincount(rows, tile.totals(), n_points)
+                tiles.append((rows, tile))
+
+        def scatter(factors: Floats) -> Floats:
+            return np.asarray(sum(tile.scatter(factors[rows]) for rows, tile in tiles))
+
+        return sums, scatter
+
+    def _weight_of_other_rows(self, centres: KernelCentres) -> Floats:
+        """Return the total weight without one row of each centre, kept above zero."""
+        remaining = self._total_weight - centres.squared_weights / centres.weights
+        return remaining.clip(min=1e-9 * self._total_weight)
+
+    def _centres_and_scored(self, bandwidth: float) -> tuple[KernelCentres, Indices]:
+        """Return the centres for a bandwidth, and the indices of those to score."""
+        if not self._is_condensed:
+            n_centres = len(self._all_centres.points)
+            return self._all_centres, evenly_spaced_rows(n_centres, MAX_SCORED_ROWS)
+        cache = self._centres_by_octave
+        octave = int(np.floor(np.log2(bandwidth / self.scales[0])))
+        if octave < min(cache, default=np.inf):
+            # One pass over the rows serves this octave and the next few below it.
+            finest = octave - 4
+            cache[finest] = self._condense(self._all_centres, finest)
+        if octave not in cache:
+            cache[octave] = self._condense(cache[min(cache)], octave)
+        return cache[octave], np.arange(len(cache[octave].points))
+
+    def _condense(self, centres: KernelCentres, octave: int) -> KernelCentres:
+        """Return the centres merged for bandwidths from ``2 ** octave`` scales up."""
+        return centres.condense(self.scales[0] * 2.0**octave / self._centres_per_width)
+
+    def _log_background(self, points: Floats) -> Floats:
+        """Return ``log(p / n)``, with p Cauchy by column, or uniform if periodic."""
         cauchy = 2 * np.log(np.hypot(1, (points - self._medians) / self.scales))
         cauchy += np.log(np.pi * self.scales)
-        logs = np.where(self._folding.wraps, np.log(self._folding.lengths), cauchy)
-        return np.asarray(-logs.sum(axis=1) - np.log(self._rows))
+        uniform = np.log(self._folding.lengths)
+        negative_logs = np.where(self._folding.is_periodic, uniform, cauchy)
+        return np.asarray(-negative_logs.sum(axis=1) - np.log(self._n_effective_rows))
 
 
-def _scales_and_medians(sample: Sample) -> Floats:
-    found, weights = np.empty((2, len(sample.kinds))), sample.row_weights
-    for out, kind, x in zip(found.T, sample.kinds, sample.points.T, strict=True):
-        scale = kind.scale(x, weights, kind.deviation(x, weights))
-        out[:] = scale or 1.0, quantiles(x, weights, [0.5])[0]
-    return found
+def _scales_and_medians(sample: Sample) -> tuple[Floats, Floats]:
+    """Return each column's robust scale, or 1 if it is constant, and its median."""
+    weights = sample.row_weights
+    scales, medians = np.empty((2, len(sample.kinds)))
+    for column, (kind, x) in enumerate(zip(sample.kinds, sample.points.T, strict=True)):
+        scales[column] = kind.scale(x, weights, kind.deviation(x, weights)) or 1.0
+        medians[column] = quantiles(x, weights, [0.5])[0]
+    return scales, medians

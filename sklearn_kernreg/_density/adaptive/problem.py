@@ -17,25 +17,32 @@ from ..._support.threads import serial_blas
 from ..._support.types import Floats
 from ..folding import Folding
 from ..problem import DensityProblem
-from .ascent import best_widths, widest
-from .likelihood import Likelihood
+from .kernel_search import max_useful_widths, optimize_widths
+from .likelihood import LeaveOneOutLikelihood
 from .shape import DensityShape
 
 
 class LikelihoodProblem(DensityProblem):
-    """Its loss is minus the mean log density of each row, given the others.
+    """The choice of an adaptive density's bandwidths by likelihood cross-validation.
 
-    ``X`` is on the smoothing scale, with its ties spread. If widths vary, ``y`` holds
-    the rows' relative ones.
+    The loss is minus the mean log density of each row, given the others. ``X`` is on
+    the transformed scale, with its ties spread. If widths vary, ``y`` holds the rows'
+    relative widths.
+
+    Of the shape, it stores the transformed bounds as ``_limits``, the Cholesky factor
+    of the correlation as ``_root``, and the initial bandwidth as ``_start``. That suits
+    ``_n_rows_at_start`` rows, and is rescaled for a subsample.
     """
 
     task = "likelihood"
 
     def __init__(self, *args: Any, shape: DensityShape, **options: Any) -> None:
         super().__init__(*args, **options)
-        self._limits, self._root = shape.logs.scaled_bounds, shape.root
-        self._start, self._n_rows_at_start = shape.start, self.n_samples
-        self._heaped = shape.heaped
+        self._limits = shape.transform.transformed_bounds
+        self._root = shape.correlation_cholesky
+        self._start = shape.initial_bandwidth
+        self._n_rows_at_start = self.n_samples
+        self._heaped = shape.has_heaps
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -48,24 +55,26 @@ class LikelihoodProblem(DensityProblem):
     def minimize(
         self, n_starts: int | str = "auto", shrinkage: float = 0.0
     ) -> SearchResult:
-        loss, free = self._build_loss(), np.isnan(self._fixed)
-        limits = widest(self._folding)
+        loss = self._build_loss()
+        free = np.isnan(self._fixed)
+        max_widths = max_useful_widths(self._folding)
         growth = (self._n_rows_at_start / self.n_samples) ** (1 / (len(free) + 4))
-        start = np.where(free, np.minimum(growth * self._start, limits), self._fixed)
+        start = np.minimum(growth * self._start, max_widths)
+        start = np.where(free, start, self._fixed)
         with serial_blas():
             if len(free) == 1:
-                scan, grid = halving_scan(
-                    lambda k: loss(k * start)[0], limits[0] / start[0]
-                )
-                found = scan.lowest(grid, 0.02)
-                assert found.curve is not None
-                found.curve[:, 0] *= start
-                return found._replace(bandwidth=found.bandwidth * start)
-            root = start[:, None] * self._root
-            root = best_widths(loss.likelihood, root, limits, free, shrinkage).root
-            best = np.linalg.norm(root, axis=1)
-            counted = loss.likelihood.n_evaluations
-            return SearchResult(best[free], loss(best)[0], None, counted, ~free[free])
+                return _scan_one_column(loss, start, max_widths)
+            cholesky = start[:, None] * self._root
+            best = optimize_widths(
+                loss.likelihood, cholesky, max_widths, free, shrinkage
+            )
+            bandwidth = np.linalg.norm(best.cholesky, axis=1)
+            n_evaluations = loss.likelihood.n_evaluations
+            best_loss, _ = loss(bandwidth)
+        at_lower_bound = np.zeros(free.sum(), dtype=bool)
+        return SearchResult(
+            bandwidth[free], best_loss, None, n_evaluations, at_lower_bound
+        )
 
     @property
     def _folding(self) -> Folding:
@@ -84,31 +93,51 @@ class LikelihoodProblem(DensityProblem):
             return search
         else:
             bagged = BaggedCV(search, 5, subsample_size=2_500, random_state=0)
+        # Bagging pays only if the subsamples are well short of the whole.
         is_long = self.n_samples > 1.5 * float(bagged.subsample_size)
         return bagged if is_long else search
 
     def _accept(self, bandwidth: Floats) -> Floats:
-        """No rounding is left to show."""
+        """Return the bandwidths unchanged, since spreading the ties undid rounding."""
         return bandwidth
 
     def _with_errors(self) -> Sample:
+        """Return the rows without y, which holds widths rather than responses."""
         return self._sample.with_y(self._sample.y[:, :0])
 
-    def _build_loss(self) -> "LogLoss":
-        self._refuse_trim()
-        return LogLoss(Likelihood(self._sample, self._folding, self._gap), self._root)
+    def _build_loss(self) -> "NegativeLogLikelihood":
+        self._check_no_trim()
+        likelihood = LeaveOneOutLikelihood(self._sample, self._folding, self._gap)
+        return NegativeLogLikelihood(likelihood, self._root)
 
 
-class LogLoss(Loss):
-    """Unlike other losses, it may be negative."""
+class NegativeLogLikelihood(Loss):
+    """Minus the mean leave-one-out log likelihood, at a fixed kernel correlation.
 
-    def __init__(self, likelihood: Likelihood, root: Floats) -> None:
-        self.likelihood, self._root = likelihood, root
+    Unlike other losses, it may be negative.
+    """
+
+    def __init__(
+        self, likelihood: LeaveOneOutLikelihood, correlation_cholesky: Floats
+    ) -> None:
+        self.likelihood = likelihood
+        self._correlation_cholesky = correlation_cholesky
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
     ) -> tuple[float, Floats]:
-        value, slope = self.likelihood.by_widths(
-            bandwidth[:, None] * self._root, gradient
-        )
-        return -value, -slope
+        cholesky = bandwidth[:, None] * self._correlation_cholesky
+        value, log_gradient = self.likelihood.with_width_gradient(cholesky, gradient)
+        return -value, -log_gradient
+
+
+def _scan_one_column(
+    loss: Loss, start: Floats, max_width: Floats, precision: float = 0.02
+) -> SearchResult:
+    """Return the best multiple of ``start``, to ``precision`` in the log bandwidth."""
+    max_multiple = max_width[0] / start[0]
+    scan, grid = halving_scan(lambda multiple: loss(multiple * start)[0], max_multiple)
+    result = scan.lowest(grid, precision)
+    assert result.curve is not None
+    result.curve[:, 0] *= start
+    return result._replace(bandwidth=result.bandwidth * start)
