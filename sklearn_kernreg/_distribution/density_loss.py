@@ -1,9 +1,10 @@
 """Least-squares cross-validation of a conditional density.
 
-A row's loss is ``integral f^2 - 2 f(y)``. A normal kernel of variance h^2 is two of
-variance h^2 / 2 convolved, and on a lattice finer than h the trapezoid rule does that
-convolution to about 1e-6. So with ``S`` the leave-out mean of the half kernels ``g`` on
-the lattice, ``f(y) = g(y) . S`` and ``integral f^2 = S' Q S``.
+A row's loss is ``integral f^2 - 2 f(y)``. A normal kernel of variance h^2 is the
+convolution of two *half kernels* of variance h^2 / 2, and on a lattice finer than h the
+trapezoid rule does that convolution to about 1e-6. Let ``g(y)`` be the half kernel of a
+response on the lattice, and ``S`` its leave-out mean. Then ``f(y) = g(y) . S`` and
+``integral f^2 = S' Q S``, where ``Q`` is the Gram matrix of the lattice's half kernels.
 """
 
 from dataclasses import dataclass
@@ -15,134 +16,210 @@ import numpy as np
 from .._rows.statistics import mean_and_deviation, normal_density
 from .._rows.ties import NO_TIES
 from .._support.types import Floats
-from .loss import Design, DistributionLoss
-from .response_kernels import LevelKernel, Response, StepKernel
+from .loss import DistributionLoss, RegressionTargets
+from .response_kernels import CategoricalKernel, Response, StepKernel
 
-# The lattice's spacing in bandwidths, and how many steps it extends around each value.
-_SPACING, _REACH = 0.55, 7
-MOST_TARGETS = 2500
+# The lattice's spacing, in bandwidths.
+_LATTICE_SPACING = 0.55
+# The limit on the size of the product of all the responses' lattices, cells or levels.
+MAX_TARGETS = 2500
 # A continuous response needs this many points or cells to be resolved at all.
-N_CELLS = 40
+MIN_CELLS = 40
 
 
 @dataclass
-class _Axis:
-    """One response's ``g``, observation and ``Q``, each with its slope."""
+class _Basis:
+    """One response's density, as a combination of a finite set of functions.
 
-    target: tuple[Floats, Floats]
-    observed: tuple[Floats, Floats]
-    metric: tuple[Floats, Floats]
+    The functions are half kernels on a lattice, or indicators of cells or of levels.
+    The derivatives of a `_Basis` by the log bandwidth are held in a second one.
+
+    Attributes
+    ----------
+    coefficients : ndarray of shape (n_rows, n_functions)
+        Each row's kernel in this basis. The leave-out mean of these is ``S``.
+    at_response : ndarray of shape (n_rows, n_functions)
+        The functions at each row's response, so that ``f(y) = at_response . S``.
+    gram : ndarray of shape (n_functions, n_functions)
+        The integrals of the products of two functions, ``Q``.
+    """
+
+    coefficients: Floats
+    at_response: Floats
+    gram: Floats
 
 
-def lattice(y: Floats, bandwidth: float) -> Floats:
-    """The lattice points near any of ``y``, in steps from its least value."""
-    nearest = np.unique(np.round((y - y.min()) / (_SPACING * bandwidth)))
-    return np.unique(nearest[:, None] + np.arange(-_REACH, _REACH + 1))
+def lattice(y: Floats, bandwidth: float, *, n_steps: int = 7) -> Floats:
+    """Return the lattice points within ``n_steps`` of any of ``y``.
+
+    They are sorted, and counted in steps from the least value of ``y``.
+    """
+    nearest = np.unique(np.round((y - y.min()) / (_LATTICE_SPACING * bandwidth)))
+    return np.unique(nearest[:, None] + np.arange(-n_steps, n_steps + 1))
 
 
 class ConditionalDensityLoss(DistributionLoss):
-    """The loss is negative, so the search sees ``exp(asinh(loss))`` in its place."""
+    """The integrated squared error of the conditional density, up to a constant.
+
+    That loss is negative, and a search needs a positive one, so a call returns
+    ``exp(asinh(loss))``. `report` undoes this.
+    """
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        sample, responses = self._sample, self._responses
-        # Densities are per a wide span of y, which puts the loss well below -1.
-        self._scales = [
-            30 * mean_and_deviation(y, sample.row_weights)[1] or 1.0
-            if response.smoothing == "continuous"
-            else 1.0
-            for y, response in zip(sample.y.T, responses, strict=True)
-        ]
+        # Densities are per this many standard deviations of y, a wide span that puts
+        # the loss well below -1.
+        n_deviations = 30
+        self._scales = []
+        for y, response in zip(self._sample.y.T, self._responses, strict=True):
+            scale = 1.0
+            if response.smoothing == "continuous":
+                _, deviation = mean_and_deviation(y, self._sample.row_weights)
+                scale = n_deviations * deviation or 1.0
+            self._scales.append(scale)
         self.unit = 1 / float(np.prod(self._scales))
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
     ) -> tuple[float, Floats]:
-        loss, slope = super().__call__(bandwidth, gradient, rough)
+        loss, derivatives = super().__call__(bandwidth, gradient, rough)
         value = float(np.exp(np.arcsinh(loss)))
-        return value, slope * value / np.hypot(loss, 1)
+        return value, derivatives * value / np.hypot(loss, 1)
 
     def report(self, value: float) -> tuple[float, float]:
-        return (value - 1 / value) / 2 * self.unit, (1 + value**-2) / 2 * self.unit
+        """Return ``sinh(log(value))`` in y's units, and its derivative by ``value``."""
+        loss = (value - 1 / value) / 2
+        derivative = (1 + value**-2) / 2
+        return loss * self.unit, derivative * self.unit
 
-    def _design(self, y_bandwidth: Floats, gradient: bool) -> Design:
-        axes = list(
-            map(_axis, self._sample.y.T, self._responses, y_bandwidth, self._scales)
-        )
-        varied = self._smoothed if gradient else []
+    def _targets(self, y_bandwidth: Floats, gradient: bool) -> RegressionTargets:
+        y = self._sample.y.T
+        pairs = list(map(_make_basis, y, self._responses, y_bandwidth, self._scales))
+        bases = [basis for basis, _ in pairs]
+        # The joint basis is a tensor product, so its derivative by one response's
+        # bandwidth is the same product with that response's factor differentiated.
+        differentiated = []
+        if gradient:
+            for k in self._smoothed:
+                _, derivative = pairs[k]
+                differentiated.append([*bases[:k], derivative, *bases[k + 1 :]])
 
-        def joint(name: str, slope_of: int = -1) -> Floats:
-            parts = [getattr(axis, name)[k == slope_of] for k, axis in enumerate(axes)]
-            return reduce(
-                lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), parts
-            )
+        def coefficients(factors: list[_Basis]) -> Floats:
+            return reduce(_rowwise_kronecker, [f.coefficients for f in factors])
 
-        def apply_metric(means: Floats, slope_of: int = -1) -> Floats:
-            block = means.reshape(len(means), *(len(axis.metric[0]) for axis in axes))
-            for k, axis in enumerate(axes):
-                block = np.tensordot(block, axis.metric[k == slope_of], axes=(1, 0))
-            return block.reshape(means.shape)
+        def at_response(factors: list[_Basis]) -> Floats:
+            joint = reduce(_rowwise_kronecker, [f.at_response for f in factors])
+            return joint[self._scored_rows]
 
         def score(means: Floats) -> tuple[Floats, Floats, list[Floats]]:
-            observed = joint("observed")[self._rows]
-            error = apply_metric(means) - observed
-            direct = [
-                apply_metric(means, k) - 2 * joint("observed", k)[self._rows]
-                for k in varied
-            ]
-            losses, *slopes = (
-                np.einsum("ik,ik->i", means, part)
-                for part in (error - observed, *direct)
-            )
-            return losses, 2 * error, slopes
+            observed = at_response(bases)
+            error = _multiply_by_gram(means, bases) - observed
+            losses = np.einsum("ik,ik->i", means, error - observed)
+            partials = []
+            for factors in differentiated:
+                change = _multiply_by_gram(means, factors) - 2 * at_response(factors)
+                partials.append(np.einsum("ik,ik->i", means, change))
+            return losses, 2 * error, partials
 
-        return Design(joint("target"), [joint("target", k) for k in varied], score)
+        derivatives = [coefficients(factors) for factors in differentiated]
+        return RegressionTargets(coefficients(bases), derivatives, score)
 
 
-def _axis(y: Floats, response: Response, bandwidth: float, scale: float) -> _Axis:
-    if response.ties is not None:
-        return _cell_axis(y, response, bandwidth, scale)
-    kernel = response.kernel(bandwidth)
-    if isinstance(kernel, LevelKernel):
-        level, identity = y.astype(np.intp), np.eye(response.n_levels)
-        return _Axis(
-            (kernel.masses[level], kernel.mass_slopes[level]),
-            (identity[level], np.zeros((len(y), response.n_levels))),
-            (identity, 0 * identity),
-        )
-    t = _SPACING * lattice(y, bandwidth)
-    z = np.sqrt(2) * (t - (y[:, None] - y.min()) / bandwidth)
-    # Far tails are cut, since they would be denormal in single precision.
-    half = np.sqrt(2) * _SPACING * normal_density(z.clip(-9, 9)) * (np.abs(z) < 9)
-    half_slope = half * (z * z - 1)
-    height, apart = scale / bandwidth, (t[:, None] - t).clip(-30, 30)
-    metric = height * normal_density(apart)
-    return _Axis(
-        (half, half_slope),
-        (half * (height / _SPACING), half_slope * (height / _SPACING)),
-        (metric, metric * (apart**2 - 1)),
-    )
+def _rowwise_kronecker(a: Floats, b: Floats) -> Floats:
+    """Return the Kronecker product of each row of ``a`` with the same row of ``b``."""
+    return (a[:, :, None] * b[:, None]).reshape(len(a), -1)
 
 
-def _cell_axis(y: Floats, response: Response, bandwidth: float, scale: float) -> _Axis:
-    """A response with ties is scored as a histogram, in which each atom is one cell.
+def _multiply_by_gram(means: Floats, factors: list[_Basis]) -> Floats:
+    """Return ``means`` times the Kronecker product of the factors' Gram matrices."""
+    sizes = [len(factor.gram) for factor in factors]
+    product = means.reshape(len(means), *sizes)
+    for factor in factors:
+        product = np.tensordot(product, factor.gram, axes=(1, 0))
+    return product.reshape(means.shape)
 
-    Its exact density would reward a kernel that shrinks to nothing around each tie.
+
+def _make_basis(
+    y: Floats, response: Response, bandwidth: float, scale: float
+) -> tuple[_Basis, _Basis]:
+    """Return one response's basis, and its derivative by the log bandwidth.
+
+    Densities are per ``scale`` units of ``y``.
     """
-    ties, kernel = response.ties or NO_TIES, response.kernel(bandwidth)
-    rest = y[~ties.is_atom(y)]
-    levels = np.linspace(0, 1, N_CELLS - 1)
-    marks = np.quantile(rest, levels, method="inverted_cdf") if len(rest) else rest
-    under_atoms = np.nextafter(ties.atoms, -np.inf)
-    edges = np.unique([-np.inf, *marks, *under_atoms, *ties.atoms, np.inf])
+    if response.ties is not None:
+        return _histogram_basis(y, response, bandwidth, scale)
+    kernel = response.kernel(bandwidth)
+    if isinstance(kernel, CategoricalKernel):
+        return _level_basis(y, kernel, response.n_levels)
+    return _lattice_basis(y, bandwidth, scale)
+
+
+def _level_basis(
+    y: Floats, kernel: CategoricalKernel, n_levels: int
+) -> tuple[_Basis, _Basis]:
+    """Return the indicators of a categorical response's levels, and the derivative."""
+    level = y.astype(np.intp)
+    identity = np.eye(n_levels)
+    basis = _Basis(kernel.masses[level], identity[level], identity)
+    derivative = _Basis(
+        kernel.mass_derivatives[level], np.zeros((len(y), n_levels)), 0 * identity
+    )
+    return basis, derivative
+
+
+def _lattice_basis(y: Floats, bandwidth: float, scale: float) -> tuple[_Basis, _Basis]:
+    """Return the half kernels on a response's lattice, and their derivative."""
+    points = _LATTICE_SPACING * lattice(y, bandwidth)
+    z = np.sqrt(2) * (points - (y[:, None] - y.min()) / bandwidth)
+    # Far tails are cut, since they would be denormal in single precision.
+    max_z = 9
+    half_kernel = (
+        np.sqrt(2)
+        * _LATTICE_SPACING
+        * normal_density(z.clip(-max_z, max_z))
+        * (np.abs(z) < max_z)
+    )
+    half_derivative = half_kernel * (z * z - 1)
+
+    normalisation = scale / bandwidth
+    distances = (points[:, None] - points).clip(-30, 30)
+    gram = normalisation * normal_density(distances)
+    to_density = normalisation / _LATTICE_SPACING
+    basis = _Basis(half_kernel, half_kernel * to_density, gram)
+    derivative = _Basis(
+        half_derivative, half_derivative * to_density, gram * (distances**2 - 1)
+    )
+    return basis, derivative
+
+
+def _histogram_basis(
+    y: Floats, response: Response, bandwidth: float, scale: float
+) -> tuple[_Basis, _Basis]:
+    """Return the cells of a histogram for a response with ties, and the derivative.
+
+    Each atom is one cell. The exact density is not scored, since it would reward a
+    kernel that shrinks to nothing around each tie.
+    """
+    ties = response.ties or NO_TIES
+    kernel = response.kernel(bandwidth)
+    other_values = y[~ties.is_atom(y)]
+    quantiles = np.empty(0)
+    if len(other_values):
+        levels = np.linspace(0, 1, MIN_CELLS - 1)
+        quantiles = np.quantile(other_values, levels, method="inverted_cdf")
+    below_atoms = np.nextafter(ties.atoms, -np.inf)
+    edges = np.unique([-np.inf, *quantiles, *below_atoms, *ties.atoms, np.inf])
+
     # An atom, or an open end, counts as a cell of typical width.
     widths = np.diff(edges).clip(min=ties.step)
-    plain = np.isfinite(widths) & ~np.isin(edges[:-1], under_atoms)
-    widths[~plain] = np.median(widths[plain]) if plain.any() else scale
-    chances, slopes, observed = (
-        np.diff(part(edges, y[:, None]))
-        for part in (kernel.cdf, kernel.cdf_slope, StepKernel().cdf)
-    )
-    metric = np.diag(scale / widths)
-    observed = observed @ metric
-    return _Axis((chances, slopes), (observed, 0 * observed), (metric, 0 * metric))
+    is_ordinary = np.isfinite(widths) & ~np.isin(edges[:-1], below_atoms)
+    typical_width = np.median(widths[is_ordinary]) if is_ordinary.any() else scale
+    widths[~is_ordinary] = typical_width
+    gram = np.diag(scale / widths)
+
+    probabilities = np.diff(kernel.cdf(edges, y[:, None]))
+    probability_derivatives = np.diff(kernel.cdf_derivative(edges, y[:, None]))
+    at_response = np.diff(StepKernel().cdf(edges, y[:, None])) @ gram
+    basis = _Basis(probabilities, at_response, gram)
+    derivative = _Basis(probability_derivatives, 0 * at_response, 0 * gram)
+    return basis, derivative

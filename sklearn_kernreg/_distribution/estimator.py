@@ -40,8 +40,8 @@ from .._table import responses
 from .._table.frames import to_pandas
 from .._table.numbers import read_weights
 from . import intervals
-from .location import around_location
-from .parameters import check_density_criterion, read_y_bandwidth, without_idle_kernels
+from .location import evaluate_around_location
+from .parameters import check_density_criterion, kernel_names, read_y_bandwidth
 from .prediction import ConditionalDistributions
 from .problem import DistributionProblem
 from .smoothing import ResponseSmoothing, Smoothing
@@ -241,16 +241,18 @@ default="from_dtype"
         ThinDataWarning
             If too few rows are near a query for a level: under 5 for 0.05 or 0.95.
         """
-        levels, queries = self._read_levels(quantiles), self._read_queries(X)
-        needed = intervals.rows_needed(levels.ravel())
-        counts = np.empty(len(queries)) if needed > 1 else None
-        found = self._quantiles(queries, levels.reshape(1, -1), counts)
-        if counts is not None:
-            intervals.warn_of_thin_data(counts, needed)
-        return self._in_units(X, found, levels.ndim == 0)
+        levels = self._read_levels(quantiles)
+        queries = self._read_queries(X)
+        n_needed = intervals.rows_needed(levels.ravel())
+        # Every query has at least one effective row, so a lower need is always met.
+        n_effective = np.empty(len(queries)) if n_needed > 1 else None
+        values = self._quantiles(queries, levels.reshape(1, -1), n_effective)
+        if n_effective is not None:
+            intervals.warn_of_thin_data(n_effective, n_needed)
+        return self._to_responses(X, values, one_level=levels.ndim == 0)
 
     def predict_cdf(self, X: Any, y: ArrayLike) -> Floats:
-        """The probability that each row's response is at most its own threshold.
+        """Return the probability that each row's response is at most its threshold.
 
         At an atom, this includes the atom's probability.
 
@@ -265,11 +267,11 @@ default="from_dtype"
         -------
         ndarray of shape (n_queries,)
         """
-        found = self._evaluate("cdf", X, self._read_queries(X), y, grid=False)
-        return found[:, 0].clip(0, 1)
+        cdf = self._evaluate("cdf", X, self._read_queries(X), y, grid=False)
+        return cdf[:, 0].clip(0, 1)
 
     def predict_cdf_grid(self, X: Any, thresholds: ArrayLike) -> Floats:
-        """The distribution function of every row at every threshold.
+        """Return the distribution function of every row at every threshold.
 
         Parameters
         ----------
@@ -282,16 +284,16 @@ default="from_dtype"
         -------
         ndarray of shape (n_queries, n_thresholds)
         """
-        found = self._evaluate("cdf", X, self._read_queries(X), thresholds, grid=True)
-        return found.clip(0, 1)
+        cdf = self._evaluate("cdf", X, self._read_queries(X), thresholds, grid=True)
+        return cdf.clip(0, 1)
 
     def predict_pdf(self, X: Any, y: ArrayLike) -> Floats:
-        """The density at each row's own response, or the probability of its label.
+        """Return the density at each row's response, or the probability of its label.
 
         At an atom it is the atom's probability, as in a zero-inflated likelihood.
         Elsewhere it is the density of the rest, whose integral is what the atoms leave.
-        For rounded values that density is level across each step, so for counts it is
-        the probability of each whole number.
+        For rounded values that density is constant across each step, so for counts it
+        is the probability of each whole number.
 
         Parameters
         ----------
@@ -311,8 +313,8 @@ default="from_dtype"
                 "no density. Use predict_cdf, or fit with y_smoothing='continuous' "
                 "(for labels, 'ordered' or 'unordered')."
             )
-        found = self._evaluate("pdf", X, self._read_queries(X), y, grid=False)
-        return found[:, 0].clip(min=0)
+        pdf = self._evaluate("pdf", X, self._read_queries(X), y, grid=False)
+        return pdf[:, 0].clip(min=0)
 
     def sample_y(
         self, X: Any, n_samples: int = 1, random_state: Any = None
@@ -336,19 +338,19 @@ default="from_dtype"
         """
         check.check_count("n_samples", n_samples, 1)
         check.check_seed(random_state)
-        queries, rng = self._read_queries(X), check_random_state(random_state)
-        chance = rng.uniform(1e-15, 1, size=(len(queries), n_samples))
+        queries = self._read_queries(X)
+        rng = check_random_state(random_state)
+        uniforms = rng.uniform(1e-15, 1, size=(len(queries), n_samples))
         if len(self._smoothing.levels) == 1:
-            return self._in_units(X, self._quantiles(queries, chance))
-        batches = self._cached(self._distributions).draw_rows(
-            queries, chance, self.n_jobs
-        )
-        drawn = self._rows.y[
-            collect(batches, chance.shape, self.verbose).astype(np.intp)
-        ]
+            return self._to_responses(X, self._quantiles(queries, uniforms))
+        # A joint draw picks a training row, and then draws from each of its kernels.
+        distributions = self._cached(self._distributions)
+        batches = distributions.draw_rows(queries, uniforms, self.n_jobs)
+        rows = collect(batches, uniforms.shape, self.verbose).astype(np.intp)
+        drawn = self._rows.y[rows]
         for k, kernel in enumerate(self._smoothing.kernels(self.y_bandwidth_)):
-            drawn[..., k] = kernel.perturb(drawn[..., k], rng)
-        return self._in_units(X, drawn)
+            drawn[..., k] = kernel.draw(drawn[..., k], rng)
+        return self._to_responses(X, drawn)
 
     def confidence_interval(
         self,
@@ -362,7 +364,9 @@ default="from_dtype"
         quantiles: ArrayLike | None = None,
         thresholds: ArrayLike | None = None,
     ) -> ConfidenceInterval:
-        """How well a quantile or F is known. See also `predict_interval`.
+        """Return a confidence interval for quantiles, or for F at some thresholds.
+
+        For the range of a new response, see `predict_interval`.
 
         The standard error of F is ``sqrt(F (1 - F) sum_j w_j(x)^2)``. It is larger
         where ``groups`` or a ``gap`` show that rows agree. That ignores smoothing bias,
@@ -402,54 +406,51 @@ default="from_dtype"
         if quantiles is not None and thresholds is not None:
             raise ValueError("Give either quantiles or thresholds, but not both.")
         queries = self._read_queries(X)
-        sample = self._rows.sample_for_band(self.selector_)
-        bandwidth = self._rows.bandwidth
-        batches = (
-            self._cached(self._distributions).effective_rows(queries, self.n_jobs)
-            if sample.groups is None
-            else intervals.effective_rows(sample, bandwidth, queries, self.n_jobs)
-        )
-        counts = collect(batches, (len(queries),), self.verbose)
+        n_effective = self._effective_rows(queries)
 
-        def multiple(n_each: int) -> float:
-            n_claims = len(queries) * n_each if simultaneous else 1
-            return bonferroni_multiple(confidence_level, n_claims)
+        def critical_value(n_per_query: int) -> float:
+            n_intervals = len(queries) * n_per_query if simultaneous else 1
+            return bonferroni_multiple(confidence_level, n_intervals)
 
         if thresholds is not None:
-            F = self._evaluate("cdf", X, queries, thresholds, grid=True).clip(0, 1)
-            parts = list(intervals.wilson_interval(F, counts, multiple(F.shape[1])))
-            single = np.ndim(thresholds) == 0
+            cdf = self._evaluate("cdf", X, queries, thresholds, grid=True).clip(0, 1)
+            z = critical_value(cdf.shape[1])
+            estimate, low, high = intervals.wilson_interval(cdf, n_effective, z)
+            is_scalar = np.ndim(thresholds) == 0
         else:
             levels = self._read_levels(quantiles)
-            z, single = (
-                multiple(levels.size * len(self._smoothing.levels)),
-                levels.ndim == 0,
+            z = critical_value(levels.size * len(self._smoothing.levels))
+            all_levels = intervals.bounding_levels(levels, n_effective, z)
+            values = self._quantiles(queries, all_levels)
+            intervals.widen_open_bounds(
+                values, all_levels, self._smoothing.responses, self._rows.y
             )
-            asked = intervals.bounding_levels(levels, counts, z)
-            found = self._quantiles(queries, asked)
-            intervals.open_ends(found, asked, self._smoothing.responses, self._rows.y)
-            parts = np.split(self._in_units(X, found), 3, axis=1)
-        return ConfidenceInterval(*(part[:, 0] if single else part for part in parts))
+            estimate, low, high = np.split(self._to_responses(X, values), 3, axis=1)
+            is_scalar = levels.ndim == 0
+        if is_scalar:
+            return ConfidenceInterval(estimate[:, 0], low[:, 0], high[:, 0])
+        return ConfidenceInterval(estimate, low, high)
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
-        """R^2 of the predicted median, or the share it gets right if y holds labels.
+        """Return the R^2 of the predicted median, or its accuracy if y holds labels.
 
         To judge the whole distribution, use :mod:`sklearn_kernreg.metrics`.
         """
-        median, y = self.predict(X, 0.5), to_pandas(y)
+        median = self.predict(X, 0.5)
+        y = to_pandas(y)
         if median.dtype.kind in "iuf":
             return float(r2_score(y, median, sample_weight=sample_weight))
-        right = (median == np.asarray(y).reshape(median.shape)).reshape(len(median), -1)
-        weights = read_weights(sample_weight, len(right))
-        return float(np.average(right.mean(axis=1), weights=weights))
+        is_correct = median == np.asarray(y).reshape(median.shape)
+        accuracy = is_correct.reshape(len(median), -1).mean(axis=1)
+        weights = read_weights(sample_weight, len(median))
+        return float(np.average(accuracy, weights=weights))
 
     def kernel_weights(self, X: Any) -> Floats:
-        """Each training row's weight in each query's prediction.
+        """Return each training row's weight in each query's prediction.
 
-        The weights of a query add up to 1, and include the sample weights.
-        The
+        The weights of a query add up to 1, and include the sample weights. The
         distribution mixes the rows' responses by them.
 
         Parameters
@@ -541,7 +542,7 @@ default="from_dtype"
         )
         if self.criterion == "density":
             check_density_criterion(self._smoothing.responses)
-        names = without_idle_kernels(self._smoothing.responses, y_bandwidth)
+        names = kernel_names(self._smoothing.responses, y_bandwidth)
         self._smoothing = replace(self._smoothing, kernel_names=names)
         is_smoothed = [name is not None for name in names]
 
@@ -587,65 +588,101 @@ default="from_dtype"
         return self._rows.active_part(queries)
 
     def _distributions(self) -> ConditionalDistributions:
+        """Build the object that computes predictions, which `_cached` keeps."""
         binned = self.algorithm_ == "binned"
         kernels = self._smoothing.kernels(self.y_bandwidth_)
         return ConditionalDistributions(
             self._rows.sample, self._rows.bandwidth, kernels, binned, self._pruned
         )
 
-    def _quantiles(
-        self, queries: Floats, levels: Floats, counts: Floats | None = None
-    ) -> Floats:
-        """Shape (queries, q, responses), for levels of shape (queries or 1, q)."""
-        each = np.broadcast_to(levels, (len(queries), levels.shape[1]))
-        k = len(self._smoothing.levels)
-        batches = self._cached(self._distributions).quantiles(
-            queries, each, self.n_jobs, counts
-        )
-        found = collect(batches, (len(queries), k * levels.shape[1]), self.verbose)
-        return np.stack(
-            [_monotone(part, levels) for part in np.hsplit(found, k)], axis=-1
-        )
+    def _effective_rows(self, queries: Floats) -> Floats:
+        """Return the effective sample size at each query, allowing for any clusters."""
+        sample = self._rows.sample_for_band(self.selector_)
+        if sample.groups is None:
+            distributions = self._cached(self._distributions)
+            batches = distributions.effective_rows(queries, self.n_jobs)
+        else:
+            batches = intervals.clustered_effective_rows(
+                sample, self._rows.bandwidth, queries, self.n_jobs
+            )
+        return collect(batches, (len(queries),), self.verbose)
 
-    def _in_units(self, X: Any, values: Floats, one_level: bool = False) -> np.ndarray:
-        """From (queries, q, responses) to what the user sees."""
+    def _quantiles(
+        self, queries: Floats, levels: Floats, n_effective: Floats | None = None
+    ) -> Floats:
+        """Return the quantiles as numbers, of shape (n_queries, n_levels, n_responses).
+
+        ``levels`` has shape (n_queries or 1, n_levels). If ``n_effective`` is given, it
+        is filled with each query's effective sample size. With a ``location``, these
+        are the quantiles of the residuals.
+        """
+        n_levels = levels.shape[1]
+        n_responses = len(self._smoothing.levels)
+        per_query = np.broadcast_to(levels, (len(queries), n_levels))
+        distributions = self._cached(self._distributions)
+        batches = distributions.quantiles(queries, per_query, self.n_jobs, n_effective)
+        values = collect(batches, (len(queries), n_responses * n_levels), self.verbose)
+        marginals = np.hsplit(values, n_responses)
+        return np.stack([_make_monotone(q, levels) for q in marginals], axis=-1)
+
+    def _to_responses(
+        self, X: Any, values: Floats, one_level: bool = False
+    ) -> np.ndarray:
+        """Return quantiles or draws in the form in which the user gave y.
+
+        ``values`` has shape (n_queries, n_levels, n_responses), and may be overwritten.
+        Any location is added, and level numbers become labels. The second axis is
+        dropped if ``one_level``, and the last if y was a vector.
+        """
         if self.location_ is not None:
             values += locate(self.location_, X)[:, None]
             for k, ties in enumerate(self._smoothing.ties):
                 values[..., k] = (ties or NO_TIES).observe(values[..., k])
-        result = responses.decode(
-            values[:, 0] if one_level else values, self._smoothing.levels
-        )
+        if one_level:
+            values = values[:, 0]
+        result = responses.decode(values, self._smoothing.levels)
         return result[..., 0] if self._smoothing.is_vector else result
 
     def _evaluate(
-        self, name: str, X: Any, queries: Floats, y: ArrayLike, grid: bool
+        self, function: str, X: Any, queries: Floats, y: ArrayLike, grid: bool
     ) -> Floats:
-        label, n_rows = ("thresholds", None) if grid else ("y", len(queries))
-        given = responses.read_thresholds(
-            y, self._smoothing.levels, label, n_rows, self._smoothing.is_vector
-        )
-        for column, ties in zip(given.T, self._smoothing.ties, strict=True):
-            column[:] = (ties or NO_TIES).snap(column)
-        t = given[None] if grid else given[:, None]
+        """Return the ``"cdf"`` or the ``"pdf"``, of shape (n_queries, n_thresholds).
 
-        def evaluate(name: str, t: Floats) -> Floats:
-            batches = self._cached(self._distributions).evaluate(
-                name, queries, t, self.n_jobs
-            )
+        If ``grid``, every query is evaluated at all of ``y``. Otherwise ``y`` holds one
+        threshold for each query.
+        """
+        smoothing = self._smoothing
+        argument_name = "thresholds" if grid else "y"
+        n_rows = None if grid else len(queries)
+        numbers = responses.read_thresholds(
+            y, smoothing.levels, argument_name, n_rows, smoothing.is_vector
+        )
+        for column, ties in zip(numbers.T, smoothing.ties, strict=True):
+            column[:] = (ties or NO_TIES).snap(column)
+        thresholds = numbers[None] if grid else numbers[:, None]
+
+        def evaluate(function: str, t: Floats) -> Floats:
+            distributions = self._cached(self._distributions)
+            batches = distributions.evaluate(function, queries, t, self.n_jobs)
             return collect(batches, (len(queries), t.shape[1]), self.verbose)
 
         if self.location_ is None:
-            values = evaluate(name, t)
+            values = evaluate(function, thresholds)
         else:
-            values = around_location(
-                evaluate, name, t, locate(self.location_, X), self._smoothing.ties
+            location = locate(self.location_, X)
+            values = evaluate_around_location(
+                evaluate, function, thresholds, location, smoothing.ties
             )
-        return _monotone(values, given.T) if grid and len(given.T) == 1 else values
+        if grid and numbers.shape[1] == 1:
+            return _make_monotone(values, numbers.T)
+        return values
 
 
-def _monotone(values: Floats, arguments: Floats) -> Floats:
-    """Remove rounding errors that let a function fall as its argument rises."""
+def _make_monotone(values: Floats, arguments: Floats) -> Floats:
+    """Return ``values``, changed in place so that no row falls as its arguments rise.
+
+    Only rounding errors can make it fall.
+    """
     order = np.argsort(arguments, axis=1)
     rising = np.maximum.accumulate(np.take_along_axis(values, order, axis=1), axis=1)
     np.put_along_axis(values, order, rising, axis=1)

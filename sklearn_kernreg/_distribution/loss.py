@@ -1,7 +1,8 @@
-"""Leave-out losses of a conditional distribution function.
+"""Cross-validation losses of a conditional distribution function.
 
-Each is regression cross-validation with many targets. A *design* gives the targets
-and scores their leave-out means; the sums and the gradient are shared.
+Each is the cross-validation of a kernel regression with many targets, such as the
+indicators ``y <= t`` at several thresholds. A subclass gives the targets and scores
+their leave-out means. The base class computes the kernel sums and the gradient.
 """
 
 from abc import abstractmethod
@@ -23,23 +24,44 @@ from .thresholds import integral_thresholds, sum_thresholds
 
 
 @dataclass
-class Design:
-    """``targets`` (n, m), and their slopes by each of y's log bandwidths.
+class RegressionTargets:
+    """The targets whose leave-out means a loss scores, at one choice of y's bandwidths.
 
-    ``score`` takes the scored rows' leave-out means of the targets to each row's loss,
-    its derivative by those means, and its direct derivative by each of y's log
-    bandwidths.
+    Attributes
+    ----------
+    values : ndarray of shape (n_rows, n_targets)
+        The targets.
+    derivatives : list of ndarray of shape (n_rows, n_targets)
+        Their derivatives by each of y's log bandwidths. Empty without a gradient.
+    score : callable
+        Takes the leave-out means, of shape (n_scored, n_targets). Returns each scored
+        row's loss, its derivatives by those means, and a list of its partial
+        derivatives by each of y's log bandwidths with the means held fixed. That list
+        is empty if they are all zero.
     """
 
-    targets: Floats
-    slopes: list[Floats]
+    values: Floats
+    derivatives: list[Floats]
     score: Callable[[Floats], tuple[Floats, Floats, list[Floats]]]
 
 
 class DistributionLoss(Loss):
-    """The bandwidths are X's, then those of the responses that are smoothed.
+    """A leave-out loss of the bandwidths of X, followed by those of the smoothed y.
 
-    Only ``rows`` are scored, if they are given.
+    Parameters
+    ----------
+    sample : Sample
+        The training rows.
+    responses : list of Response
+        How each response is smoothed.
+    gap : int
+        The leave-out window.
+    trim : float
+        The trimming of the scored rows, as `Sample.scored_weights` takes it.
+    n_jobs : int or None
+        The number of workers.
+    rows : ndarray of int, or None
+        The rows to score; None for all.
     """
 
     def __init__(
@@ -51,91 +73,123 @@ class DistributionLoss(Loss):
         n_jobs: int | None,
         rows: Indices | None,
     ) -> None:
-        self._sample, self._responses = sample, responses
+        self._sample = sample
+        self._responses = responses
         self._smoothed = [k for k, r in enumerate(responses) if r.smoothing is not None]
-        scored = sample.scored_weights(trim, rows)
-        scored = sample.weights if scored is None else scored
-        self._rows = slice(None) if rows is None else rows
-        self._scored = scored[self._rows] / scored.sum()
-        self._pairs = leave_out_sums(sample, gap, n_jobs, rows=rows)
+        weights = sample.scored_weights(trim, rows)
+        if weights is None:
+            weights = sample.weights
+        self._scored_rows = slice(None) if rows is None else rows
+        self._scored_weights = weights[self._scored_rows] / weights.sum()
+        self._leave_out_sums = leave_out_sums(sample, gap, n_jobs, rows=rows)
 
     @abstractmethod
-    def _design(self, y_bandwidth: Floats, gradient: bool) -> Design:
-        """The design, for one bandwidth per response."""
+    def _targets(self, y_bandwidth: Floats, gradient: bool) -> RegressionTargets:
+        """Return the targets for ``y_bandwidth``, of shape (n_responses,)."""
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, rough: bool = False
     ) -> tuple[float, Floats]:
         n_columns = len(self._sample.kinds)
-        y_bandwidth = np.zeros(len(self._responses))
-        y_bandwidth[self._smoothed] = bandwidth[n_columns:]
-        design, targets = (
-            self._targets(y_bandwidth, gradient) if self._smoothed else self._steps
-        )
-        m = design.targets.shape[1]
-        pairs = self._pairs(bandwidth[:n_columns], rough)
-        sums = pairs.sums(targets)
-        total, means = sums[:, :1], sums[:, 1:] / sums[:, :1]
-        losses, error, direct = design.score(means[:, :m])
-        loss = float(self._scored @ losses)
+        if self._smoothed:
+            y_bandwidth = np.zeros(len(self._responses))
+            y_bandwidth[self._smoothed] = bandwidth[n_columns:]
+            targets, summands = self._targets_and_summands(y_bandwidth, gradient)
+        else:
+            targets, summands = self._unsmoothed_targets_and_summands
+        n_targets = targets.values.shape[1]
+
+        kernel = self._leave_out_sums(bandwidth[:n_columns], rough)
+        sums = kernel.sums(summands)
+        kernel_mass = sums[:, :1]
+        all_means = sums[:, 1:] / kernel_mass
+        means = all_means[:, :n_targets]
+        losses, by_means, partials = targets.score(means)
+        loss = float(self._scored_weights @ losses)
         if not gradient:
             return loss, np.empty(0)
-        error *= self._scored[:, None]
-        left = np.column_stack([-np.einsum("ik,ik->i", error, means[:, :m]), error])
-        left /= total
-        by_y = np.einsum("ik,isk->s", error, means[:, m:].reshape(len(error), -1, m))
-        if direct:
-            by_y += np.array(direct) @ self._scored
-        return loss, np.append(pairs.gradient(left, targets[:, : m + 1]), by_y)
 
-    def _targets(self, y_bandwidth: Floats, gradient: bool) -> tuple[Design, Floats]:
-        """The design, and the rows' weights times 1, its targets and their slopes."""
-        design = self._design(y_bandwidth, gradient)
+        # Each mean is a ratio of two kernel sums, so the quotient rule gives the
+        # loss's derivatives by the kernel mass and by the sums of the targets.
+        by_means *= self._scored_weights[:, None]
+        by_sums = np.column_stack([-np.einsum("ik,ik->i", by_means, means), by_means])
+        by_sums /= kernel_mass
+        mean_derivatives = all_means[:, n_targets:].reshape(len(means), -1, n_targets)
+        y_gradient = np.einsum("ik,isk->s", by_means, mean_derivatives)
+        if partials:
+            y_gradient += np.array(partials) @ self._scored_weights
+        x_gradient = kernel.gradient(by_sums, summands[:, : n_targets + 1])
+        return loss, np.append(x_gradient, y_gradient)
+
+    def _targets_and_summands(
+        self, y_bandwidth: Floats, gradient: bool
+    ) -> tuple[RegressionTargets, Floats]:
+        """Return the targets, and the matrix that the kernel sums are taken over.
+
+        Its columns are 1, the targets and their derivatives, times the rows' weights.
+        """
+        targets = self._targets(y_bandwidth, gradient)
         ones = np.ones(len(self._sample))
-        targets = np.column_stack([ones, design.targets, *design.slopes])
+        summands = np.column_stack([ones, targets.values, *targets.derivatives])
         if self._sample.row_weights is not None:
-            targets *= self._sample.row_weights[:, None]
-        return design, targets
+            summands *= self._sample.row_weights[:, None]
+        return targets, summands
 
     @cached_property
-    def _steps(self) -> tuple[Design, Floats]:
-        """If no response is smoothed, the targets never change."""
-        return self._targets(np.zeros(len(self._responses)), False)
+    def _unsmoothed_targets_and_summands(self) -> tuple[RegressionTargets, Floats]:
+        """The targets and summands if no response is smoothed, which never change."""
+        y_bandwidth = np.zeros(len(self._responses))
+        return self._targets_and_summands(y_bandwidth, gradient=False)
 
 
 class ThresholdLoss(DistributionLoss):
-    """Squared error of F against ``y <= t``, for the "sum" and "integral" criteria."""
+    """The squared error of ``F(t | x)`` against ``y <= t``, averaged over thresholds.
+
+    The ``criterion`` is ``"sum"``, for thresholds at the observed responses, or
+    ``"integral"``, for the continuous ranked probability score (CRPS). The other
+    arguments are those of `DistributionLoss`.
+    """
 
     def __init__(self, *args: Any, criterion: str) -> None:
         super().__init__(*args)
-        sample, responses = self._sample, self._responses
+        sample = self._sample
         if criterion == "sum":
-            atoms = (responses[0].ties or NO_TIES).atoms
+            atoms = (self._responses[0].ties or NO_TIES).atoms
             thresholds = sum_thresholds(sample.y, sample.weights, atoms)
         else:
-            smooth = [response.smoothing == "continuous" for response in responses]
-            thresholds = integral_thresholds(sample.y, smooth)
-        self._t, self.unit = thresholds.values, float(thresholds.weights.sum())
-        y = sample.y[self._rows]
-        self._weights = np.tile(thresholds.weights / self.unit, (len(y), 1))
-        if thresholds.own is not None:
-            # The sum runs over the other rows' responses.
-            own = np.arange(len(y)), thresholds.own[self._rows]
-            self._weights[own] -= sample.weights[self._rows] / sample.weights.sum()
-            self._weights /= np.maximum(self._weights.sum(axis=1, keepdims=True), 1e-16)
-        self._observed = (y[:, None] <= self._t).all(axis=2).astype(np.float64)
+            is_continuous = [r.smoothing == "continuous" for r in self._responses]
+            thresholds = integral_thresholds(sample.y, is_continuous)
+        self._thresholds = thresholds.values
+        self.unit = float(thresholds.weights.sum())
 
-    def _design(self, y_bandwidth: Floats, gradient: bool) -> Design:
+        y = sample.y[self._scored_rows]
+        weights = np.tile(thresholds.weights / self.unit, (len(y), 1))
+        if thresholds.index_of_row is not None:
+            # The sum runs over the other rows' responses, so remove each row's own.
+            own_threshold = thresholds.index_of_row[self._scored_rows]
+            own_share = sample.weights[self._scored_rows] / sample.weights.sum()
+            weights[np.arange(len(y)), own_threshold] -= own_share
+            weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-16)
+        self._threshold_weights = weights
+        is_below = (y[:, None] <= self._thresholds).all(axis=2)
+        self._indicators = is_below.astype(np.float64)
+
+    def _targets(self, y_bandwidth: Floats, gradient: bool) -> RegressionTargets:
         kernels = list(map(Response.kernel, self._responses, y_bandwidth))
-        arguments = list(zip(self._t.T, self._sample.y.T[:, :, None], strict=True))
-        factors = [kernel.cdf(*arguments[k]) for k, kernel in enumerate(kernels)]
-        slopes = []
-        for k in self._smoothed if gradient else ():
-            own = kernels[k].cdf_slope(*arguments[k])
-            slopes.append(prod([*factors[:k], *factors[k + 1 :]], start=own))
-        return Design(prod(factors[1:], start=factors[0]), slopes, self._score)
+        t = self._thresholds.T
+        y = self._sample.y.T[:, :, None]
+        factors = [kernel.cdf(t[k], y[k]) for k, kernel in enumerate(kernels)]
+        derivatives = []
+        if gradient:
+            for k in self._smoothed:
+                derivative = kernels[k].cdf_derivative(t[k], y[k])
+                other_factors = factors[:k] + factors[k + 1 :]
+                derivatives.append(prod(other_factors, start=derivative))
+        values = prod(factors[1:], start=factors[0])
+        return RegressionTargets(values, derivatives, self._score)
 
-    def _score(self, fitted: Floats) -> tuple[Floats, Floats, list[Floats]]:
-        error = fitted - self._observed
-        weighted = error * self._weights
-        return np.einsum("ik,ik->i", weighted, error), 2 * weighted, []
+    def _score(self, cdf: Floats) -> tuple[Floats, Floats, list[Floats]]:
+        """Return each row's squared error and its derivatives by the leave-out F."""
+        error = cdf - self._indicators
+        weighted_error = error * self._threshold_weights
+        return np.einsum("ik,ik->i", weighted_error, error), 2 * weighted_error, []

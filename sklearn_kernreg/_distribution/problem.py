@@ -1,7 +1,9 @@
 """The bandwidth problem of a conditional distribution."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -17,11 +19,10 @@ from .._selection.properties import ProblemProperties
 from .._selection.result import SearchResult
 from .._selection.strategy import BandwidthStrategy
 from .._support.types import Floats, Mask
-from .density_loss import MOST_TARGETS, ConditionalDensityLoss, lattice
+from .density_loss import MAX_TARGETS, ConditionalDensityLoss, lattice
 from .loss import ThresholdLoss
 from .response_kernels import Response
 
-_MOST_RESPONSES = 10
 _AT_LOWER_BOUND = (
     "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y takes "
     "few values, use y_smoothing='auto'."
@@ -29,7 +30,25 @@ _AT_LOWER_BOUND = (
 
 
 class DistributionProblem(BandwidthProblem):
-    """Each smoothed response has a bandwidth too, and follows X as one more column."""
+    """The choice of the bandwidths of X and y for a conditional distribution.
+
+    Each smoothed response has a bandwidth too, and follows X as one more column.
+
+    Parameters
+    ----------
+    sample : Sample
+        The training rows.
+    names : list
+        The names of X's columns.
+    fixed : ndarray of shape (n_columns + n_smoothed_responses,)
+        The bandwidths, with NaN for those that are to be chosen.
+    responses : list of Response
+        How each response is smoothed.
+    criterion : {"sum", "integral", "density"}
+        The loss, as `KernelCDFRegressor` describes it.
+    **options
+        Passed to `BandwidthProblem`.
+    """
 
     task = "distribution"
 
@@ -52,7 +71,8 @@ class DistributionProblem(BandwidthProblem):
         joined = replace(sample, kinds=Kinds([*sample.kinds, *y_kinds]), points=points)
         super().__init__(joined, [*names, *y_names], fixed, **options)
         self._n_columns = len(names)
-        self._responses, self._criterion = responses, criterion
+        self._responses = responses
+        self._criterion = criterion
 
     @property
     def X(self) -> Floats:
@@ -65,22 +85,23 @@ class DistributionProblem(BandwidthProblem):
     @property
     def smoothed_out(self) -> Floats:
         # A response cannot be removed, so its bandwidth has a finite ceiling.
-        ceiling = self.of_response & self.continuous
-        return np.where(ceiling, 10 * self.deviations, super().smoothed_out)
+        has_ceiling = self.of_response & self.continuous
+        return np.where(has_ceiling, 10 * self.deviations, super().smoothed_out)
 
     def minimize(
         self, n_starts: int | str = "auto", shrinkage: float = 0.0
     ) -> SearchResult:
-        """With ties, X's bandwidths are chosen for the unsmoothed y, and then y's.
+        """Return the result of a search for the bandwidths of least loss.
 
-        Chosen together, a wide kernel on y hides the noise of windows that hold few
-        rows, and the quantiles of a short table come out worse than unsmoothed ones.
+        With ties, X's bandwidths are chosen for the unsmoothed y, and then y's. Chosen
+        together, a wide kernel on y hides the noise of windows that hold few rows, and
+        the quantiles of a short table come out worse than unsmoothed ones.
         """
-        tied = any(response.ties is not None for response in self._responses)
-        if not (tied and self._has_stages):
+        has_ties = any(response.ties is not None for response in self._responses)
+        if not (has_ties and self._has_two_stages):
             return super().minimize(n_starts, shrinkage)
-        first = self._of_columns().minimize(n_starts, shrinkage)
-        stage = self._of_responses(first.bandwidth)
+        first = self._x_stage().minimize(n_starts, shrinkage)
+        stage = self._y_stage(first.bandwidth)
         # The loss hardly depends on y's bandwidth, so a coarse search will do.
         stage._thorough = False
         second = stage.minimize(n_starts)
@@ -93,22 +114,26 @@ class DistributionProblem(BandwidthProblem):
         )
 
     def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
-        """This too goes in two stages, and for one number it scores by the CRPS.
+        """Return the bandwidths after a local search from ``bandwidth``.
 
-        Most observed responses lie where rows are crowded. Judged at those, a long
+        X's are refined first and then y's, unless the criterion is ``"density"``.
+
+        For a single numeric response, the CRPS replaces the ``"sum"`` criterion. Most
+        observed responses lie where rows are dense, and judged at those, a long
         table's windows become too narrow for the tail of a skewed y.
         """
-        problem, (response, *others) = copy.copy(self), self._responses
-        if self._criterion == "sum" and not (others or response.n_levels):
+        problem = copy.copy(self)
+        is_one_number = len(self._responses) == 1 and not self._responses[0].n_levels
+        if self._criterion == "sum" and is_one_number:
             problem._criterion = "integral"
-        if not self._has_stages:
+        if not self._has_two_stages:
             return BandwidthProblem.refine(problem, bandwidth, rows)
-        start, last = self._complete(bandwidth)[self._free], self.of_response
-        first = BandwidthProblem.refine(problem._of_columns(), start[~last], rows)
-        second = BandwidthProblem.refine(
-            problem._of_responses(first), start[last], rows
-        )
-        return np.append(first, second)
+        start = self._complete(bandwidth)[self._free]
+        is_y = self.of_response
+        x_bandwidth = BandwidthProblem.refine(problem._x_stage(), start[~is_y], rows)
+        y_stage = problem._y_stage(x_bandwidth)
+        y_bandwidth = BandwidthProblem.refine(y_stage, start[is_y], rows)
+        return np.append(x_bandwidth, y_bandwidth)
 
     @property
     def _properties(self) -> ProblemProperties:
@@ -120,90 +145,107 @@ class DistributionProblem(BandwidthProblem):
         return automatic_cross_validation(self, shrinkage=0.2)
 
     @property
-    def _has_stages(self) -> bool:
-        last = self.of_response
-        return self._criterion != "density" and 0 < last.sum() < len(last)
+    def _has_two_stages(self) -> bool:
+        """Whether X's bandwidths and y's are both open, and can be chosen in turn."""
+        is_y = self.of_response
+        return self._criterion != "density" and 0 < is_y.sum() < len(is_y)
 
-    def _of_columns(self) -> "DistributionProblem":
-        """The choice of X's bandwidths, for responses that are not smoothed."""
-        steps = [replace(response, smoothing=None) for response in self._responses]
-        return self._stage(steps, self.fixed[: self._n_columns], ~self.of_response)
+    def _x_stage(self) -> "DistributionProblem":
+        """Return the problem of X's bandwidths alone, with y left unsmoothed."""
+        unsmoothed = [replace(response, smoothing=None) for response in self._responses]
+        fixed = self.fixed[: self._n_columns]
+        return self._subproblem(unsmoothed, fixed, ~self.of_response)
 
-    def _of_responses(self, x_bandwidth: Floats) -> "DistributionProblem":
-        fixed, last = self.fixed, self.of_response
-        fixed[self._free[~last]] = x_bandwidth
-        return self._stage(self._responses, fixed, last)
+    def _y_stage(self, x_bandwidth: Floats) -> "DistributionProblem":
+        """Return the problem of y's bandwidths alone, once X's have been chosen."""
+        fixed = self.fixed
+        is_y = self.of_response
+        fixed[self._free[~is_y]] = x_bandwidth
+        return self._subproblem(self._responses, fixed, is_y)
 
-    def _stage(
-        self, responses: list[Response], fixed: Floats, chosen: Mask
+    def _subproblem(
+        self, responses: list[Response], fixed: Floats, is_open: Mask
     ) -> "DistributionProblem":
-        """This problem for the bandwidths ``chosen``, which are NaN in ``fixed``."""
-        stage = copy.copy(self)
+        """Return a copy of this problem that chooses only some of its bandwidths.
+
+        ``is_open`` marks them among this problem's open bandwidths, and they are NaN
+        in ``fixed``. Columns beyond the length of ``fixed`` are dropped.
+        """
+        problem = copy.copy(self)
         columns = np.arange(len(self._fixed)) < len(fixed)
-        stage._sample, stage._responses = self._sample.of_columns(columns), responses
-        stage._leave_open(fixed.copy(), list(compress(self.names, chosen)))
-        vars(stage).pop("bounds", None)
-        vars(stage).update(
-            deviations=self.deviations[chosen], scales=self.scales[chosen]
+        problem._sample = self._sample.of_columns(columns)
+        problem._responses = responses
+        problem._leave_open(fixed.copy(), list(compress(self.names, is_open)))
+        # These cached properties have one entry for each open bandwidth.
+        vars(problem).pop("bounds", None)
+        vars(problem).update(
+            deviations=self.deviations[is_open], scales=self.scales[is_open]
         )
-        return stage
+        return problem
 
     def _rates(self, counted: Mask) -> Floats:
         if self._criterion == "density":
             return super()._rates(counted)
         # For F, y is no extra dimension, and its bandwidth shrinks like a lambda.
         counted = counted[: self._n_columns]
-        return np.where(
-            self.of_response, 2 / (4 + counted.sum()), super()._rates(counted)
-        )
+        y_rate = 2 / (4 + counted.sum())
+        return np.where(self.of_response, y_rate, super()._rates(counted))
 
     @property
-    def _plainly_smoothed(self) -> Mask:
-        """Which bandwidths belong to a plain normal kernel of y."""
-        smoothed = [response for response in self._responses if response.smoothing]
-        plain = [r.smoothing == "continuous" and r.ties is None for r in smoothed]
-        return np.array([False] * self._n_columns + plain)[self._free]
+    def _has_normal_kernel(self) -> Mask:
+        """Which open bandwidths belong to a continuous response without ties."""
+        of_x = [False] * self._n_columns
+        of_y = [
+            response.smoothing == "continuous" and response.ties is None
+            for response in self._responses
+            if response.smoothing
+        ]
+        return np.array(of_x + of_y)[self._free]
 
     def _warn_of_lower_bounds(self, lowest: Mask, meaning: str = "") -> None:
         super()._warn_of_lower_bounds(lowest & ~self.of_response)
-        super()._warn_of_lower_bounds(lowest & self._plainly_smoothed, _AT_LOWER_BOUND)
+        super()._warn_of_lower_bounds(lowest & self._has_normal_kernel, _AT_LOWER_BOUND)
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
         low, high = super()._find_bounds()
         if self._criterion == "density":
-            for index in np.flatnonzero(self._plainly_smoothed).tolist():
-                low[index] = self._least_on_lattice(self.values(index), low[index])
+            for index in np.flatnonzero(self._has_normal_kernel).tolist():
+                low[index] = self._widen_for_lattice(self.values(index), low[index])
         high = np.minimum(high, self.smoothed_out)
         return np.minimum(low, high / 2), high
 
-    def _least_on_lattice(self, y: Floats, bandwidth: float) -> float:
-        """Raise ``bandwidth`` until the criterion's lattice is of bounded size."""
-        n_normal = sum(r.smoothing == "continuous" for r in self._responses)
-        levels = np.prod([r.n_levels or 1 for r in self._responses])
-        most = float(MOST_TARGETS / levels) ** (1 / n_normal)
-        most = min(most, max(2**21 / len(y), 512))
-        while len(lattice(y, bandwidth)) > most:
+    def _widen_for_lattice(self, y: Floats, bandwidth: float) -> float:
+        """Return ``bandwidth``, raised until the density's lattice is small enough."""
+        n_continuous = sum(r.smoothing == "continuous" for r in self._responses)
+        n_combinations = np.prod([r.n_levels or 1 for r in self._responses])
+        max_points = float(MAX_TARGETS / n_combinations) ** (1 / n_continuous)
+        # The targets hold one number for each row and lattice point.
+        max_entries = 2**21
+        max_points = min(max_points, max(max_entries / len(y), 512))
+        while len(lattice(y, bandwidth)) > max_points:
             bandwidth *= 1.5
         return bandwidth
 
     def _build_loss(self) -> Loss:
-        if len(self._responses) > _MOST_RESPONSES:
+        max_responses = 10
+        if len(self._responses) > max_responses:
             raise ValueError(
                 f"The joint distribution function of {len(self._responses)} responses "
                 "is almost always 0, so cross-validation takes at most "
-                f"{_MOST_RESPONSES}. Fit one model per response, or use "
+                f"{max_responses}. Fit one model per response, or use "
                 "bandwidth='normal_reference'."
             )
-        columns = np.arange(len(self._sample.kinds)) < self._n_columns
-        sample = self._sample.of_columns(columns)
-        shared = (
-            sample,
+        is_x = np.arange(len(self._sample.kinds)) < self._n_columns
+        make_loss: Callable[..., Loss]
+        if self._criterion == "density":
+            make_loss = ConditionalDensityLoss
+        else:
+            make_loss = partial(ThresholdLoss, criterion=self._criterion)
+        return make_loss(
+            self._sample.of_columns(is_x),
             self._responses,
             self._gap,
             self._trim,
             self.n_jobs,
             self._scored,
         )
-        if self._criterion == "density":
-            return ConditionalDensityLoss(*shared)
-        return ThresholdLoss(*shared, criterion=self._criterion)

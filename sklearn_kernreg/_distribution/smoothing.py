@@ -13,7 +13,7 @@ from .._rows.ties import Ties
 from .._support.records import Record
 from .._support.types import Floats, Indices
 from .._table.responses import learn_response
-from .parameters import read_smoothing, settle_ties
+from .parameters import read_smoothing, resolve_smoothing
 from .response_kernels import Response, ResponseKernel
 
 Smoothing = Literal["auto", "continuous", "mixed", "ordered", "unordered"] | None
@@ -68,7 +68,7 @@ class ResponseSmoothing(Record):
 
     def with_ties(self, y_bandwidth: Any, data: TrainingData) -> ResponseSmoothing:
         """Return the smoothing once each response's atoms and rounding are known."""
-        names, ties = settle_ties(
+        names, ties = resolve_smoothing(
             self.kernel_names,
             y_bandwidth,
             data.sample,
