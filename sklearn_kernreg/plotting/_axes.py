@@ -1,6 +1,13 @@
-"""Drawing that the displays share. This is the only module that imports matplotlib."""
+"""Drawing that the displays share. This is the only module that imports matplotlib.
 
+``x`` is the horizontal coordinate: floats, dates, or strings for a category's levels.
+``near`` is a mask of the points of ``x`` that have data near them. A line or a band
+fades at the others, and None means that it does not fade.
+"""
+
+import math
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,15 +15,13 @@ import numpy as np
 from .._support.parameters import reject
 from .._support.types import Floats, Mask
 
-# Longer labels than this, in all, do not fit side by side under a panel.
-_ROOM_FOR_LABELS = 28
-# The strength of a curve where no rows are near it.
-_FAINT = 0.25
+PANELS_PER_ROW = 4
 # matplotlib keeps a label that starts with "_" out of the legend, unless this is first.
-_UNSEEN = "\N{ZERO WIDTH SPACE}"
+_ZERO_WIDTH_SPACE = "\N{ZERO WIDTH SPACE}"
 
 
-def pyplot() -> Any:
+def import_pyplot() -> Any:
+    """Return ``matplotlib.pyplot``, or say how to install it."""
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -28,59 +33,85 @@ def pyplot() -> Any:
 
 
 def axes_or_new(ax: Any) -> Any:
-    return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+    """Return ``ax``, or the axes of a new figure if it is None."""
+    if ax is None:
+        _, ax = import_pyplot().subplots(layout="constrained")
+    return ax
 
 
-def panels(count: int, ax: Any) -> np.ndarray:
-    """The axes that were given, or new ones that share a y axis, four in a row."""
+def panels_or_new(n_panels: int, ax: Any) -> np.ndarray:
+    """Return the given axes as a flat array, or new ones that share a y axis."""
     if ax is not None:
-        if np.size(ax) != count:
-            reject("ax", f"{count} axes, one for each panel", ax)
+        if np.size(ax) != n_panels:
+            reject("ax", f"{n_panels} axes, one for each panel", ax)
         return np.ravel(ax)
-    rows, columns = -(-count // 4), min(count, 4)
-    size = (1 + 3 * columns, 0.4 + 3.2 * rows) if count > 1 else None
-    axes = pyplot().subplots(
-        rows, columns, sharey=True, figsize=size, layout="constrained"
-    )[1]
-    for spare in np.ravel(axes)[count:]:
-        spare.remove()
-    return np.ravel(axes)[:count]
+    n_rows = math.ceil(n_panels / PANELS_PER_ROW)
+    n_columns = min(n_panels, PANELS_PER_ROW)
+    figsize = (1 + 3 * n_columns, 0.4 + 3.2 * n_rows) if n_panels > 1 else None
+    _, axes = import_pyplot().subplots(
+        n_rows, n_columns, sharey=True, figsize=figsize, layout="constrained"
+    )
+    for unused in np.ravel(axes)[n_panels:]:
+        unused.remove()
+    return np.ravel(axes)[:n_panels]
 
 
-def as_text(name: str) -> str:
-    """A name from the data, which matplotlib must not take for a formula."""
-    plain = name.replace(r"\$", "$")
-    return plain.replace("$", r"\$") if plain.count("$") > 1 else name
+def escape_mathtext(name: str) -> str:
+    """Return a name from the data so that matplotlib does not read it as a formula."""
+    unescaped = name.replace(r"\$", "$")
+    return unescaped.replace("$", r"\$") if unescaped.count("$") > 1 else name
 
 
-def in_legend(label: str) -> str:
-    return _UNSEEN + label if label.startswith("_") else label
+def legend_label(label: str) -> str:
+    """Return a label that the legend shows even if it starts with an underscore."""
+    return _ZERO_WIDTH_SPACE + label if label.startswith("_") else label
 
 
-def drawn(x: np.ndarray) -> np.ndarray:
-    return np.array([as_text(v) for v in x], dtype=str) if x.dtype.kind == "U" else x
+def is_categorical(x: np.ndarray) -> bool:
+    """Return whether ``x`` holds the labels of a category's levels."""
+    return x.dtype.kind == "U"
+
+
+def escape_levels(x: np.ndarray) -> np.ndarray:
+    """Return ``x``, with `escape_mathtext` applied if it holds labels."""
+    if not is_categorical(x):
+        return x
+    return np.array([escape_mathtext(label) for label in x], dtype=str)
 
 
 def draw_points(ax: Any, x: np.ndarray, y: Floats, color: Any = "0.4") -> Any:
-    """Dots, smaller and fainter the more there are."""
-    crowd = max(len(x) / 150, 1.0)
-    style = {"s": 14 / crowd**0.4, "alpha": 0.7 / crowd**0.25, "linewidths": 0}
-    return ax.scatter(drawn(x), y, color=color, zorder=1, rasterized=True, **style)
+    """Draw and return a scatter, whose dots get smaller and fainter beyond 150."""
+    crowding = max(len(x) / 150, 1.0)
+    return ax.scatter(
+        escape_levels(x),
+        y,
+        color=color,
+        zorder=1,
+        rasterized=True,
+        s=14 / crowding**0.4,
+        alpha=0.7 / crowding**0.25,
+        linewidths=0,
+    )
 
 
 def draw_band(
     ax: Any, x: np.ndarray, band: Any, near: Mask | None = None, **style: Any
 ) -> Any:
-    """A band, or bars for categories. Infinite ends run to the edge of the axes."""
+    """Draw and return a band, or bars for a category, without moving the y limits.
+
+    ``band`` holds the lower and the upper ends. Infinite ones run off the axes.
+    """
     bottom, top = ax.get_ylim()
-    ends = np.clip(band, bottom - (top - bottom), top + (top - bottom))
+    height = top - bottom
+    low, high = np.clip(band, bottom - height, top + height)
 
     def draw(**style: Any) -> Any:
-        if x.dtype.kind == "U":
-            return ax.vlines(drawn(x), *ends, linewidth=12, zorder=2, **style)
-        return ax.fill_between(x, *ends, linewidth=0, zorder=2, **style)
+        if is_categorical(x):
+            levels = escape_levels(x)
+            return ax.vlines(levels, low, high, linewidth=12, zorder=2, **style)
+        return ax.fill_between(x, low, high, linewidth=0, zorder=2, **style)
 
-    artist = _faded(draw, x, near, style)
+    artist = _draw_with_fading(draw, x, near, style)
     ax.set_ylim(bottom, top)
     return artist
 
@@ -88,70 +119,97 @@ def draw_band(
 def draw_line(
     ax: Any, x: np.ndarray, y: Floats, near: Mask | None = None, /, **style: Any
 ) -> Any:
+    """Draw and return a line, or markers for a category."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
 
-    plain = {"label": "estimate", "zorder": 3}
-    if x.dtype.kind == "U":
-        plain |= {"marker": "o", "linestyle": ""}
+    def draw(**style: Any) -> Any:
+        return ax.plot(escape_levels(x), y, **style)[0]
+
+    defaults = {"label": "estimate", "zorder": 3}
+    if is_categorical(x):
+        defaults |= {"marker": "o", "linestyle": ""}
         ax.margins(x=0.15)
-    style = plain | normalize_kwargs(style, Line2D)
-    return _faded(lambda **style: ax.plot(drawn(x), y, **style)[0], x, near, style)
+    return _draw_with_fading(draw, x, near, defaults | normalize_kwargs(style, Line2D))
 
 
-def draw_band_of(
+def draw_error_band(
     line: Any, x: np.ndarray, band: Any, label: str, near: Mask | None = None
 ) -> Any:
-    """A line's error band, in its colour, or None if it has none."""
+    """Draw and return a band in the colour of ``line``, unless ``band`` is None."""
     if band is None:
         return None
-    style = {"color": line.get_color(), "alpha": 0.3, "label": label}
-    return draw_band(line.axes, x, band, near, **style)
+    color = line.get_color()
+    return draw_band(line.axes, x, band, near, color=color, alpha=0.3, label=label)
 
 
-def _faded(draw: Any, x: np.ndarray, near: Mask | None, style: dict[str, Any]) -> Any:
-    """Draw at full strength where x is ``near`` rows, and faintly elsewhere."""
+def _draw_with_fading(
+    draw: Callable[..., Any],
+    x: np.ndarray,
+    near: Mask | None,
+    style: dict[str, Any],
+    *,
+    faded_opacity: float = 0.25,
+) -> Any:
+    """Return the artist ``draw(**style)``, clipped to where x is ``near`` data.
+
+    A copy, whose alpha is multiplied by ``faded_opacity``, covers the rest of x.
+    """
     artist = draw(**style)
     if near is not None and not near.all():
-        faint = {"alpha": _FAINT * (style.get("alpha") or 1), "label": "_faint"}
-        color = artist.get_color() if "color" not in style else style["color"]
-        _clip(artist, x, near)
-        _clip(draw(**style | faint | {"color": color}), x, ~near)
+        faded_style = style | {
+            "alpha": faded_opacity * (style.get("alpha") or 1),
+            "label": "_faint",
+            "color": style["color"] if "color" in style else artist.get_color(),
+        }
+        _clip_to_points(artist, x, near)
+        _clip_to_points(draw(**faded_style), x, ~near)
     return artist
 
 
-def _clip(artist: Any, x: np.ndarray, shown: Mask) -> None:
+def _clip_to_points(artist: Any, x: np.ndarray, is_shown: Mask) -> None:
+    """Show the artist only in vertical strips around the points ``x[is_shown]``."""
     from matplotlib.path import Path
 
     ax = artist.axes
-    places = np.asarray(ax.convert_xunits(drawn(x)), dtype=np.float64)
-    room = np.ptp(places) or 1.0
-    middles = (places[1:] + places[:-1]) / 2
-    edges = np.hstack([places[0] - room, middles, places[-1] + room])
-    runs = edges[np.flatnonzero(np.diff(shown, prepend=False, append=False))]
-    corners = [[(a, 0), (b, 0), (b, 1), (a, 1)] for a, b in runs.reshape(-1, 2)]
-    boxes = Path.make_compound_path_from_polys(np.reshape(corners, (-1, 4, 2)))
-    artist.set_clip_path(boxes, ax.get_xaxis_transform())
-    artist.set_visible(bool(shown.any()))
+    positions = np.asarray(ax.convert_xunits(escape_levels(x)), dtype=np.float64)
+    margin = np.ptp(positions) or 1.0
+    midpoints = (positions[1:] + positions[:-1]) / 2
+    edges = np.hstack([positions[0] - margin, midpoints, positions[-1] + margin])
+    changes = np.flatnonzero(np.diff(is_shown, prepend=False, append=False))
+    corners = [
+        [(left, 0), (right, 0), (right, 1), (left, 1)]
+        for left, right in edges[changes].reshape(-1, 2)
+    ]
+    strips = Path.make_compound_path_from_polys(np.reshape(corners, (-1, 4, 2)))
+    artist.set_clip_path(strips, ax.get_xaxis_transform())
+    artist.set_visible(bool(is_shown.any()))
 
 
 def draw_legend(ax: Any) -> None:
-    style = {"framealpha": 0.6, "edgecolor": "none", "handlelength": 1.2}
-    for text in ax.legend(fontsize="small", **style).get_texts():
-        text.set_text(text.get_text().removeprefix(_UNSEEN))
+    """Draw the legend, and remove from its texts what `legend_label` added."""
+    legend = ax.legend(
+        fontsize="small", framealpha=0.6, edgecolor="none", handlelength=1.2
+    )
+    for text in legend.get_texts():
+        text.set_text(text.get_text().removeprefix(_ZERO_WIDTH_SPACE))
 
 
 def draw_note(ax: Any, note: str) -> Any:
-    """A caption under the x axis and under any earlier one, or None if it is empty."""
-    notes = [text for text in ax.texts if text.get_gid() == "note"]
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    if not note or any(text.get_text().split() == note.split() for text in notes):
+    """Draw and return a caption under the x axis, and under any earlier caption.
+
+    The result is None if the note is empty or is there already.
+    """
+    earlier = [text for text in ax.texts if text.get_gid() == "note"]
+    width_in_inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    if not note or any(text.get_text().split() == note.split() for text in earlier):
         return None
+    characters_per_line = max(int(16 * width_in_inches), 30)
     return ax.annotate(
-        textwrap.fill(note, max(int(16 * inches), 30)),
+        textwrap.fill(note, characters_per_line),
         (0.5, 0),
         (0, -3),
-        xycoords=notes[-1] if notes else ax.xaxis.label,
+        xycoords=earlier[-1] if earlier else ax.xaxis.label,
         textcoords="offset points",
         ha="center",
         va="top",
@@ -161,49 +219,56 @@ def draw_note(ax: Any, note: str) -> Any:
     )
 
 
-def note_hidden(ax: Any, values: list[Floats]) -> None:
-    """Own up to the dots that `frame_values` left out."""
+def note_hidden_points(ax: Any, values: list[Floats]) -> None:
+    """Say in a caption how many of the ``values`` lie beyond the y limits, if any."""
     bottom, top = ax.get_ylim()
-    count = sum(int(((y < bottom) | (y > top)).sum()) for y in values)
-    if count:
-        draw_note(ax, f"Dots beyond the y axis: {count}.")
+    n_hidden = sum(int(((y < bottom) | (y > top)).sum()) for y in values)
+    if n_hidden:
+        draw_note(ax, f"Dots beyond the y axis: {n_hidden}.")
 
 
-def frame_values(ax: Any, whole: Floats, bulk: list[Floats]) -> None:
-    """Show all of ``whole``, and each of ``bulk`` but for its wildest values."""
-    whole = whole[np.isfinite(whole)]
-    ends = [whole.min(), whole.max()] if len(whole) else [0.0]
-    for values in bulk:
-        if len(finite := values[np.isfinite(values)]):
+def set_y_limits(ax: Any, show_all: Floats, show_most: list[Floats]) -> None:
+    """Set y limits that hold ``show_all``, and each of ``show_most`` but its outliers.
+
+    An outlier lies beyond the central 90% of its array by more than half that range.
+    Values that are not finite are ignored.
+    """
+    finite = show_all[np.isfinite(show_all)]
+    ends = [finite.min(), finite.max()] if len(finite) else [0.0]
+    for values in show_most:
+        finite = values[np.isfinite(values)]
+        if len(finite):
             low, high = np.quantile(finite, [0.05, 0.95])
-            ends += [
-                max(finite.min(), low - (high - low) / 2),
-                min(finite.max(), high + (high - low) / 2),
-            ]
+            ends.append(max(finite.min(), low - (high - low) / 2))
+            ends.append(min(finite.max(), high + (high - low) / 2))
     margin = 0.05 * np.ptp(ends) or 0.5
-    # The extra room above is for the legend.
+    # The extra space above is for the legend.
     ax.set_ylim(min(ends) - margin, max(ends) + 3 * margin)
 
 
 def label_axes(ax: Any, x: np.ndarray, x_label: str, y_label: str) -> None:
+    """Label both axes, and keep the tick labels of ``x`` from overlapping."""
     ax.set(xlabel=x_label, ylabel=y_label)
-    tick_dates(ax.xaxis, x)
+    format_date_ticks(ax.xaxis, x)
     if x.dtype.kind == "f" and ax.get_xscale() == "linear" and np.abs(x).max() >= 1e4:
         ax.locator_params(axis="x", nbins=4)  # Long labels would run together.
-    if x.dtype.kind == "U" and len(x) * max(map(len, x)) > _ROOM_FOR_LABELS:
+    # Longer labels than this, in all, do not fit side by side under a panel.
+    max_characters = 28
+    if is_categorical(x) and len(x) * max(map(len, x)) > max_characters:
         ax.tick_params(axis="x", labelrotation=90, labelsize="small")
 
 
-def tick_dates(axis: Any, values: np.ndarray) -> None:
+def format_date_ticks(axis: Any, values: np.ndarray) -> None:
+    """Give the axis concise date ticks, if ``values`` are dates."""
     if values.dtype.kind == "M":
         from matplotlib import dates
 
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
-        axis.set(
-            major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator)
-        )
+        formatter = dates.ConciseDateFormatter(locator)
+        axis.set(major_locator=locator, major_formatter=formatter)
 
 
 def band_label(confidence_level: float, simultaneous: bool) -> str:
+    """Return the legend's text for a confidence band."""
     kind = "simultaneous" if simultaneous else "pointwise"
     return f"{100 * confidence_level:g}% {kind} band"

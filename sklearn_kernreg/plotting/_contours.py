@@ -1,4 +1,4 @@
-"""A density of two columns, as the smallest regions that hold shares of its mass."""
+"""A density of two columns, drawn as its highest-density regions."""
 
 from typing import Any
 
@@ -7,25 +7,34 @@ import numpy as np
 from .._support.types import Floats
 from . import _axes
 
-_SHARES = np.array([0.95, 0.8, 0.5, 0.25])
 
-
-def draw_regions(
+def draw_density_regions(
     ax: Any, x: np.ndarray, second: np.ndarray, density: Floats, **style: Any
 ) -> Any:
-    """Filled contours of ``density``, which has a row for each of ``second``."""
-    areas = np.outer(*(np.gradient(v.astype(np.float64)) for v in (second, x)))
-    order = np.argsort(-density, axis=None)
-    mass = np.cumsum((density * areas).ravel()[order])
-    heights = density.ravel()[order[mass.searchsorted(_SHARES * mass[-1])]]
-    # A flat stretch can give several shares one height.
-    heights, first = np.unique(heights, return_index=True)
-    levels = np.append(heights, 2 * density.max() or 1.0)
+    """Draw and return the smallest regions that hold 25%, 50%, 80% and 95% of the mass.
+
+    ``second`` is the grid of the vertical axis, and ``density`` has shape
+    (len(second), len(x)). The ``style`` goes to matplotlib's ``contourf``.
+    """
+    shares = np.array([0.95, 0.8, 0.5, 0.25])
+    cell_heights = np.gradient(second.astype(np.float64))
+    cell_widths = np.gradient(x.astype(np.float64))
+    cell_mass = density * np.outer(cell_heights, cell_widths)
+    densest_first = np.argsort(-density, axis=None)
+    cumulative_mass = np.cumsum(cell_mass.ravel()[densest_first])
+    last_cells = cumulative_mass.searchsorted(shares * cumulative_mass[-1])
+    thresholds = density.ravel()[densest_first[last_cells]]
+    # Where the density is flat, several shares can have the same threshold.
+    thresholds, first = np.unique(thresholds, return_index=True)
+    shares = shares[first]
+    levels = np.append(thresholds, 2 * density.max() or 1.0)
+
     if "colors" not in style:
-        shades = _axes.pyplot().get_cmap(style.pop("cmap", "Blues"))
-        style["colors"] = shades(1 - 0.8 * _SHARES[first])
+        colormap = _axes.import_pyplot().get_cmap(style.pop("cmap", "Blues"))
+        style["colors"] = colormap(1 - 0.8 * shares)
     regions = ax.contourf(x, second, density, levels, zorder=0.5, **style)
-    for colour, share in zip(regions.get_facecolor(), _SHARES[first], strict=True):
-        ax.fill([], [], color=colour, label=f"{share:.0%} of the mass")
-    _axes.tick_dates(ax.yaxis, second)
+    # Contours have no entry in a legend, so empty polygons stand in for them.
+    for color, share in zip(regions.get_facecolor(), shares, strict=True):
+        ax.fill([], [], color=color, label=f"{share:.0%} of the mass")
+    _axes.format_date_ticks(ax.yaxis, second)
     return regions

@@ -6,70 +6,103 @@ import numpy as np
 
 from .._support.reporting import holding_warnings
 from .._support.types import Floats
-from ._averages import Averages
-from ._models import one_response
-from ._others import Strand
-from ._section import Section
+from ._conditioning import Subgroup
+from ._feature_grid import FeatureGrid
+from ._marginal import MarginalCurves
+from ._models import check_single_output
 
 
-class Curves:
-    """A model's curve or derivative along a section, in the feature's own units."""
+class CurveEvaluator:
+    """A model's prediction or derivative along a grid, in the feature's own units.
+
+    ``final`` is the estimator at the end of any pipeline. The arguments after ``grid``
+    are those of `SmoothDisplay.from_estimator`.
+
+    Attributes
+    ----------
+    order : {0, 1, 2}
+        The order of the derivative that is drawn; 0 for the prediction itself.
+    band_options : dict or None
+        The arguments of ``confidence_interval``, or None if there is no band.
+    """
 
     def __init__(
         self,
         final: Any,
-        section: Section,
+        grid: FeatureGrid,
         derivative: bool,
         confidence_level: float | None,
         simultaneous: bool,
     ) -> None:
-        self._final, self._section, self._derivative = final, section, derivative
+        self._final = final
+        self._grid = grid
+        self._uses_gradient = derivative
+        # A `DerivativeQuotientRegressor` has an order, and predicts that derivative.
         self.order = 1 if derivative else getattr(final, "order", 0)
-        self._column, rate = section.moved_column() if self.order else (0, np.ones(1))
-        self._factor = rate**self.order
-        if self.order == 2 and not np.allclose(rate, rate[0], rtol=1e-6, atol=0):
+        self._column = 0
+        jacobian: Floats = np.ones(1)
+        if self.order:
+            self._column, jacobian = grid.final_column_and_jacobian()
+        self._chain_rule_factor = jacobian**self.order
+        if self.order == 2 and not np.allclose(
+            jacobian, jacobian[0], rtol=1e-6, atol=0
+        ):
             raise ValueError(
-                f"The pipeline bends {section.label}, so a second derivative in its "
+                f"The pipeline bends {grid.label}, so a second derivative in its "
                 "own units cannot be drawn. Plot the last step, with transformed X."
             )
         if derivative and not final._kinds.has_slope[self._column]:
-            raise ValueError(f"{section.label} is categorical, so it has no slope.")
-        has_band = not derivative and getattr(final, "order", 1) == 1
-        has_band &= hasattr(final, "confidence_interval")
-        self.band: dict[str, Any] | None = None
+            raise ValueError(f"{grid.label} is categorical, so it has no slope.")
+
+        has_band = (
+            not derivative
+            and getattr(final, "order", 1) == 1
+            and hasattr(final, "confidence_interval")
+        )
+        self.band_options: dict[str, Any] | None = None
         if has_band and confidence_level is not None:
-            self.band = {
+            self.band_options = {
                 "confidence_level": confidence_level,
                 "simultaneous": simultaneous,
                 "random_state": 0,
             }
 
-    def of(self, strand: Strand, is_cut: bool) -> Floats:
-        """The curve, then the lower and the upper end of any band."""
-        if is_cut:
-            found = self._cut(self._section.queries(strand.held))
+    def evaluate(self, subgroup: Subgroup, is_slice: bool) -> Floats:
+        """Return the subgroup's curve, then the lower and the upper end of any band.
+
+        The shape is (1, n_points) or (3, n_points). See `Conditioning.is_slice`.
+        """
+        if is_slice:
+            curves = self._evaluate_slice(self._grid.queries(subgroup.held))
         else:
-            averages = Averages(self._section, strand.among)
-            found = averages.mean(self._predict, self.band, self._final)
-        found *= self._factor
-        found[1:].sort(axis=0)
-        return found
+            marginal = MarginalCurves(self._grid, subgroup.mask)
+            curves = marginal.mean(self._predict, self.band_options, self._final)
+        curves *= self._chain_rule_factor
+        # A negative factor swaps the ends of the band.
+        curves[1:].sort(axis=0)
+        return curves
 
-    def label(self, response: str) -> str:
-        what = ["", "slope of ", "second derivative of "][self.order]
-        unit = ["", " per day", " per day²"][self.order * self._section.is_in_days]
-        return what + response + unit
+    def y_label(self, response_name: str) -> str:
+        """Return the text for the vertical axis."""
+        prefix = ["", "slope of ", "second derivative of "][self.order]
+        unit = ["", " per day", " per day²"][self.order]
+        return prefix + response_name + (unit if self._grid.is_in_days else "")
 
-    def _cut(self, queries: Any) -> Floats:
-        found = [self._predict(queries)]
-        if self.band:
-            # A stretch without data shows in the picture, and needs no warning.
+    def _evaluate_slice(self, queries: Any) -> Floats:
+        """Return the curve and the ends of any band at the grid's ``queries``."""
+        curves = [self._predict(queries)]
+        if self.band_options:
+            # A hole in the data shows in the picture, and needs no warning.
             with holding_warnings():
-                found += self._final.confidence_interval(queries, **self.band)[1:]
-        return np.array([one_response(each, len(self._section.x)) for each in found])
+                interval = self._final.confidence_interval(queries, **self.band_options)
+            curves += interval[1:]
+        n_points = len(self._grid.x)
+        return np.array([check_single_output(curve, n_points) for curve in curves])
 
     def _predict(self, queries: Any) -> Any:
-        if not self._derivative:
+        """Return the final estimator's prediction, or its slope along the feature."""
+        if not self._uses_gradient:
             return self._final.predict(queries)
-        before = self._final._kinds.has_slope[: self._column].sum()
-        return self._final.predict_gradient(queries)[:, before]
+        # The gradient leaves out the columns that have no slope.
+        index = self._final._kinds.has_slope[: self._column].sum()
+        return self._final.predict_gradient(queries)[:, index]

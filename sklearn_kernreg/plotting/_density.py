@@ -13,12 +13,10 @@ from .._density.estimator import BootstrapKDE
 from .._support.parameters import reject
 from .._support.types import Floats
 from . import _axes
-from ._contours import draw_regions
+from ._conditioning import describe_held_columns
+from ._contours import draw_density_regions
+from ._feature_grid import FeatureGrid
 from ._models import final_estimator
-from ._others import describe_cut
-from ._section import Section
-
-_MOST_TICKS = 400
 
 
 class DensityDisplay:
@@ -37,8 +35,8 @@ class DensityDisplay:
     x_label, y_label, band_label : str
         The texts.
     second : ndarray, default=None
-        For contours, the grid of the upright axis. ``density`` then has a row for each
-        of its points, and ``rug`` is a pair with the values of both columns.
+        For contours, the grid of the vertical axis. ``density`` then has a row for
+        each of its points, and ``rug`` is a pair with the values of both columns.
     note : str, default=""
         A caption, which says where any other columns are held.
 
@@ -74,9 +72,15 @@ class DensityDisplay:
         second: np.ndarray | None = None,
         note: str = "",
     ) -> None:
-        self.second, self.note = second, note
-        self.x, self.density, self.band, self.rug = x, density, band, rug
-        self.x_label, self.y_label, self.band_label = x_label, y_label, band_label
+        self.x = x
+        self.density = density
+        self.band = band
+        self.rug = rug
+        self.x_label = x_label
+        self.y_label = y_label
+        self.band_label = band_label
+        self.second = second
+        self.note = note
 
     @classmethod
     def from_estimator(
@@ -96,7 +100,7 @@ class DensityDisplay:
         """Plot along one feature or two.
 
         Any other columns are held at their medians, as a caption says, so the picture
-        is a cut through the joint density. For a column's own density, fit it alone.
+        is a slice of the joint density. For a column's own density, fit it alone.
         A very long tail is left off the axis, which the caption also says.
 
         Parameters
@@ -133,67 +137,98 @@ class DensityDisplay:
         if feature is None and is_adaptive and np.shape(X)[1:] == (2,):
             feature = 0, 1
         features: Any = feature if is_list_like(feature) else [feature]
-        sections = [Section(estimator, X, each, n_points) for each in features]
-        if not 1 <= len({each.name for each in sections}) == len(sections) <= 2:
+        grids = [FeatureGrid(estimator, X, column, n_points) for column in features]
+        names = {grid.name for grid in grids}
+        if len(grids) not in (1, 2) or len(names) != len(grids):
             reject("feature", "one column, or a pair of different ones", feature)
-        notes = []
-        for section in sections:
-            trimmed = section.trim_tails()
-            # A pipeline's step, such as a logarithm, may refuse values beyond the data.
-            section.stretch(0.1 if section.is_direct else 0.0, n_points, is_adaptive)
-            if trimmed and (lost := len(section.table) - len(section.rows_along())):
-                notes.append(f"Rows beyond the {section.label} axis: {lost:,}.")
-        drawn = [each.name for each in sections]
-        note = describe_cut(section, [n for n in section.table if n not in drawn], {})
-        note = " ".join([note, *notes]).strip()
-        if len(sections) == 2:
-            display = cls._across(final, *sections)
-            display.note = note
-            return display.plot(ax, **line_style)
-        if section.is_direct:
-            section.keep(np.isfinite(final.score_samples(section.queries())))
-        queries, rate = section.queries(), np.abs(section.moved_column()[1])
-        marks = section.observed()[1]
+        tail_notes = [_set_axis_range(grid, n_points, is_adaptive) for grid in grids]
+        held = [name for name in grids[-1].table if name not in names]
+        held_note = describe_held_columns(grids[-1], held, {})
+        note = " ".join(filter(None, [held_note, *tail_notes]))
+
+        if len(grids) == 2:
+            display = cls._from_two_grids(final, grids[0], grids[1], note)
+        else:
+            display = cls._from_one_grid(
+                final, grids[0], note, confidence_level, simultaneous, n_resamples
+            )
+        return display.plot(ax, **line_style)
+
+    @classmethod
+    def _from_one_grid(
+        cls,
+        final: Any,
+        grid: FeatureGrid,
+        note: str,
+        confidence_level: float | None,
+        simultaneous: bool,
+        n_resamples: int,
+        *,
+        max_rug_ticks: int = 400,
+    ) -> DensityDisplay:
+        """Return the display of a curve, its band and its rug, not yet drawn."""
+        if not grid.has_pipeline:
+            # The curve stops where the density's support does.
+            grid.keep_points(np.isfinite(final.score_samples(grid.queries())))
+        queries = grid.queries()
+        _, jacobian = grid.final_column_and_jacobian()
+        jacobian = np.abs(jacobian)
+        _, observed = grid.rows_to_draw()
         display = cls(
-            section.x,
-            final.pdf(queries) * rate,
-            rug=marks[:: len(marks) // _MOST_TICKS + 1],
-            x_label=section.label,
+            grid.x,
+            final.pdf(queries) * jacobian,
+            rug=observed[:: len(observed) // max_rug_ticks + 1],
+            x_label=grid.label,
             y_label="density" if final.n_features_in_ == 1 else "joint density",
             note=note,
         )
         if confidence_level is not None:
             _, low, high = final.confidence_interval(
-                queries, confidence_level, "bootstrap", simultaneous, n_resamples, 0
+                queries,
+                confidence_level,
+                method="bootstrap",
+                simultaneous=simultaneous,
+                n_resamples=n_resamples,
+                random_state=0,
             )
-            display.band = low * rate, high * rate
+            display.band = (low * jacobian, high * jacobian)
             display.band_label = _axes.band_label(confidence_level, simultaneous)
-        return display.plot(ax, **line_style)
+        return display
 
     @classmethod
-    def _across(cls, final: Any, first: Section, second: Section) -> DensityDisplay:
-        rates = np.abs(np.outer(second.moved_column()[1], first.moved_column()[1]))
-        (rows, x), (others, y) = first.observed(), second.observed()
-        _, *shared = np.intersect1d(rows, others, return_indices=True)
+    def _from_two_grids(
+        cls, final: Any, first: FeatureGrid, second: FeatureGrid, note: str
+    ) -> DensityDisplay:
+        """Return the display of contours, with ``second`` upwards, not yet drawn."""
+        _, second_jacobian = second.final_column_and_jacobian()
+        _, first_jacobian = first.final_column_and_jacobian()
+        jacobian = np.abs(np.outer(second_jacobian, first_jacobian))
+        x_rows, x = first.rows_to_draw()
+        y_rows, y = second.rows_to_draw()
+        _, x_index, y_index = np.intersect1d(x_rows, y_rows, return_indices=True)
+        density = final.pdf(first.product_queries(second)).reshape(jacobian.shape)
         return cls(
             first.x,
-            final.pdf(first.queries_across(second)).reshape(rates.shape) * rates,
-            rug=(x[shared[0]], y[shared[1]]),
+            density * jacobian,
+            rug=(x[x_index], y[y_index]),
             x_label=first.label,
             y_label=second.label,
             second=second.x,
+            note=note,
         )
 
     def plot(self, ax: Any = None, **line_style: Any) -> DensityDisplay:
         """Draw on ``ax``, or on a new figure, with a style as in `from_estimator`."""
-        self.ax_ = ax = _axes.axes_or_new(ax)
+        ax = _axes.axes_or_new(ax)
+        self.ax_ = ax
         self.figure_ = ax.figure
         self.line_ = self.band_ = self.rug_ = self.contours_ = None
         if self.second is None:
             self._draw_curve(ax, **line_style)
         else:
-            grids = self.x, self.second
-            self.contours_ = draw_regions(ax, *grids, self.density, **line_style)
+            self.contours_ = draw_density_regions(
+                ax, self.x, self.second, self.density, **line_style
+            )
             if self.rug is not None:
                 self.rug_ = _axes.draw_points(ax, self.rug[0], self.rug[1])
         _axes.label_axes(ax, self.x, self.x_label, self.y_label)
@@ -202,11 +237,16 @@ class DensityDisplay:
         return self
 
     def _draw_curve(self, ax: Any, **line_style: Any) -> None:
-        top = 1.2 * (self.density if self.band is None else self.band[1]).max()
-        top = max(top, ax.get_ylim()[1]) if ax.has_data() else top
+        """Draw the density of one feature, with its band and its rug."""
+        upper = self.density if self.band is None else self.band[1]
+        top = 1.2 * upper.max()
+        if ax.has_data():
+            top = max(top, ax.get_ylim()[1])
         self.line_ = _axes.draw_line(ax, self.x, self.density, **line_style)
         ax.set_ylim(0, top)
-        self.band_ = _axes.draw_band_of(self.line_, self.x, self.band, self.band_label)
+        self.band_ = _axes.draw_error_band(
+            self.line_, self.x, self.band, self.band_label
+        )
         if self.rug is not None:
             self.rug_ = ax.vlines(
                 self.rug,
@@ -217,3 +257,16 @@ class DensityDisplay:
                 alpha=0.4,
                 linewidth=0.6,
             )
+
+
+def _set_axis_range(grid: FeatureGrid, n_points: int, follow_data: bool) -> str:
+    """Trim long tails from the grid and add a margin, and return a note on lost rows.
+
+    The note is empty if none were lost. See `FeatureGrid.place_points` for the rest.
+    """
+    was_trimmed = grid.trim_tails()
+    # A pipeline's step, such as a logarithm, may refuse values beyond the data.
+    margin = 0.0 if grid.has_pipeline else 0.1
+    grid.place_points(n_points, margin, follow_data)
+    n_lost = len(grid.table) - len(grid.rows_in_range()) if was_trimmed else 0
+    return f"Rows beyond the {grid.label} axis: {n_lost:,}." if n_lost else ""

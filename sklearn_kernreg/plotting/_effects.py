@@ -1,4 +1,4 @@
-"""Each column's term in an adaptive regression."""
+"""The term of each column in the additive model of an adaptive regression."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from .._support.parameters import reject
 from .._support.types import Floats
 from .._table.description import position_of
 from . import _axes
-from ._models import final_estimator, final_rows, read_response
-from ._section import Section
-
-_MOST_PANELS, _MOST_LEVELS = 12, 15
+from ._feature_grid import FeatureGrid
+from ._models import final_estimator, read_response, transform_for_final
 
 
 class Effect(NamedTuple):
+    """One column's panel, as `EffectsDisplay` describes its ``effects``."""
+
     x: np.ndarray
     term: Floats
     band: tuple[Floats, Floats] | None
@@ -64,7 +64,9 @@ class EffectsDisplay:
         band_label: str = "band",
         y_label: str = "effect on y",
     ) -> None:
-        self.effects, self.band_label, self.y_label = effects, band_label, y_label
+        self.effects = effects
+        self.band_label = band_label
+        self.y_label = y_label
 
     @classmethod
     def from_estimator(
@@ -106,63 +108,79 @@ class EffectsDisplay:
         EffectsDisplay
         """
         final = final_estimator(estimator, AdaptiveKernelRegressor)
-        X, effects = final_rows(estimator, X), {}
-        for position in _positions(final, X, features):
-            section = Section(final, X, position, n_points)
-            rug = section.observed()[1]
-            if not section.is_numeric:
-                section.keep_to_common(_MOST_LEVELS)
+        X = transform_for_final(estimator, X)
+        max_levels = 15
+        effects = {}
+        for position in _select_columns(final, X, features):
+            grid = FeatureGrid(final, X, position, n_points)
+            _, rug = grid.rows_to_draw()
+            if not grid.is_numeric:
+                grid.keep_common_levels(max_levels)
+            # Without a band, any level gives the term.
             level = 0.5 if confidence_level is None else confidence_level
-            term, *ends = final._term_interval(section.queries(), position, level)
-            band = None if confidence_level is None else (ends[0], ends[1])
-            effects[section.label] = Effect(section.x, term, band, rug)
-        label = _axes.band_label(confidence_level or 0, simultaneous=False)
-        y_label = f"effect on {read_response(y, len(X))[1]}"
-        return cls(effects, band_label=label, y_label=y_label).plot(ax, **line_style)
+            term, low, high = final._term_interval(grid.queries(), position, level)
+            band = None if confidence_level is None else (low, high)
+            effects[grid.label] = Effect(grid.x, term, band, rug)
+        band_label = _axes.band_label(confidence_level or 0, simultaneous=False)
+        _, name = read_response(y, len(X))
+        display = cls(effects, band_label=band_label, y_label=f"effect on {name}")
+        return display.plot(ax, **line_style)
 
     def plot(self, ax: Any = None, **line_style: Any) -> EffectsDisplay:
         """Draw on ``ax``, one for each column, or on a new figure."""
-        axes = _axes.panels(len(self.effects), ax)
-        effects = [Effect(*each) for each in self.effects.values()]
-        terms = np.concatenate([effect.term for effect in effects])
-        ends = [end for effect in effects for end in effect.band or ()]
-        for index, (label, effect) in enumerate(
-            zip(self.effects, effects, strict=True)
-        ):
+        axes = _axes.panels_or_new(len(self.effects), ax)
+        effects = {label: Effect(*fields) for label, fields in self.effects.items()}
+        terms = np.concatenate([effect.term for effect in effects.values()])
+        band_ends = [end for effect in effects.values() for end in effect.band or ()]
+        style = {"label": "_term", **line_style}
+        for index, (label, effect) in enumerate(effects.items()):
             panel = axes[index]
             panel.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-            style = {"label": "_term", **line_style}
             line = _axes.draw_line(panel, effect.x, effect.term, **style)
-            _axes.frame_values(panel, terms, [np.concatenate([terms, *ends])])
-            _axes.draw_band_of(line, effect.x, effect.band, self.band_label)
+            _axes.set_y_limits(panel, terms, [np.concatenate([terms, *band_ends])])
+            _axes.draw_error_band(line, effect.x, effect.band, self.band_label)
             _draw_rug(panel, effect)
-            _axes.label_axes(panel, effect.x, label, "" if index % 4 else self.y_label)
-        if ends:
+            y_label = self.y_label if index % _axes.PANELS_PER_ROW == 0 else ""
+            _axes.label_axes(panel, effect.x, label, y_label)
+        if band_ends:
             _axes.draw_legend(axes[0])
-        self.ax_, self.figure_ = axes, axes[0].figure
+        self.ax_ = axes
+        self.figure_ = axes[0].figure
         return self
 
 
-def _positions(final: Any, X: Any, features: Sequence[str | int] | None) -> list[int]:
-    names = final._names
+def _select_columns(
+    final: Any,
+    X: Any,
+    features: Sequence[str | int] | None,
+    *,
+    max_panels: int = 12,
+    max_rows: int = 2_000,
+) -> list[int]:
+    """Return the positions of ``features``, or of the columns with the largest terms.
+
+    In the second case there are at least one and at most ``max_panels``. A term's size
+    is its mean absolute value over at most ``max_rows`` of X.
+    """
     if features is None:
         points = final._encode(X)
-        terms = final._mean.trend.terms(points[:: len(points) // 2_000 + 1])
+        step = len(points) // max_rows + 1
+        terms = final._mean.trend.terms(points[::step])
         sizes = np.abs(terms).mean(axis=0)
-        largest = np.argsort(-sizes, kind="stable")[:_MOST_PANELS]
+        largest = np.argsort(-sizes, kind="stable")[:max_panels]
         return largest[: max(np.count_nonzero(sizes), 1)].tolist()
     if np.ndim(features) != 1 or not len(features):
         reject("features", "None, or a list of names or of positions", features)
-    return [position_of(feature, names, "features") for feature in features]
+    return [position_of(feature, final._names, "features") for feature in features]
 
 
 def _draw_rug(ax: Any, effect: Effect) -> None:
-    """Ticks along a number. Under each level, a bar for how common it is."""
+    """Draw a tick at each observed number, or a bar for each level's frequency."""
     style = {"color": "0.3", "transform": ax.get_xaxis_transform()}
-    if effect.x.dtype.kind != "U":
-        faint = min(1.0, 8 / max(len(effect.rug), 1) ** 0.5)
-        ax.vlines(effect.rug, 0, 0.035, linewidth=0.6, alpha=faint, **style)
+    if not _axes.is_categorical(effect.x):
+        alpha = min(1.0, 8 / max(len(effect.rug), 1) ** 0.5)
+        ax.vlines(effect.rug, 0, 0.035, linewidth=0.6, alpha=alpha, **style)
         return
     counts = pd.Series(effect.rug).value_counts().reindex(effect.x, fill_value=0)
     heights = 0.06 * counts / max(counts.max(), 1)
-    ax.vlines(_axes.drawn(effect.x), 0, heights, linewidth=5, **style)
+    ax.vlines(_axes.escape_levels(effect.x), 0, heights, linewidth=5, **style)

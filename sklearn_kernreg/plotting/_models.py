@@ -10,11 +10,11 @@ from .._support.parameters import reject
 from .._support.pipelines import inside_searches, last_step, through_steps
 from .._support.types import Floats
 from .._table.frames import to_pandas
-from ._axes import as_text, pyplot
+from ._axes import escape_mathtext, import_pyplot
 
 
-def unwrap(estimator: Any) -> Any:
-    """The fitted estimator or pipeline inside any searches around it."""
+def unwrap_searches(estimator: Any) -> Any:
+    """Return the fitted estimator or pipeline inside any searches around it."""
     check_is_fitted(estimator)
     if getattr(estimator, "refit", True) is False:
         raise ValueError("A plot needs the search's fitted estimator: use refit=True.")
@@ -22,30 +22,42 @@ def unwrap(estimator: Any) -> Any:
 
 
 def final_estimator(estimator: Any, *classes: type) -> Any:
-    """The estimator of this package at the end of any pipelines and searches."""
-    pyplot()
-    final = unwrap(last_step(unwrap(estimator))[1])
-    final = final_estimator(final) if last_step(final)[0] else final
+    """Return the estimator at the end of any pipelines and searches.
+
+    It must be one of ``classes``, or any estimator of this package if none are given.
+    """
+    # Every display starts here, so a missing matplotlib is reported before any work.
+    import_pyplot()
+    _, step = last_step(unwrap_searches(estimator))
+    final = unwrap_searches(step)
+    if _is_pipeline(final):
+        final = final_estimator(final)
     if not isinstance(final, classes or KernelEstimator):
         names = " or ".join(cls.__name__ for cls in classes)
         names = names.replace("LocalRegressor", "kernel regressor")
         names = names or "estimator of sklearn_kernreg"
-        reject(
-            "estimator", f"a fitted {names}, or a pipeline or search around one", final
-        )
+        expected = f"a fitted {names}, or a pipeline or search around one"
+        reject("estimator", expected, final)
     return final
 
 
-def final_rows(estimator: Any, X: Any) -> Any:
-    """X as it reaches `final_estimator`."""
-    model = unwrap(estimator)
-    while last_step(model)[0]:
-        X, model = through_steps(model, X), unwrap(last_step(model)[1])
+def transform_for_final(estimator: Any, X: Any) -> Any:
+    """Return X as it reaches `final_estimator`, after the steps of any pipelines."""
+    model = unwrap_searches(estimator)
+    while _is_pipeline(model):
+        X = through_steps(model, X)
+        _, step = last_step(model)
+        model = unwrap_searches(step)
     return X
 
 
+def _is_pipeline(model: Any) -> bool:
+    prefix, _ = last_step(model)
+    return bool(prefix)
+
+
 def read_response(y: Any, n_rows: int) -> tuple[Floats | None, str]:
-    """One response as numbers, and its name."""
+    """Return one response as numbers, or None if there is none, and its axis label."""
     if y is None:
         return None, "y"
     try:
@@ -53,14 +65,14 @@ def read_response(y: Any, n_rows: int) -> tuple[Floats | None, str]:
     except (TypeError, ValueError) as error:
         raise ValueError("A plot shows a numeric y, but y holds labels.") from error
     if values.size != n_rows:
-        reject(
-            "The shape of y", f"({n_rows},): a plot shows one response", values.shape
-        )
-    return values.ravel(), as_text(str(getattr(y, "name", None) or "y"))
+        expected = f"({n_rows},): a plot shows one response"
+        reject("The shape of y", expected, values.shape)
+    name = getattr(y, "name", None) or "y"
+    return values.ravel(), escape_mathtext(str(name))
 
 
-def one_response(values: np.ndarray, *shape: int) -> Floats:
-    """An estimator's answer in the shape that it has for a single response."""
+def check_single_output(values: np.ndarray, *shape: int) -> Floats:
+    """Return predictions as floats of ``shape``, if they are of one numeric output."""
     if values.size != np.prod(shape) or values.dtype.kind not in "iuf":
         raise ValueError("A plot shows an estimator of one numeric response.")
     return values.reshape(shape).astype(np.float64)

@@ -1,4 +1,4 @@
-"""A fan of quantiles."""
+"""A fan chart of conditional quantiles."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from .._support.parameters import read_levels
 from .._support.reporting import ThinDataWarning, without
 from .._support.types import Floats, Mask
 from . import _axes
-from ._averages import Averages
-from ._models import final_estimator, one_response, read_response
-from ._others import Others, Strand, View
-from ._section import Section
+from ._conditioning import Conditioning, Others, Subgroup
+from ._feature_grid import FeatureGrid
+from ._marginal import MarginalCurves
+from ._models import check_single_output, final_estimator, read_response
 
 
 class QuantileDisplay:
@@ -75,10 +75,15 @@ class QuantileDisplay:
         near: Mask | None = None,
         note: str = "",
     ) -> None:
-        self.near, self.note = near, note
-        self.x, self.quantiles, self.curves = x, quantiles, curves
-        self.data, self.titles = data, titles
-        self.x_label, self.y_label = x_label, y_label
+        self.x = x
+        self.quantiles = quantiles
+        self.curves = curves
+        self.data = data
+        self.titles = titles
+        self.x_label = x_label
+        self.y_label = y_label
+        self.near = near
+        self.note = note
 
     @classmethod
     def from_estimator(
@@ -116,65 +121,66 @@ class QuantileDisplay:
         ax : matplotlib Axes or a list of them, default=None
             One for each panel; None for a new figure.
         color : matplotlib colour, default="C0"
-            That of the fan.
+            The fan's colour.
         others : "observed", "typical" or dict, default="observed"
             What the other columns do. ``"observed"`` lets them vary as they do in X,
             so that the picture is of the model's quantiles among all the rows near x.
             ``"typical"`` holds them at their medians or modes, and a dict holds some at
-            your own values. Such a cut fades where no rows like it are near.
+            your own values. Such a slice fades where no rows like it are near.
 
         Returns
         -------
         QuantileDisplay
         """
         final = final_estimator(estimator, KernelCDFRegressor, AdaptiveCDFRegressor)
-        section = Section(estimator, X, feature, n_points)
-        view, levels = View(section, others, by), read_levels("quantiles", quantiles)
-        levels = np.unique(levels)
-        response, name = read_response(y, len(section.table))
+        grid = FeatureGrid(estimator, X, feature, n_points)
+        conditioning = Conditioning(grid, others, by)
+        subgroups = conditioning.subgroups
+        levels = np.unique(read_levels("quantiles", quantiles))
+        response, response_name = read_response(y, len(grid.table))
 
-        def fan(strand: Strand) -> Floats:
-            if not view.is_cut:
-                return Averages(section, strand.among).quantiles(final, levels)
+        def quantile_curves(subgroup: Subgroup) -> Floats:
+            if not conditioning.is_slice:
+                return MarginalCurves(grid, subgroup.mask).quantiles(final, levels)
             # The picture shows where rows are few, so that needs no warning.
             with without(ThinDataWarning):
-                found = final.predict(section.queries(strand.held), levels)
-            return one_response(found, len(section.x), len(levels))
+                curves = final.predict(grid.queries(subgroup.held), levels)
+            return check_single_output(curves, len(grid.x), len(levels))
 
         display = cls(
-            section.x,
+            grid.x,
             levels,
-            np.array([fan(strand) for strand in view.strands]),
-            titles=None if by is None else [strand.label for strand in view.strands],
-            x_label=section.label,
-            y_label=name,
-            near=np.array([view.near(strand) for strand in view.strands]),
-            note=view.note,
+            np.array([quantile_curves(group) for group in subgroups]),
+            titles=None if by is None else [group.label for group in subgroups],
+            x_label=grid.label,
+            y_label=response_name,
+            near=np.array([conditioning.is_near_data(group) for group in subgroups]),
+            note=conditioning.note,
         )
         if response is not None:
-            seen = (section.observed(strand.among) for strand in view.strands)
-            display.data = [(x, response[rows]) for rows, x in seen]
+            drawn = [grid.rows_to_draw(group.mask) for group in subgroups]
+            display.data = [(x, response[rows]) for rows, x in drawn]
         return display.plot(ax, color=color)
 
     def plot(self, ax: Any = None, *, color: Any = "C0") -> QuantileDisplay:
         """Draw on ``ax``, one for each panel, or on a new figure."""
-        axes = _axes.panels(len(self.curves), ax)
-        points = [np.concatenate([y for _, y in self.data])] if self.data else []
+        axes = _axes.panels_or_new(len(self.curves), ax)
+        responses = [np.concatenate([y for _, y in self.data])] if self.data else []
         for index, (panel, curves) in enumerate(zip(axes, self.curves, strict=True)):
             near = None if self.near is None else self.near[index]
-            self._draw_fan(panel, curves, near, color, points)
+            self._draw_fan(panel, curves, near, color, responses)
             if self.data:
                 _axes.draw_points(panel, *self.data[index])
-            _axes.label_axes(
-                panel, self.x, self.x_label, self.y_label if index % 4 == 0 else ""
-            )
+            y_label = self.y_label if index % _axes.PANELS_PER_ROW == 0 else ""
+            _axes.label_axes(panel, self.x, self.x_label, y_label)
             if self.titles:
                 panel.set_title(self.titles[index])
         _axes.draw_legend(axes[0])
-        corner = axes[(len(axes) - 1) // 4 * 4]
-        _axes.draw_note(corner, self.note)
-        _axes.note_hidden(corner, points)
-        self.ax_, self.figure_ = axes if self.titles else axes[0], axes[0].figure
+        bottom_left = axes[:: _axes.PANELS_PER_ROW][-1]
+        _axes.draw_note(bottom_left, self.note)
+        _axes.note_hidden_points(bottom_left, responses)
+        self.ax_ = axes if self.titles else axes[0]
+        self.figure_ = axes[0].figure
         return self
 
     def _draw_fan(
@@ -183,22 +189,27 @@ class QuantileDisplay:
         curves: Floats,
         near: Mask | None,
         color: Any,
-        points: list[Floats],
+        responses: list[Floats],
     ) -> None:
-        percent, pairs = 100 * self.quantiles, len(self.quantiles) // 2
+        """Draw one panel's ``curves``, of shape (n_points, n_levels), as nested bands.
+
+        The y limits suit every panel's curves, and most of the ``responses``.
+        """
+        percent = 100 * self.quantiles
+        n_bands = len(percent) // 2
         if len(percent) % 2:
-            label = "median" if percent[pairs] == 50 else f"{percent[pairs]:g}%"
+            middle = n_bands
+            label = "median" if percent[middle] == 50 else f"{percent[middle]:g}%"
             _axes.draw_line(
-                ax, self.x, curves[:, pairs], near, color=color, label=label
+                ax, self.x, curves[:, middle], near, color=color, label=label
             )
-        _axes.frame_values(ax, self.curves, points)
-        for low in range(pairs):
+        _axes.set_y_limits(ax, self.curves, responses)
+        for low in range(n_bands):
+            high = -1 - low
+            # Inner bands are darker. They overlap, so with many each one is lighter.
+            alpha = (0.2 + 0.25 * low / max(n_bands - 1, 1)) * min(1, 2 / n_bands)
+            label = f"{percent[low]:g}% to {percent[high]:g}%"
+            band = curves[:, [low, high]].T
             _axes.draw_band(
-                ax,
-                self.x,
-                curves[:, [low, -1 - low]].T,
-                near,
-                color=color,
-                alpha=(0.2 + 0.25 * low / max(pairs - 1, 1)) * min(1, 2 / pairs),
-                label=f"{percent[low]:g}% to {percent[-1 - low]:g}%",
+                ax, self.x, band, near, color=color, alpha=alpha, label=label
             )

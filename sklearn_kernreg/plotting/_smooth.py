@@ -17,10 +17,10 @@ from .._support.reporting import holding_warnings
 from .._support.types import Floats, Mask
 from .._table.reading import to_frame
 from . import _axes
-from ._curves import Curves
+from ._conditioning import Conditioning, Others
+from ._curves import CurveEvaluator
+from ._feature_grid import FeatureGrid
 from ._models import final_estimator, read_response
-from ._others import Others, View
-from ._section import Section
 
 
 class SmoothDisplay:
@@ -81,9 +81,16 @@ class SmoothDisplay:
         note: str = "",
         labels: list[str] | None = None,
     ) -> None:
-        self.near, self.note, self.labels = near, note, labels
-        self.x, self.curve, self.band, self.data = x, curve, band, data
-        self.x_label, self.y_label, self.band_label = x_label, y_label, band_label
+        self.x = x
+        self.curve = curve
+        self.band = band
+        self.data = data
+        self.x_label = x_label
+        self.y_label = y_label
+        self.band_label = band_label
+        self.near = near
+        self.note = note
+        self.labels = labels
 
     @classmethod
     def from_estimator(
@@ -130,9 +137,9 @@ class SmoothDisplay:
             A column with up to 12 values, each of which gets a curve.
         others : "observed", "typical" or dict, default="observed"
             What the other columns do. ``"observed"`` lets them vary as they do in X,
-            so that the picture is of the model's mean answer at the rows near x.
+            so that the picture is of the model's mean prediction at the rows near x.
             ``"typical"`` holds them at their medians or modes, and a dict holds some at
-            your own values. Such a cut fades where no rows like it are near.
+            your own values. Such a slice fades where no rows like it are near.
         **line_style
             Passed to matplotlib's ``plot``.
 
@@ -140,84 +147,107 @@ class SmoothDisplay:
         -------
         SmoothDisplay
         """
-        means = [LocalRegressor, AdaptiveKernelRegressor]
-        rest = [DerivativeQuotientRegressor, KernelCDFRegressor, AdaptiveCDFRegressor]
-        final = final_estimator(estimator, *means, *([] if derivative else rest))
+        final = _final_regressor(estimator, needs_gradient=derivative)
         if isinstance(final, DerivativeQuotientRegressor):
-            section = _along_own_column(
-                estimator, final._position, X, feature, n_points
-            )
-            view = View(section, others, by, ignored=True)
+            grid = _grid_for_column(estimator, final._position, X, feature, n_points)
+            conditioning = Conditioning(grid, others, by, ignores_others=True)
         else:
-            section = Section(estimator, X, feature, n_points)
-            view = View(section, others, by)
-        response, name = read_response(y, len(section.table))
-        curves = Curves(final, section, derivative, confidence_level, simultaneous)
-        found = [curves.of(strand, view.is_cut) for strand in view.strands]
+            grid = FeatureGrid(estimator, X, feature, n_points)
+            conditioning = Conditioning(grid, others, by)
+        subgroups = conditioning.subgroups
+        response, response_name = read_response(y, len(grid.table))
+        curve = CurveEvaluator(final, grid, derivative, confidence_level, simultaneous)
+        results = [curve.evaluate(group, conditioning.is_slice) for group in subgroups]
+        near = [conditioning.is_near_data(group) for group in subgroups]
 
-        def each(entries: list[Any]) -> Any:
+        def one_or_all(entries: list[Any]) -> Any:
             return entries[0] if by is None else entries
 
         display = cls(
-            section.x,
-            np.array(each([curve for curve, *_ in found])),
-            x_label=section.label,
-            y_label=curves.label(name),
-            near=np.array(each([view.near(strand) for strand in view.strands])),
-            note=view.note,
-            labels=None if by is None else [strand.label for strand in view.strands],
+            grid.x,
+            np.array(one_or_all([result[0] for result in results])),
+            x_label=grid.label,
+            y_label=curve.y_label(response_name),
+            near=np.array(one_or_all(near)),
+            note=conditioning.note,
+            labels=None if by is None else [group.label for group in subgroups],
         )
-        if curves.band and confidence_level is not None:
-            display.band = each([(low, high) for _, low, high in found])
+        if curve.band_options and confidence_level is not None:
+            display.band = one_or_all([(low, high) for _, low, high in results])
             display.band_label = _axes.band_label(confidence_level, simultaneous)
-        if response is not None and curves.order == 0:
-            seen = (section.observed(strand.among) for strand in view.strands)
-            display.data = each([(x, response[rows]) for rows, x in seen])
+        if response is not None and curve.order == 0:
+            drawn = [grid.rows_to_draw(group.mask) for group in subgroups]
+            display.data = one_or_all([(x, response[rows]) for rows, x in drawn])
         return display.plot(ax, **line_style)
 
     def plot(self, ax: Any = None, **line_style: Any) -> SmoothDisplay:
         """Draw on ``ax``, or on a new figure. ``line_style`` goes to ``ax.plot``."""
-        self.ax_ = ax = _axes.axes_or_new(ax)
-        self.figure_, labels = ax.figure, self.labels
-        framed = [np.array(ax.get_ylim())] if ax.has_data() else []
-        parts: Any = self.curve, self.band, self.data, self.near
-        strands: list[Any] = (
-            [parts]
-            if labels is None
-            else [
-                tuple(None if part is None else part[index] for part in parts)
-                for index in range(len(labels))
-            ]
-        )
-        lines, dots, bands = [], [], []
-        for index, (curve, band, data, near) in enumerate(strands):
-            named = {} if labels is None else {"label": _axes.in_legend(labels[index])}
-            lines.append(_axes.draw_line(ax, self.x, curve, near, **line_style | named))
-            color = "0.4" if labels is None else lines[-1].get_color()
-            dots.append(data and _axes.draw_points(ax, data[0], data[1], color))
-            framed += [*(() if band is None else band), *(data or ())[1:]]
-        _axes.frame_values(ax, self.curve, framed)
-        for line, (_, band, _, near) in zip(lines, strands, strict=True):
+        ax = _axes.axes_or_new(ax)
+        self.ax_ = ax
+        self.figure_ = ax.figure
+        curves = self._per_curve(self.curve)
+        bands = self._per_curve(self.band)
+        points = self._per_curve(self.data)
+        near = self._per_curve(self.near)
+
+        # What is on the axes already stays in view.
+        in_view = [np.array(ax.get_ylim())] if ax.has_data() else []
+        lines = []
+        scatters = []
+        for k, (curve, data) in enumerate(zip(curves, points, strict=True)):
+            style = dict(line_style)
+            if self.labels is not None:
+                style["label"] = _axes.legend_label(self.labels[k])
+            line = _axes.draw_line(ax, self.x, curve, near[k], **style)
+            lines.append(line)
+            color = "0.4" if self.labels is None else line.get_color()
+            scatters.append(data and _axes.draw_points(ax, data[0], data[1], color))
+            if bands[k] is not None:
+                in_view.extend(bands[k])
+            if data:
+                in_view.extend(data[1:])
+        _axes.set_y_limits(ax, self.curve, in_view)
+
+        # Bands are clipped by the y limits, so they come after those. The legend shows
+        # only the last of them.
+        fills = []
+        for k, line in enumerate(lines):
             label = self.band_label if line is lines[-1] else "_band"
-            bands.append(_axes.draw_band_of(line, self.x, band, label, near))
-        self.line_, self.scatter_, self.band_ = (
-            artists[0] if labels is None else artists
-            for artists in (lines, dots, bands)
-        )
+            fills.append(_axes.draw_error_band(line, self.x, bands[k], label, near[k]))
+        self.line_ = lines[0] if self.labels is None else lines
+        self.scatter_ = scatters[0] if self.labels is None else scatters
+        self.band_ = fills[0] if self.labels is None else fills
         _axes.label_axes(ax, self.x, self.x_label, self.y_label)
         _axes.draw_legend(ax)
         _axes.draw_note(ax, self.note)
-        _axes.note_hidden(ax, [data[1] for _, _, data, _ in strands if data])
+        _axes.note_hidden_points(ax, [data[1] for data in points if data])
         return self
 
+    def _per_curve(self, attribute: Any) -> list[Any]:
+        """Return ``curve``, ``band``, ``data`` or ``near`` as a list over curves."""
+        if self.labels is None:
+            return [attribute]
+        n_curves = len(self.labels)
+        return [None if attribute is None else attribute[k] for k in range(n_curves)]
 
-def _along_own_column(
+
+def _final_regressor(estimator: Any, needs_gradient: bool) -> Any:
+    """Return the final estimator, if it has the kind of curve that is asked for."""
+    with_gradient = [LocalRegressor, AdaptiveKernelRegressor]
+    if needs_gradient:
+        return final_estimator(estimator, *with_gradient)
+    others = [DerivativeQuotientRegressor, KernelCDFRegressor, AdaptiveCDFRegressor]
+    return final_estimator(estimator, *with_gradient, *others)
+
+
+def _grid_for_column(
     estimator: Any, column: int, X: Any, feature: Any, n_points: int
-) -> Section:
-    """The cut along the feature that becomes a one-column estimator's ``column``."""
-    for candidate in to_frame(X).columns if feature is None else [feature]:
+) -> FeatureGrid:
+    """Return the grid of the feature that becomes the final estimator's ``column``."""
+    candidates = to_frame(X).columns if feature is None else [feature]
+    for candidate in candidates:
         with holding_warnings() if feature is None else nullcontext():
-            section = Section(estimator, X, candidate, n_points)
-        if section.moves(column):
-            return section
+            grid = FeatureGrid(estimator, X, candidate, n_points)
+        if grid.changes_final_column(column):
+            return grid
     reject("feature", "the column that the derivative was fitted on", feature)

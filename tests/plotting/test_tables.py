@@ -1,5 +1,7 @@
 """Plots of one column among others that move with it."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,7 +22,7 @@ from sklearn_kernreg.plotting import (
     EffectsDisplay,
     QuantileDisplay,
     SmoothDisplay,
-    _averages,
+    _marginal,
 )
 
 
@@ -66,7 +68,8 @@ def test_the_default_curve_and_its_band_are_for_the_mean_given_the_feature():
 
 
 def test_a_long_table_keeps_its_sparse_tail(monkeypatch):
-    monkeypatch.setattr(_averages, "_MOST_ROWS", 500)
+    fewer_rows = partial(_marginal._subsample_rows, max_rows=500)
+    monkeypatch.setattr(_marginal, "_subsample_rows", fewer_rows)
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"a": rng.exponential(size=12_000), "b": rng.normal(size=12_000)})
     model = AdaptiveKernelRegressor(interactions=False).fit(X, np.sin(X.a) + X.b / 4)
