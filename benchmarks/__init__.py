@@ -1,1 +1,1 @@
-"""Speed comparisons and studies. Run one as ``python -m benchmarks.NAME``."""
+"""The scoreboard, ``python -m benchmarks``, and the longer runs in ``studies``."""

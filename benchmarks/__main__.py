@@ -1,28 +1,12 @@
-"""Run every speed benchmark, or every study."""
+"""Run the scoreboard on one thread."""
 
-import argparse
 import os
-import subprocess
 import sys
-from pathlib import Path
 
-PATTERNS = {
-    "speed": ["*_speed.py", "scaling.py", "against_release.py"],
-    "studies": ["*_study.py"],
-}
+# Each library reads these as it loads, so they are set before anything imports NumPy.
+for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
 
-parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("group", choices=PATTERNS)
-parser.add_argument(
-    "--quick", action="store_true", help="small sizes, to check that all runs"
-)
-arguments = parser.parse_args()
-environment = {**os.environ, "KERNREG_QUICK": "1" * arguments.quick}
-for pattern in PATTERNS[arguments.group]:
-    for path in sorted(Path(__file__).parent.glob(pattern)):
-        print(f"\n=== {path.stem}", flush=True)
-        subprocess.run(
-            [sys.executable, "-m", f"benchmarks.{path.stem}"],
-            env=environment,
-            check=True,
-        )
+from .scoreboard import main  # noqa: E402
+
+sys.exit(main())

@@ -1,8 +1,9 @@
 """Known densities, and real tables on which to estimate one."""
 
 import numpy as np
-import rdatasets
 from scipy import stats
+
+from .tables import read
 
 
 class Normals:
@@ -68,14 +69,16 @@ OTHERS = {
 }
 
 
-def l1_error(pdf, truth, rng, draws=4000):
-    """The L1 distance from the truth, as twice the mass that an estimate lacks."""
-    x = truth.rvs(draws, random_state=rng)
-    return 2 * np.mean(np.maximum(1 - pdf(x) / truth.pdf(x), 0))
+def l1_error(truth, estimate):
+    """Return the L1 distance between two densities, given at draws from the true one.
+
+    It is twice the mass that the estimate lacks.
+    """
+    return 2 * np.mean(np.maximum(1 - estimate / truth, 0))
 
 
-# name: package, and columns. These were chosen after the prices were fixed. The whole
-# of the diamonds and of ames later informed how heaps are treated.
+# name: package, and columns. These were chosen after the constants were fixed. The
+# whole of diamonds and of ames later informed how heaped values are treated.
 REAL = {
     "faithful": ("datasets", "eruptions waiting"),
     "galaxies": ("MASS", "dat"),
@@ -94,7 +97,7 @@ REAL = {
 
 
 def load(name, most_rows=3000):
-    """The complete rows of one of those, as they are, in a shuffled order."""
+    """Return the complete rows of one of REAL, in a shuffled order."""
     package, columns = REAL[name]
-    frame = rdatasets.data(package, name)[columns.split()].dropna()
+    frame = read(package, name)[columns.split()].dropna()
     return frame.sample(min(most_rows, len(frame)), random_state=0).to_numpy(float)

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.signal import lfilter
 
-N_ROWS, EDGE = 800, 20
+N_ROWS = 800
+# Rows left out of a slope's error at each end.
+EDGE = 20
 WEEK = np.array([1.1, 1.2, 1.15, 1.1, 1.1, 0.8, 0.55])
 
 
 def ar(rng, phi, n):
-    """An AR(1) series of variance 1."""
+    """Return an AR(1) series of variance 1."""
     return lfilter([np.sqrt(1 - phi**2)], [1, -phi], rng.normal(size=n + 200))[200:]
 
 
@@ -91,10 +93,25 @@ HARDER = {
 
 
 def design(name, rng, n=N_ROWS):
-    """Sorted x in [0, 1]."""
+    """Return sorted x in [0, 1]: "even", "random", or even with two "outages"."""
     if name == "random":
         return np.sort(rng.uniform(size=n))
     if name == "outages":
         x = np.linspace(0, 1, n * 5 // 4)
         return x[(np.abs(x - 0.36) > 0.06) & (np.abs(x - 0.74) > 0.04)]
     return np.linspace(0, 1, n)
+
+
+def samples(name, layout, count):
+    """Yield x, y and the true slope, for count samples of one of TRIALS or HARDER."""
+    series = TRIALS | HARDER
+    curve, add_noise = series[name]
+    for seed in range(count):
+        rng = np.random.default_rng([seed, list(series).index(name)])
+        x = design(layout, rng)
+        yield x, add_noise(rng, curve(x)), slope_of(curve, x)
+
+
+def slope_error(truth, estimate):
+    """Return the root mean squared error without EDGE rows at each end."""
+    return np.sqrt(np.mean((estimate - truth)[EDGE:-EDGE] ** 2))
