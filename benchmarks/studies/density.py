@@ -1,11 +1,9 @@
-"""The density's selectors and intervals on the six time-series models."""
+"""The simulation of Barbeito and Cao (2016), and the coverage of density intervals."""
 
 import contextlib
-import warnings
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from KDEpy.bw_selection import improved_sheather_jones
 from scipy import stats
 from scipy.interpolate import CubicSpline
@@ -14,12 +12,13 @@ from sklearn_kernreg import BootstrapKDE
 from sklearn_kernreg import bandwidth as bw
 from sklearn_kernreg.datasets import make_series, true_density
 
-from .harness import main, size
+from .command import main, over_seeds, size
 
-N_SAMPLES, N = size(500, 2), 100
+N = 100
+NOT_NORMAL = ("exponential", "laplace")
 MODELS = [
     *(("ar1", phi) for phi in (0, 0.6, 0.9, -0.6)),
-    *((model, 0.6) for model in ("bimodal", "ar2", "ma2", "exponential", "laplace")),
+    *((model, 0.6) for model in ("bimodal", "ar2", "ma2", *NOT_NORMAL)),
 ]
 SELECTORS = {
     "CV": bw.CrossValidation(),
@@ -32,6 +31,7 @@ SELECTORS = {
     "Stationary": bw.StationaryBootstrap(),
     "Moving blocks": bw.MovingBlocksBootstrap(),
 }
+# The bandwidths at which the error is computed exactly.
 H = np.geomspace(0.005, 8, 40)
 
 
@@ -40,8 +40,8 @@ def normal(at, variance):
 
 
 def exact_mise(model, phi):
-    """The MISE at H of the models that are normal, or mixtures of normals."""
-    lag, h2 = np.arange(1, N), H**2
+    """Return the MISE at H of a model that is normal, or a mixture of normals."""
+    lag = np.arange(1, N)
     variance, rho = {
         "ar1": (1, float(phi) ** lag),
         "bimodal": (0.8, 0.5**lag),
@@ -54,20 +54,18 @@ def exact_mise(model, phi):
             return (normal(0, same) + normal(4, other)) / 2
         return normal(0, same)
 
-    wide = 2 * (h2[:, None] + variance)
+    wide = 2 * (H[:, None] ** 2 + variance)
+    diagonal = normal(0, 2 * H**2) / N
     pairs = overlap(wide - 2 * variance * rho, wide) @ (N - lag) * 2 / N**2
-    cross, truth = h2 + 2 * variance, 2 * variance
-    return (
-        normal(0, 2 * h2) / N
-        + pairs
-        - 2 * overlap(cross, cross)
-        + overlap(truth, truth)
-    )
+    cross = H**2 + 2 * variance
+    truth = 2 * variance
+    return diagonal + pairs - 2 * overlap(cross, cross) + overlap(truth, truth)
 
 
 def exact_ise(model, x):
-    """The integrated squared error at H, for the exponential and Laplace models."""
-    h, apart = H[:, None], np.subtract.outer(x, x).ravel()
+    """Return a sample's integrated squared error at H, for one of NOT_NORMAL."""
+    h = H[:, None]
+    apart = np.subtract.outer(x, x).ravel()
     signs = [1] if model == "exponential" else [1, -1]
     cross = np.mean(
         [stats.exponnorm.pdf(s * x, 1 / h, scale=h) for s in signs], axis=(0, 2)
@@ -77,32 +75,35 @@ def exact_ise(model, x):
 
 
 def one_sample(model, phi, seed):
-    warnings.simplefilter("ignore")
+    """Return each selector's bandwidth, and the error at H if the MISE is not known."""
     X = make_series(model, N, phi=phi, random_state=seed)
     scale = min(X.std(ddof=1), stats.iqr(X) / 1.34)
-    found = {"Silverman": 0.9 * scale * N**-0.2, "KDEpy ISJ": np.nan}
+    selected = {"Silverman": 0.9 * scale * N**-0.2, "KDEpy ISJ": np.nan}
     with contextlib.suppress(ValueError):
-        found["KDEpy ISJ"] = improved_sheather_jones(X)
+        selected["KDEpy ISJ"] = improved_sheather_jones(X)
     for name, selector in SELECTORS.items():
-        found[name] = BootstrapKDE(selector).fit(X).bandwidth_[0]
-    return found, exact_ise(model, X[:, 0]) if model in (
-        "exponential",
-        "laplace",
-    ) else None
+        selected[name] = BootstrapKDE(selector).fit(X).bandwidth_[0]
+    errors = exact_ise(model, X[:, 0]) if model in NOT_NORMAL else None
+    return selected, errors
+
+
+def over_least_mise(bandwidths, mise):
+    """Return the MISE at each of a frame's bandwidths, over its minimum."""
+    log_mise = CubicSpline(np.log(H), np.log(mise))
+    least = log_mise(np.linspace(np.log(H[0]), np.log(H[-1]), 5000)).min()
+    return bandwidths.apply(lambda h: np.exp(log_mise(np.log(h)) - least))
 
 
 def selectors():
     """Mean MISE over the best possible (standard error), n = 100."""
     table = {}
     for model, phi in MODELS:
-        jobs = (delayed(one_sample)(model, phi, seed) for seed in range(N_SAMPLES))
-        found, errors = zip(*Parallel(-1)(jobs), strict=True)
-        mise = exact_mise(model, phi) if errors[0] is None else np.mean(errors, axis=0)
-        curve = CubicSpline(np.log(H), np.log(mise))
-        best = curve(np.linspace(*np.log(H[[0, -1]]), 5000)).min()
-        ratios = np.log(pd.DataFrame(found)).apply(
-            lambda u, f=curve, b=best: np.exp(f(u) - b)
+        runs = over_seeds(one_sample, size(500, 2), model, phi)
+        selected, errors = zip(*runs, strict=True)
+        mise = (
+            np.mean(errors, axis=0) if model in NOT_NORMAL else exact_mise(model, phi)
         )
+        ratios = over_least_mise(pd.DataFrame(selected), mise)
         table[f"ar1 {phi}" if model == "ar1" else model] = {
             name: f"{ratio.mean():.2f} ({ratio.sem():.2f})"
             for name, ratio in ratios.items()
@@ -113,17 +114,19 @@ def selectors():
 
 
 def covers(phi, bandwidth, method, seed):
+    """Return one sample's pointwise and simultaneous coverage, in percent."""
     grid = np.linspace(-2, 2, 21)[:, None]
-    model = BootstrapKDE(bandwidth).fit(
-        make_series("ar1", 500, phi=phi, random_state=seed)
-    )
-    truth, inside = true_density("ar1", grid), []
-    for simultaneous in (False, True):
+    X = make_series("ar1", 500, phi=phi, random_state=seed)
+    model = BootstrapKDE(bandwidth).fit(X)
+    truth = true_density("ar1", grid)
+
+    def inside(simultaneous):
         _, low, high = model.confidence_interval(
             grid, 0.95, method, simultaneous, 199, seed
         )
-        inside.append((low <= truth) & (truth <= high))
-    return 100 * inside[0].mean(), 100 * inside[1].all()
+        return (low <= truth) & (truth <= high)
+
+    return 100 * inside(False).mean(), 100 * inside(True).all()
 
 
 def coverage():
@@ -135,12 +138,12 @@ def coverage():
         ("moving_blocks_bootstrap", "bootstrap"),
         ("smoothed_bootstrap", "subsampling"),
     ]:
-        row = table[f"{bandwidth}, {method}"] = {}
+        row = {}
         for phi in (0, 0.6, 0.9):
-            jobs = (
-                delayed(covers)(phi, bandwidth, method, s) for s in range(N_SAMPLES)
-            )
-            row[phi] = "{:.1f} / {:.0f}".format(*np.mean(Parallel(-1)(jobs), axis=0))
+            runs = over_seeds(covers, size(500, 2), phi, bandwidth, method)
+            pointwise, band = np.mean(runs, axis=0)
+            row[phi] = f"{pointwise:.1f} / {band:.0f}"
+        table[f"{bandwidth}, {method}"] = row
     print(pd.DataFrame(table).T.to_string())
 
 

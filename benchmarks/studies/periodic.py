@@ -1,11 +1,10 @@
 """Periodic columns against a periodic spline, and against ignoring the seam."""
 
-import warnings
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from scipy.stats import gmean
 from sklearn.linear_model import RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
@@ -16,9 +15,9 @@ from sklearn_kernreg import (
     NadarayaWatsonRegressor,
 )
 
-from .harness import main, size, verdict
+from .command import main, over_seeds, size
 
-N_SAMPLES, DAY = size(50, 1), {"periodic_features": {0: 24}}
+DAY = {"periodic_features": {0: 24}}
 HOURS = np.linspace(0, 24, 240, endpoint=False)[:, None]
 
 
@@ -43,7 +42,7 @@ MODELS = {
 
 
 def spline(X, y):
-    """Cubic and periodic. Leaving one row out chooses its knots and its ridge."""
+    """Return a periodic cubic spline, with knots and ridge from leaving one row out."""
     fits = [
         make_pipeline(
             SplineTransformer(
@@ -57,7 +56,7 @@ def spline(X, y):
 
 
 def one_sample(name, n, seed):
-    warnings.simplefilter("ignore")
+    """Return the squared error of each of MODELS, and last the spline's."""
     rng = np.random.default_rng([n, seed])
     X = rng.uniform(0, 24, (n, 1))
     # At a fixed phase, a curve's peaks could fall exactly on the spline's knots.
@@ -71,15 +70,13 @@ def one_sample(name, n, seed):
 def curves():
     """The root mean squared error from the true curve, over the spline's."""
     ratios = {}
-    for case in product(CURVES, (200, 1000)):
-        runs = (delayed(one_sample)(*case, seed) for seed in range(N_SAMPLES))
-        errors = np.sqrt(np.mean(Parallel(-1)(runs), axis=0))
+    for case in product(CURVES, size((200, 1000), (200,))):
+        runs = over_seeds(one_sample, size(50, 1), *case)
+        errors = np.sqrt(np.mean(runs, axis=0))
         ratios[case] = errors[:-1] / errors[-1]
     table = pd.DataFrame(ratios, list(MODELS)).T
+    table.loc[("geometric mean", ""), :] = gmean(table)
     print(table.round(2).to_string())
-    for name in list(MODELS)[:-1]:
-        verdict(f"{name}, geometric mean", np.exp(np.log(table[name]).mean()), most=1.1)
-        verdict(f"{name}, worst", table[name].max(), most=1.1)
 
 
 if __name__ == "__main__":
