@@ -15,13 +15,17 @@ def _contenders():
     }
 
 
+def _short_race(group, names, contenders):
+    cases = {name: mean_trials(*tables.load(name, filled=False)) for name in names}
+    return Race(group, "squared error", "boosting", run_cases(contenders, cases))
+
+
 def short_tables():
     """The adaptive mean on up to 1,500 rows, against three kinds of boosting."""
-    contenders = _contenders() | {"CatBoost": peers.catboost()}
-    groups = {"ten unseen tables": tables.UNSEEN, "16 design tables": tables.TABLES}
-    for group, names in groups.items():
-        cases = {name: mean_trials(*tables.load(name, filled=False)) for name in names}
-        yield Race(group, "squared error", "boosting", run_cases(contenders, cases))
+    with_catboost = _contenders() | {"CatBoost": peers.catboost()}
+    yield _short_race("ten unseen tables", tables.UNSEEN, with_catboost)
+    # CatBoost would take five minutes on these.
+    yield _short_race("16 design tables", tables.TABLES, _contenders())
 
 
 def long_tables():

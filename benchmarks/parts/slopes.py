@@ -10,8 +10,6 @@ from sklearn_kernreg import DerivativeQuotientRegressor
 from ..race import OURS, Race, Trial, run_cases
 from ..series import TRIALS, samples, slope_error
 
-METRIC = "root mean squared error of the slope"
-
 
 def _ours(x, y, band_limit):
     return DerivativeQuotientRegressor().fit(x[:, None], y).predict(x[:, None])
@@ -49,17 +47,17 @@ def _trials(name, count):
         yield Trial((x, y, _band_limit(slope)), partial(slope_error, slope))
 
 
+def race_on_series(methods, names, n_samples):
+    """Return the race against SciPy's spline and the named methods of PyNumDiff."""
+    contenders = {OURS: _ours, "spline": _spline}
+    contenders |= {method: _pynumdiff(method) for method in methods}
+    cases = {name: _trials(name, n_samples) for name in names}
+    scores = run_cases(contenders, cases)
+    metric = "root mean squared error of the slope"
+    return Race(f"{len(names)} series", metric, "spline", scores)
+
+
 def slopes():
     """The derivative of 19 noisy series, against a spline and PyNumDiff."""
-    contenders = {
-        OURS: _ours,
-        "spline": _spline,
-        "kerneldiff": _pynumdiff("kerneldiff"),
-    }
-    cases = {name: _trials(name, count=2) for name in TRIALS}
-    yield Race("19 series", METRIC, "spline", run_cases(contenders, cases))
-
-    # This is the most accurate peer, but it takes about ten seconds on each sample.
-    contenders = {OURS: _ours, "savgoldiff": _pynumdiff("savgoldiff")}
-    cases = {name: _trials(name, count=1) for name in list(TRIALS)[::3]}
-    yield Race("every third series", METRIC, "savgoldiff", run_cases(contenders, cases))
+    # PyNumDiff's better methods take ten seconds a sample, so they are in a study.
+    yield race_on_series(["kerneldiff"], list(TRIALS), n_samples=2)

@@ -1,5 +1,6 @@
 """The textbook searches against other implementations of the same estimators."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -52,7 +53,10 @@ def _cars(name, model, reg_type):
 
     X, y = tables.load("Auto")
     X = X[["weight", "horsepower", "year"]]
-    judge = KernelReg(y, X, "ccc", reg_type, bw=np.ones(3))
+    with warnings.catch_warnings():
+        # It warns of a new default random generator, which nothing here uses.
+        warnings.simplefilter("ignore", FutureWarning)
+        judge = KernelReg(y, X, "ccc", reg_type, bw=np.ones(3))
 
     def loss(bandwidth):
         return np.ravel(judge.cv_loo(bandwidth, judge.est[reg_type]))[0]

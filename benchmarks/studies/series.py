@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from scipy.stats import gmean
+from threadpoolctl import threadpool_limits
 
 from sklearn_kernreg import (
     CorrelatedNoiseWarning,
@@ -14,6 +15,8 @@ from sklearn_kernreg import (
     NadarayaWatsonRegressor,
 )
 
+from ..parts.slopes import race_on_series
+from ..report import race_table
 from ..series import (
     HARDER,
     NEW_CURVES,
@@ -59,6 +62,14 @@ def slopes():
         table = pd.DataFrame(np.reshape(ratios, (len(group), -1)), list(group), LAYOUTS)
         table.loc["geometric mean"] = gmean(table)
         print(table.round(2).to_string())
+
+
+def against_pynumdiff():
+    """The default slope's error and CPU time, beside PyNumDiff's best methods."""
+    names = size(list(TRIALS), list(TRIALS)[:1])
+    with threadpool_limits(1):
+        race = race_on_series(["savgoldiff", "butterdiff"], names, size(2, 1))
+    print(race_table(race))
 
 
 def warns(curve, layout, n, phi, seed):
@@ -124,4 +135,4 @@ def bands():
 
 
 if __name__ == "__main__":
-    main(slopes, warning_rate, bands)
+    main(slopes, against_pynumdiff, warning_rate, bands)
