@@ -30,9 +30,9 @@ from ._selection.strategy import BandwidthStrategy
 from ._support import storage
 from ._support.parameters import check_flag, check_verbose, reject
 from ._support.pipelines import (
-    asking_for_groups,
     last_step,
-    through_steps,
+    request_groups,
+    transform_to_last_step,
     weight_keyword,
 )
 from ._support.reporting import warn
@@ -187,7 +187,7 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
             params[weight_keyword(model) or "sample_weight"] = sample_weight
         params = self._routed("fit", params)
         if groups is not None:
-            params[asking_for_groups(model) or "groups"] = groups
+            params[request_groups(model) or "groups"] = groups
         verbose = final.verbose
         final.set_params(verbose=self.verbose or verbose)
         with storage.fresh_fit(self):
@@ -288,7 +288,7 @@ class BaggedCVSearch(MetaEstimatorMixin, BaseEstimator):
         bound = getattr(last_step(self.best_estimator_)[1], name)
         call = inspect.signature(bound).bind(*args, **kwargs)
         if "X" in call.arguments:
-            call.arguments["X"] = through_steps(
+            call.arguments["X"] = transform_to_last_step(
                 self.best_estimator_, call.arguments["X"]
             )
         return bound(*call.args, **call.kwargs)

@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ._support.parameters import check_confidence_level, check_count, read_levels
+from ._support.parameters import check_confidence_level, check_count, read_probabilities
 from ._support.pipelines import predict_quantiles
-from ._support.reporting import ThinDataWarning, without
+from ._support.reporting import ThinDataWarning, suppress_warnings
 from ._support.types import Floats
 from ._table.numbers import check_response, read_numbers, read_weights
 
@@ -63,7 +63,7 @@ def crps(
     """
     observed, predicted = _read(y_true, y_pred, "y_pred")
     levels = _midpoints(predicted.shape[1]) if quantiles is None else quantiles
-    levels = read_levels("quantiles", levels).ravel()
+    levels = read_probabilities("quantiles", levels).ravel()
     order = np.argsort(levels)
     boundaries = (levels[order][1:] + levels[order][:-1]) / 2
     shares = np.empty(len(levels))
@@ -117,7 +117,7 @@ class _Scorer(ABC):
         sample_weight: ArrayLike | None = None,
     ) -> float:
         # The score itself shows what thin data cost.
-        with without(ThinDataWarning):
+        with suppress_warnings(ThinDataWarning):
             predicted = predict_quantiles(estimator, X, self._levels().tolist())
         return -self._loss(y, predicted, sample_weight)
 
@@ -186,10 +186,10 @@ class PinballScorer(_Scorer):
     quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95)
 
     def __post_init__(self) -> None:
-        read_levels("quantiles", self.quantiles)
+        read_probabilities("quantiles", self.quantiles)
 
     def _levels(self) -> Floats:
-        return read_levels("quantiles", self.quantiles).ravel()
+        return read_probabilities("quantiles", self.quantiles).ravel()
 
     def _loss(self, y: ArrayLike, predicted: Any, weights: Any) -> float:
         observed, predicted = _read(y, predicted, "The prediction")

@@ -133,7 +133,7 @@ def stationary_bootstrap(
     """
     rows = _read(X)
     n = len(rows)
-    check.check_restart(restart_probability)
+    check.check_restart_probability(restart_probability)
 
     def draw(rng: np.random.RandomState) -> Indices:
         run = np.append(0, np.cumsum(rng.uniform(size=n - 1) < restart_probability))

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from sklearn.linear_model import LogisticRegression
 
 from .._rows.sample import Sample
-from .._rows.statistics import effective_size
+from .._rows.statistics import effective_sample_size
 from .._support.records import Record
 from .._support.types import Floats, Indices
 from .mean import Mean, candidate_transforms, fit_mean
@@ -121,7 +121,7 @@ def _fit_logistic(
     coefficients[-1] = np.where(np.bincount(labels, minlength=n_classes), 0, -np.inf)
     if np.ptp(labels):
         model = LogisticRegression(tol=1e-7, max_iter=5_000)
-        model.fit(X, labels, weights * effective_size(weights) / weights.sum())
+        model.fit(X, labels, weights * effective_sample_size(weights) / weights.sum())
         # With two classes, scikit-learn has coefficients for the second alone.
         classes = model.classes_[-len(model.coef_) :]
         coefficients[:, classes] = np.vstack([model.coef_.T, model.intercept_])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows.ties import FAIR_SHARE, Ties, find_ties
+from .._rows.ties import MIN_ATOM_SHARE, Ties, find_ties
 from .._support.types import Floats, Mask
 
 # This relative slack keeps a share that is exactly at a threshold clear of rounding.
@@ -76,7 +76,7 @@ def split_off_atoms(
         steps_to_floor = np.ceil((least - floor) / ties.step - 0.01)
         low = least - ties.step * (steps_to_floor - 1)
     unbounded = ties._replace(low=-np.inf, high=np.inf)
-    low, high = unbounded.observe(np.array([low, high]))
+    low, high = unbounded.from_latent(np.array([low, high]))
     ties = ties._replace(atoms=atoms, low=float(low), high=float(high))
 
     if shares[is_atom].sum() < min_excluded_share * (1 - _SLACK):
@@ -99,7 +99,7 @@ def _find_rounded_atoms(
     share_above = np.append(shares[1:] * is_adjacent, 0)
     neighbour_share = np.maximum(share_below, share_above)
     is_spike = is_atom & (shares > spike_ratio * (1 + _SLACK) * neighbour_share)
-    is_common = is_atom | (shares >= FAIR_SHARE * (1 - _SLACK))
+    is_common = is_atom | (shares >= MIN_ATOM_SHARE * (1 - _SLACK))
     in_lowest_run = is_atom[0] & np.logical_and.accumulate(is_common)
     in_highest_run = is_atom[-1] & np.logical_and.accumulate(is_common[::-1])[::-1]
     return np.asarray(in_lowest_run | in_highest_run | is_spike)

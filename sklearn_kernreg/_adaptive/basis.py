@@ -20,7 +20,7 @@ import numpy as np
 
 from .._rows.kinds import Kinds
 from .._support.records import Record
-from .._support.threads import chunks
+from .._support.threads import chunk_slices
 from .._support.types import Floats, Indices, Mask
 from .fourier import FourierBasis, matern_amplitude
 from .warp import Warp, saturation_factor
@@ -118,8 +118,8 @@ class Basis(Record):
         n_missing = np.isnan(points).sum(axis=0)
         has_order = np.array([kind.has_order for kind in kinds], dtype=bool)
         varies = np.fmax.reduce(points, axis=0) > np.fmin.reduce(points, axis=0)
-        numeric = np.flatnonzero(has_order & varies & ~kinds.wraps)
-        periodic = np.flatnonzero(varies & kinds.wraps)
+        numeric = np.flatnonzero(has_order & varies & ~kinds.is_periodic)
+        periodic = np.flatnonzero(varies & kinds.is_periodic)
 
         values = [np.sort(points[:, j])[: n_rows - n_missing[j]] for j in numeric]
         n_distinct = np.array(
@@ -204,7 +204,7 @@ class Basis(Record):
 
     def row_chunks(self, n_rows: int) -> list[slice]:
         """Return slices of rows whose design matrices each take little memory."""
-        return chunks(n_rows, _FLOATS_PER_CHUNK // self.n_dense + 1)
+        return chunk_slices(n_rows, _FLOATS_PER_CHUNK // self.n_dense + 1)
 
     def design_matrix(self, points: Floats) -> Floats:
         """Return the transposed design matrix, of shape (n_dense, n_rows)."""

@@ -15,7 +15,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import AutoOrFlag, Features, KernelEstimator, Periods
-from .._estimator.location import check_location, cross_fit, locate
+from .._estimator.location import check_location, cross_fit_location, predict_location
 from .._estimator.quantiles import QuantileMixin
 from .._estimator.training_data import TrainingData
 from .._rows.ties import Ties
@@ -330,7 +330,7 @@ default="from_dtype"
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check.read_levels("quantile", self.quantile)
+        check.read_probabilities("quantile", self.quantile)
         check_location(self.location)
         power: Any = self.y_power
         is_valid = 0 <= power <= 1 if check.is_number(power) else power == "auto"
@@ -345,7 +345,7 @@ default="from_dtype"
         Return the result of the bandwidth search, or None if ``location`` replaced it.
         """
         sample = data.sample
-        if not np.ptp(sample.times):
+        if not np.ptp(sample.leave_out_positions):
             # A single group cannot be left out.
             sample = replace(sample, groups=None)
         transforms = [
@@ -358,7 +358,7 @@ default="from_dtype"
                 sample, self.y_atoms_, fit
             )
             return fit.interaction_fit
-        self.location_, locations = cross_fit(
+        self.location_, locations = cross_fit_location(
             self.location, X, data.rows, sample, search.in_order, self.verbose
         )
         rows = subsample_rows(len(sample), _MAX_RESIDUAL_ROWS)
@@ -383,7 +383,7 @@ default="from_dtype"
     def _read_thresholds(self, t: ArrayLike, name: str, n_rows: int | None) -> Floats:
         """Return thresholds as a column, moved onto y's steps if they barely miss."""
         thresholds = read_thresholds(t, [[]], name, n_rows, True)
-        return Ties(**self._ties).snap(thresholds)
+        return Ties(**self._ties).snap_to_steps(thresholds)
 
     def _evaluate(
         self,
@@ -405,7 +405,11 @@ default="from_dtype"
         arguments : ndarray of shape (n_queries, k) or (1, k)
             The levels or thresholds, for each query or for all.
         """
-        locations = None if self.location_ is None else locate(self.location_, X)[:, 0]
+        locations = (
+            None
+            if self.location_ is None
+            else predict_location(self.location_, X)[:, 0]
+        )
         arguments = np.broadcast_to(arguments, (len(points), arguments.shape[1]))
 
         def evaluate(rows: slice) -> Floats:

@@ -124,7 +124,7 @@ class PredictiveDistribution:
         remaining = levels - self._mass_of_first_atoms(n_atoms_below)
         latent_mass = self.probabilities[:, -1:].clip(min=_MIN_PROBABILITY)
         latent_levels = (remaining / latent_mass).clip(0, 1)
-        quantiles = self.ties.observe(self.latent.quantiles(latent_levels))
+        quantiles = self.ties.from_latent(self.latent.quantiles(latent_levels))
         quantiles[(latent_levels == 1) & (n_atoms_below < len(atoms))] = np.inf
         edges = np.hstack([-np.inf, atoms, np.inf])
         quantiles = quantiles.clip(edges[n_atoms_below], edges[n_atoms_below + 1])
@@ -137,7 +137,7 @@ class PredictiveDistribution:
         cdf = self._mass_of_first_atoms(self.ties.atoms.searchsorted(t, side="right"))
         if self.latent is not None:
             cdf += self.probabilities[:, -1:] * self.latent.cdf(
-                self.ties.latent_edge(t)
+                self.ties.latent_threshold(t)
             )
         return cdf.clip(0, 1)
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._rows.kinds import Kinds, Periodic
-from .._rows.statistics import typical_gap
+from .._rows.statistics import typical_spacing
 from .._support.records import Record
 from .._support.types import Floats, Indices
 
@@ -64,8 +64,8 @@ class FourierBasis(Record):
             kind = Periodic(kinds.periods[column])
             x = points[:, column]
             x = x[~np.isnan(x)]
-            steps_per_period = kind.period / typical_gap(kind.in_order(x))
-            circular_means[i] = kind.direction(x)
+            steps_per_period = kind.period / typical_spacing(kind.sorted_values(x))
+            circular_means[i] = kind.circular_mean(x)
             # The 0.01 keeps a whole number from being rounded down below.
             nyquist[i] = min(steps_per_period / 2 + 0.01, max_frequency)
         max_harmonics = nyquist.astype(np.intp).clip(min=1)

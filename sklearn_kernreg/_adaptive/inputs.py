@@ -6,7 +6,7 @@ from typing import Any
 from .._estimator.bandwidth_choice import arrange_rows, read_bandwidth
 from .._estimator.base import KernelEstimator
 from .._estimator.training_data import TableReader, TrainingData
-from .._rows.groups import runs
+from .._rows.groups import consecutive_groups
 from .._table.description import Column, kind_of
 from .missing import fill_missing, restore_missing
 from .search import Search
@@ -76,7 +76,7 @@ def prepare_search(
         search = search.with_gap(filled)
     if search.gap:
         # The additive terms leave out runs of rows, where the kernel leaves out a gap.
-        filled = replace(filled, groups=runs(len(filled), search.gap))
+        filled = replace(filled, groups=consecutive_groups(len(filled), search.gap))
 
     sources = data.rows
     if origin.order is not None:

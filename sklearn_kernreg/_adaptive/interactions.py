@@ -19,7 +19,7 @@ from .._intervals.clusters import Clusters
 from .._kernel_sums import KernelTiles, QueryTiles
 from .._rows.sample import Sample
 from .._support.records import Record
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.types import Floats, Indices
 from .problem import Blend
 from .sums import Sums
@@ -73,12 +73,12 @@ class Interactions(Record):
     def variance(self, warped: Floats, n_jobs: int | None) -> Floats:
         """That of g's error: the noise of the rows near, and what they cannot tell."""
         sample, weights = self.sums.sample, self.sums.weights
-        clusters = Clusters(sample.times)
+        clusters = Clusters(sample.leave_out_positions)
         targets = np.column_stack([weights, weights * self.residuals])
 
         def variance(tiles: QueryTiles, batch: Indices) -> Floats:
             sums = np.zeros((2, len(batch), clusters.count))
-            for which, rows, tile in tiles.by_row():
+            for which, rows, tile in tiles.iter_with_rows():
                 clusters.add(sums, which, rows, tile, targets)
             sums *= np.exp(tiles.log_factor)[:, None]
             total, residual = sums.sum(axis=2, keepdims=True)
@@ -91,6 +91,6 @@ class Interactions(Record):
             variance,
             warped[:, self.sums.columns],
             n_jobs,
-            floats_each=2 * clusters.count,
+            floats_per_query=2 * clusters.count,
         )
-        return collect(batches, (len(warped),))
+        return collect_batches(batches, (len(warped),))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernel_sums import KernelTiles, QueryTiles
 from .._support.records import Record
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.types import Floats, Indices
 from .normal_equations import invert_positive_definite
 from .sums import Sums
@@ -43,8 +43,10 @@ class Kriging(Record):
         """
         signal = _SIGNAL * gain
         kinds, ones = local.sample.kinds, np.ones(len(local.columns))
-        sharpness = _POWER * kinds.apply("sharpness", local.bandwidth, ones)
-        wider = replace(local, bandwidth=kinds.apply("at_sharpness", sharpness, ones))
+        sharpness = _POWER * kinds.apply("mean_exponent", local.bandwidth, ones)
+        wider = replace(
+            local, bandwidth=kinds.apply("bandwidth_for_mean_exponent", sharpness, ones)
+        )
         matrix = fitter.prior_covariance(fit) + signal * _between_rows(wider)
         matrix.flat[:: len(y) + 1] += (1 - gain) / fitter.weights
         precision = invert_positive_definite(matrix)
@@ -67,9 +69,9 @@ def _between_rows(sums: Sums) -> Floats:
 
     def lines(tiles: QueryTiles, batch: Indices) -> Floats:
         found = np.zeros((len(batch), n))
-        for which, rows, tile in tiles.by_row():
+        for which, rows, tile in tiles.iter_with_rows():
             found[which[:, None], rows] = tile
         return found
 
     table = KernelTiles(replace(sums.sample, row_weights=None), sums.bandwidth)
-    return collect(table.map(lines, sums.points, None), (n, n))
+    return collect_batches(table.map(lines, sums.points, None), (n, n))

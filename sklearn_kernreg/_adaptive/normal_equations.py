@@ -23,7 +23,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._support.records import Record
-from .._support.reporting import progress
+from .._support.reporting import progress_bar
 from .._support.types import Floats, Indices
 from .basis import Basis
 
@@ -121,7 +121,9 @@ class NormalEquations:
             yield from self._cached_chunks
             return
         n_rows = len(self.points)
-        with progress(self._verbose, "Fitting terms", n_rows, "rows", delay=0.5) as bar:
+        with progress_bar(
+            self._verbose, "Fitting terms", n_rows, "rows", delay=0.5
+        ) as bar:
             for rows in self.basis.row_chunks(n_rows):
                 yield rows, self.basis.design_matrix(self.points[rows])
                 bar.update(rows.stop - rows.start)

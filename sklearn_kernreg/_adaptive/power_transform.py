@@ -11,7 +11,7 @@ from scipy.special import boxcox, inv_boxcox, ndtr
 from .._rows.statistics import mean_and_deviation
 from .._rows.ties import limits_of_mean
 from .._support.records import Record
-from .._support.threads import chunks
+from .._support.threads import chunk_slices
 from .._support.types import Floats
 
 # The exponents that "auto" tries, in order, for as long as they improve the fit.
@@ -169,7 +169,7 @@ class Smearing(Record):
         """Return the mean of ``function(y)`` over the residuals, at each ``z``."""
         flat = z.ravel()
         averages = np.empty(z.size)
-        for rows in chunks(z.size, chunk_size):
+        for rows in chunk_slices(z.size, chunk_size):
             y = self.transform.inverse(flat[rows, None] + self.residuals)
             averages[rows] = function(y) @ self.weights
         return averages.reshape(z.shape)

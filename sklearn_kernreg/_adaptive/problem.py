@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernel_sums import leave_out_sums
 from .._rows.sample import Sample
-from .._rows.statistics import typical_gap
+from .._rows.statistics import typical_spacing
 from .._selection.automatic import shrinkage_strategy
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
@@ -36,7 +36,7 @@ class InteractionProblem(BandwidthProblem):
         return shrinkage_strategy(self, SHRINKAGE)
 
     def _build_loss(self) -> Loss:
-        scored = self._sample.scored_weights(self._trim, self._scored)
+        scored = self._sample.scoring_weights(self._trim, self._scored)
         return BlendError(self._sample, self._gap, self.n_jobs, self._scored, scored)
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
@@ -45,13 +45,15 @@ class InteractionProblem(BandwidthProblem):
         low, high = super()._find_bounds()
         for i in np.flatnonzero(self.continuous).tolist():
             spacing = 3 * self.scales[i] / self.n_samples
-            low[i] = max(spacing, typical_gap(self._kinds[i].in_order(self.values(i))))
+            low[i] = max(
+                spacing, typical_spacing(self._kinds[i].sorted_values(self.values(i)))
+            )
         return low, high
 
-    def _with_errors(self) -> Sample:
+    def _sample_for_automatic_gap(self) -> Sample:
         return self._sample.with_y(self._sample.y[:, :1])
 
-    def _review(self, found: SearchResult) -> None:
+    def _warn_of_result(self, result: SearchResult) -> None:
         """No bound here is so low that predictions would follow single rows."""
 
 
@@ -82,20 +84,20 @@ class BlendError(Loss):
         rows: Indices | None,
         scored: Floats | None,
     ) -> None:
-        self._pairs = leave_out_sums(sample, gap, n_jobs, rows=rows, for_ratios=False)
+        self._pairs = leave_out_sums(sample, gap, n_jobs, rows=rows, ratios_only=False)
         among = slice(None) if rows is None else rows
         scored = (sample.weights if scored is None else scored)[among]
         self._scored = scored / scored.sum()
         self.unit = float(self._scored @ sample.y[among, 0] ** 2) or 1.0
         y = sample.y / self.unit**0.5
         self._residual, self._trend = y[among].T
-        weights = sample.weights_in_rows
+        weights = sample.unit_mean_weights
         self._targets = np.column_stack([np.ones(len(y)), y]) * weights[:, None]
 
     def __call__(
-        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+        self, bandwidth: Floats, gradient: bool = False, single_precision: bool = False
     ) -> tuple[float, Floats]:
-        pairs = self._pairs(bandwidth, rough)
+        pairs = self._pairs(bandwidth, single_precision)
         sums, factor = pairs.sums(self._targets).T, np.exp(pairs.log_factor)
         share, vote, values, totals, loss = self._best_blend(sums * factor)
         if not gradient:

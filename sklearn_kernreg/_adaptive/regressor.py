@@ -16,12 +16,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimator.base import AutoOrFlag, Features, KernelEstimator, Periods
 from .._estimator.outliers import drop_outliers
 from .._estimator.training_data import TrainingData
-from .._intervals.critical import bonferroni_multiple
+from .._intervals.critical import bonferroni_critical_value
 from .._intervals.request import ConfidenceInterval
 from .._rows.sample import Sample
-from .._rows.statistics import effective_size
+from .._rows.statistics import effective_sample_size
 from .._selection.specification import Specification
-from .._series.series import series_of
+from .._series.series import series_from_sample
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, collect_chunks, warn
 from .._support.threads import serial_blas
@@ -179,8 +179,12 @@ default="from_dtype"
 
             self._mean = fit.mean
             self._smearing = _fit_smearing(sample, fit, clip=bool(self.interactions))
-            group_weights = np.bincount(sample.times, sample.weights).astype(np.float64)
-            self._degrees_of_freedom = max(effective_size(group_weights) - 1, 1.0)
+            group_weights = np.bincount(
+                sample.leave_out_positions, sample.weights
+            ).astype(np.float64)
+            self._degrees_of_freedom = max(
+                effective_sample_size(group_weights) - 1, 1.0
+            )
             self._importance_rows = choose_importance_rows(sample)
             self.y_power_ = fit.mean.transform.exponent
             self.bandwidth_ = fit.interaction_fit.bandwidth
@@ -367,7 +371,7 @@ default="from_dtype"
     ) -> list[float]:
         """Return the offsets of ``(estimate, low, high)``, in standard errors."""
         check.check_confidence_level(confidence_level)
-        multiple = bonferroni_multiple(
+        multiple = bonferroni_critical_value(
             confidence_level, n_intervals, self._degrees_of_freedom
         )
         return [0.0, -multiple, multiple]
@@ -428,11 +432,17 @@ def _fit_smearing(sample: Sample, fit: MeanFit, clip: bool = True) -> Smearing:
 def _warn_if_noise_is_correlated(sample: Sample, names: list[Any]) -> None:
     """Warn if the rows are a series along one column, with clearly correlated noise."""
     x = sample.points[:, 0]
-    if not sample.kinds.is_line or sample.groups is not None or np.isnan(x).any():
+    if (
+        not sample.kinds.is_one_continuous_column
+        or sample.groups is not None
+        or np.isnan(x).any()
+    ):
         return
     # Repeated measurements at a few values of x are not a series.
     is_series = 2 * np.count_nonzero(np.diff(x)) > len(x)
-    if is_series and any(series.evidence.sure for series in series_of(sample)):
+    if is_series and any(
+        series.correlation_evidence.is_strong for series in series_from_sample(sample)
+    ):
         warn(
             f"The noise is correlated along {names[0]!r}, and the fit follows it. That "
             "is right for filling gaps between these rows, but bands are too narrow. "

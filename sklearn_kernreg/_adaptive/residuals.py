@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from .._rows.kinds import Continuous, Kinds
 from .._rows.sample import Sample
-from .._rows.statistics import effective_size
+from .._rows.statistics import effective_sample_size
 from .._support.records import Record
 from .._support.types import Floats
 from .basis import Basis
@@ -130,7 +130,7 @@ class ResidualQuantiles(Record):
         order = np.argsort(residuals)
         residuals = residuals[order]
         shares = weights[order] / weights.sum()
-        n = effective_size(weights)
+        n = effective_sample_size(weights)
         # The i-th of n is at i / (n + 1), the chance that a new residual lies below it.
         ranks = n * (shares.cumsum() - shares / 2) + 0.5
         scores = ndtri(ranks / (n + 1))

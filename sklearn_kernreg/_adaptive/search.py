@@ -66,7 +66,7 @@ class Search:
     def with_gap(self, sample: Sample) -> Search:
         """For a strategy that reads the rows as time. The trend needs its gap too."""
         assert self.strategy is not None
-        varying = sample.of_columns(sample.varies)
+        varying = sample.select_columns(sample.varies)
         open_ = np.full(len(varying.kinds), np.nan)
         problem = InteractionProblem(varying, list(range(len(open_))), open_)
         self.strategy._check_suitable(problem)
@@ -82,12 +82,12 @@ class Search:
         if self.gap:
             sample = replace(sample, groups=None)
         selector, bandwidth = self._choose(sample, sizes)
-        removing = sample.kinds.removing
+        removing = sample.kinds.smoothed_out_bandwidths
         scored = subsample_rows(len(sample), self.n_scored)
         none = Blend(0.0, 1.0, *np.zeros((2, len(scored))))
         if not (active := bandwidth < removing).any():
             return InteractionFit(removing, selector, None, none, scored)
-        sample, gap = sample.of_columns(active), getattr(selector, "gap_", 0)
+        sample, gap = sample.select_columns(active), getattr(selector, "gap_", 0)
         rows = None if len(scored) == len(sample) else scored
         error = BlendError(sample, gap, self.n_jobs, rows, sample.row_weights)
         blend = error.blend(bandwidth[active])
@@ -103,12 +103,12 @@ class Search:
     def _choose(
         self, sample: Sample, sizes: Floats
     ) -> tuple[BandwidthStrategy | None, Floats]:
-        bandwidth = sample.kinds.removing
+        bandwidth = sample.kinds.smoothed_out_bandwidths
         usable = sample.varies & bool(self.interactions and _can_leave_out(sample))
         is_large = np.argsort(np.argsort(-sizes * usable, kind="stable")) < MOST_COLUMNS
         used = usable & np.where(np.isnan(self.fixed), is_large, self.fixed < bandwidth)
         names = list(compress(self.names, used))
-        posed = sample.of_columns(used), names, self.fixed[used]
+        posed = sample.select_columns(used), names, self.fixed[used]
         problem = InteractionProblem(*posed, n_jobs=self.n_jobs, verbose=self.verbose)
         selector, bandwidth[used] = solve(problem, self.strategy)
         return selector, bandwidth
@@ -116,4 +116,6 @@ class Search:
 
 def _can_leave_out(sample: Sample) -> bool:
     """Whether there are residuals to smooth, and other rows to predict them from."""
-    return bool(np.ptp(sample.times) and np.abs(sample.y[:, 0]).max() > 1e-9)
+    return bool(
+        np.ptp(sample.leave_out_positions) and np.abs(sample.y[:, 0]).max() > 1e-9
+    )

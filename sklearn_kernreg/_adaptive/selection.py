@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._rows.sample import Sample
-from .._rows.statistics import effective_size
+from .._rows.statistics import effective_sample_size
 from .._support.types import Floats
 from .basis import Basis
 from .power_transform import PowerTransform, Smearing
@@ -76,7 +76,7 @@ def _select_transform(
 ) -> Candidate:
     """Return the last candidate in a run whose residuals each become more likely."""
     fitter = best.fitter
-    margin = 1 + 1 / effective_size(sample.weights)
+    margin = 1 + 1 / effective_sample_size(sample.weights)
     for transform in transforms:
         fit = fitter.fit(transform(sample.y[:, 0]), best.fit)
         candidate = Candidate(transform, fitter, fit)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._rows.sample import Sample
-from .._rows.statistics import effective_size
+from .._rows.statistics import effective_sample_size
 from .._support.types import Floats
 
 # The search for a richer model makes its residuals look too small, by about the squared
@@ -27,7 +27,7 @@ def is_significant_improvement(
         a curve rough for nothing.
     """
     gain, standard_error = sum_with_standard_error(sample, before**2 - after**2)
-    required_share = min_gain + _SELECTION_BIAS / effective_size(sample.weights)
+    required_share = min_gain + _SELECTION_BIAS / effective_sample_size(sample.weights)
     return bool(gain - standard_error > required_share * (sample.weights @ before**2))
 
 
@@ -35,4 +35,6 @@ def sum_with_standard_error(sample: Sample, values: Floats) -> tuple[float, floa
     """Return the weighted sum of the rows' values, and its cluster-robust error."""
     total = float(sample.weights @ values)
     deviations = sample.weights * (values - total / sample.total_weight)
-    return total, float(np.linalg.norm(np.bincount(sample.times, deviations)))
+    return total, float(
+        np.linalg.norm(np.bincount(sample.leave_out_positions, deviations))
+    )

@@ -49,7 +49,7 @@ def summary_table(
             "kind": kinds.names,
             "importance": importance,
             "bandwidth": bandwidth,
-            "interacts": bandwidth < kinds.removing,
+            "interacts": bandwidth < kinds.smoothed_out_bandwidths,
             "smoothed_out": importance == 0,
         }
     )

@@ -10,16 +10,16 @@ import numpy as np
 
 from .._kernel_sums import (
     AlgorithmThresholds,
+    LocalConstantSmoother,
     LocalModel,
-    Means,
+    make_smoother,
     should_bin,
     should_prune,
-    smoother,
 )
 from .._rows.kinds import KINDS, Kinds
 from .._rows.sample import Sample
 from .._support.records import Record
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.types import Floats, Indices
 
 
@@ -39,7 +39,7 @@ class Sums(Record):
     @classmethod
     def of(cls, sample: Sample, columns: Indices, bandwidth: Floats) -> Sums:
         kinds = [(kind.name, kind.setting) for kind in sample.kinds]
-        rows = sample.points, sample.y, sample.weights_in_rows, sample.groups
+        rows = sample.points, sample.y, sample.unit_mean_weights, sample.groups
         return cls(columns, kinds, bandwidth, *rows, AlgorithmThresholds.current())
 
     def __call__(self, warped: Floats, n_jobs: int | None) -> Floats:
@@ -51,7 +51,7 @@ class Sums(Record):
         sloped = self.columns[self.sample.kinds.has_slope]
         found = self._collect(warped, n_jobs, 1 + len(sloped))
         slopes = np.zeros((2, *warped.shape))
-        slopes[..., sloped] = found[..., 1:] / self._means.widths
+        slopes[..., sloped] = found[..., 1:] / self._means.bandwidths
         return found[..., 0], slopes
 
     @cached_property
@@ -64,14 +64,17 @@ class Sums(Record):
             return np.asarray(sums * np.exp(log_factor)[:, None]).transpose(1, 2, 0)
 
         batches = self._means.map(finish, warped[:, self.columns], n_jobs, count > 1)
-        return collect(batches, (len(warped), 2, count)).swapaxes(0, 1)
+        return collect_batches(batches, (len(warped), 2, count)).swapaxes(0, 1)
 
     @cached_property
-    def _means(self) -> Means:
+    def _means(self) -> LocalConstantSmoother:
         sample, bandwidth = self.sample, self.bandwidth
         # A grid pays only on a long table, and a short one's targets may cancel.
         is_long = should_prune("auto", sample, self.thresholds)
         binned = is_long and should_bin(
             "auto", sample, "means", bandwidth, self.thresholds
         )
-        return cast(Means, smoother(sample, bandwidth, LocalModel(), binned, is_long))
+        return cast(
+            LocalConstantSmoother,
+            make_smoother(sample, bandwidth, LocalModel(), binned, is_long),
+        )

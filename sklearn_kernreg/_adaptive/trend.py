@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._rows.sample import Sample
-from .._rows.statistics import effective_size
+from .._rows.statistics import effective_sample_size
 from .._support.records import Record
 from .._support.types import Floats, Indices
 from .basis import Basis
@@ -177,7 +177,7 @@ class TrendFitter:
         max_groups: int = 20_000,
     ) -> None:
         # For an AR(1) series, two thirds of the gap are worth one independent row.
-        n_independent = effective_size(sample.weights) / max(2 * gap / 3, 1)
+        n_independent = effective_sample_size(sample.weights) / max(2 * gap / 3, 1)
         self.basis = basis
         self.weights = sample.weights * n_independent / sample.total_weight
         groups = None

@@ -26,7 +26,7 @@ from .._selection.normal_reference import NormalReference
 from .._selection.problem import BandwidthProblem
 from .._support.records import CLASS_KEY, is_packed
 from .._support.storage import ROUTED_METHODS, State
-from . import density_renames, renames
+from . import renames
 
 # By class: the parameters that format 2 added, at the values that format 1 implied.
 _PARAMETERS_ADDED_IN_FORMAT_2: dict[type, State] = {
@@ -89,12 +89,11 @@ def migrate_format_2(instance: Any, state: State) -> None:
         _gather_response_smoothing(state)
     if not isinstance(instance, LocalRegressor):
         state.pop("_y_is_vector", None)
-    for table in (renames, density_renames):
-        _rename_keys(state, table.ATTRIBUTES)
-        for record in _find_records(state):
-            name = record[CLASS_KEY]
-            _rename_keys(record, table.FIELDS.get(name, {}))
-            record[CLASS_KEY] = table.RECORDS.get(name, name)
+    _rename_keys(state, renames.ATTRIBUTES)
+    for record in _find_records(state):
+        name = record[CLASS_KEY]
+        _rename_keys(record, renames.FIELDS.get(name, {}))
+        record[CLASS_KEY] = renames.RECORDS.get(name, name)
 
 
 def _rename_keys(state: State, new_names: dict[str, str]) -> None:

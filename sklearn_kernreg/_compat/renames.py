@@ -1,4 +1,4 @@
-"""The names that changed between formats 2 and 3, in the adaptive estimators for y."""
+"""The names that changed between formats 2 and 3."""
 
 # By its name in format 2: a record's new name.
 RECORDS: dict[str, str] = {
@@ -6,7 +6,9 @@ RECORDS: dict[str, str] = {
     "Chances": "AtomProbabilities",
     "Harmonics": "FourierBasis",
     "Link": "Smearing",
+    "Logs": "ShiftedLogTransform",
     "Power": "PowerTransform",
+    "Room": "NeighborDistanceScale",
     "Scale": "ResidualScale",
     "Shape": "ResidualQuantiles",
 }
@@ -25,6 +27,14 @@ FIELDS: dict[str, dict[str, str]] = {
     },
     "Body": {"power": "transform", "shape": "residual_quantiles"},
     "Chances": {"indices": "index_models"},
+    "DensityShape": {
+        "logs": "transform",
+        "start": "initial_bandwidth",
+        "root": "correlation_cholesky",
+        "exponent": "adaptivity",
+        "room": "neighbor_scale",
+        "heaped": "has_heaps",
+    },
     "Harmonics": {
         "directions": "circular_means",
         "counts": "n_harmonics",
@@ -34,6 +44,11 @@ FIELDS: dict[str, dict[str, str]] = {
     "Mean": {"power": "transform"},
     "Posterior": {"variances": "level_variances"},
     "Power": {"unit": "geometric_mean"},
+    "Room": {
+        "metric": "whitening",
+        "sets": "neighborhoods",
+        "typical": "typical_distance",
+    },
     "Scale": {"trend": "log_scale", "level": "baseline", "noise": "noise_variance"},
     "Trend": {"means": "feature_means", "priors": "prior_variances"},
     "Warp": {

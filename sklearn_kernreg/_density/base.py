@@ -16,13 +16,17 @@ from .._estimator.bandwidth_choice import BandwidthChoice, read_bandwidth
 from .._estimator.base import KernelEstimator
 from .._estimator.fitted_rows import FittedRows
 from .._estimator.training_data import TableReader, TrainingData
-from .._intervals.request import ConfidenceInterval, Request, around
+from .._intervals.request import (
+    ConfidenceInterval,
+    IntervalRequest,
+    interval_containing,
+)
 from .._rows.sample import Sample
 from .._selection.normal_reference import NormalReference
 from .._selection.specification import BandwidthRequest
 from .._support import parameters as check
-from .._support.reporting import collect
-from .._support.threads import chunks
+from .._support.reporting import collect_batches
+from .._support.threads import chunk_slices
 from .._support.types import Floats
 from .._table.bounds import read_bounds
 from .._table.numbers import read_weights
@@ -81,7 +85,7 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         """
         queries = self._encode(X)
         batches = self._cached(self._build_density).cdf(queries, self.n_jobs)
-        return collect(batches, (len(queries),), self.verbose).clip(0, 1)
+        return collect_batches(batches, (len(queries),), self.verbose).clip(0, 1)
 
     def sample(
         self, n_samples: int = 1, random_state: Any = None
@@ -132,7 +136,7 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
     @property
     def _folding(self) -> Folding:
         """The bounds and periods that the user gave."""
-        return Folding(self._bounds, self._kinds.wraps)
+        return Folding(self._bounds, self._kinds.is_periodic)
 
     def _read_training_data(self, X: Any, sample_weight: Any) -> TrainingData:
         """Return the validated table, and store its columns and bounds."""
@@ -170,13 +174,13 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         batch_size = 2**20 if queries.shape[1] == 1 else 2**14
         batches = (
             (batch, density.evaluate(queries[batch], self.n_jobs)[:, 0])
-            for batch in chunks(len(queries), batch_size)
+            for batch in chunk_slices(len(queries), batch_size)
         )
-        return collect(batches, (len(queries),), self.verbose)
+        return collect_batches(batches, (len(queries),), self.verbose)
 
     def _compute_interval(
         self,
-        request: Request,
+        request: IntervalRequest,
         plan: ResamplingPlan,
         log_volumes: Floats,
         adaptivity: float = 0.0,
@@ -203,4 +207,4 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         log_density = self._log_density(request.queries)
         # Outside the bounds, the density is known to be zero.
         high[np.isinf(log_density)] = 0.0
-        return around(np.exp(log_density), low, high)
+        return interval_containing(np.exp(log_density), low, high)

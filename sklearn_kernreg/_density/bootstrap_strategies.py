@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._selection.cross_validation import keep_result
-from .._selection.limits import LimitedStrategy
+from .._selection.cross_validation import store_diagnostics
+from .._selection.limits import SizeLimitedStrategy
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult
-from .._selection.strategy import short_name
+from .._selection.strategy import register_short_name
 from .._support.parameters import (
     check_block_length,
     check_count,
-    check_restart,
+    check_restart_probability,
     is_option,
 )
 from .._support.reporting import warn
@@ -27,7 +27,7 @@ from .pilots import Pilot, check_pilot, cross_validated_pilot, pilot_bandwidths
 from .search import find_minimum, rounding_steps
 
 
-class _Bootstrap(LimitedStrategy):
+class _Bootstrap(SizeLimitedStrategy):
     """Base class of the strategies that minimise a smoothed bootstrap's MISE."""
 
     tasks = ("density",)
@@ -37,7 +37,7 @@ class _Bootstrap(LimitedStrategy):
         """Minimise the bootstrap's mean integrated squared error."""
         criteria = DensityCriteria.from_problem(problem)
         result = self._search(problem, criteria)
-        keep_result(self, result)
+        store_diagnostics(self, result)
         # Rounded values are the usual cause of failure, and have their own warning.
         if not result.success and all(result.bandwidth >= rounding_steps(problem) / 2):
             warn(
@@ -62,7 +62,7 @@ class _Bootstrap(LimitedStrategy):
         check_pilot(self.pilot)
 
 
-@short_name("smoothed_bootstrap")
+@register_short_name("smoothed_bootstrap")
 class SmoothedBootstrap(_Bootstrap):
     """The density bandwidth that is best for resamples of independent rows.
 
@@ -133,7 +133,7 @@ class SmoothedBootstrap(_Bootstrap):
         check_pilot(self.pilot, "checked")
 
 
-@short_name("stationary_bootstrap")
+@register_short_name("stationary_bootstrap")
 class StationaryBootstrap(_Bootstrap):
     """`SmoothedBootstrap` for a time series, resampled in runs of random length.
 
@@ -192,10 +192,10 @@ class StationaryBootstrap(_Bootstrap):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_restart(self.restart_probability, ["auto"])
+        check_restart_probability(self.restart_probability, ["auto"])
 
 
-@short_name("moving_blocks_bootstrap")
+@register_short_name("moving_blocks_bootstrap")
 class MovingBlocksBootstrap(_Bootstrap):
     """`SmoothedBootstrap` for a time series, resampled in runs of one length.
 

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._kernel_sums import Pairs, listed_pairs, own_pair, product_pairs
-from .._rows.statistics import effective_size
+from .._kernel_sums import PairSum, bilinear_pair_sum, listed_pair_sum, self_pair_sum
+from .._rows.statistics import effective_sample_size
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
 from .._support.types import Floats, Indices
@@ -39,7 +39,7 @@ class PairTerm:
     """
 
     coefficient: float
-    pairs: Pairs
+    pairs: PairSum
     variance_factor: float
     extra_width: Floats | float = 0.0
     derivative: int = 0
@@ -62,7 +62,7 @@ class Criterion(Loss):
         self.unit = float(np.exp(-log_volume))
 
     def __call__(
-        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+        self, bandwidth: Floats, gradient: bool = False, single_precision: bool = False
     ) -> tuple[float, Floats]:
         if not gradient:
             return float(self.evaluate_many(bandwidth[None])[0]), np.empty(0)
@@ -70,7 +70,7 @@ class Criterion(Loss):
         log_gradient = np.zeros(len(bandwidth))
         for term in self._terms:
             width, factor = self._width_and_factor(term, bandwidth)
-            total, total_gradient = term.pairs.with_gradient(width)
+            total, total_gradient = term.pairs.sum_and_gradient(width)
             value += float(factor * total)
             # This is the derivative of the log width by the log bandwidth.
             elasticity = term.variance_factor * (bandwidth / width) ** 2
@@ -131,11 +131,13 @@ class DensityCriteria:
         self.weights = weights
         self.units = units
         self._n_jobs = n_jobs
-        self._self_pair = own_pair(periods)
+        self._self_pair = self_pair_sum(periods)
         n_rows = len(points)
         equal_shares = np.broadcast_to(1 / n_rows, n_rows)
         self._row_shares = equal_shares if weights is None else weights / weights.sum()
-        self.effective_size = n_rows if weights is None else effective_size(weights)
+        self.effective_size = (
+            n_rows if weights is None else effective_sample_size(weights)
+        )
         # Binned sums start from a grid that resolves a rule-of-thumb bandwidth.
         self._resolution = units[0] * n_rows**-0.2
 
@@ -251,18 +253,18 @@ class DensityCriteria:
         return float((-1) ** k * value * (self.units[0] / bandwidth) ** (2 * k))
 
     @cached_property
-    def _all_pairs(self) -> Pairs:
+    def _all_pairs(self) -> PairSum:
         """All pairs of rows, with weights that add up to 1."""
         return self._product_pairs([self._row_shares], np.ones((1, 1)))
 
-    def _product_pairs(self, vectors: list[Floats], form: Floats) -> Pairs:
+    def _product_pairs(self, vectors: list[Floats], form: Floats) -> PairSum:
         """Return all pairs, with ``W = V' form V`` for the rows ``vectors`` of V."""
-        return product_pairs(
+        return bilinear_pair_sum(
             self.points, self.periods, vectors, form, self._resolution, self._n_jobs
         )
 
-    def _listed_pairs(self, differences: Floats, weights: Floats) -> Pairs:
-        return listed_pairs(differences, self.periods, weights, self._resolution)
+    def _listed_pairs(self, differences: Floats, weights: Floats) -> PairSum:
+        return listed_pair_sum(differences, self.periods, weights, self._resolution)
 
     def _variance_term(self) -> PairTerm:
         """Return the term ``integral K_h^2 / n``."""
@@ -298,8 +300,8 @@ class DensityCriteria:
     def _bootstrap_mise(
         self,
         pilot: Floats,
-        resample_pairs: list[tuple[float, Pairs]],
-        cross_pairs: Pairs,
+        resample_pairs: list[tuple[float, PairSum]],
+        cross_pairs: PairSum,
     ) -> Criterion:
         """Return the mean integrated squared error (MISE) of a smoothed bootstrap.
 

@@ -18,9 +18,9 @@ import numpy as np
 
 from .. import resampling
 from .._intervals.critical import critical_value, largest_deviations
-from .._intervals.request import Request
-from .._support.reporting import Bar, progress
-from .._support.threads import chunks
+from .._intervals.request import IntervalRequest
+from .._support.reporting import ProgressBar, progress_bar
+from .._support.threads import chunk_slices
 from .._support.types import Floats, Indices
 from .dependence import automatic_block_lengths
 from .prediction import DensityEstimate
@@ -121,7 +121,7 @@ class DensityBand:
     log_volumes: Floats
     weights: Floats
     plan: ResamplingPlan
-    request: Request
+    request: IntervalRequest
     adaptivity: float = 0.0
     n_neighbors: float = 1.0
     max_batch_size: int = 2**22
@@ -162,9 +162,13 @@ class DensityBand:
         # This scales the variance of the resamples to that of the whole sample.
         block_fraction = plan.block_length / len(self.weights)
         variance_ratio = plan.sample_fraction / (1 - block_fraction)
-        batches = chunks(len(queries), max(self.max_batch_size // plan.n_resamples, 1))
+        batches = chunk_slices(
+            len(queries), max(self.max_batch_size // plan.n_resamples, 1)
+        )
         total = len(batches) * plan.n_resamples
-        with progress(self.request.verbose, "Resampling", total, "resamples") as bar:
+        with progress_bar(
+            self.request.verbose, "Resampling", total, "resamples"
+        ) as bar:
             for batch in batches:
                 batch_log_units = log_units[batch, None]
                 estimates = self._estimates(queries[batch], None, batch_log_units)
@@ -211,7 +215,7 @@ class DensityBand:
         return np.asarray(np.log(roughness * inverse_size) - self.log_volumes)
 
     def _replicates(
-        self, queries: Floats, log_units: Floats, bar: Bar
+        self, queries: Floats, log_units: Floats, bar: ProgressBar
     ) -> Iterator[Floats]:
         """Yield the resamples' corrected estimates, in arrays (n_queries, n_in_batch).
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._selection.cross_validation import result_or_fallback
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult
-from .._selection.strategy import BandwidthStrategy, short_name
+from .._selection.strategy import BandwidthStrategy, register_short_name
 from .._support.parameters import check_count, is_integer
 from .._support.types import Floats
 from .criteria import DensityCriteria
@@ -42,7 +42,7 @@ class _OneColumn(BandwidthStrategy):
             )
 
 
-@short_name("penalized_cv")
+@register_short_name("penalized_cv")
 class PenalizedCV(_OneColumn):
     """Cross-validation for a series' density, widened by its autocorrelation.
 
@@ -99,7 +99,7 @@ class PenalizedCV(_OneColumn):
         check_count("gap", self.gap, 0)
 
 
-@short_name("modified_cv")
+@register_short_name("modified_cv")
 class ModifiedCV(_OneColumn):
     """Stute's modified cross-validation, which scores with the kernel ``K + K''/2``.
 
@@ -148,7 +148,7 @@ class ModifiedCV(_OneColumn):
         check_count("gap", self.gap, 0)
 
 
-@short_name("plug_in")
+@register_short_name("plug_in")
 class PlugIn(_OneColumn):
     """The two-term asymptotic bandwidth, with the density's roughness estimated.
 

@@ -134,7 +134,7 @@ def _column_pilot(criteria: DensityCriteria, column: int, rule: str) -> float:
         x = criteria.points[:, column]
         weights = criteria.weights
         kind = numeric_kind(period)
-        scale = kind.scale(x, weights, kind.deviation(x, weights))
+        scale = kind.robust_scale(x, weights, kind.standard_deviation(x, weights))
         if scale == 0:
             return float(criteria.units[column])
         criteria = DensityCriteria(

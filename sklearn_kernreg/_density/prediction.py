@@ -12,18 +12,18 @@ from scipy.special import ndtr
 
 from .._kernel_sums import (
     AlgorithmThresholds,
+    LocalConstantSmoother,
     LocalModel,
-    Means,
     Mixtures,
     NormalSupport,
-    has_small_grid,
-    smoother,
+    is_table_grid_cheaper,
+    make_smoother,
 )
-from .._rows.kinds import FARTHEST, LINE, Kinds
+from .._rows.kinds import MAX_SCALED_DISTANCE, ONE_CONTINUOUS_COLUMN, Kinds
 from .._rows.sample import Sample
-from .._rows.sorting import in_order, lexical_order
-from .._support.reporting import collect
-from .._support.threads import chunks, map_in_order
+from .._rows.sorting import ensure_sorted, lexical_order
+from .._support.reporting import collect_batches
+from .._support.threads import chunk_slices, map_in_order
 from .._support.types import Batches, Floats, Indices
 from .folding import Folding
 
@@ -73,7 +73,7 @@ class FixedBandwidthDensity:
         thresholds: AlgorithmThresholds | None = None,
     ) -> None:
         sample = drop_periodicity(sample)
-        if sample.kinds.is_line and not sample.y.size:
+        if sample.kinds.is_one_continuous_column and not sample.y.size:
             sample = _sort_single_column(sample)
         bandwidth = np.minimum(bandwidth, folding.uniform_bandwidth)
         self._points = sample.points
@@ -93,8 +93,11 @@ class FixedBandwidthDensity:
             sample = replace(sample, points=self._whiten(sample.points))
             bandwidth = np.ones(len(correlation_cholesky))
         if binned and len(bandwidth) > 1:
-            binned = has_small_grid(sample, bandwidth, thresholds)
-        self._sums = cast(Means, smoother(sample, bandwidth, LocalModel(), binned))
+            binned = is_table_grid_cheaper(sample, bandwidth, thresholds)
+        self._sums = cast(
+            LocalConstantSmoother,
+            make_smoother(sample, bandwidth, LocalModel(), binned),
+        )
 
     def evaluate(self, queries: Floats, n_jobs: int | None) -> Floats:
         """Return the log density and the targets' means: (n_queries, 1 + n_targets)."""
@@ -161,7 +164,7 @@ class FixedBandwidthDensity:
         else:
             cdf = self._joint_cdf
             batch_size = 64
-        batches = chunks(len(queries), batch_size)
+        batches = chunk_slices(len(queries), batch_size)
         return map_in_order(lambda batch: (batch, cdf(queries[batch])), batches, n_jobs)
 
     def sample(self, n_samples: int, rng: np.random.RandomState) -> Floats:
@@ -174,8 +177,8 @@ class FixedBandwidthDensity:
 
     def _evaluate_unfolded(self, queries: Floats, n_jobs: int | None) -> Floats:
         """Return the log kernel sum and the targets' means, without any images."""
-        batches = self._sums.log_totals(self._whiten(queries), n_jobs)
-        return collect(batches, (len(queries), self._n_outputs))
+        batches = self._sums.log_mass_and_means(self._whiten(queries), n_jobs)
+        return collect_batches(batches, (len(queries), self._n_outputs))
 
     def _whiten(self, points: Floats) -> Floats:
         """Return coordinates in which a correlated kernel is a standard normal.
@@ -187,7 +190,7 @@ class FixedBandwidthDensity:
         origin = self._points[len(self._points) // 2]
         with np.errstate(over="ignore"):
             scaled = (points - origin) / self._bandwidth
-        scaled = scaled.clip(-FARTHEST, FARTHEST)
+        scaled = scaled.clip(-MAX_SCALED_DISTANCE, MAX_SCALED_DISTANCE)
         return np.asarray(np.einsum("is,ts->it", scaled, np.linalg.inv(self._cholesky)))
 
     def _max_log_kernel_sum(self, queries: Floats) -> Floats:
@@ -204,7 +207,7 @@ class FixedBandwidthDensity:
             distances = np.abs(queries - queries.clip(*self._bounding_box))
         with np.errstate(over="ignore"):
             distances /= self._max_stretch * self._bandwidth
-        squared_distances = (distances.clip(max=FARTHEST) ** 2).sum(axis=1)
+        squared_distances = (distances.clip(max=MAX_SCALED_DISTANCE) ** 2).sum(axis=1)
         return np.asarray(np.log(self._total_weight) - squared_distances / 2)
 
     @cached_property
@@ -217,10 +220,12 @@ class FixedBandwidthDensity:
         support = NormalSupport(self._points[:, 0], self._bandwidth[0])
         moments = np.zeros((1, support.n_cells, support.n_terms))
         batch_size = 2**15
-        for batch in chunks(len(self._points), batch_size):
+        for batch in chunk_slices(len(self._points), batch_size):
             rows = np.arange(batch.start, batch.stop)
             shares = np.full((1, len(rows)), 1 / self._total_weight)
-            cells, batch_moments = support.spread(rows, self._weights[batch], shares)
+            cells, batch_moments = support.cell_moments(
+                rows, self._weights[batch], shares
+            )
             moments[:, cells] += batch_moments
         return support, np.arange(support.n_cells), moments
 
@@ -249,7 +254,7 @@ class FixedBandwidthDensity:
 
         sums = np.zeros(len(queries))
         rows_per_tile = 1024
-        for rows in chunks(len(self._points), rows_per_tile):
+        for rows in chunk_slices(len(self._points), rows_per_tile):
             tile = prod(column_cdf(column, rows) for column in range(queries.shape[1]))
             sums += tile @ self._weights[rows]
         return sums / self._total_weight
@@ -257,7 +262,7 @@ class FixedBandwidthDensity:
 
 def drop_periodicity(sample: Sample) -> Sample:
     """Return the sample with periodic columns as ordinary ones, which images wrap."""
-    return replace(sample, kinds=Kinds(LINE * len(sample.kinds)))
+    return replace(sample, kinds=Kinds(ONE_CONTINUOUS_COLUMN * len(sample.kinds)))
 
 
 def _add_densities(first: Floats, second: Floats) -> Floats:
@@ -278,5 +283,5 @@ def _sort_single_column(sample: Sample) -> Sample:
     """Return the sample sorted, so that results do not depend on the stored order."""
     x = sample.points[:, 0]
     if sample.row_weights is None:
-        return replace(sample, points=in_order(x)[:, None])
+        return replace(sample, points=ensure_sorted(x)[:, None])
     return sample.take(lexical_order([x, sample.row_weights]))

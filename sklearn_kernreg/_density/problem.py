@@ -65,7 +65,7 @@ class DensityProblem(BandwidthProblem):
     def _automatic_strategy(self) -> BandwidthStrategy:
         return bagged_if_long(self, SmoothedBootstrap(pilot="checked"))
 
-    def _accept(self, bandwidth: Floats) -> Floats:
+    def _finalize_bandwidth(self, bandwidth: Floats) -> Floats:
         """Return the bandwidths, raised with a warning to half the rounding step.
 
         A narrower kernel would show the rounding as spikes.
@@ -79,7 +79,7 @@ class DensityProblem(BandwidthProblem):
             )
         return np.maximum(bandwidth, steps / 2)
 
-    def _least_rows(self, gap: int) -> int:
+    def _min_rows_for_gap(self, gap: int) -> int:
         """Return the rows for one pair beyond the gap, since the loss pools pairs."""
         return gap + 2
 

@@ -8,14 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._rows.kinds import LINE, Kinds, numeric_kind
-from .._rows.statistics import effective_size, rounding_step
-from .._selection.descent import CURVATURE, POLISHED, KneeChart, Landscape
+from .._rows.kinds import ONE_CONTINUOUS_COLUMN, Kinds, numeric_kind
+from .._rows.statistics import effective_sample_size, rounding_step
+from .._selection.descent import (
+    TOL_FINEST,
+    TYPICAL_CURVATURE,
+    Descent,
+    KindParametrisation,
+)
 from .._selection.problem import BandwidthProblem
-from .._selection.result import SearchResult, in_units
-from .._selection.scan import Scan, even_grid
-from .._selection.shrinkage import Pull
-from .._support.reporting import progress
+from .._selection.result import SearchResult, convert_losses
+from .._selection.scan import Scan, log_grid
+from .._selection.shrinkage import ShrinkagePenalty
+from .._support.reporting import progress_bar
 from .._support.threads import serial_blas
 from .._support.types import Floats
 from .criteria import Criterion
@@ -42,7 +47,7 @@ def rounding_steps(problem: BandwidthProblem) -> Floats:
     """Return each free column's rounding step, or 0 if most values are distinct."""
     steps = []
     for column, period in enumerate(_free_periods(problem)):
-        sorted_values = numeric_kind(period).in_order(problem.values(column))
+        sorted_values = numeric_kind(period).sorted_values(problem.values(column))
         steps.append(rounding_step(sorted_values))
     return np.array(steps)
 
@@ -88,7 +93,9 @@ def find_minimum(
             return _descend(problem, criterion, shrinkage, start, lowest, high)
         scan = Scan(lambda h: criterion.evaluate_many(h[:, None]), lowest[0])
         n_points = grid_size if previous is None else 2 * grid_size
-        return scan.dip(even_grid(lowest[0], high[0], n_points), precision, first)
+        return scan.find_interior_minimum(
+            log_grid(lowest[0], high[0], n_points), precision, first
+        )
 
     with serial_blas():
         result = search(low, None)
@@ -101,7 +108,7 @@ def find_minimum(
         elif np.isfinite(_free_periods(problem)).all():
             # On a circle, the widest kernel is right for uniformly distributed rows.
             result = result._replace(success=True)
-    return in_units(result, lambda loss: criterion.report(loss)[0])
+    return convert_losses(result, lambda loss: criterion.to_user_units(loss)[0])
 
 
 def _descend(
@@ -119,13 +126,16 @@ def _descend(
     n_rows = _effective_size(problem)
     # In units of the estimate's variance at the start, the curvature is about 3.
     variance = (criterion.units / all_bandwidths / np.sqrt(4 * np.pi)).prod() / n_rows
-    scale = CURVATURE / (3 * variance)
-    kinds = Kinds(LINE * len(start))
-    penalty = replace(Pull.together(problem, kinds, n_rows, shrinkage), price=0.0)
+    scale = TYPICAL_CURVATURE / (3 * variance)
+    kinds = Kinds(ONE_CONTINUOUS_COLUMN * len(start))
+    penalty = replace(
+        ShrinkagePenalty.from_problem(problem, kinds, n_rows, shrinkage),
+        complexity_cost=0.0,
+    )
     # The penalty is meant for a log loss, so here it is relative to the criterion.
     penalty_weight = abs(criterion(all_bandwidths)[0]) if shrinkage else 0.0
 
-    with progress(problem.verbose, "Bandwidth search", None, "evaluations") as bar:
+    with progress_bar(problem.verbose, "Bandwidth search", None, "evaluations") as bar:
 
         def evaluate(
             bandwidth: Floats, gradient: bool, single_precision: bool
@@ -138,9 +148,9 @@ def _descend(
             log_gradient = loss_gradient[free] + penalty_weight * penalty_gradient
             return scale * value, scale * log_gradient
 
-        coordinates = KneeChart(kinds, problem.deviations)
-        objective = Landscape(evaluate, coordinates, low, high, high)
-        (best,) = objective.descend([start], POLISHED)
+        coordinates = KindParametrisation(kinds, problem.deviations)
+        objective = Descent(evaluate, coordinates, low, high, high)
+        (best,) = objective.find_minima([start], TOL_FINEST)
     best_loss = best.value / scale - penalty_weight * penalty(best.bandwidth)[0]
     result = objective.result(best.bandwidth, best_loss)
     return result._replace(success=not result.at_lower_bound.any())
@@ -148,7 +158,7 @@ def _descend(
 
 def _effective_size(problem: BandwidthProblem) -> float:
     weights = problem.sample_weight
-    return problem.n_samples if weights is None else effective_size(weights)
+    return problem.n_samples if weights is None else effective_sample_size(weights)
 
 
 def _free_periods(problem: BandwidthProblem) -> Floats:

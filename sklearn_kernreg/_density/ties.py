@@ -17,13 +17,13 @@ import numpy as np
 
 from .._rows.sample import Sample
 from .._rows.sorting import (
+    ensure_sorted,
     expand_ranges,
-    in_order,
     is_sorted,
     lexical_order,
     run_starts,
 )
-from .._rows.statistics import typical_gap
+from .._rows.statistics import typical_spacing
 from .._support.types import Floats, Indices
 from .folding import Folding
 
@@ -41,7 +41,7 @@ def has_heaps(x: Floats, min_excess: float = 2.0, min_heaps: int = 5) -> bool:
     min_heaps : int, default=5
         Fewer heaps than this are modes, or point masses in their own right.
     """
-    counts = np.diff(run_starts(in_order(x)), append=len(x))
+    counts = np.diff(run_starts(ensure_sorted(x)), append=len(x))
     root_counts = np.sqrt(counts)
     excess = root_counts[1:-1] - np.maximum(root_counts[:-2], root_counts[2:])
     return bool(np.count_nonzero(excess > min_excess) >= min_heaps)
@@ -55,7 +55,7 @@ def spread_ties(sample: Sample, folding: Folding) -> Sample:
     """
     points = sample.points
     for column, (x, kind) in enumerate(zip(points.T, sample.kinds, strict=True)):
-        sorted_x = in_order(x)
+        sorted_x = ensure_sorted(x)
         if sorted_x[0] == sorted_x[-1] or (sorted_x[1:] > sorted_x[:-1]).all():
             continue
         starts = run_starts(sorted_x)
@@ -115,7 +115,7 @@ def _jitter_half_widths(
     half_widths = np.zeros(len(values))
     log2_counts = np.log2(counts).astype(np.intp)
     spans = _neighbouring_spans(values, counts, max_span_rows)
-    typical_spacing = typical_gap(values)
+    min_width = typical_spacing(values)
     for log2_count in np.unique(log2_counts[log2_counts > 0]).tolist():
         selected = log2_counts == log2_count
         tied = values[selected]
@@ -130,7 +130,7 @@ def _jitter_half_widths(
         max_error = step_tolerance * spacing
         in_series = np.minimum(error_behind, error_ahead) <= max_error
         longer_step = spacing + np.where(error_behind <= max_error, error_behind, 0.0)
-        atom_width = np.minimum(spacing, spans[selected]).clip(min=typical_spacing)
+        atom_width = np.minimum(spacing, spans[selected]).clip(min=min_width)
         half_widths[selected] = np.where(in_series, longer_step, atom_width)
     return half_widths[original]
 

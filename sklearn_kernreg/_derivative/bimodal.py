@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernel_sums import ColumnPolynomials
-from .._rows.kinds import LINE
+from .._rows.kinds import ONE_CONTINUOUS_COLUMN
 from .._rows.sample import Sample
 from .._selection.problem import BandwidthProblem
-from .._selection.scan import Scan, even_grid
-from .._selection.strategy import BandwidthStrategy, short_name
-from .._support.threads import chunks, serial_blas
+from .._selection.scan import Scan, log_grid
+from .._selection.strategy import BandwidthStrategy, register_short_name
+from .._support.threads import chunk_slices, serial_blas
 from .._support.types import Floats
 from .slope_table import CUBIC
 
@@ -18,7 +18,7 @@ from .slope_table import CUBIC
 _TO_GAUSSIAN = 1.01431
 
 
-@short_name("bimodal_rss")
+@register_short_name("bimodal_rss")
 class BimodalRSS(BandwidthStrategy):
     """The bandwidth for smoothing difference quotients, whose errors are correlated.
 
@@ -56,8 +56,10 @@ class BimodalRSS(BandwidthStrategy):
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Return the candidate with the least residual sum of squares."""
-        sample = Sample(LINE, problem.X, problem.y, problem.sample_weight)
-        rows, _, _ = sample.standardised()
+        sample = Sample(
+            ONE_CONTINUOUS_COLUMN, problem.X, problem.y, problem.sample_weight
+        )
+        rows, _, _ = sample.standardise_y()
         # Rows that need no boundary correction are scored, or else the middle half.
         n = problem.n_samples
         k = round(problem.settings["quotient_span"] * (n + 2))
@@ -69,7 +71,7 @@ class BimodalRSS(BandwidthStrategy):
         (low,), (high,) = problem.bounds
         scan = Scan(losses, _TO_GAUSSIAN * low)
         with serial_blas():
-            result = scan.lowest(even_grid(low, high, 35), precision=None)
+            result = scan.minimize(log_grid(low, high, 35), precision=None)
         self.loss_ = result.loss
         self.curve_ = result.curve
         return result.bandwidth
@@ -82,5 +84,7 @@ def _mean_squared_residual(rows: Sample, margin: int, bandwidth: float) -> float
     cubic = ColumnPolynomials(rows, gaussian_width, CUBIC)
     scored = slice(margin, len(rows) - margin)
     x = rows.points[scored, 0]
-    fitted = [cubic.hollow_means(x[batch])[0] for batch in chunks(len(x), 2**14)]
+    fitted = [
+        cubic.bimodal_kernel_means(x[batch])[0] for batch in chunk_slices(len(x), 2**14)
+    ]
     return float(np.mean((np.concatenate(fitted) - rows.y[scored, 0]) ** 2))

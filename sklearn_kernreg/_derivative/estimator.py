@@ -32,14 +32,14 @@ from .._regression.problem import RegressionProblem
 from .._rows.sample import Sample
 from .._selection.correlated import CorrelatedErrors
 from .._selection.specification import Specification
-from .._series.jumps import shifts
+from .._series.jumps import cumulative_jumps
 from .._series.noise import noise_variance
-from .._series.series import series_of
+from .._series.series import series_from_sample
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.types import Floats, Mask
-from .._table.copies import canonical
-from .._table.description import position_of
+from .._table.copies import sort_and_merge_copies
+from .._table.description import find_column_position
 from .._table.reading import encode_table, require_continuous, split_columns
 from . import direct, transform
 from .jumps import locate_jumps, warn_of_jumps
@@ -204,7 +204,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
                 pilot = kernel_pilot(RegressionProblem, self.n_jobs)
                 data, self.robust_weights_ = drop_outliers(data, pilot)
             self._method = self.method
-            column = data.sample.of_columns(self._own_column)
+            column = data.sample.select_columns(self._own_column)
             if self.method == "transform":
                 column = self._prepare_transform(column, data.merge_copies)
             choose = partial(self._choose_bandwidth, merge_copies=data.merge_copies)
@@ -366,7 +366,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         reader = TableReader(self, X, sample_weight)
         self._position = 0
         if self.feature is not None:
-            self._position = position_of(self.feature, reader.names, "feature")
+            self._position = find_column_position(self.feature, reader.names, "feature")
         elif len(reader.names) > 1:
             warn(
                 f"X has {len(reader.names)} columns, and only the first is used: "
@@ -408,13 +408,13 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             sample, _ = arrange_rows(sample, request.strategy, merge_copies)
         else:
             # Copies among quotients come from ties, and are not the user's.
-            sample, _ = canonical(sample)
+            sample, _ = sort_and_merge_copies(sample)
         if self.method == "direct":
             sample = self._remove_jumps(sample)
         choice = chooser.choose(sample)
         self.bandwidth_ = choice.bandwidth
         self.selector_ = choice.selector
-        arranged = sample.of_columns(self._own_column)
+        arranged = sample.select_columns(self._own_column)
         arranged = self._reweight_copies(column, arranged, merge_copies)
         return arranged, self.bandwidth_[self._position]
 
@@ -435,10 +435,12 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             raise ValueError("groups need method='direct'.")
         arranged, _ = arrange_rows(column, None, merge_copies)
         column = self._reweight_copies(column, arranged, merge_copies)
-        column = self._remove_jumps(self._with_all_columns(column)).of_columns(
+        column = self._remove_jumps(self._with_all_columns(column)).select_columns(
             self._own_column
         )
-        if self._is_automatic and any(s.evidence.sure for s in series_of(column)):
+        if self._is_automatic and any(
+            s.correlation_evidence.is_strong for s in series_from_sample(column)
+        ):
             warn(
                 "The noise is correlated, which method='transform' takes for detail of "
                 "the curve. Use method='direct'.",
@@ -458,7 +460,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         self.jump_sizes_: Floats = np.empty(0)
         if not self.remove_jumps:
             return rows
-        places, sizes = locate_jumps(rows.of_columns(self._own_column))
+        places, sizes = locate_jumps(rows.select_columns(self._own_column))
         if not len(places):
             return rows
         if self.remove_jumps == "auto":
@@ -468,7 +470,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
                 return rows
         self.jumps_ = places
         self.jump_sizes_ = sizes
-        offsets = shifts(rows.points[:, self._position], places, sizes)
+        offsets = cumulative_jumps(rows.points[:, self._position], places, sizes)
         return rows.with_y(rows.y - offsets[:, None])
 
     def _chosen_parameters(self) -> dict[str, Any]:
@@ -503,5 +505,5 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     def _curve(self, x: Floats) -> Floats:
         """Return the integral of the first derivative, with the jumps put back."""
         smooth = integrate(x, *self._cached(self._table, 1))
-        offsets = shifts(x, self.jumps_, self.jump_sizes_)
+        offsets = cumulative_jumps(x, self.jumps_, self.jump_sizes_)
         return self._cached(self._integration_constant) + smooth + offsets

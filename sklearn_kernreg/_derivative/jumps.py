@@ -4,7 +4,7 @@ import pandas as pd
 
 from .._rows.sample import Sample
 from .._series.jumps import find_jumps
-from .._series.series import pooled
+from .._series.series import sort_and_average_ties
 from .._support.reporting import warn
 from .._support.types import Floats
 from .._table.description import Column
@@ -13,7 +13,7 @@ from .._table.reading import decode_table
 
 def locate_jumps(column: Sample) -> tuple[Floats, Floats]:
     """Return where y jumps, midway between two rows, and by how much."""
-    rows = pooled(column)
+    rows = sort_and_average_ties(column)
     x = rows.points[:, 0]
     before, sizes = find_jumps(x, rows.y[:, 0])
     return x[before] + (x[before + 1] - x[before]) / 2, sizes

@@ -7,14 +7,14 @@ import numpy as np
 
 from .._regression.problem import RegressionProblem
 from .._rows.sample import Sample
-from .._rows.sorting import in_order
-from .._rows.statistics import quantiles, rounding_step
+from .._rows.sorting import ensure_sorted
+from .._rows.statistics import rounding_step, weighted_quantiles
 from .._selection.correlated import CorrelatedErrors
 from .._selection.cross_validation import CrossValidation
 from .._selection.loss import Loss
 from .._selection.properties import ProblemProperties
 from .._selection.strategy import BandwidthStrategy
-from .._support.reporting import holding_warnings
+from .._support.reporting import record_warnings
 from .._support.types import Floats
 from .bimodal import BimodalRSS
 from .slope_table import CUBIC
@@ -27,7 +27,7 @@ class DerivativeProblem(RegressionProblem):
     """The bandwidth of a local cubic of y, or of quotients with ``k`` neighbours."""
 
     task = "derivative"
-    _at_lower_bound = (
+    _lower_bound_explanation = (
         "the curve has almost no noise, or finer detail than the rows can show. If the "
         "rows crowd into a small part of x's range, fit that part on its own."
     )
@@ -50,18 +50,20 @@ class DerivativeProblem(RegressionProblem):
 
     def _automatic_strategy(self) -> BandwidthStrategy:
         # A slope is ruined by correlated noise, so weak evidence of it is enough.
-        if not self._k_share and any(each.evidence.likely for each in self._series):
+        if not self._k_share and any(
+            each.correlation_evidence.sign for each in self._series
+        ):
             return CorrelatedErrors()
         return super()._automatic_strategy()
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
-        x = in_order(self.values(0))
+        x = ensure_sorted(self.values(0))
         span = x[-1] - x[0] or self.deviations[0]
         if self._k_share:
             low = span * np.clip(1.5 * self._k_share, 0.01, 0.4)
         else:
             spacings = np.diff(x)[:: len(x) // 4096 + 1]
-            bulk = np.ptp(quantiles(x, None, [_TRIM, 1 - _TRIM]))
+            bulk = np.ptp(weighted_quantiles(x, None, [_TRIM, 1 - _TRIM]))
             step = max(np.median(spacings), rounding_step(x))
             # The second bound is the lower one only where x has long tails.
             finest = min(0.005 * bulk, 0.02 * 1.349 * self.scales[0])
@@ -96,12 +98,12 @@ class DerivativeProblem(RegressionProblem):
             self._trim = self._trim or _TRIM
         loss = super()._build_loss()
         # A derivative needs more smoothing than a curve, so near-ties go to the wider.
-        loss.slack = 2 / self.n_samples
+        loss.tie_rtol = 2 / self.n_samples
         return loss
 
 
 def cubic_bandwidth(sample: Sample) -> Floats:
     """Return the direct method's bandwidth for one column with independent errors."""
     problem = DerivativeProblem(sample, ["x"], np.array([np.nan]))
-    with holding_warnings():
+    with record_warnings():
         return CrossValidation().fit(problem).bandwidth_

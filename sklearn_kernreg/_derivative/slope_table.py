@@ -4,10 +4,15 @@ from typing import cast
 
 import numpy as np
 
-from .._kernel_sums import AUTO_RIDGE, LocalModel, Polynomials, smoother
+from .._kernel_sums import (
+    AUTO_RIDGE,
+    LocalModel,
+    LocalPolynomialSmoother,
+    make_smoother,
+)
 from .._rows.sample import Sample
-from .._support.reporting import collect
-from .._support.threads import chunks
+from .._support.reporting import collect_batches
+from .._support.threads import chunk_slices
 from .._support.types import Floats
 
 CUBIC = LocalModel(degree=3, ridge=AUTO_RIDGE)
@@ -49,9 +54,14 @@ def smooth_quotients(
         return np.outer([np.average(y, weights=weights), 0.0], np.ones(len(at)))
     if order == 2:
         bandwidth = bandwidth * _SECOND_ORDER_FACTOR
-    sample = Sample.of_curve(x, y, weights)
-    cubic = cast(Polynomials, smoother(sample, np.array([bandwidth]), CUBIC, binned))
-    return collect(cubic.fits(at[:, None], None), (len(at), 2, 1)).T[0]
+    sample = Sample.from_curve(x, y, weights)
+    cubic = cast(
+        LocalPolynomialSmoother,
+        make_smoother(sample, np.array([bandwidth]), CUBIC, binned),
+    )
+    return collect_batches(
+        cubic.values_and_slopes(at[:, None], None), (len(at), 2, 1)
+    ).T[0]
 
 
 def knots_near(
@@ -85,7 +95,7 @@ def interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
     slopes = np.diff(values) / steps
     step = (knots[-2] - knots[0]) / (len(steps) - 1)
     result = np.empty(len(x))
-    for rows in chunks(len(x), 2**14):
+    for rows in chunk_slices(len(x), 2**14):
         inside = x[rows].clip(knots[0], knots[-1])
         left = ((inside - knots[0]) / step).astype(np.intp).clip(max=len(steps) - 1)
         result[rows] = values[left] + (inside - knots[left]) * slopes[left]

@@ -39,7 +39,7 @@ def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> Quot
     if len(slopes) > 4 and pairs[0, 1] < pairs[0, -2]:
         pairs = pairs[:, 1:-1]
         weights = None if weights is None else weights[1:-1]
-    smoothed = Sample.of_curve(pairs[0], pairs[1], weights)
+    smoothed = Sample.from_curve(pairs[0], pairs[1], weights)
     choose_bandwidth(smoothed, partial(DerivativeProblem, k=k_points))
     arguments = {"pairs": pairs, "width": width, "weights": weights}
     slopes_by_x = slopes * density[defined]
@@ -74,8 +74,8 @@ def _cdf_and_density(x: Floats, width: float, at: Floats) -> tuple[Floats, Float
 def _published_k(u: Floats, points: Points, rows: Sample) -> int:
     """Return the k that minimises the paper's bound on a quotient's squared error."""
     n = len(u)
-    curve = Sample.of_curve(u, points.y, points.weights)
-    standardised, _, (deviation,) = curve.standardised()
+    curve = Sample.from_curve(u, points.y, points.weights)
+    standardised, _, (deviation,) = curve.standardise_y()
     cubic = ColumnPolynomials(standardised, cubic_bandwidth(curve), CUBIC)
     interior = u[n // 20 : n - n // 20]
     curvature = 2 * np.abs(cubic.coefficients(interior, 3)[2]).max()

@@ -62,7 +62,7 @@ class ConditionalDensityLoss(DistributionLoss):
     """The integrated squared error of the conditional density, up to a constant.
 
     That loss is negative, and a search needs a positive one, so a call returns
-    ``exp(asinh(loss))``. `report` undoes this.
+    ``exp(asinh(loss))``. `to_user_units` undoes this.
     """
 
     def __init__(self, *args: Any) -> None:
@@ -80,13 +80,13 @@ class ConditionalDensityLoss(DistributionLoss):
         self.unit = 1 / float(np.prod(self._scales))
 
     def __call__(
-        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+        self, bandwidth: Floats, gradient: bool = False, single_precision: bool = False
     ) -> tuple[float, Floats]:
-        loss, derivatives = super().__call__(bandwidth, gradient, rough)
+        loss, derivatives = super().__call__(bandwidth, gradient, single_precision)
         value = float(np.exp(np.arcsinh(loss)))
         return value, derivatives * value / np.hypot(loss, 1)
 
-    def report(self, value: float) -> tuple[float, float]:
+    def to_user_units(self, value: float) -> tuple[float, float]:
         """Return ``sinh(log(value))`` in y's units, and its derivative by ``value``."""
         loss = (value - 1 / value) / 2
         derivative = (1 + value**-2) / 2

@@ -19,10 +19,10 @@ from .._estimator.bandwidth_choice import BandwidthChooser, arrange_rows, read_b
 from .._estimator.base import Algorithm, AutoOrFlag, Features, KernelEstimator, Periods
 from .._estimator.fitted_rows import FittedRows
 from .._estimator.kernel_weights import RowSources, kernel_weights
-from .._estimator.location import check_location, cross_fit, locate
+from .._estimator.location import check_location, cross_fit_location, predict_location
 from .._estimator.quantiles import QuantileMixin
 from .._estimator.training_data import TableReader, TrainingData
-from .._intervals.critical import bonferroni_multiple
+from .._intervals.critical import bonferroni_critical_value
 from .._intervals.request import ConfidenceInterval
 from .._kernel_sums import (
     LocalModel,
@@ -34,7 +34,7 @@ from .._kernel_sums import (
 from .._rows.ties import NO_TIES
 from .._selection.specification import Specification
 from .._support import parameters as check
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.types import Floats
 from .._table import responses
 from .._table.frames import to_pandas
@@ -346,7 +346,7 @@ default="from_dtype"
         # A joint draw picks a training row, and then draws from each of its kernels.
         distributions = self._cached(self._distributions)
         batches = distributions.draw_rows(queries, uniforms, self.n_jobs)
-        rows = collect(batches, uniforms.shape, self.verbose).astype(np.intp)
+        rows = collect_batches(batches, uniforms.shape, self.verbose).astype(np.intp)
         drawn = self._rows.y[rows]
         for k, kernel in enumerate(self._smoothing.kernels(self.y_bandwidth_)):
             drawn[..., k] = kernel.draw(drawn[..., k], rng)
@@ -410,7 +410,7 @@ default="from_dtype"
 
         def critical_value(n_per_query: int) -> float:
             n_intervals = len(queries) * n_per_query if simultaneous else 1
-            return bonferroni_multiple(confidence_level, n_intervals)
+            return bonferroni_critical_value(confidence_level, n_intervals)
 
         if thresholds is not None:
             cdf = self._evaluate("cdf", X, queries, thresholds, grid=True).clip(0, 1)
@@ -483,7 +483,7 @@ default="from_dtype"
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check.read_levels("quantile", self.quantile)
+        check.read_probabilities("quantile", self.quantile)
         check.check_option("criterion", self.criterion, ["sum", "integral", "density"])
         check_location(self.location)
 
@@ -530,7 +530,7 @@ default="from_dtype"
             return data
         in_order = read_bandwidth(self, self.bandwidth, y_is_open=True).uses_row_order
         sample = data.sample
-        self.location_, predicted = cross_fit(
+        self.location_, predicted = cross_fit_location(
             self.location, X, data.rows, sample, in_order, self.verbose
         )
         return replace(data, sample=sample.with_y(sample.y - predicted))
@@ -605,7 +605,7 @@ default="from_dtype"
             batches = intervals.clustered_effective_rows(
                 sample, self._rows.bandwidth, queries, self.n_jobs
             )
-        return collect(batches, (len(queries),), self.verbose)
+        return collect_batches(batches, (len(queries),), self.verbose)
 
     def _quantiles(
         self, queries: Floats, levels: Floats, n_effective: Floats | None = None
@@ -621,7 +621,9 @@ default="from_dtype"
         per_query = np.broadcast_to(levels, (len(queries), n_levels))
         distributions = self._cached(self._distributions)
         batches = distributions.quantiles(queries, per_query, self.n_jobs, n_effective)
-        values = collect(batches, (len(queries), n_responses * n_levels), self.verbose)
+        values = collect_batches(
+            batches, (len(queries), n_responses * n_levels), self.verbose
+        )
         marginals = np.hsplit(values, n_responses)
         return np.stack([_make_monotone(q, levels) for q in marginals], axis=-1)
 
@@ -635,12 +637,12 @@ default="from_dtype"
         dropped if ``one_level``, and the last if y was a vector.
         """
         if self.location_ is not None:
-            values += locate(self.location_, X)[:, None]
+            values += predict_location(self.location_, X)[:, None]
             for k, ties in enumerate(self._smoothing.ties):
-                values[..., k] = (ties or NO_TIES).observe(values[..., k])
+                values[..., k] = (ties or NO_TIES).from_latent(values[..., k])
         if one_level:
             values = values[:, 0]
-        result = responses.decode(values, self._smoothing.levels)
+        result = responses.decode_responses(values, self._smoothing.levels)
         return result[..., 0] if self._smoothing.is_vector else result
 
     def _evaluate(
@@ -658,18 +660,18 @@ default="from_dtype"
             y, smoothing.levels, argument_name, n_rows, smoothing.is_vector
         )
         for column, ties in zip(numbers.T, smoothing.ties, strict=True):
-            column[:] = (ties or NO_TIES).snap(column)
+            column[:] = (ties or NO_TIES).snap_to_steps(column)
         thresholds = numbers[None] if grid else numbers[:, None]
 
         def evaluate(function: str, t: Floats) -> Floats:
             distributions = self._cached(self._distributions)
             batches = distributions.evaluate(function, queries, t, self.n_jobs)
-            return collect(batches, (len(queries), t.shape[1]), self.verbose)
+            return collect_batches(batches, (len(queries), t.shape[1]), self.verbose)
 
         if self.location_ is None:
             values = evaluate(function, thresholds)
         else:
-            location = locate(self.location_, X)
+            location = predict_location(self.location_, X)
             values = evaluate_around_location(
                 evaluate, function, thresholds, location, smoothing.ties
             )

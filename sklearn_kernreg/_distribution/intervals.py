@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from .._intervals.clusters import Clusters, freedom_of
+from .._intervals.clusters import Clusters, cluster_degrees_of_freedom
 from .._intervals.critical import critical_value
-from .._intervals.request import ConfidenceInterval, around
+from .._intervals.request import ConfidenceInterval, interval_containing
 from .._kernel_sums import KernelTiles, QueryTiles
 from .._rows.sample import Sample
 from .._support.reporting import ThinDataWarning, warn
@@ -22,7 +22,7 @@ def clustered_effective_rows(
     of the cluster-robust variance of the local mean of y's ranks to its variance for
     independent rows. With several responses, the largest ratio counts.
     """
-    clusters = Clusters(sample.times)
+    clusters = Clusters(sample.leave_out_positions)
     ranks = rankdata(sample.y, axis=0) / len(sample)
     # The first target is 1, whose sums are those of the weights themselves.
     targets = np.column_stack([np.ones(len(sample)), ranks - 0.5])
@@ -32,7 +32,7 @@ def clustered_effective_rows(
         cluster_sums = np.zeros((n_targets, len(batch), clusters.count))
         # These are the targets' moments under the squared weights.
         second, first = np.zeros((2, len(batch), n_targets))
-        for tile_queries, rows, tile in tiles.by_row():
+        for tile_queries, rows, tile in tiles.iter_with_rows():
             tile *= sample.weights[rows]
             clusters.add(cluster_sums, tile_queries, rows, tile, targets)
             second[tile_queries] += (tile * tile) @ targets[rows] ** 2
@@ -52,7 +52,7 @@ def clustered_effective_rows(
         design_effect = (cluster_variance / row_variance.clip(1e-200)).max(axis=1)
 
         # Few clusters give an uncertain variance, for which Student's t allows.
-        student = critical_value(0.95, freedom_of(leverage))
+        student = critical_value(0.95, cluster_degrees_of_freedom(leverage))
         inflation = (student / critical_value(0.95, np.inf)) ** 2
         n_rows = kernel_mass**2 / second[:, 0]
         n_clusters = 1 / (leverage**2).sum(axis=1)
@@ -61,7 +61,7 @@ def clustered_effective_rows(
         return np.where(n_clusters < 2, n_clusters, n_effective)
 
     return KernelTiles(sample, bandwidth).map(
-        count, queries, n_jobs, floats_each=n_targets * clusters.count
+        count, queries, n_jobs, floats_per_query=n_targets * clusters.count
     )
 
 
@@ -89,7 +89,7 @@ def wilson_interval(
     half_width = np.sqrt(prior_weight * estimate * (1 - estimate) + prior_weight**2 / 4)
     low = (centre - half_width) / (1 + prior_weight)
     high = (centre + half_width) / (1 + prior_weight)
-    return around(estimate, low.clip(min=0), high.clip(max=1))
+    return interval_containing(estimate, low.clip(min=0), high.clip(max=1))
 
 
 def rows_needed(levels: Floats, *, min_rows_in_tail: float = 0.25) -> float:

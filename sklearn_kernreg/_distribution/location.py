@@ -38,7 +38,9 @@ def evaluate_around_location(
     """
     all_ties = [response_ties or NO_TIES for response_ties in ties]
     if function == "cdf":
-        edges = [all_ties[k].latent_edge(thresholds[..., k]) for k in range(len(ties))]
+        edges = [
+            all_ties[k].latent_threshold(thresholds[..., k]) for k in range(len(ties))
+        ]
         return evaluate_residuals("cdf", np.stack(edges, axis=-1) - location[:, None])
     if len(ties) > 1:
         return evaluate_residuals("pdf", thresholds - location[:, None])

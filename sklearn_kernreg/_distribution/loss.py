@@ -57,7 +57,7 @@ class DistributionLoss(Loss):
     gap : int
         The leave-out window.
     trim : float
-        The trimming of the scored rows, as `Sample.scored_weights` takes it.
+        The trimming of the scored rows, as `Sample.scoring_weights` takes it.
     n_jobs : int or None
         The number of workers.
     rows : ndarray of int, or None
@@ -76,7 +76,7 @@ class DistributionLoss(Loss):
         self._sample = sample
         self._responses = responses
         self._smoothed = [k for k, r in enumerate(responses) if r.smoothing is not None]
-        weights = sample.scored_weights(trim, rows)
+        weights = sample.scoring_weights(trim, rows)
         if weights is None:
             weights = sample.weights
         self._scored_rows = slice(None) if rows is None else rows
@@ -88,7 +88,7 @@ class DistributionLoss(Loss):
         """Return the targets for ``y_bandwidth``, of shape (n_responses,)."""
 
     def __call__(
-        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+        self, bandwidth: Floats, gradient: bool = False, single_precision: bool = False
     ) -> tuple[float, Floats]:
         n_columns = len(self._sample.kinds)
         if self._smoothed:
@@ -99,7 +99,7 @@ class DistributionLoss(Loss):
             targets, summands = self._unsmoothed_targets_and_summands
         n_targets = targets.values.shape[1]
 
-        kernel = self._leave_out_sums(bandwidth[:n_columns], rough)
+        kernel = self._leave_out_sums(bandwidth[:n_columns], single_precision)
         sums = kernel.sums(summands)
         kernel_mass = sums[:, :1]
         all_means = sums[:, 1:] / kernel_mass

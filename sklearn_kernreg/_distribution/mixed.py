@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._kernel_sums import Mixtures, NormalSupport, Support, first_reaching
+from .._kernel_sums import Mixtures, NormalSupport, Support, searchsorted_rows
 from .._rows.statistics import normal_density
 from .._rows.ties import Ties
 from .._support.types import Floats, Indices
@@ -43,7 +43,7 @@ class MixedKernel:
         self.upper = ties.high - steps_inwards[1] * ties.step
 
     def cdf(self, t: Floats, y: Floats) -> Floats:
-        smoothed = self._truncated_cdf(self.ties.latent_edge(t), y)
+        smoothed = self._truncated_cdf(self.ties.latent_threshold(t), y)
         return np.where(self.ties.is_atom(y), y <= t, smoothed)
 
     def cdf_derivative(self, t: Floats, y: Floats) -> Floats:
@@ -51,7 +51,7 @@ class MixedKernel:
             z = self._standardise(latent, y)
             return -z * normal_density(z)
 
-        edge = self.ties.latent_edge(t)
+        edge = self.ties.latent_threshold(t)
         at_lower = normal_cdf_derivative(self.lower)
         at_upper = normal_cdf_derivative(self.upper)
         # The quotient rule, since the mass within the limits also depends on h.
@@ -77,7 +77,7 @@ class MixedKernel:
         mass = rng.uniform(1e-15, 1, size=y.shape) * self.mass_within_limits(y)
         mass_below = ndtr(self._standardise(self.lower, y))
         latent = y + self.bandwidth * ndtri(mass_below + mass)
-        return np.where(self.ties.is_atom(y), y, self.ties.observe(latent))
+        return np.where(self.ties.is_atom(y), y, self.ties.from_latent(latent))
 
     def support(self, y: Floats) -> Support:
         return _MixedSupport(y, self)
@@ -122,14 +122,14 @@ class _MixedSupport(Support):
         self.n_cells = self._normal.n_cells + len(atoms)
         self.n_terms = self._normal.n_terms
 
-    def rough(self) -> Support:
+    def with_low_precision(self) -> Support:
         support = copy(self)
-        support._normal = self._normal.rough()
+        support._normal = self._normal.with_low_precision()
         support.n_terms = support._normal.n_terms
         return support
 
-    def terms(self, rows: Indices, weights: Floats) -> Floats:
-        return self._normal.terms(rows, weights * self._normalisation[rows])
+    def row_moments(self, rows: Indices, weights: Floats) -> Floats:
+        return self._normal.row_moments(rows, weights * self._normalisation[rows])
 
     def quantiles(self, mixtures: Mixtures, levels: Floats) -> Floats:
         # A level this close to either end of an atom's jump counts as on it.
@@ -144,7 +144,7 @@ class _MixedSupport(Support):
         cdf_at = np.hstack(
             [cdf_below[:, :-1] + parts.atom_mass, np.inf + cdf_below[:, -1:]]
         )
-        index = first_reaching(cdf_at, np.maximum(levels - tolerance, tolerance))
+        index = searchsorted_rows(cdf_at, np.maximum(levels - tolerance, tolerance))
         jump_start = np.take_along_axis(cdf_below, index, axis=1)
         is_on_atom = (jump_start <= levels + tolerance) & (index < len(ties.atoms))
 
@@ -153,14 +153,14 @@ class _MixedSupport(Support):
         latent = parts.smooth_quantiles(levels - earlier_mass)
         previous_atom = np.append(-np.inf, atoms)[index]
         latent = latent.clip(previous_atom, atoms[index])
-        quantiles = np.where(is_on_atom, atoms[index], ties.observe(latent))
+        quantiles = np.where(is_on_atom, atoms[index], ties.from_latent(latent))
         quantiles = np.where(levels >= 1, ties.high, quantiles)
         return np.where(levels <= 0, ties.low, quantiles)
 
     def cdf(self, mixtures: Mixtures, t: Floats) -> Floats:
         parts = _Decomposition(self._normal, self._kernel, mixtures)
         atom_mass = parts.atom_cdf(t, side="right")
-        return atom_mass + parts.smooth_cdf(self._ties.latent_edge(t))
+        return atom_mass + parts.smooth_cdf(self._ties.latent_threshold(t))
 
     def pdf(self, mixtures: Mixtures, t: Floats) -> Floats:
         parts = _Decomposition(self._normal, self._kernel, mixtures)
@@ -194,7 +194,7 @@ class _Decomposition:
 
         atom_moments = np.zeros((len(moments), len(self._atoms)))
         atom_moments[:, cells[n_smooth:] - normal.n_cells] = moments[:, n_smooth:, 0]
-        atom_mass = mixtures.of_queries(atom_moments)
+        atom_mass = mixtures.per_query(atom_moments)
         if n_smooth:
             smooth_cells = cells[:n_smooth]
             smooth_moments = moments[:, :n_smooth]
@@ -202,7 +202,7 @@ class _Decomposition:
             # Queries that have only atoms near them get one empty cell.
             smooth_cells = np.zeros_like(cells[:1])
             smooth_moments = np.zeros_like(moments[:, :1])
-        self._smooth = Mixtures(smooth_cells, smooth_moments, mixtures.blend)
+        self._smooth = Mixtures(smooth_cells, smooth_moments, mixtures.measure_weights)
 
         limits = np.tile([self._lower, self._upper], (len(atom_mass), 1))
         cdf_at_limits = normal.cdf(self._smooth, limits)
@@ -231,11 +231,11 @@ class _Decomposition:
         """Return the latent values at which `smooth_cdf` reaches ``probabilities``."""
         # The normal support inverts untruncated mixtures that have a mass of 1.
         smooth = self._smooth
-        mass = smooth.of_queries(smooth.moments[:, :, :1].sum(axis=1)).clip(min=1e-100)
-        if smooth.blend is None:
+        mass = smooth.per_query(smooth.moments[:, :, :1].sum(axis=1)).clip(min=1e-100)
+        if smooth.measure_weights is None:
             normalised = replace(smooth, moments=smooth.moments / mass[:, :, None])
         else:
-            normalised = replace(smooth, blend=smooth.blend / mass)
+            normalised = replace(smooth, measure_weights=smooth.measure_weights / mass)
         levels = (probabilities * self._total_mass + self._mass_below) / mass
         latent = self._normal.quantiles(normalised, levels.clip(1e-14, 1 - 1e-14))
         return latent.clip(self._lower, self._upper)

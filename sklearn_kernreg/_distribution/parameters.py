@@ -10,7 +10,7 @@ from .._rows.ties import NO_TIES, Ties, find_ties
 from .._support.parameters import is_number, is_option, reject
 from .._support.reporting import warn
 from .._support.types import Floats
-from .._table.copies import canonical
+from .._table.copies import sort_and_merge_copies
 from .density_loss import MAX_TARGETS, MIN_CELLS
 from .response_kernels import Response
 
@@ -68,7 +68,7 @@ def resolve_smoothing(
     is_numeric = [name in ("auto", "continuous", "mixed") for name in smoothing]
     if any(len(np.unique(y)) < len(y) for y in sample.y.T[is_numeric]):
         # The copies of one row are no tie.
-        sample, _ = canonical(sample, merge_copies)
+        sample, _ = sort_and_merge_copies(sample, merge_copies)
     names = ["continuous" if name == "auto" else name for name in smoothing]
     kept_ties: list[Ties | None] = [None] * len(smoothing)
     for k in np.flatnonzero(is_numeric):
@@ -79,7 +79,7 @@ def resolve_smoothing(
         may_mix = bandwidth is None or (is_number(bandwidth) and bandwidth == 0)
         if smoothing[k] == "mixed" or (smoothing[k] == "auto" and may_mix and has_ties):
             names[k] = "mixed"
-            kept_ties[k] = ties.at_limits() if has_location else ties
+            kept_ties[k] = ties.keep_atoms_at_limits() if has_location else ties
         if has_location or kept_ties[k] is None:
             advice = _advice_on_ties(smoothing[k], has_location)
             _warn_of_blurred_atoms(y, sample.weights, ties.atoms, advice)

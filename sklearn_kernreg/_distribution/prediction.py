@@ -10,19 +10,19 @@ import numpy as np
 
 from .._kernel_sums import (
     KernelTiles,
+    LocalConstantSmoother,
     LocalModel,
-    Means,
     Mixtures,
     NodeMixtures,
     QueryTiles,
     StepSupport,
     Support,
-    smoother,
+    make_smoother,
 )
 from .._rows.sample import Sample
 from .._rows.statistics import robust_scale
-from .._support.reporting import collect
-from .._support.threads import chunks
+from .._support.reporting import collect_batches
+from .._support.threads import chunk_slices
 from .._support.types import Batches, Floats, Indices, Mask
 from .response_kernels import ResponseKernel
 
@@ -151,7 +151,7 @@ class ConditionalDistributions:
 
         def from_rows(tiles: QueryTiles, batch: Indices) -> Floats:
             sums = np.zeros((2, len(batch)))
-            for tile_queries, rows, tile in tiles.by_row():
+            for tile_queries, rows, tile in tiles.iter_with_rows():
                 sums[:, tile_queries] += self._weight_sums(rows, tile)
             return np.asarray(sums[0] ** 2 / sums[1])
 
@@ -173,17 +173,22 @@ class ConditionalDistributions:
     def _binned_effective_rows(self, queries: Floats, n_jobs: int | None) -> Floats:
         """Return the effective sample size at queries that the grid serves."""
         log_total, log_total_of_squares = (
-            collect(sums.log_totals(queries, n_jobs), (len(queries), 1))[:, 0]
+            collect_batches(
+                sums.log_mass_and_means(queries, n_jobs), (len(queries), 1)
+            )[:, 0]
             for sums in self._binned_weight_sums
         )
         return np.exp(2 * log_total - log_total_of_squares)
 
     @cached_property
-    def _binned_weight_sums(self) -> list[Means]:
+    def _binned_weight_sums(self) -> list[LocalConstantSmoother]:
         """Binned smoothers for the sums of the weights and of their squares."""
 
-        def binned(sample: Sample, bandwidth: Floats) -> Means:
-            return cast(Means, smoother(sample, bandwidth, LocalModel(), True))
+        def binned(sample: Sample, bandwidth: Floats) -> LocalConstantSmoother:
+            return cast(
+                LocalConstantSmoother,
+                make_smoother(sample, bandwidth, LocalModel(), True),
+            )
 
         sample = self._sample.with_y(self._sample.y[:, :0])
         squared = replace(sample, row_weights=np.maximum(sample.weights**2, 1e-300))
@@ -195,7 +200,7 @@ class ConditionalDistributions:
         """Return which of the queries can be answered from the grid."""
         if self._grid is None:
             return np.zeros(len(queries), dtype=bool)
-        return self._grid.serves(queries[:, 0])
+        return self._grid.should_use_grid(queries[:, 0])
 
     @cached_property
     def _tiles(self) -> KernelTiles:
@@ -243,8 +248,8 @@ class ConditionalDistributions:
 
         offsets = np.array([[-max_cdf_error], [0], [max_cdf_error]])
         bracketing_levels = (levels[:, None] + offsets).clip(0, 1)
-        pruned_tiles = self._tiles.skipping(skipped_share)
-        supports = [support.rough() for support in self._supports]
+        pruned_tiles = self._tiles.with_tolerance(skipped_share)
+        supports = [support.with_low_precision() for support in self._supports]
         scales = [robust_scale(y, self._sample.row_weights) for y in self._sample.y.T]
         tolerance = max_relative_error * np.array(scales)[:, None]
         n_responses = len(supports)
@@ -294,14 +299,16 @@ class ConditionalDistributions:
         """
 
         def invert(tiles: QueryTiles, batch: Indices) -> Floats:
-            reached = tiles.reached
+            reached = tiles.needed_rows
             reached = reached[supports[0].cell_of_row[reached].argsort(kind="stable")]
-            mixtures = [support.empty(reached, len(batch)) for support in supports]
+            mixtures = [
+                support.empty_mixtures(reached, len(batch)) for support in supports
+            ]
             weight_sums = np.zeros((2, len(batch)))
-            for rows, tile in tiles.over(reached):
+            for rows, tile in tiles.iter_row_chunks(reached):
                 weights = self._sample.weights[rows]
                 for support, mixture in zip(supports, mixtures, strict=True):
-                    mixture.add(*support.spread(rows, weights, tile))
+                    mixture.add(*support.cell_moments(rows, weights, tile))
                 if n_effective is not None:
                     weight_sums += self._weight_sums(rows, tile)
             if n_effective is not None:
@@ -314,7 +321,9 @@ class ConditionalDistributions:
             return np.hstack(quantiles)
 
         n_floats = sum((s.n_cells + levels.shape[1]) * s.n_terms for s in supports)
-        return kernel_tiles.map(invert, queries, n_jobs, subset, floats_each=n_floats)
+        return kernel_tiles.map(
+            invert, queries, n_jobs, subset, floats_per_query=n_floats
+        )
 
     def _average_kernels(
         self,
@@ -338,12 +347,12 @@ class ConditionalDistributions:
             factors = (f(t[:, k, None], y[:, k]) for k, f in enumerate(methods))
             return np.asarray(prod(factors))
 
-        for tile_queries, rows, tile in tiles.by_row():
+        for tile_queries, rows, tile in tiles.iter_with_rows():
             y = self._sample.y[rows]
             tile *= self._sample.weights[rows]
             kernel_mass[tile_queries, 0] += tile.sum(axis=1)
             if len(thresholds) == 1:
-                for chunk in chunks(n_thresholds, chunk_size):
+                for chunk in chunk_slices(n_thresholds, chunk_size):
                     t = thresholds[0, chunk]
                     sums[tile_queries, chunk] += tile @ product_kernel(t, y).T
             else:

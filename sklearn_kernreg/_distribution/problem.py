@@ -128,7 +128,7 @@ class DistributionProblem(BandwidthProblem):
             problem._criterion = "integral"
         if not self._has_two_stages:
             return BandwidthProblem.refine(problem, bandwidth, rows)
-        start = self._complete(bandwidth)[self._free]
+        start = self._full_bandwidth(bandwidth)[self._free]
         is_y = self.of_response
         x_bandwidth = BandwidthProblem.refine(problem._x_stage(), start[~is_y], rows)
         y_stage = problem._y_stage(x_bandwidth)
@@ -173,9 +173,9 @@ class DistributionProblem(BandwidthProblem):
         """
         problem = copy.copy(self)
         columns = np.arange(len(self._fixed)) < len(fixed)
-        problem._sample = self._sample.of_columns(columns)
+        problem._sample = self._sample.select_columns(columns)
         problem._responses = responses
-        problem._leave_open(fixed.copy(), list(compress(self.names, is_open)))
+        problem._set_free_bandwidths(fixed.copy(), list(compress(self.names, is_open)))
         # These cached properties have one entry for each open bandwidth.
         vars(problem).pop("bounds", None)
         vars(problem).update(
@@ -183,13 +183,13 @@ class DistributionProblem(BandwidthProblem):
         )
         return problem
 
-    def _rates(self, counted: Mask) -> Floats:
+    def _rates(self, is_relevant: Mask) -> Floats:
         if self._criterion == "density":
-            return super()._rates(counted)
+            return super()._rates(is_relevant)
         # For F, y is no extra dimension, and its bandwidth shrinks like a lambda.
-        counted = counted[: self._n_columns]
-        y_rate = 2 / (4 + counted.sum())
-        return np.where(self.of_response, y_rate, super()._rates(counted))
+        is_relevant = is_relevant[: self._n_columns]
+        y_rate = 2 / (4 + is_relevant.sum())
+        return np.where(self.of_response, y_rate, super()._rates(is_relevant))
 
     @property
     def _has_normal_kernel(self) -> Mask:
@@ -202,9 +202,13 @@ class DistributionProblem(BandwidthProblem):
         ]
         return np.array(of_x + of_y)[self._free]
 
-    def _warn_of_lower_bounds(self, lowest: Mask, meaning: str = "") -> None:
-        super()._warn_of_lower_bounds(lowest & ~self.of_response)
-        super()._warn_of_lower_bounds(lowest & self._has_normal_kernel, _AT_LOWER_BOUND)
+    def _warn_of_lower_bounds(
+        self, at_lower_bound: Mask, explanation: str = ""
+    ) -> None:
+        super()._warn_of_lower_bounds(at_lower_bound & ~self.of_response)
+        super()._warn_of_lower_bounds(
+            at_lower_bound & self._has_normal_kernel, _AT_LOWER_BOUND
+        )
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
         low, high = super()._find_bounds()
@@ -242,7 +246,7 @@ class DistributionProblem(BandwidthProblem):
         else:
             make_loss = partial(ThresholdLoss, criterion=self._criterion)
         return make_loss(
-            self._sample.of_columns(is_x),
+            self._sample.select_columns(is_x),
             self._responses,
             self._gap,
             self._trim,

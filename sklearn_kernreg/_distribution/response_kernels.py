@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._kernel_sums import NormalSupport, StepSupport, Support
-from .._rows.kinds import KINDS, Kind, between_levels
+from .._rows.kinds import KINDS, Kind, level_distance_matrix
 from .._rows.statistics import normal_density
 from .._rows.ties import Ties
 from .._support.types import Floats, Indices
@@ -83,7 +83,7 @@ class CategoricalKernel:
     """
 
     def __init__(self, kind: Kind, n_levels: int, bandwidth: float) -> None:
-        distance = between_levels(kind, n_levels)
+        distance = level_distance_matrix(kind, n_levels)
         weight = float(bandwidth) ** distance
         self.masses: Floats = weight / weight.sum(axis=1, keepdims=True)
         mean_distance = (self.masses * distance).sum(axis=1, keepdims=True)

@@ -12,7 +12,7 @@ from .._estimator.training_data import TrainingData
 from .._rows.ties import Ties
 from .._support.records import Record
 from .._support.types import Floats, Indices
-from .._table.responses import learn_response
+from .._table.responses import encode_response
 from .parameters import read_smoothing, resolve_smoothing
 from .response_kernels import Response, ResponseKernel
 
@@ -60,7 +60,7 @@ class ResponseSmoothing(Record):
         numbers = []
         levels = []
         for values, name in zip(series, names, strict=True):
-            encoded, labels = learn_response(values.iloc[kept], name)
+            encoded, labels = encode_response(values.iloc[kept], name)
             numbers.append(encoded)
             levels.append(labels)
         smoothing = cls(is_vector, has_location, levels, names, [None] * len(names))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._rows.sorting import group_rows, lexical_order, run_starts
-from .._rows.statistics import quantiles
+from .._rows.sorting import label_distinct_rows, lexical_order, run_starts
+from .._rows.statistics import weighted_quantiles
 from .._support.types import Floats, Indices
 
 # Up to this many distinct responses, each is a threshold and nothing is approximated.
@@ -62,7 +62,7 @@ def sum_thresholds(
     shares = np.add.reduceat(weights[order], starts) / weights.sum()
     is_atom = np.isin(values[:, 0], atoms) & is_single
     if len(values) <= _MAX_EXACT_THRESHOLDS and not is_atom.any():
-        return Thresholds(values, shares, group_rows(y))
+        return Thresholds(values, shares, label_distinct_rows(y))
 
     other_shares = np.where(is_atom, 0.0, shares)
     if len(values) > _MAX_EXACT_THRESHOLDS:
@@ -117,7 +117,7 @@ def _cell_edges(y: Floats, is_continuous: bool, add_tails: bool) -> Floats:
         return values + np.array([0.0, 1.0])
     if not is_continuous and len(values) <= _MAX_EXACT_THRESHOLDS:
         return values
-    equal_mass = quantiles(y, None, np.linspace(0, 1, 33)[1:-1].tolist())
+    equal_mass = weighted_quantiles(y, None, np.linspace(0, 1, 33)[1:-1].tolist())
     equal_width = np.linspace(values[0], values[-1], 20)
     edges = [equal_mass, equal_width]
     if add_tails:

@@ -19,7 +19,11 @@ from .._selection.specification import (
 )
 from .._selection.strategy import BandwidthStrategy
 from .._support.types import Floats, Mask
-from .._table.copies import Origin, canonical, warn_of_merging
+from .._table.copies import (
+    RowArrangement,
+    sort_and_merge_copies,
+    warn_about_merged_copies,
+)
 from .base import KernelEstimator
 
 # With more rows than this, a strategy may refuse them before they are sorted.
@@ -54,12 +58,12 @@ def revising_bandwidth(
 
 def arrange_rows(
     sample: Sample, strategy: BandwidthStrategy | None, merge_copies: bool | str
-) -> tuple[Sample, Origin]:
+) -> tuple[Sample, RowArrangement]:
     """Sort the rows and merge copies, unless the strategy reads their order as time."""
     if strategy is None or not strategy.uses_row_order:
-        arranged, origin = canonical(sample, merge_copies)
+        arranged, origin = sort_and_merge_copies(sample, merge_copies)
         if merge_copies == "auto":
-            warn_of_merging(len(sample), len(arranged))
+            warn_about_merged_copies(len(sample), len(arranged))
         return arranged, origin
     is_weighted = sample.row_weights is not None
     if is_weighted or merge_copies not in ("auto", False):
@@ -69,7 +73,7 @@ def arrange_rows(
             f"used with {conflict}."
         )
     # y may still be the user's own array.
-    return sample.with_y(sample.y.copy()), Origin()
+    return sample.with_y(sample.y.copy()), RowArrangement()
 
 
 class BandwidthChoice(NamedTuple):
@@ -131,7 +135,7 @@ class BandwidthChooser:
         self._strategy = request.strategy
         self._usable = sample.varies if usable is None else usable
         self._removable = removable
-        self._removing = sample.kinds.removing
+        self._removing = sample.kinds.smoothed_out_bandwidths
 
         # Without variation in a column or in y, every bandwidth gives the same fit.
         y_is_constant = bool(sample.y.size and not np.ptp(sample.y, axis=0).any())
@@ -156,7 +160,7 @@ class BandwidthChooser:
         return BandwidthChoice(bandwidth, solved[n_used:], selector, active)
 
     def _problem(self, sample: Sample) -> BandwidthProblem:
-        used = sample.of_columns(self._used)
+        used = sample.select_columns(self._used)
         return self._make_problem(used, self._names, self._fixed.copy())
 
     def _active_columns(self, bandwidth: Floats) -> Mask:

@@ -7,10 +7,10 @@ from itertools import compress
 
 import pandas as pd
 
-from .._rows.groups import runs
+from .._rows.groups import consecutive_groups
 from .._rows.sample import Sample
 from .._selection.strategy import BandwidthStrategy
-from .._series.series import is_in_order
+from .._series.series import is_monotonic_column
 from .._support.records import Record
 from .._support.types import Floats, Indices, Mask
 from .._table.description import Column, kinds_of
@@ -49,7 +49,7 @@ class FittedRows(Record):
             active=active,
             columns=list(compress(columns, active)),
             bandwidth=bandwidth[active],
-            points=sample.of_columns(active).points,
+            points=sample.select_columns(active).points,
             y=sample.y,
             weights=sample.row_weights,
             groups=sample.groups,
@@ -75,9 +75,9 @@ class FittedRows(Record):
         """
         sample = self.sample
         gap = getattr(selector, "gap_", 0)
-        if not gap or (along_column and is_in_order(sample)):
+        if not gap or (along_column and is_monotonic_column(sample)):
             return sample
-        return replace(sample, groups=runs(len(sample), gap))
+        return replace(sample, groups=consecutive_groups(len(sample), gap))
 
     def summary(self, columns: list[Column], bandwidth: Floats) -> pd.DataFrame:
         """Return the table of ``summary()``, given all the columns and bandwidths."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._kernel_sums import LocalModel, ResponseWeights, WeightTiles
 from .._support.records import Record
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.types import Floats, Indices
-from .._table.copies import Origin
+from .._table.copies import RowArrangement
 from .fitted_rows import FittedRows
 from .training_data import TrainingData
 
@@ -39,7 +39,7 @@ class RowSources(Record):
     weights: Floats | None
 
     @classmethod
-    def of(cls, data: TrainingData, origin: Origin) -> RowSources:
+    def of(cls, data: TrainingData, origin: RowArrangement) -> RowSources:
         """Record the sources of the rows that `arrange_rows` made from ``data``."""
         rows = data.sources
         weights = None
@@ -91,5 +91,5 @@ def kernel_weights(
         return weights[:, fitted_row] * share
 
     fit = ResponseWeights(rows.sample, rows.bandwidth, model)
-    batches = fit.map(in_user_order, queries, n_jobs, floats_each=sources.n_rows)
-    return collect(batches, (len(queries), sources.n_rows), verbose)
+    batches = fit.map(in_user_order, queries, n_jobs, floats_per_query=sources.n_rows)
+    return collect_batches(batches, (len(queries), sources.n_rows), verbose)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._rows.groups import renumbered
+from .._rows.groups import renumber_groups
 from .._rows.sample import Sample
-from .._rows.sorting import group_rows
+from .._rows.sorting import label_distinct_rows
 from .._support.parameters import reject
-from .._support.pipelines import asking_for_groups, weight_keyword
-from .._support.reporting import progress
+from .._support.pipelines import request_groups, weight_keyword
+from .._support.reporting import progress_bar
 from .._support.types import Floats, Indices
 from .._table.encoding import check_finite
 from .._table.frames import take_rows
@@ -31,7 +31,7 @@ def check_location(location: Any) -> None:
         reject("location", "None or a regressor instance", location)
 
 
-def cross_fit(
+def cross_fit_location(
     location: Any, X: Any, kept: Indices, sample: Sample, in_order: bool, verbose: int
 ) -> tuple[Any, Floats]:
     """Return ``location`` fitted on all the rows, and its out-of-fold predictions.
@@ -64,7 +64,7 @@ def cross_fit(
         if weights is not None:
             params[str(weights_name)] = weights[rows] / weights.mean()
         if groups is not None and np.ptp(groups[rows]):
-            groups_name = asking_for_groups(model)
+            groups_name = request_groups(model)
             if groups_name:
                 params[groups_name] = groups[rows]
         return model.fit(take_rows(X, kept[rows]), y[rows], **params)
@@ -72,18 +72,18 @@ def cross_fit(
     fold_of_row = _assign_folds(sample, in_order)
     n_fits = int(fold_of_row.max()) + 2
     predicted = np.empty(sample.y.shape)
-    with progress(verbose, "Fitting location", n_fits, "fits") as bar:
+    with progress_bar(verbose, "Fitting location", n_fits, "fits") as bar:
         for fold in np.unique(fold_of_row):
             held_out = fold_of_row == fold
             model = fit(np.flatnonzero(~held_out))
-            predicted[held_out] = locate(model, take_rows(X, kept[held_out]))
+            predicted[held_out] = predict_location(model, take_rows(X, kept[held_out]))
             bar.update()
         model = fit(np.arange(len(sample)))
         bar.update()
     return model, predicted
 
 
-def locate(model: Any, X: Any) -> Floats:
+def predict_location(model: Any, X: Any) -> Floats:
     """Return a fitted location's predictions, of shape (n_queries, n_outputs)."""
     predicted = np.asarray(model.predict(X), dtype=np.float64)
     check_finite(predicted, "The prediction of location", "Use another regressor.")
@@ -95,9 +95,9 @@ def _assign_folds(sample: Sample, in_order: bool) -> Indices:
     if in_order:
         unit = np.arange(len(sample))
     else:
-        unit = group_rows(np.column_stack([sample.y, sample.points]))
+        unit = label_distinct_rows(np.column_stack([sample.y, sample.points]))
     if sample.groups is not None:
-        unit = renumbered(sample.groups, unit)
+        unit = renumber_groups(sample.groups, unit)
     n_units = int(unit.max()) + 1
     if n_units < _N_FOLDS and sample.groups is None:
         raise ValueError(

@@ -13,17 +13,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
-from .._kernel_sums import AUTO_RIDGE, LocalModel, should_bin, smoother
+from .._kernel_sums import AUTO_RIDGE, LocalModel, make_smoother, should_bin
 from .._rows.groups import draw_rows
 from .._rows.sample import Sample
 from .._rows.statistics import rounding_step
 from .._selection.problem import BandwidthProblem
-from .._series.jumps import LONGEST_WILD_RUN
-from .._series.noise import order_ignoring_ties
-from .._support.reporting import collect, holding_warnings
-from .._support.threads import chunks, serial_blas
+from .._series.jumps import MAX_OUTLIER_RUN
+from .._series.noise import argsort_shuffling_ties
+from .._support.reporting import collect_batches, record_warnings
+from .._support.threads import chunk_slices, serial_blas
 from .._support.types import Floats, Mask
-from .._table.copies import canonical
+from .._table.copies import sort_and_merge_copies
 from .training_data import TrainingData
 
 # In median absolute residuals: the size of an outlier, and the size at which a row is
@@ -76,9 +76,9 @@ def _find_outliers(
     sample: Sample, merge_copies: bool | str, pilot: Pilot, min_rows: int = 12
 ) -> Mask:
     """Return which rows are outliers. Among fewer than ``min_rows`` there are none."""
-    varying = sample.of_columns(sample.varies)
+    varying = sample.select_columns(sample.varies)
     unweighted = replace(varying, row_weights=None, groups=None)
-    distinct, (order, starts) = canonical(unweighted, merge_copies)
+    distinct, (order, starts) = sort_and_merge_copies(unweighted, merge_copies)
     is_outlier = np.zeros(len(sample), dtype=bool)
     if len(distinct) >= min_rows:
         among_distinct = _iterate_pilot(replace(distinct, row_weights=None), pilot)
@@ -89,7 +89,7 @@ def _find_outliers(
 
 def _iterate_pilot(sample: Sample, pilot: Pilot, max_rounds: int = 3) -> Mask:
     """Return the outliers, by refitting the pilot without them until they settle."""
-    if sample.kinds.is_line:
+    if sample.kinds.is_one_continuous_column:
         # A running median keeps to either side of a jump, where a kernel fit does not.
         medians = _running_median(sample)
         outliers = _has_large_residual(sample, medians, _SUSPECT_THRESHOLD)
@@ -122,8 +122,8 @@ def _has_large_residual(
     """
     is_large = np.zeros(len(sample), dtype=bool)
     by_column = [
-        (order_ignoring_ties(x), "wrap" if wraps else "mirror")
-        for x, wraps in zip(sample.points.T, sample.kinds.wraps, strict=True)
+        (argsort_shuffling_ties(x), "wrap" if wraps else "mirror")
+        for x, wraps in zip(sample.points.T, sample.kinds.is_periodic, strict=True)
     ]
     for y, fit in zip(sample.y.T, fitted.T, strict=True):
         residual = np.abs(y - fit)
@@ -135,7 +135,7 @@ def _has_large_residual(
         orderings = list(by_column)
         if len(by_column) > 1:
             # On a table, the noise may also grow with the mean itself.
-            orderings.append((order_ignoring_ties(fit), "mirror"))
+            orderings.append((argsort_shuffling_ties(fit), "mirror"))
         for order, mode in orderings:
             local = median_filter(residual[order], min(window, len(y)), mode=mode)
             scale[order] = np.maximum(scale[order], local)
@@ -145,12 +145,12 @@ def _has_large_residual(
 
 def _running_median(sample: Sample) -> Floats:
     """Return the median of each row's neighbours, too many for outliers to move it."""
-    order = order_ignoring_ties(sample.points[:, 0])
-    half = LONGEST_WILD_RUN
+    order = argsort_shuffling_ties(sample.points[:, 0])
+    half = MAX_OUTLIER_RUN
     padded = np.pad(sample.y[order], ((half, half), (0, 0)), mode="reflect")
     windows = sliding_window_view(padded, 2 * half + 1, axis=0)
     sorted_medians = np.empty_like(sample.y)
-    for rows in chunks(len(sample), 2**14):
+    for rows in chunk_slices(len(sample), 2**14):
         neighbours = np.sort(np.delete(windows[rows], half, axis=2))
         sorted_medians[rows] = neighbours[..., half - 1 : half + 1].mean(axis=2)
     medians = np.empty_like(sample.y)
@@ -163,12 +163,12 @@ def _coarse_bandwidth(
 ) -> Floats:
     """Return bandwidths from a quick search, on ``max_rows`` unless it is binned."""
     if not (sample.varies.any() and np.ptp(sample.y, axis=0).any()):
-        return sample.kinds.removing
-    bandwidth = np.where(sample.varies, np.nan, sample.kinds.removing)
+        return sample.kinds.smoothed_out_bandwidths
+    bandwidth = np.where(sample.varies, np.nan, sample.kinds.smoothed_out_bandwidths)
     problem = make_problem(sample, list(range(len(bandwidth))), bandwidth.copy())
     size = len(sample) if problem.binned else min(len(sample), max_rows)
     rows = draw_rows(len(sample), None, size, np.random.default_rng(0))
-    with holding_warnings():
+    with record_warnings():
         result = problem.subsample(rows, quick=True).minimize(shrinkage=1.0)
     bandwidth[sample.varies] = result.bandwidth
     return bandwidth
@@ -195,8 +195,10 @@ def _two_fold_predictions(
         if not binned:
             step = len(training) // max_rows + 1
             training = training.take(np.arange(0, len(training), step))
-        training, mean, scale = training.standardised()
-        fits = smoother(training, bandwidth, model, binned)
+        training, mean, scale = training.standardise_y()
+        fits = make_smoother(training, bandwidth, model, binned)
         batches = fits.means(sample.points[held_out], n_jobs)
-        fitted[held_out] = mean + scale * collect(batches, fitted[held_out].shape)
+        fitted[held_out] = mean + scale * collect_batches(
+            batches, fitted[held_out].shape
+        )
     return fitted

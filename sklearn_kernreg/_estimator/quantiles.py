@@ -42,5 +42,5 @@ class QuantileMixin(ABC):
     def _read_levels(self, quantiles: ArrayLike | None) -> Floats:
         """Return the levels that were passed, or else those of ``quantile``."""
         if quantiles is None:
-            return check.read_levels("quantile", self.quantile)
-        return check.read_levels("quantiles", quantiles)
+            return check.read_probabilities("quantile", self.quantile)
+        return check.read_probabilities("quantiles", quantiles)

@@ -9,11 +9,11 @@ import numpy as np
 from sklearn.utils.validation import column_or_1d
 
 from .._rows.sample import Sample
-from .._rows.statistics import tidy
+from .._rows.statistics import normalise_weights
 from .._support.types import Floats, Indices, Mask
 from .._table import numbers, reading
 from .._table.description import Column, kinds_of
-from .._table.groups import read_groups, written_out
+from .._table.groups import read_groups, repeat_rows_by_count
 from .base import KernelEstimator
 
 
@@ -114,7 +114,7 @@ class TableReader:
             As the user gave them.
         """
         estimator = self._estimator
-        columns, points = reading.learn_table(
+        columns, points = reading.describe_and_encode_table(
             self._series,
             estimator,
             allow_nan=estimator._allow_nan,
@@ -124,14 +124,18 @@ class TableReader:
             response = np.empty((len(points), 0))
         elif response.ndim == 1:
             response = response[:, None]
-        weights = None if self._weights is None else tidy(self._weights[self.kept])
+        weights = (
+            None
+            if self._weights is None
+            else normalise_weights(self._weights[self.kept])
+        )
         codes = read_groups(groups, self.n_rows, self.kept)
         sample = Sample(kinds_of(columns), points, response, weights, codes)
 
         sources = None if isinstance(self.kept, slice) else self.kept
         if estimator.frequency_weights and self._given_weights is not None:
             counts = self._given_weights
-            sample, rows = written_out(sample, counts, self.n_rows, self.kept)
+            sample, rows = repeat_rows_by_count(sample, counts, self.n_rows, self.kept)
             sources = rows if sources is None else sources[rows]
         merge_copies = False if estimator.frequency_weights else estimator.merge_copies
         return TrainingData(columns, sample, sources, self.n_rows, merge_copies)

@@ -51,7 +51,7 @@ class Clusters:
             total[queries[:, None], present] += (membership @ tile.T).T
 
 
-def freedom_of(sizes: Floats) -> Floats:
+def cluster_degrees_of_freedom(sizes: Floats) -> Floats:
     """Return the degrees of freedom of a cluster-robust variance at each query.
 
     It is Kish's effective number of clusters, less 1. ``sizes`` is the weight of each

@@ -29,7 +29,7 @@ def critical_value(
     return np.asarray(-stdtrit(np.minimum(degrees_of_freedom, 1e15), max(tail, 1e-15)))
 
 
-def bonferroni_multiple(
+def bonferroni_critical_value(
     confidence_level: float, n_intervals: int, degrees_of_freedom: float = np.inf
 ) -> float:
     """Return the critical value at which that many intervals all hold at once."""

@@ -11,13 +11,13 @@ from .._kernel_sums import (
     LocalModel,
     ResponseWeights,
     leave_out_sums,
+    make_smoother,
     should_bin,
-    smoother,
 )
 from .._rows.sample import Sample
-from .._support.reporting import collect, warn
+from .._support.reporting import collect_batches, warn
 from .._support.types import Floats, Mask
-from .request import ConfidenceInterval, Request
+from .request import ConfidenceInterval, IntervalRequest
 
 
 @dataclass
@@ -69,21 +69,23 @@ class Curve:
         """Return the equivalent kernel of the fit, or of its slope."""
         return ResponseWeights(self.sample, self.bandwidth, self.model, slope)
 
-    def predict(self, queries: Floats, request: Request) -> Floats:
+    def predict(self, queries: Floats, request: IntervalRequest) -> Floats:
         """Return the fit of the first response, of shape (n_queries,)."""
         return self.predict_all(queries, request)[:, 0]
 
-    def predict_all(self, queries: Floats, request: Request) -> Floats:
+    def predict_all(self, queries: Floats, request: IntervalRequest) -> Floats:
         """Return the fit of every response, of shape (n_queries, n_responses)."""
         # Errors at a compact kernel's corner would swamp differences between fits.
         algorithm = "exact" if self.model.profile.compact else "auto"
         binned = should_bin(algorithm, self.sample)
-        fits = smoother(self.sample, self.bandwidth, self.model, binned)
+        fits = make_smoother(self.sample, self.bandwidth, self.model, binned)
         batches = fits.means(queries, request.n_jobs)
         shape = (len(queries), self.sample.y.shape[1])
-        return collect(batches, shape, request.verbose, "Pilot fit")
+        return collect_batches(batches, shape, request.verbose, "Pilot fit")
 
-    def fitted_values(self, request: Request, max_paired_rows: int = 30_000) -> Floats:
+    def fitted_values(
+        self, request: IntervalRequest, max_paired_rows: int = 30_000
+    ) -> Floats:
         """Return the fit of the first response at the rows themselves.
 
         Up to ``max_paired_rows``, a local mean of several columns computes each pair of
@@ -106,9 +108,9 @@ def is_empty(log_kernel_mass: Floats, min_kernel_mass: float = 0.01) -> Mask:
 
 
 def curve_interval(
-    compute_band: Callable[[Curve, Request], Band],
+    compute_band: Callable[[Curve, IntervalRequest], Band],
     curve: Curve,
-    request: Request,
+    request: IntervalRequest,
     predicted: Floats,
     is_derivative: bool = False,
 ) -> ConfidenceInterval:
@@ -138,7 +140,7 @@ def curve_interval(
             f"An error band needs at least {min_rows} distinct rows; got "
             f"n_samples={len(curve.sample)}."
         )
-    standardised, mean, scale = curve.sample.standardised()
+    standardised, mean, scale = curve.sample.standardise_y()
     band = compute_band(replace(curve, sample=standardised), request)
     empty = band.empty[:, None]
     if empty.any():

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernel_sums import ResponseWeights, WeightTiles
-from .._series.series import Series, series_of
+from .._series.series import Series, series_from_sample
 from .._support.types import Floats, Indices
-from .clusters import Clusters, freedom_of
+from .clusters import Clusters, cluster_degrees_of_freedom
 from .curve import Curve
-from .request import Request
+from .request import IntervalRequest
 
 
 class Variance(NamedTuple):
@@ -30,17 +30,19 @@ def correlated_series(curve: Curve) -> list[Series | None]:
     The list is empty if no response has correlated noise.
     """
     correlated = [
-        series if series.evidence.likely > 0 else None
-        for series in series_of(curve.sample)
+        series if series.correlation_evidence.sign > 0 else None
+        for series in series_from_sample(curve.sample)
     ]
     return correlated if any(correlated) else []
 
 
-def out_of_group_residuals(curve: Curve, request: Request, n_folds: int = 10) -> Floats:
+def out_of_group_residuals(
+    curve: Curve, request: IntervalRequest, n_folds: int = 10
+) -> Floats:
     """Return residuals (n_rows, n_responses) from fits without each row's group."""
     sample = curve.sample
     residuals = sample.y.copy()
-    fold_of_row = sample.times % n_folds
+    fold_of_row = sample.leave_out_positions % n_folds
     for fold in np.unique(fold_of_row):
         held_out = fold_of_row == fold
         others = replace(curve, sample=sample.take(np.flatnonzero(~held_out)))
@@ -49,7 +51,10 @@ def out_of_group_residuals(curve: Curve, request: Request, n_folds: int = 10) ->
 
 
 def cluster_robust_variance(
-    weights: ResponseWeights, groups: Indices, residuals: Floats, request: Request
+    weights: ResponseWeights,
+    groups: Indices,
+    residuals: Floats,
+    request: IntervalRequest,
 ) -> Variance:
     """Return ``sum_g (sum_{j in g} L_j e_j)^2`` at each query.
 
@@ -65,10 +70,14 @@ def cluster_robust_variance(
         for queries, rows, tile in tiles:
             clusters.add(errors, queries, rows, tile, residuals)
             clusters.add(sizes, queries, rows, np.abs(tile), ones)
-        return np.column_stack([freedom_of(sizes[0]), *(errors**2).sum(axis=2)])
+        return np.column_stack(
+            [cluster_degrees_of_freedom(sizes[0]), *(errors**2).sum(axis=2)]
+        )
 
     floats = (1 + n_responses) * clusters.count
-    batches = weights.map(of_batch, request.queries, request.n_jobs, floats_each=floats)
+    batches = weights.map(
+        of_batch, request.queries, request.n_jobs, floats_per_query=floats
+    )
     degrees_of_freedom, *variances = request.collect(batches, 1 + n_responses)
     return Variance(np.array(variances), degrees_of_freedom)
 
@@ -86,7 +95,7 @@ def spectral_variance(
     for index, response in enumerate(series):
         if response is None:
             continue
-        variance, degrees_of_freedom[index] = response.variance_felt(
+        variance, degrees_of_freedom[index] = response.equivalent_variance(
             x, curve.bandwidth[0], curve.model.degree, order
         )
         value[index] = variance * response.scale**2 / len(response.x)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernel_sums import ResponseWeights, WeightTiles
-from .._support.threads import chunks
+from .._support.threads import chunk_slices
 from .._support.types import Floats, Indices, Mask
 from .curve import is_empty
-from .request import Request
+from .request import IntervalRequest
 
 
 @dataclass
@@ -37,7 +37,7 @@ def linear_sums(
     weights: ResponseWeights,
     targets: Floats,
     variances: Floats,
-    request: Request,
+    request: IntervalRequest,
     with_maxima: bool = False,
     deviations: Floats | None = None,
 ) -> LinearSums:
@@ -73,9 +73,9 @@ def linear_sums(
             if with_maxima:
                 tile *= error_sizes[rows]
                 covariance[queries[:, None], queries] += tile @ tile.T
-        sums[:, -1] = tiles.log_rows
+        sums[:, -1] = tiles.log_kernel_mass
         if with_maxima:
-            kept = ~is_empty(tiles.log_rows) & (np.diag(covariance) > 0)
+            kept = ~is_empty(tiles.log_kernel_mass) & (np.diag(covariance) > 0)
             rng = request.rng(int(batch.min()))
             draws = _draw_maxima(covariance[kept][:, kept], request.n_resamples, rng)
             maxima_by_batch.append(draws)
@@ -94,7 +94,7 @@ def _draw_maxima(covariance: Floats, n_draws: int, rng: np.random.Generator) -> 
     # The symmetric root is free of the eigenvectors' arbitrary signs.
     root = (vectors * np.sqrt(values.clip(min=0))) @ vectors.T
     maxima = np.empty(n_draws)
-    for draws in chunks(n_draws, 2048):
+    for draws in chunk_slices(n_draws, 2048):
         normal = rng.standard_normal((draws.stop - draws.start, len(root)))
         maxima[draws] = np.abs(normal @ root).max(axis=1, initial=0.0)
     return maxima

@@ -7,15 +7,15 @@ import numpy as np
 from .._kernel_sums import LocalModel, WeightTiles
 from .._rows.sample import Sample
 from .._rows.sorting import run_starts
-from .._rows.statistics import tidy
-from .._series.noise import local_noise, order_ignoring_ties
+from .._rows.statistics import normalise_weights
+from .._series.noise import argsort_shuffling_ties, local_noise_variance
 from .._series.series import Series
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.types import Floats, Indices
 from .curve import Curve
 from .dependence import Variance
 from .linear_estimates import linear_sums
-from .request import Request
+from .request import IntervalRequest
 
 # Beyond this many rows, a single column is first averaged in narrow bins.
 _MAX_UNBINNED_ROWS = 20_000
@@ -52,10 +52,10 @@ def difference_residuals(
 
     On a long column both are averaged in bins a fiftieth of the bandwidth wide.
     """
-    order = order_ignoring_ties(sample.points[:, 0])
+    order = argsort_shuffling_ties(sample.points[:, 0])
     x = sample.points[order, 0]
     y = sample.y[order]
-    squares = local_noise(x, y).T
+    squares = local_noise_variance(x, y).T
     y = y.T
     counts = np.ones(len(x))
     if len(x) > _MAX_UNBINNED_ROWS:
@@ -66,14 +66,14 @@ def difference_residuals(
         x = np.add.reduceat(x, starts) / counts
         y = np.add.reduceat(y, starts, axis=1) / counts
         squares = np.add.reduceat(squares, starts, axis=1) / counts
-    rows = Sample(sample.kinds, x[:, None], y.T, tidy(counts))
+    rows = Sample(sample.kinds, x[:, None], y.T, normalise_weights(counts))
     # Neighbouring residuals share responses, so each has less than one degree.
     residuals = SquaredResiduals(rows.with_y(squares.T), 1 / counts, 18 / 35)
     return rows, residuals
 
 
 def leave_one_out_residuals(
-    curve: Curve, request: Request, max_rows: int = 3000
+    curve: Curve, request: IntervalRequest, max_rows: int = 3000
 ) -> SquaredResiduals:
     """Return the leave-one-out residuals of up to ``max_rows`` evenly spread rows."""
     sample = curve.sample
@@ -92,17 +92,19 @@ def leave_one_out_residuals(
     weights = curve.weights()
     batches = weights.map(of_batch, sample.points, request.n_jobs, scored, gap=0)
     renumbered = ((rows // step, values) for rows, values in batches)
-    squares = collect(renumbered, sample.y[scored].shape, request.verbose, "Residuals")
+    squares = collect_batches(
+        renumbered, sample.y[scored].shape, request.verbose, "Residuals"
+    )
     # A row's variance counts by its squared weight, whatever the weights mean.
-    squared_weights = tidy(np.maximum(sample.weights[scored] ** 2, 1e-200))
+    squared_weights = normalise_weights(np.maximum(sample.weights[scored] ** 2, 1e-200))
     rows = Sample(sample.kinds, sample.points[scored], squares, squared_weights)
     return SquaredResiduals(rows, np.ones(len(scored)), 1.0)
 
 
-def local_noise_variance(
+def smooth_squared_residuals(
     curve: Curve,
     residuals: SquaredResiduals,
-    request: Request,
+    request: IntervalRequest,
     series: list[Series | None],
     min_series_rows: int = 20,
 ) -> Variance:

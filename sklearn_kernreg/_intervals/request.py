@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from .._support import parameters as check
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.storage import reduce_by_public_name
 from .._support.types import Batches, Floats
 
@@ -23,7 +23,9 @@ class ConfidenceInterval(NamedTuple):
         return reduce_by_public_name(self, protocol)
 
 
-def around(estimate: Floats, low: Floats, high: Floats) -> ConfidenceInterval:
+def interval_containing(
+    estimate: Floats, low: Floats, high: Floats
+) -> ConfidenceInterval:
     """Return the interval, widened if need be to contain the estimate."""
     low = np.minimum(low, estimate)
     high = np.maximum(high, estimate)
@@ -31,7 +33,7 @@ def around(estimate: Floats, low: Floats, high: Floats) -> ConfidenceInterval:
 
 
 @dataclass(frozen=True)
-class Request:
+class IntervalRequest:
     """The checked arguments of a call, with the queries as numbers."""
 
     queries: Floats
@@ -45,7 +47,7 @@ class Request:
     def collect(self, batches: Batches, width: int) -> Floats:
         """Return batches of answers as one array, of shape (width, n_queries)."""
         shape = (len(self.queries), width)
-        return collect(batches, shape, self.verbose, "Error band").T
+        return collect_batches(batches, shape, self.verbose, "Error band").T
 
     def rng(self, *stream: int) -> np.random.Generator:
         """Return the generator of one stream, which is the same on any thread."""
@@ -60,7 +62,7 @@ def read_request(
     n_resamples: int,
     random_state: Any,
     bootstrap: bool = False,
-) -> Request:
+) -> IntervalRequest:
     """Check the arguments that every ``confidence_interval`` has.
 
     The estimator supplies ``n_jobs`` and ``verbose``. ``bootstrap`` says that the
@@ -74,7 +76,7 @@ def read_request(
     if bootstrap or simultaneous:
         _check_resamples(n_resamples, confidence_level)
         seed = check_random_state(random_state).randint(np.iinfo(np.int32).max)
-    return Request(
+    return IntervalRequest(
         queries,
         confidence_level,
         simultaneous,

@@ -24,9 +24,9 @@ from .noise import (
     SquaredResiduals,
     difference_residuals,
     leave_one_out_residuals,
-    local_noise_variance,
+    smooth_squared_residuals,
 )
-from .request import Request
+from .request import IntervalRequest
 
 # A fit with this many times the variance of one response counts as having no data.
 _MAX_RELATIVE_VARIANCE = 100.0
@@ -41,7 +41,11 @@ _SLOPE_INFLATION = 1.05
 
 
 def robust_band(
-    curve: Curve, request: Request, degree: int, widening: float, slope: bool = False
+    curve: Curve,
+    request: IntervalRequest,
+    degree: int,
+    widening: float,
+    slope: bool = False,
 ) -> Band:
     """Return the band of a less biased local polynomial than the curve's own.
 
@@ -63,7 +67,11 @@ def robust_band(
     # Squaring a lambda makes its bias of higher order too.
     corrected = replace(curve.scaled(widening, lambda_power=2), model=model)
     sample = curve.sample
-    if sample.kinds.is_line and sample.row_weights is None and sample.groups is None:
+    if (
+        sample.kinds.is_one_continuous_column
+        and sample.row_weights is None
+        and sample.groups is None
+    ):
         sample, residuals = difference_residuals(sample, curve.bandwidth[0])
         corrected = replace(corrected, sample=sample)
         row_variances = residuals.inverse_counts
@@ -103,12 +111,12 @@ def _noise_variance(
     curve: Curve,
     corrected: Curve,
     residuals: SquaredResiduals,
-    request: Request,
+    request: IntervalRequest,
     order: int,
 ) -> Variance:
     """Return the variance of independent errors that would be as harmful to the fit."""
     series = correlated_series(curve)
-    local = local_noise_variance(curve, residuals, request, series)
+    local = smooth_squared_residuals(curve, residuals, request, series)
     if not series:
         return local
     spectral = spectral_variance(corrected, series, request.queries[:, 0], order)

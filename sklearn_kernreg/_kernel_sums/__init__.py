@@ -3,14 +3,16 @@
 The rest of the package may import only the names here:
 
 - To choose an algorithm: `check_algorithm`, `should_bin`, `should_prune` and
-  `has_small_grid`, with `AlgorithmThresholds`.
-- For local fits at queries: `smoother`, or `ColumnPolynomials` for higher derivatives.
+  `is_table_grid_cheaper`, with `AlgorithmThresholds`.
+- For local fits at queries: `make_smoother`, or `ColumnPolynomials` for higher
+  derivatives.
 - For the means of bootstrap resamples: `Resamples`.
 - For the weights of the rows in those fits: `KernelTiles` and `ResponseWeights`.
 - For conditional distributions: a `Support`, filled from tiles or by `NodeMixtures`.
-- To predict each row from the others: `leave_out_error` and `leave_out_sums`, or
-  `VariedWidths` where each row has its own bandwidth.
-- For sums over all pairs of rows: `product_pairs`, `listed_pairs` and `own_pair`.
+- To predict each row from the others: `make_leave_out_loss` and `leave_out_sums`, or
+  `VariableWidthKernels` where each row has its own bandwidth.
+- For sums over all pairs of rows: `bilinear_pair_sum`, `listed_pair_sum` and
+  `self_pair_sum`.
 
 Queries are float arrays of shape (n_queries, n_features), whose categorical columns
 hold level numbers. A NaN in such a column makes the kernel ignore it.
@@ -20,22 +22,22 @@ from .algorithm import (
     AlgorithmThresholds,
     Purpose,
     check_algorithm,
-    has_small_grid,
-    leave_out_error,
+    is_table_grid_cheaper,
+    make_leave_out_loss,
+    make_smoother,
     should_bin,
     should_prune,
-    smoother,
 )
+from .base import LocalConstantSmoother, LocalPolynomialSmoother, Smoother
 from .binned.column_smoothers import ColumnPolynomials
 from .binned.node_mixtures import NodeMixtures
-from .exact.at_queries import KernelTiles, QueryTiles
-from .exact.errors import leave_out_sums
+from .exact.leave_out import leave_out_sums
+from .exact.query_tiles import KernelTiles, QueryTiles
 from .exact.response_weights import ResponseWeights, WeightTiles
-from .exact.varied_widths import VariedWidths
-from .fits import Means, Polynomials, Smoother
+from .exact.variable_width import VariableWidthKernels
 from .local_fit import AUTO_RIDGE, LocalModel
-from .mixtures import Mixtures, StepSupport, Support, first_reaching
+from .mixtures import Mixtures, StepSupport, Support, searchsorted_rows
 from .normal_mixtures import NormalSupport
-from .pair_sums import Pairs, listed_pairs, own_pair, product_pairs
+from .pair_sums import PairSum, bilinear_pair_sum, listed_pair_sum, self_pair_sum
 from .profiles import PROFILES
 from .resamples import Resamples

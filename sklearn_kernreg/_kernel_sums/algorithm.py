@@ -10,14 +10,14 @@ from .._rows.sample import Sample
 from .._support.parameters import check_option
 from .._support.records import Record
 from .._support.types import Floats, Indices
+from .base import LeaveOutLoss, Smoother
 from .binned.column_loss import ColumnLeaveOutLoss
 from .binned.column_smoothers import ColumnMeans, ColumnPolynomials
 from .binned.node_mixtures import MIN_ROWS_IN_REACH
 from .binned.table_grid import TableMeans, grid_extent, supports_table_grid
-from .exact.errors import ExactError
-from .exact.short_column import SHORT_COLUMN
+from .exact.leave_out import ExactLeaveOutLoss
+from .exact.short_column import MAX_SHORT_COLUMN_ROWS
 from .exact.smoothers import ExactMeans, ExactPolynomials
-from .fits import LeaveOutError, Smoother
 from .local_fit import LocalModel
 
 # What the sums are for, which decides the grids that can be used:
@@ -70,7 +70,7 @@ class AlgorithmThresholds(Record):
     def current(cls) -> "AlgorithmThresholds":
         """Return the thresholds for a new fit."""
         return cls(
-            min_rows_binned_column=SHORT_COLUMN + 1,
+            min_rows_binned_column=MAX_SHORT_COLUMN_ROWS + 1,
             min_rows_binned_table=_MIN_ROWS_BINNED_TABLE,
             min_rows_pruned=_MIN_ROWS_PRUNED,
             min_rows_condensed=_MIN_ROWS_CONDENSED,
@@ -113,7 +113,7 @@ def should_bin(
     if algorithm == "exact" or not _supports_binning(sample.kinds, purpose):
         return False
     thresholds = thresholds or AlgorithmThresholds.current()
-    if sample.kinds.is_line:
+    if sample.kinds.is_one_continuous_column:
         min_rows = thresholds.min_rows_binned_column
     else:
         min_rows = thresholds.min_rows_binned_table
@@ -121,7 +121,7 @@ def should_bin(
     return is_preferred and _fits_on_grid(sample, purpose, bandwidth)
 
 
-def has_small_grid(
+def is_table_grid_cheaper(
     sample: Sample, bandwidth: Floats, thresholds: AlgorithmThresholds | None = None
 ) -> bool:
     """Return whether a table's grid costs less than exact sums at all its rows."""
@@ -147,7 +147,9 @@ def _supports_binning(kinds: Kinds, purpose: Purpose) -> bool:
     """Return whether there is a binned algorithm for these kinds of columns."""
     if purpose == "density":
         return len(kinds) == 1
-    return kinds.is_line or (purpose == "means" and supports_table_grid(kinds))
+    return kinds.is_one_continuous_column or (
+        purpose == "means" and supports_table_grid(kinds)
+    )
 
 
 def _fits_on_grid(
@@ -162,7 +164,7 @@ def _fits_on_grid(
     A node of the grid cannot hold an unsmoothed response with more than
     ``max_distinct_y`` distinct values.
     """
-    if not sample.kinds.is_line:
+    if not sample.kinds.is_one_continuous_column:
         return bandwidth is not None and grid_extent(sample, bandwidth) is not None
     if purpose in ("mixtures", "steps"):
         if sample.y.shape[1] > 1 or len(sample) < MIN_ROWS_IN_REACH:
@@ -172,7 +174,7 @@ def _fits_on_grid(
     return bool(sample.varies.all())
 
 
-def smoother(
+def make_smoother(
     sample: Sample,
     bandwidth: Floats,
     model: LocalModel,
@@ -188,12 +190,14 @@ def smoother(
             return ColumnPolynomials(sample, bandwidth, model)
         return ExactPolynomials(sample, bandwidth, model, pruned)
     if binned:
-        binned_class = ColumnMeans if sample.kinds.is_line else TableMeans
+        binned_class = (
+            ColumnMeans if sample.kinds.is_one_continuous_column else TableMeans
+        )
         return binned_class(sample, bandwidth, LocalModel(model.profile))
     return ExactMeans(sample, bandwidth, LocalModel(model.profile), pruned)
 
 
-def leave_out_error(
+def make_leave_out_loss(
     sample: Sample,
     model: LocalModel,
     gap: int,
@@ -201,8 +205,8 @@ def leave_out_error(
     binned: bool,
     n_jobs: int | None,
     rows: Indices | None = None,
-) -> LeaveOutError:
-    """Return the leave-out squared error of `smoother`, as a function of bandwidths.
+) -> LeaveOutLoss:
+    """Return the leave-out squared error of a local fit, as a function of bandwidths.
 
     Parameters
     ----------
@@ -223,4 +227,4 @@ def leave_out_error(
     """
     if binned:
         return ColumnLeaveOutLoss(sample, model, gap, scored)
-    return ExactError(sample, model, gap, scored, n_jobs=n_jobs, rows=rows)
+    return ExactLeaveOutLoss(sample, model, gap, scored, n_jobs=n_jobs, rows=rows)

@@ -25,17 +25,17 @@ class Mixtures:
         The increasing indices of the cells of y that may have any mass.
     moments : ndarray of shape (n_measures, n_cells, n_terms)
         The moments of some measures in each of those cells. The first is the mass.
-    blend : ndarray of shape (n_queries, n_measures), default=None
+    measure_weights : ndarray of shape (n_queries, n_measures), default=None
         Each query's distribution as a linear combination of the measures. None means
         that the i-th measure is the i-th query's distribution.
     """
 
     cells: Indices
     moments: Floats
-    blend: Floats | None = None
+    measure_weights: Floats | None = None
 
     def add(self, cells: Indices, moments: Floats) -> None:
-        """Add the moments of more rows, as returned by `Support.spread`, in place."""
+        """Add the moments of more rows, from `Support.cell_moments`, in place."""
         index = self.cells.searchsorted(cells)
         is_contiguous = index[-1] - index[0] < len(index)
         if is_contiguous:
@@ -43,15 +43,15 @@ class Mixtures:
         else:
             self.moments[:, index] += moments
 
-    def of_queries(self, values: Floats) -> Floats:
+    def per_query(self, values: Floats) -> Floats:
         """Return each query's value of quantities that are linear in the measures.
 
         ``values`` has shape (n_measures, n_values), and the result (n_queries,
         n_values).
         """
-        return values if self.blend is None else self.blend @ values
+        return values if self.measure_weights is None else self.measure_weights @ values
 
-    def pick(self, table: Floats, index: Indices) -> Floats:
+    def take_per_query(self, table: Floats, index: Indices) -> Floats:
         """Return each query's value of selected entries of a table.
 
         Parameters
@@ -65,10 +65,10 @@ class Mixtures:
         -------
         ndarray of shape (n_queries, n_selected, n_terms)
         """
-        if self.blend is None:
+        if self.measure_weights is None:
             return table[np.arange(len(index))[:, None], index]
         by_entry = np.ascontiguousarray(table.transpose(1, 0, 2))
-        return np.einsum("ir,iqrt->iqt", self.blend, by_entry[index])
+        return np.einsum("ir,iqrt->iqt", self.measure_weights, by_entry[index])
 
 
 class Support(ABC):
@@ -88,16 +88,16 @@ class Support(ABC):
     n_cells: int
     n_terms = 1
 
-    def rough(self) -> "Support":
+    def with_low_precision(self) -> "Support":
         """Return a faster version, if there is one, whose F is off by 5e-6 at most."""
         return self
 
-    def empty(self, rows: Indices, count: int) -> Mixtures:
+    def empty_mixtures(self, rows: Indices, count: int) -> Mixtures:
         """Return ``count`` measures with no mass yet, on the cells of ``rows``."""
         cells = np.flatnonzero(np.bincount(self.cell_of_row[rows]))
         return Mixtures(cells, np.zeros((count, len(cells), self.n_terms)))
 
-    def spread(
+    def cell_moments(
         self, rows: Indices, weights: Floats, tile: Floats
     ) -> tuple[Indices, Floats]:
         """Return the cells that some rows occupy, and their kernel-weighted moments.
@@ -119,11 +119,13 @@ class Support(ABC):
         cells, cell_index = np.unique(self.cell_of_row[rows], return_inverse=True)
         has_long_runs = self.n_terms > 1 and 4 * len(cells) < len(rows)
         if has_long_runs and (np.diff(cell_index) >= 0).all():
-            return cells, self._sum_runs(self.terms(rows, weights), cell_index, tile)
+            return cells, self._sum_runs(
+                self.row_moments(rows, weights), cell_index, tile
+            )
         term_index = np.arange(self.n_terms)
         design = sparse.csc_array(
             (
-                self.terms(rows, weights).ravel(),
+                self.row_moments(rows, weights).ravel(),
                 (cell_index[:, None] * self.n_terms + term_index).ravel(),
                 np.arange(len(rows) + 1) * self.n_terms,
             ),
@@ -132,7 +134,7 @@ class Support(ABC):
         return cells, (design @ tile.T).T.reshape(len(tile), len(cells), self.n_terms)
 
     def _sum_runs(self, terms: Floats, cell_index: Indices, tile: Floats) -> Floats:
-        """Return the moments for `spread` when the rows are sorted by cell.
+        """Return the moments for `cell_moments` when the rows are sorted by cell.
 
         A dense product for each cell is several times as fast as a single sparse one.
         """
@@ -142,7 +144,7 @@ class Support(ABC):
             np.matmul(tile[:, start:stop], terms[start:stop], out=moments[:, cell])
         return moments
 
-    def terms(self, rows: Indices, weights: Floats) -> Floats:
+    def row_moments(self, rows: Indices, weights: Floats) -> Floats:
         """Return what each row adds to the moments of its cell.
 
         The shape is (n_rows, n_terms), or (n_rows,) if there is only the mass.
@@ -180,29 +182,31 @@ class StepSupport(Support):
         each level. None means no smoothing.
     """
 
-    def __init__(self, y: Floats, masses: Floats | None = None) -> None:
+    def __init__(self, y: Floats, level_kernel: Floats | None = None) -> None:
         self._values, self.cell_of_row = np.unique(y, return_inverse=True)
         self.n_cells = len(self._values)
-        self._level_kernel = masses
+        self._level_kernel = level_kernel
 
     def quantiles(self, mixtures: Mixtures, levels: Floats) -> Floats:
         # A level this close to a step of F counts as on it, whatever the rounding.
         tolerance = 1e-10
         values, mass = self._atoms(mixtures)
         lowered = np.maximum(levels - tolerance, tolerance)
-        index = first_reaching(mixtures.of_queries(mass.cumsum(axis=1)), lowered)
+        index = searchsorted_rows(mixtures.per_query(mass.cumsum(axis=1)), lowered)
         return values[index]
 
     def cdf(self, mixtures: Mixtures, t: Floats) -> Floats:
         values, mass = self._atoms(mixtures)
         cumulative = np.pad(mass.cumsum(axis=1), ((0, 0), (1, 0)))
         index = np.searchsorted(values, t, side="right")
-        return mixtures.pick(cumulative[:, :, None], index)[:, :, 0]
+        return mixtures.take_per_query(cumulative[:, :, None], index)[:, :, 0]
 
     def pdf(self, mixtures: Mixtures, t: Floats) -> Floats:
         values, mass = self._atoms(mixtures)
         index = np.searchsorted(values, t).clip(max=len(values) - 1)
-        return mixtures.pick(mass[:, :, None], index)[:, :, 0] * (values[index] == t)
+        return mixtures.take_per_query(mass[:, :, None], index)[:, :, 0] * (
+            values[index] == t
+        )
 
     def _atoms(self, mixtures: Mixtures) -> tuple[Floats, Floats]:
         """Return the values at which F can jump, and each measure's mass at them."""
@@ -214,17 +218,17 @@ class StepSupport(Support):
         return levels, mass @ self._level_kernel[values.astype(np.intp)]
 
 
-def first_reaching(running: Floats, levels: Floats) -> Indices:
-    """Return, row by row, the first index at which ``running`` reaches each level.
+def searchsorted_rows(cumulative: Floats, levels: Floats) -> Indices:
+    """Return, row by row, the first index at which ``cumulative`` reaches each level.
 
-    This is a binary search in all the rows at once. ``running`` has shape (n_queries,
-    n_values) and increases along each row. ``levels`` and the result have shape
-    (n_queries, n_levels). A level that is never reached gets the last index.
+    This is a binary search in all the rows at once. ``cumulative`` has shape
+    (n_queries, n_values) and increases along each row. ``levels`` and the result have
+    shape (n_queries, n_levels). A level that is never reached gets the last index.
     """
-    n_candidates = running.shape[1]
-    row_start = np.arange(len(running))[:, None] * n_candidates
+    n_candidates = cumulative.shape[1]
+    row_start = np.arange(len(cumulative))[:, None] * n_candidates
     index = np.zeros(levels.shape, dtype=np.intp)
-    flat = running.ravel()
+    flat = cumulative.ravel()
     while n_candidates > 1:
         half = n_candidates // 2
         index += half * (flat[row_start + index + (half - 1)] < levels)

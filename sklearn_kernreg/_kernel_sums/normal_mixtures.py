@@ -11,10 +11,10 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr
 
-from .._support.threads import chunks
+from .._support.threads import chunk_slices
 from .._support.types import Floats, Indices
 from .binned.interpolation import chebyshev_nodes
-from .mixtures import Mixtures, Support, first_reaching
+from .mixtures import Mixtures, Support, searchsorted_rows
 
 # Cells further apart than this are eight bandwidths apart, where Phi is 6e-16.
 _MAX_REACH_IN_CELLS = 4
@@ -57,7 +57,7 @@ class NormalSupport(Support):
         self._numbers, self.cell_of_row = np.unique(number, return_inverse=True)
         self.n_cells = len(self._numbers)
 
-    def rough(self) -> "NormalSupport":
+    def with_low_precision(self) -> "NormalSupport":
         support = copy(self)
         # Polynomials of degree 7 give F to 5e-6.
         support.n_terms = 8
@@ -68,14 +68,16 @@ class NormalSupport(Support):
         clipped = np.clip(levels, 1e-14, 1 - 1e-14)
         # Smoothing moves a quantile by less than the reach, so F is needed only near
         # the cells that hold the unsmoothed quantiles.
-        cumulative = mixtures.of_queries(mixtures.moments[:, :, 0].cumsum(axis=1))
-        cells = np.flatnonzero(np.bincount(first_reaching(cumulative, clipped).ravel()))
+        cumulative = mixtures.per_query(mixtures.moments[:, :, 0].cumsum(axis=1))
+        cells = np.flatnonzero(
+            np.bincount(searchsorted_rows(cumulative, clipped).ravel())
+        )
         needed_slots = np.unique(slots[cells, None] + _window_offsets())
         table = self._cdf_polynomials(mixtures, slots, needed_slots)
 
         # The sum of a polynomial's coefficients is F at the right edge of its cell.
-        index = first_reaching(mixtures.of_queries(table.sum(axis=2)), clipped)
-        polynomials = mixtures.pick(table, index).reshape(-1, self.n_terms)
+        index = searchsorted_rows(mixtures.per_query(table.sum(axis=2)), clipped)
+        polynomials = mixtures.take_per_query(table, index).reshape(-1, self.n_terms)
         position = _invert_polynomials(
             np.ascontiguousarray(polynomials.T), clipped.ravel()
         ).reshape(index.shape)
@@ -85,14 +87,14 @@ class NormalSupport(Support):
 
     def cdf(self, mixtures: Mixtures, t: Floats) -> Floats:
         if np.isinf(t).all():
-            mass = mixtures.of_queries(mixtures.moments[:, :, :1].sum(axis=1))
+            mass = mixtures.per_query(mixtures.moments[:, :, :1].sum(axis=1))
             return np.asarray(mass * (t > 0))
         return self._cdf_and_derivative(mixtures, t)[0]
 
     def pdf(self, mixtures: Mixtures, t: Floats) -> Floats:
         return self._cdf_and_derivative(mixtures, t)[1] / self._bandwidth
 
-    def terms(self, rows: Indices, weights: Floats) -> Floats:
+    def row_moments(self, rows: Indices, weights: Floats) -> Floats:
         terms = np.empty((self.n_terms, len(rows)))
         position = self._position[rows]
         terms[0] = weights
@@ -134,7 +136,7 @@ class NormalSupport(Support):
         polynomials_per_chunk = 256
         chunk_size = polynomials_per_chunk // len(needed_slots) + 1
         buffer = np.zeros((min(chunk_size, n_measures), len(slots) + 1, self.n_terms))
-        for chunk in chunks(n_measures, chunk_size):
+        for chunk in chunk_slices(n_measures, chunk_size):
             padded = buffer[: chunk.stop - chunk.start]
             padded[:, :-1] = moments[chunk]
             in_window = padded.take(source, axis=1).reshape(-1, len(transfer))
@@ -153,7 +155,7 @@ class NormalSupport(Support):
         slot = _renumber(number, numbers, slots).astype(np.intp)
         needed_slots, index = np.unique(slot, return_inverse=True)
         table = self._cdf_polynomials(mixtures, slots, needed_slots)
-        polynomials = mixtures.pick(table, index.reshape(t.shape))
+        polynomials = mixtures.take_per_query(table, index.reshape(t.shape))
         return _horner(np.moveaxis(polynomials, -1, 0), position)
 
 

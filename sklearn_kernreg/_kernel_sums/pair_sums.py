@@ -15,14 +15,14 @@ from itertools import product
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 
-from .._rows.kinds import LINE, Kinds
+from .._rows.kinds import ONE_CONTINUOUS_COLUMN, Kinds
 from .._rows.sample import Sample
 from .._rows.sorting import is_sorted, lexical_order
-from .._support.threads import chunks
+from .._support.threads import chunk_slices
 from .._support.types import Floats, Indices
 from .binned.column_grid import Grid, GridPyramid, grid_level, grid_levels
-from .exact.at_queries import KernelTiles, QueryTiles
-from .exact.errors import leave_out_sums
+from .exact.leave_out import leave_out_sums
+from .exact.query_tiles import KernelTiles, QueryTiles
 
 # A histogram leaves out the pairs that are more than this many cells apart.
 _MAX_REACH_IN_CELLS = 80
@@ -30,7 +30,7 @@ _MAX_REACH_IN_CELLS = 80
 _MAX_REACH_IN_SCALES = 7.5
 
 
-class Pairs(ABC):
+class PairSum(ABC):
     """A weighted sum of a Gaussian kernel over pairs of rows, as a function of scale.
 
     With s holding one scale for each column, it is
@@ -38,7 +38,7 @@ class Pairs(ABC):
     """
 
     @abstractmethod
-    def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
+    def sum_and_gradient(self, scale: Floats) -> tuple[float, Floats]:
         """Return the sum, and its derivatives by the log of each column's scale."""
 
     def sums(self, scales: Floats, order: int = 0) -> Floats:
@@ -46,16 +46,16 @@ class Pairs(ABC):
 
         On one column, an even ``order`` replaces the kernel by that derivative of it.
         """
-        return np.array([self.with_gradient(scale)[0] for scale in scales])
+        return np.array([self.sum_and_gradient(scale)[0] for scale in scales])
 
 
-class _SelfPair(Pairs):
+class _SelfPair(PairSum):
     """The pair of one row with itself, of weight 1."""
 
     def __init__(self, periods: Floats) -> None:
         self._periods = periods
 
-    def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
+    def sum_and_gradient(self, scale: Floats) -> tuple[float, Floats]:
         squares = (_period_shifts(self._periods, scale) / scale) ** 2
         kernel = np.exp(-0.5 * squares.sum(axis=1))
         return float(kernel.sum()), kernel @ squares
@@ -66,7 +66,7 @@ class _SelfPair(Pairs):
         return np.asarray(_gaussian_derivative(z, order).sum(axis=1))
 
 
-class _BinnedPairs(Pairs):
+class _BinnedPairs(PairSum):
     """The pairs on one column, summed over a histogram of their differences.
 
     Parameters
@@ -104,7 +104,7 @@ class _BinnedPairs(Pairs):
         self._finest_level = grid_level(x, min_scale / refinement)
         self._histograms: dict[int, tuple[Floats, Floats]] = {}
 
-    def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
+    def sum_and_gradient(self, scale: Floats) -> tuple[float, Floats]:
         return _univariate_sum_and_gradient(self, scale)
 
     def sums(self, scales: Floats, order: int = 0, shift: float = 0.0) -> Floats:
@@ -124,7 +124,7 @@ class _BinnedPairs(Pairs):
         return sums
 
 
-class _PeriodicPairs(Pairs):
+class _PeriodicPairs(PairSum):
     """The pairs on one periodic column.
 
     Parameters
@@ -148,7 +148,7 @@ class _PeriodicPairs(Pairs):
         self._period = period
         self._two_periods = cache(make_two_periods)
 
-    def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
+    def sum_and_gradient(self, scale: Floats) -> tuple[float, Floats]:
         return _univariate_sum_and_gradient(self, scale)
 
     def sums(self, scales: Floats, order: int = 0) -> Floats:
@@ -168,8 +168,8 @@ class _PeriodicPairs(Pairs):
         return sums
 
 
-class _TiledPairs(Pairs):
-    """The pairs of `product_pairs` on several columns, from exact tiles.
+class _TiledPairs(PairSum):
+    """The pairs of `bilinear_pair_sum` on several columns, from exact tiles.
 
     The weight of a pair is ``left[i] @ right[j]``.
     """
@@ -183,7 +183,7 @@ class _TiledPairs(Pairs):
         n_jobs: int | None,
     ) -> None:
         self._right = np.column_stack(vectors)
-        kinds = Kinds(LINE * points.shape[1])
+        kinds = Kinds(ONE_CONTINUOUS_COLUMN * points.shape[1])
         self._sample = Sample(kinds, points, self._right, self._right[:, 0])
         # A gap of -1 leaves nothing out, not even a row's pair with itself.
         self._pairs_at = leave_out_sums(self._sample, -1, n_jobs)
@@ -191,7 +191,7 @@ class _TiledPairs(Pairs):
         self._periods = periods
         self._n_jobs = n_jobs
 
-    def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
+    def sum_and_gradient(self, scale: Floats) -> tuple[float, Floats]:
         pairs = self._pairs_at(scale, False)
         value = float((self._left * pairs.sums(self._right)).sum())
         sum_and_gradient = np.append(value, pairs.gradient(self._left, self._right))
@@ -227,21 +227,21 @@ class _TiledPairs(Pairs):
         return 2 * sum_and_gradient
 
 
-class _ListedPairs(Pairs):
-    """The pairs of `listed_pairs` on several columns, summed directly."""
+class _ListedPairs(PairSum):
+    """The pairs of `listed_pair_sum` on several columns, summed directly."""
 
     def __init__(self, differences: Floats, periods: Floats, weights: Floats) -> None:
         self._differences = differences
         self._periods = periods
         self._weights = weights
 
-    def with_gradient(self, scale: Floats) -> tuple[float, Floats]:
+    def sum_and_gradient(self, scale: Floats) -> tuple[float, Floats]:
         pairs_per_chunk = 2**14
         value = 0.0
         gradient = np.zeros(len(scale))
         shifts = _period_shifts(self._periods, scale)
         for chunk, shift in product(
-            chunks(len(self._weights), pairs_per_chunk), shifts
+            chunk_slices(len(self._weights), pairs_per_chunk), shifts
         ):
             differences = self._differences[chunk] + shift
             # The limits keep the squares from overflow and the kernel from underflow.
@@ -253,14 +253,14 @@ class _ListedPairs(Pairs):
         return float(value), gradient
 
 
-def product_pairs(
+def bilinear_pair_sum(
     points: Floats,
     periods: Floats,
     vectors: list[Floats],
     form: Floats,
-    finest: float,
+    min_scale: float,
     n_jobs: int | None,
-) -> Pairs:
+) -> PairSum:
     """Return the sum over all pairs of rows, with weights that are a bilinear form.
 
     The weights are ``W_ij = sum_pq form[p, q] vectors[p][i] vectors[q][j]``. The pairs
@@ -276,7 +276,7 @@ def product_pairs(
         The first must be positive.
     form : ndarray of shape (n_vectors, n_vectors)
         A symmetric matrix.
-    finest : float
+    min_scale : float
         About the smallest scale that will be asked for.
     n_jobs : int or None
         The number of threads, if there are several columns.
@@ -286,20 +286,22 @@ def product_pairs(
     make_histogram = partial(Grid.pair_histogram, form=form, reach=_MAX_REACH_IN_CELLS)
     x = points[:, 0]
     period = float(periods[0])
-    one_period = _BinnedPairs(x, vectors, finest, make_histogram)
+    one_period = _BinnedPairs(x, vectors, min_scale, make_histogram)
     if period == np.inf:
         return one_period
 
     def make_two_periods() -> _BinnedPairs:
         targets = [np.tile(vector, 2) for vector in vectors]
-        return _BinnedPairs(np.append(x, x + period), targets, finest, make_histogram)
+        return _BinnedPairs(
+            np.append(x, x + period), targets, min_scale, make_histogram
+        )
 
     return _PeriodicPairs(one_period, period, make_two_periods)
 
 
-def listed_pairs(
-    differences: Floats, periods: Floats, weights: Floats, finest: float
-) -> Pairs:
+def listed_pair_sum(
+    differences: Floats, periods: Floats, weights: Floats, min_scale: float
+) -> PairSum:
     """Return the sum over pairs that are given one by one.
 
     Parameters
@@ -310,7 +312,7 @@ def listed_pairs(
         The period of each column, or infinity.
     weights : ndarray of shape (n_pairs,)
         The weight of each pair.
-    finest : float
+    min_scale : float
         About the smallest scale that will be asked for.
     """
     if differences.shape[1] > 1:
@@ -320,9 +322,9 @@ def listed_pairs(
 
     def bin_distances(*distances: Floats) -> _BinnedPairs:
         # Two weightless ends give the grid a width, even if all differences are equal.
-        x = np.concatenate([*distances, [0.0, finest]])
+        x = np.concatenate([*distances, [0.0, min_scale]])
         target = np.append(np.tile(weights, len(distances)), [0, 0])
-        return _BinnedPairs(x, [target], finest, _histogram_of_distances)
+        return _BinnedPairs(x, [target], min_scale, _histogram_of_distances)
 
     def make_two_periods() -> _BinnedPairs:
         return bin_distances(distance, distance, period - distance)
@@ -333,12 +335,12 @@ def listed_pairs(
     return _PeriodicPairs(one_period, period, make_two_periods)
 
 
-def own_pair(periods: Floats) -> Pairs:
+def self_pair_sum(periods: Floats) -> PairSum:
     """Return the sum for one row paired with itself, at every period shift."""
     return _SelfPair(periods)
 
 
-def _univariate_sum_and_gradient(pairs: Pairs, scale: Floats) -> tuple[float, Floats]:
+def _univariate_sum_and_gradient(pairs: PairSum, scale: Floats) -> tuple[float, Floats]:
     """Return the sum on one column, and its derivative by the log scale.
 
     That derivative multiplies the kernel by ``z^2 = He_2(z) + 1``, so it is the sum of

@@ -12,7 +12,7 @@ import numpy as np
 from .._support.types import Floats
 
 
-class Shape(NamedTuple):
+class MomentKernel(NamedTuple):
     """The function ``K(t) t^power``, whose sums over the rows are local moments.
 
     With ``derivative``, it is ``-K'(t) t^(power - 1)`` instead. For a Gaussian kernel
@@ -43,7 +43,7 @@ class Profile:
         """Whether the kernel has bounded support."""
         return self.exponent > 0
 
-    def cost(self, square: Floats) -> Floats:
+    def minus_two_log_kernel(self, square: Floats) -> Floats:
         """Return ``-2 log K(t)`` at ``t^2 = square``. A Gaussian gives ``square``."""
         if not self.compact:
             return square
@@ -56,7 +56,7 @@ class Profile:
             inside = np.log(1 - u_squared) * (-2 * self.exponent)
         return np.where(u_squared < 1, inside, 2 * tail_decay * u_squared)
 
-    def tilt(self, square: Floats) -> Floats | float:
+    def derivative_factor(self, square: Floats) -> Floats | float:
         """Return ``-K'(t) / (t K(t))`` at ``t^2 = square``.
 
         Multiplied by ``t^2``, it is the derivative of ``log K`` by the log bandwidth.
@@ -71,19 +71,22 @@ class Profile:
             where=denominator > 0,
         )
 
-    def shapes(
-        self, t: Floats, shapes: Sequence[Shape], kernel: Floats | None = None
+    def evaluate(
+        self,
+        t: Floats,
+        moment_kernels: Sequence[MomentKernel],
+        kernel: Floats | None = None,
     ) -> Iterator[Floats]:
-        """Yield the values at ``t`` of each function in ``shapes``.
+        """Yield the values at ``t`` of each function in ``moment_kernels``.
 
         ``kernel``, if given, is used for ``K(t)``, which lets it be rescaled or masked.
         """
         square = t * t
         if kernel is None:
-            kernel = np.exp(-0.5 * self.cost(square))
+            kernel = np.exp(-0.5 * self.minus_two_log_kernel(square))
         by_power = [kernel]
-        derivative_factor = self.tilt(square)
-        for power, derivative in shapes:
+        derivative_factor = self.derivative_factor(square)
+        for power, derivative in moment_kernels:
             while len(by_power) <= power:
                 by_power.append(by_power[-1] * t)
             yield by_power[power] * derivative_factor if derivative else by_power[power]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._rows.sample import Sample
-from .._rows.sorting import distinct_cells
-from .._support.reporting import collect
-from .._support.threads import chunks
+from .._rows.sorting import unique_integers
+from .._support.reporting import collect_batches
+from .._support.threads import chunk_slices
 from .._support.types import Floats
-from .algorithm import should_bin, smoother
+from .algorithm import make_smoother, should_bin
 from .exact.product_kernel import ProductKernel
 from .local_fit import LocalModel
 
@@ -42,11 +42,11 @@ class Resamples(NamedTuple):
         n_resamples = len(self.y)
         if should_bin("binned", source):
             # The rows are already rounded to cells, so their exact sums are cheap.
-            cell_smoother = smoother(
+            cell_smoother = make_smoother(
                 self._round_to_cells(source, bandwidth[0]), bandwidth, model, False
             )
             shape = (len(queries), 2 * n_resamples)
-            sums = collect(cell_smoother.means(queries, None), shape)
+            sums = collect_batches(cell_smoother.means(queries, None), shape)
             kernel_mass, weighted_y = np.hsplit(sums, 2)
             # A resample with no row near a query gets a mean of zero.
             return weighted_y / np.maximum(kernel_mass, 1e-200)
@@ -57,9 +57,9 @@ class Resamples(NamedTuple):
         kernel = ProductKernel(source, bandwidth, model.profile)
         targets = np.stack([self.weights, self.weights * self.y], axis=-1)
         sums = np.zeros((len(queries), n_resamples, 2))
-        row_chunks = chunks(len(source), rows_per_tile)
-        for batch in chunks(len(queries), queries_per_tile):
-            prepared_queries = kernel.probe(queries[batch])
+        row_chunks = chunk_slices(len(source), rows_per_tile)
+        for batch in chunk_slices(len(queries), queries_per_tile):
+            prepared_queries = kernel.prepare_queries(queries[batch])
             for resample, rows in product(range(n_resamples), row_chunks):
                 points = np.asfortranarray(self.points[resample, rows])
                 tile = kernel.log_tile(prepared_queries, points, kernel.basis(points))
@@ -78,7 +78,7 @@ class Resamples(NamedTuple):
         n_resamples = len(self.y)
         origin = source.points[len(source) // 2, 0]
         width = bandwidth / cells_per_bandwidth
-        cells, cell_index = distinct_cells(
+        cells, cell_index = unique_integers(
             np.round((self.points.ravel() - origin) / width)
         )
         resample = np.arange(n_resamples)[:, None]

@@ -25,14 +25,14 @@ from .._kernel_sums import (
     Purpose,
     Smoother,
     check_algorithm,
+    make_smoother,
     should_bin,
     should_prune,
-    smoother,
 )
 from .._rows.sample import Sample
 from .._selection.specification import read_fixed
 from .._support.parameters import check_flag, check_option
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.types import Floats
 from .intervals import band_method, clip_to_limits
 from .problem import RegressionProblem
@@ -130,7 +130,7 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         has_slope = self._kinds.has_slope
         active = self._rows.active[has_slope]
         shape = (len(queries), active.sum(), len(scale))
-        slopes = collect(fits.slopes(clamped, self.n_jobs), shape, self.verbose)
+        slopes = collect_batches(fits.slopes(clamped, self.n_jobs), shape, self.verbose)
         # The fit is level where it has been clamped.
         slopes[(clamped != queries)[:, has_slope[self._rows.active]]] = 0.0
         gradient = np.zeros((len(queries), len(active), len(scale)))
@@ -296,7 +296,7 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         """Return the fit in y's units, of shape (n_queries, n_outputs)."""
         fits, mean, scale = self._cached(self._smoother)
         batches = fits.means(self._clamp(queries), self.n_jobs)
-        fit = collect(batches, (len(queries), len(mean)), self.verbose)
+        fit = collect_batches(batches, (len(queries), len(mean)), self.verbose)
         fit *= scale
         fit += mean
         return fit
@@ -311,7 +311,9 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
 
     def _smoother(self) -> tuple[Smoother, Floats, Floats]:
         """Return the fits of the standardised responses, their means and scales."""
-        sample, mean, scale = self._rows.sample.standardised()
+        sample, mean, scale = self._rows.sample.standardise_y()
         binned = self.algorithm_ == "binned"
-        fits = smoother(sample, self._rows.bandwidth, self._model, binned, self._pruned)
+        fits = make_smoother(
+            sample, self._rows.bandwidth, self._model, binned, self._pruned
+        )
         return fits, mean, scale

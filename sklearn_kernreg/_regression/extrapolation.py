@@ -9,7 +9,7 @@ import numpy as np
 from .._kernel_sums import Smoother
 from .._rows.sample import Sample
 from .._rows.statistics import sample_deviation
-from .._support.reporting import collect
+from .._support.reporting import collect_batches
 from .._support.types import Floats
 
 # The distances beyond the last row at which the fit is tried. Their unit is the
@@ -37,7 +37,7 @@ class Extrapolation:
         self._fits = fits
         # By column and side, which is 1 or -1: the points to try, times the side.
         self._grids: dict[tuple[int, int], Floats] = {}
-        for column in np.flatnonzero(sample.kinds.on_line).tolist():
+        for column in np.flatnonzero(sample.kinds.on_real_line).tolist():
             x = sample.points[:, column]
             distances = min(bandwidth[column], sample_deviation(x, None)) * _DISTANCES
             self._grids[column, 1] = x.max() + distances
@@ -48,7 +48,11 @@ class Extrapolation:
         """Return the queries, with each value limited by its turning points."""
         clamped = queries.copy(order="K")
         # On a table only a few rows are followed, so nothing within one unit is moved.
-        first = 0 if self._sample.kinds.is_line else _DISTANCES.searchsorted(1)
+        first = (
+            0
+            if self._sample.kinds.is_one_continuous_column
+            else _DISTANCES.searchsorted(1)
+        )
         for (column, side), grid in self._grids.items():
             x = side * clamped[:, column]
             if x.max() <= grid[first]:
@@ -84,13 +88,13 @@ class Extrapolation:
 
     def _partial_dependence(self, column: int, x: Floats, n_rows: int = 16) -> Floats:
         """Return the fit (len(x), n_responses), averaged over some of the rows."""
-        if self._sample.kinds.is_line:
+        if self._sample.kinds.is_one_continuous_column:
             n_rows = 1
         rows = np.linspace(0, len(self._sample) - 1, n_rows).astype(np.intp)
         queries = np.tile(self._sample.points[rows], (len(x), 1))
         queries[:, column] = x.repeat(n_rows)
         shape = (len(queries), self._sample.y.shape[1])
-        fits = collect(self._fits.means(queries, None), shape)
+        fits = collect_batches(self._fits.means(queries, None), shape)
         return np.asarray(fits.reshape(len(x), n_rows, -1).mean(axis=1))
 
 

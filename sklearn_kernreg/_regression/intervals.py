@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from .._intervals.curve import Band, Curve
-from .._intervals.request import ConfidenceInterval, Request
+from .._intervals.request import ConfidenceInterval, IntervalRequest
 from .._intervals.robust import robust_band
 from .._rows.ties import limits_of_mean
-from .._series.series import series_of
+from .._series.series import series_from_sample
 from .._support import parameters as check
 from .._support.reporting import CorrelatedNoiseWarning, warn
 from .._support.types import Floats
@@ -21,7 +21,7 @@ _MAX_DEGREE = {"robust": 3, "plugin": 1, "wild": 3, "smoothed": 0}
 
 def band_method(
     method: str, degree: int, pilot: Floats, multipliers: str, smooth_y: bool
-) -> Callable[[Curve, Request], Band]:
+) -> Callable[[Curve, IntervalRequest], Band]:
     """Check the arguments of ``confidence_interval``, and return the band's function.
 
     ``pilot`` has one bandwidth for each active column, which is NaN if it is automatic.
@@ -31,14 +31,17 @@ def band_method(
         if degree < 2:
             return partial(robust_band, degree=2, widening=1.25)
         return partial(robust_band, degree=4, widening=1.0)
-    methods: dict[str, Callable[[Curve, Floats, Request], Band]] = {
+    methods: dict[str, Callable[[Curve, Floats, IntervalRequest], Band]] = {
         "plugin": textbook.plugin_band,
         "wild": partial(textbook.wild_band, multipliers=multipliers),
         "smoothed": partial(textbook.smoothed_band, smooth_y=smooth_y),
     }
 
-    def textbook_band(curve: Curve, request: Request) -> Band:
-        if any(series.evidence.sure for series in series_of(curve.sample)):
+    def textbook_band(curve: Curve, request: IntervalRequest) -> Band:
+        if any(
+            series.correlation_evidence.is_strong
+            for series in series_from_sample(curve.sample)
+        ):
             warn(
                 f"The noise is correlated, which method={method!r} does not allow for, "
                 "so the band is too narrow. Use method='robust'.",

@@ -5,19 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from .._kernel_sums import PROFILES, LocalModel, leave_out_error, should_bin, smoother
+from .._kernel_sums import (
+    PROFILES,
+    LocalModel,
+    make_leave_out_loss,
+    make_smoother,
+    should_bin,
+)
 from .._rows.sample import Sample
 from .._selection.automatic import automatic_cross_validation
-from .._selection.correlated import least_risk
+from .._selection.correlated import minimize_risk
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
 from .._selection.properties import ProblemProperties
 from .._selection.result import SearchResult
 from .._selection.strategy import BandwidthStrategy
-from .._series.correlation import examined_rows, may_be_correlated
+from .._series.correlation import may_be_correlated, segment_rows
 from .._series.noise import noise_variance
-from .._series.series import LEAST_POINTS, pooled
-from .._support.reporting import CorrelatedNoiseWarning, collect, warn
+from .._series.series import MIN_SERIES_LENGTH, sort_and_average_ties
+from .._support.reporting import CorrelatedNoiseWarning, collect_batches, warn
 from .._support.types import Floats
 
 # Leave-one-out is following the noise if the trend needs this many times its bandwidth.
@@ -70,14 +76,14 @@ class RegressionProblem(BandwidthProblem):
     def _build_loss(self) -> Loss:
         return SquaredError(self)
 
-    def _review(self, found: SearchResult) -> None:
-        wider = self._trend_bandwidth(found.bandwidth[0])
+    def _warn_of_result(self, result: SearchResult) -> None:
+        wider = self._trend_bandwidth(result.bandwidth[0])
         if wider is None:
-            super()._review(found)
+            super()._warn_of_result(result)
             return
         warn(
             f"The noise is correlated along {self.names[0]!r}, and leave-one-out "
-            f"follows it: the bandwidth is {found.bandwidth[0]:.3g}, where the trend "
+            f"follows it: the bandwidth is {result.bandwidth[0]:.3g}, where the trend "
             f"needs about {wider:.3g}. That is right for filling gaps between these "
             "rows. For a trend or a slope, use bandwidth='correlated'.",
             CorrelatedNoiseWarning,
@@ -87,18 +93,22 @@ class RegressionProblem(BandwidthProblem):
         """Return the choice of `CorrelatedErrors` if ``bandwidth`` follows noise."""
         sample = self._sample
         is_leave_one_out = not self._gap and sample.groups is None
-        if not (self._thorough and is_leave_one_out and sample.kinds.is_line):
+        if not (
+            self._thorough
+            and is_leave_one_out
+            and sample.kinds.is_one_continuous_column
+        ):
             return None
         if self.settings.get("quotient_span"):
             return None
-        rows = pooled(sample)
-        if len(rows) < LEAST_POINTS:
+        rows = sort_and_average_ties(sample)
+        if len(rows) < MIN_SERIES_LENGTH:
             return None
         if not _seems_correlated(rows, _MIN_TREND_RATIO * bandwidth):
             return None
-        if not any(series.evidence.sure for series in self._series):
+        if not any(series.correlation_evidence.is_strong for series in self._series):
             return None
-        (wider,) = least_risk(self, self._series).bandwidth
+        (wider,) = minimize_risk(self, self._series).bandwidth
         return float(wider) if wider > _MIN_TREND_RATIO * bandwidth else None
 
 
@@ -109,10 +119,10 @@ def _seems_correlated(rows: Sample, bandwidth: float, min_window_rows: int = 8) 
     ``min_window_rows`` would take the correlation out of its own residuals.
     """
     spacing = float(np.ptp(rows.points[[0, -1]])) / len(rows)
-    rows, _, _ = rows.take(examined_rows(len(rows)).ravel()).standardised()
+    rows, _, _ = rows.take(segment_rows(len(rows)).ravel()).standardise_y()
     width = np.array([max(bandwidth, min_window_rows * spacing)])
-    fits = smoother(rows, width, LocalModel(), should_bin("auto", rows))
-    residuals = rows.y - collect(fits.means(rows.points, None), rows.y.shape)
+    fits = make_smoother(rows, width, LocalModel(), should_bin("auto", rows))
+    residuals = rows.y - collect_batches(fits.means(rows.points, None), rows.y.shape)
     return any(may_be_correlated(column, spacing / bandwidth) for column in residuals.T)
 
 
@@ -120,11 +130,11 @@ class SquaredError(Loss):
     """The mean of ``(y_i - m_-i(x_i))^2`` over the scored rows, for standardised y."""
 
     def __init__(self, problem: RegressionProblem) -> None:
-        self._sample, _, deviation = problem._sample.standardised()
+        self._sample, _, deviation = problem._sample.standardise_y()
         with np.errstate(over="ignore"):
             self.unit = float(np.mean(deviation**2))
-        scored_weights = problem._sample.scored_weights(problem._trim, problem._scored)
-        self._error = leave_out_error(
+        scored_weights = problem._sample.scoring_weights(problem._trim, problem._scored)
+        self._error = make_leave_out_loss(
             self._sample,
             problem._model,
             problem.gap,
@@ -137,12 +147,12 @@ class SquaredError(Loss):
         self._has_floor = problem.binned and not problem.gap
 
     def __call__(
-        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+        self, bandwidth: Floats, gradient: bool = False, single_precision: bool = False
     ) -> tuple[float, Floats]:
-        return self._error(bandwidth, gradient, rough)
+        return self._error(bandwidth, gradient, single_precision)
 
     @cached_property
-    def floor(self) -> float:
+    def noise_floor(self) -> float:
         """The noise variance from neighbouring rows, plus three standard errors."""
         x = self._sample.points[:, 0]
         if not self._has_floor or len(x) < 3:

@@ -12,12 +12,12 @@ from .._intervals.critical import ReplicateSummary, critical_value
 from .._intervals.curve import Band, Curve, is_empty
 from .._intervals.dependence import cluster_robust_variance, out_of_group_residuals
 from .._intervals.linear_estimates import linear_sums
-from .._intervals.request import Request
+from .._intervals.request import IntervalRequest
 from .._kernel_sums import LocalModel, Resamples, WeightTiles
 from .._rows.sample import Sample
-from .._rows.statistics import effective_size
-from .._support.reporting import progress
-from .._support.threads import chunks, map_in_order
+from .._rows.statistics import effective_sample_size
+from .._support.reporting import progress_bar
+from .._support.threads import chunk_slices, map_in_order
 from .._support.types import Floats, Indices
 
 # The lower value, the upper value, and the probability of the lower. Both laws have
@@ -34,7 +34,7 @@ def automatic_pilot(curve: Curve) -> Floats:
     order = curve.model.bias_order
     curve_rate = 1 / (2 * order + n_continuous)
     bias_rate = 1 / (2 * order + 4 + n_continuous)
-    n_rows = effective_size(curve.sample.weights)
+    n_rows = effective_sample_size(curve.sample.weights)
     return curve.scaled(n_rows ** (curve_rate - bias_rate)).bandwidth
 
 
@@ -49,7 +49,7 @@ def draw_multipliers(
     return drawn
 
 
-def plugin_band(curve: Curve, pilot: Floats, request: Request) -> Band:
+def plugin_band(curve: Curve, pilot: Floats, request: IntervalRequest) -> Band:
     """Return the normal interval, with an estimated bias and variance."""
     bias = _plugin_bias(curve, pilot, request)
     residuals = curve.y - curve.fitted_values(request)
@@ -80,7 +80,7 @@ def plugin_band(curve: Curve, pilot: Floats, request: Request) -> Band:
 
 
 def _plugin_bias(
-    curve: Curve, pilot: Floats, request: Request, step: float = 0.01
+    curve: Curve, pilot: Floats, request: IntervalRequest, step: float = 0.01
 ) -> Floats:
     """Return the bias, from a finite difference of the pilot fit in its bandwidths.
 
@@ -97,7 +97,9 @@ def _plugin_bias(
     return (wide_fit - narrow_fit) / (2 * step)
 
 
-def wild_band(curve: Curve, pilot: Floats, request: Request, multipliers: str) -> Band:
+def wild_band(
+    curve: Curve, pilot: Floats, request: IntervalRequest, multipliers: str
+) -> Band:
     """Return the wild bootstrap's band.
 
     A resample's responses are the pilot fit plus the residuals times random
@@ -133,11 +135,11 @@ def wild_band(curve: Curve, pilot: Floats, request: Request, multipliers: str) -
                 drawn = by_cluster[clusters.of_row[rows]]
             errors[queries] += tile.astype(np.float32) @ drawn
         errors += (means[:, 1] - truth[batch])[:, None]
-        empty = is_empty(tiles.log_rows)
+        empty = is_empty(tiles.log_kernel_mass)
         return np.column_stack([means[:, 0], empty, summary.reduce(errors, empty)])
 
     batches = curve.weights().map(
-        of_batch, request.queries, request.n_jobs, floats_each=n_resamples
+        of_batch, request.queries, request.n_jobs, floats_per_query=n_resamples
     )
     estimate, empty, *reduced = request.collect(batches, 5)
     return Band(*summary.interval(estimate, reduced), empty > 0)
@@ -146,7 +148,7 @@ def wild_band(curve: Curve, pilot: Floats, request: Request, multipliers: str) -
 def smoothed_band(
     curve: Curve,
     pilot: Floats,
-    request: Request,
+    request: IntervalRequest,
     smooth_y: bool,
     max_floats: int = 2**21,
 ) -> Band:
@@ -165,7 +167,7 @@ def smoothed_band(
         residuals = curve.y - curve.fitted_values(request)
         y_jitter = 1.06 * np.std(residuals) * n_rows**-0.2
     sums = linear_sums(curve.weights(), curve.sample.y, np.ones(n_rows), request)
-    batches = chunks(n_resamples, int(np.clip(max_floats // n_rows, 1, 64)))
+    batches = chunk_slices(n_resamples, int(np.clip(max_floats // n_rows, 1, 64)))
 
     def replicates(queries: Floats) -> Floats:
         def of_batch(batch: slice) -> Floats:
@@ -175,7 +177,9 @@ def smoothed_band(
             return drawn.means(curve.sample, curve.bandwidth, curve.model, queries)
 
         fits = []
-        with progress(request.verbose, "Resampling", n_resamples, "resamples") as bar:
+        with progress_bar(
+            request.verbose, "Resampling", n_resamples, "resamples"
+        ) as bar:
             for batch_fits in map_in_order(of_batch, batches, request.n_jobs):
                 bar.update(batch_fits.shape[1])
                 fits.append(batch_fits)
@@ -183,7 +187,7 @@ def smoothed_band(
 
     summary = ReplicateSummary(request.confidence_level, request.simultaneous)
     reduced = []
-    for queries in chunks(len(truth), max(max_floats // n_resamples, 1)):
+    for queries in chunk_slices(len(truth), max(max_floats // n_resamples, 1)):
         errors = replicates(request.queries[queries]) - truth[queries, None]
         reduced.append(summary.reduce(errors, sums.empty[queries]))
     interval = summary.interval(sums.means[0], list(np.vstack(reduced).T))
@@ -210,7 +214,9 @@ def _draw_resamples(
         weights = sample.weights * draws[:, groups]
     points = sample.points[rows]
     for column in np.flatnonzero(jitter):
-        points[:, :, column] += sample.kinds[column].noise(jitter[column], shape, rng)
+        points[:, :, column] += sample.kinds[column].sample_kernel(
+            jitter[column], shape, rng
+        )
     y = sample.y[rows, 0]
     if y_jitter is not None:
         y += y_jitter * rng.standard_normal(shape)

@@ -8,7 +8,7 @@ from .._support.types import Indices
 _MIN_GROUPS = 5
 
 
-def renumbered(groups: Indices, ranks: Indices | None = None) -> Indices:
+def renumber_groups(groups: Indices, ranks: Indices | None = None) -> Indices:
     """Return group codes 0, 1, ... that do not depend on the original labels.
 
     Groups are numbered in the order of their first row or, if `ranks` gives a rank to
@@ -61,7 +61,7 @@ def draw_rows(
     return np.union1d(first_rows, thinned)
 
 
-def rows_represented(n_rows: int, groups: Indices | None, size: int) -> int:
+def count_represented_rows(n_rows: int, groups: Indices | None, size: int) -> int:
     """Return the typical number of rows that `draw_rows` takes, before any thinning."""
     if groups is None:
         return size
@@ -70,7 +70,7 @@ def rows_represented(n_rows: int, groups: Indices | None, size: int) -> int:
     return min(max(size, int(min_rows)), n_rows)
 
 
-def runs(n_rows: int, gap: int) -> Indices:
+def consecutive_groups(n_rows: int, gap: int) -> Indices:
     """Return group codes that cut a series into blocks of consecutive rows.
 
     The errors are taken to be correlated over `gap` rows. A block is four times as

@@ -12,11 +12,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._support.types import Floats, Indices, Mask
-from .sorting import in_order
-from .statistics import robust_scale, rounding_step, sample_deviation, typical_gap
+from .sorting import ensure_sorted
+from .statistics import robust_scale, rounding_step, sample_deviation, typical_spacing
 
 # Distances are capped at this many bandwidths, so that their squares stay finite.
-FARTHEST = 1e100
+MAX_SCALED_DISTANCE = 1e100
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ class Kind(ABC):
         Whether the values are codes of levels, and the bandwidth is a lambda in [0, 1].
     has_order : bool
         Whether the values are ordered, so that a missing one cannot be a level.
-    on_line : bool
+    on_real_line : bool
         Whether the values lie on the real line, so that the kernel depends on their
         ordinary difference. Most grid and series methods need this.
-    removing : float
+    smoothed_out_bandwidth : float
         The bandwidth at which the column is smoothed out.
     """
 
@@ -54,8 +54,8 @@ class Kind(ABC):
     takes_setting: ClassVar[bool] = False
     has_levels: ClassVar[bool] = False
     has_order: ClassVar[bool] = True
-    on_line: ClassVar[bool] = False
-    removing: ClassVar[float]
+    on_real_line: ClassVar[bool] = False
+    smoothed_out_bandwidth: ClassVar[float]
 
     @property
     def period(self) -> float:
@@ -63,7 +63,7 @@ class Kind(ABC):
         return np.inf
 
     @abstractmethod
-    def check(self, bandwidth: float, column: Any) -> None:
+    def check_bandwidth(self, bandwidth: float, column: Any) -> None:
         """Raise ValueError if the bandwidth is not valid for the named column."""
 
     @abstractmethod
@@ -74,7 +74,7 @@ class Kind(ABC):
     def distance(self, difference: Floats, bandwidth: Any) -> Floats:
         """Return ``D`` for absolute differences of values, which may be overwritten."""
 
-    def least_gap(
+    def nearest_difference(
         self, first: tuple[Floats, ...], second: tuple[Floats, ...]
     ) -> Floats:
         """Return the absolute difference that minimises ``D`` between two intervals.
@@ -88,7 +88,7 @@ class Kind(ABC):
     # A numeric column is embedded in Euclidean space, as a line or as a circle. ``D``
     # is the squared distance in that space, in units of the bandwidth.
 
-    def coordinates(self, x: Floats) -> Floats:
+    def embed(self, x: Floats) -> Floats:
         """Return the embedding of the values, of shape (n_coordinates, n_values)."""
         return x[None]
 
@@ -96,7 +96,7 @@ class Kind(ABC):
         """Return the embedding's derivative, of shape (n_coordinates, n_values)."""
         return np.ones((1, len(x)))
 
-    def offset(self, difference: Floats) -> Floats:
+    def tangent_offset(self, difference: Floats) -> Floats:
         """Return the projection of a value onto the tangent at a query.
 
         `difference` is the signed difference between the two. The result is the
@@ -104,81 +104,87 @@ class Kind(ABC):
         """
         return difference
 
-    def noise(self, bandwidth: float, shape: Any, rng: np.random.Generator) -> Floats:
+    def sample_kernel(
+        self, bandwidth: float, shape: Any, rng: np.random.Generator
+    ) -> Floats:
         """Return random draws from the kernel, centred at 0."""
         return bandwidth * rng.standard_normal(shape)
 
-    def in_order(self, x: Floats) -> Floats:
+    def sorted_values(self, x: Floats) -> Floats:
         """Return sorted values whose differences are all the spacings of neighbours.
 
         A periodic column repeats its first value at the end, one period later.
         """
-        return in_order(x)
+        return ensure_sorted(x)
 
     def sort_key(self, x: Floats) -> Floats:
         """Return the key by which rows are sorted on this column."""
         return x
 
-    def deviation(self, x: Floats, weights: Floats | None) -> float:
+    def standard_deviation(self, x: Floats, weights: Floats | None) -> float:
         """Return the column's standard deviation, or 1 if it is categorical."""
         return 1.0
 
-    def scale(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+    def robust_scale(
+        self, x: Floats, weights: Floats | None, deviation: float
+    ) -> float:
         """Return a scale that outliers do not inflate, or 1 if there are levels."""
         return 1.0
 
     @abstractmethod
-    def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
+    def bandwidth_bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
         """Return the lowest and the highest bandwidth worth trying."""
 
     @abstractmethod
-    def rate(self, bias_order: int, n_continuous: int) -> float:
+    def rate_exponent(self, bias_order: int, n_continuous: int) -> float:
         """Return the exponent ``a`` for which the best bandwidth is ``O(n ** -a)``."""
 
     @abstractmethod
-    def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
-        """Return the column's dispersion, the statistic on which `sharpness` depends.
+    def dispersion(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+        """Return the column's dispersion, on which `mean_exponent` depends.
 
         This is the standard deviation of a numeric column, and the mean of ``D`` over
         all pairs of rows for a categorical one.
         """
 
     @abstractmethod
-    def sharpness(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+    def mean_exponent(self, bandwidth: Floats, dispersion: Floats) -> Floats:
         """Return the mean of the exponent ``decay * D`` over all pairs of rows.
 
         It is 0 for a column that is smoothed out, and is comparable between kinds.
         """
 
     @abstractmethod
-    def sharpness_slope(self, bandwidth: Floats, dispersion: Floats) -> Floats:
-        """Return the derivative of `sharpness` by the log bandwidth."""
+    def mean_exponent_derivative(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+        """Return the derivative of `mean_exponent` by the log bandwidth."""
 
     @abstractmethod
-    def at_sharpness(self, exponent: Floats, dispersion: Floats) -> Floats:
-        """Return the bandwidth at which `sharpness` equals `exponent`."""
+    def bandwidth_for_mean_exponent(
+        self, exponent: Floats, dispersion: Floats
+    ) -> Floats:
+        """Return the bandwidth at which `mean_exponent` equals `exponent`."""
 
     # The optimiser works in a search coordinate that is logarithmic in the bandwidth
     # where a column matters, but linear where it hardly does. In a purely logarithmic
     # one the gradient vanishes there, and the column gets stuck.
 
     @abstractmethod
-    def knee(self, x: Floats, deviation: float) -> float:
+    def transition_bandwidth(self, x: Floats, deviation: float) -> float:
         """Return the bandwidth where the search coordinate turns from log to linear."""
 
     @abstractmethod
-    def coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
+    def to_search_coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
         """Return a bandwidth's search coordinate, which is 0 when it is smoothed out.
 
-        `transition` is the result of `knee`.
+        `transition` is the result of `transition_bandwidth`.
         """
 
     @abstractmethod
-    def bandwidth_at(self, coordinate: Floats, transition: Floats) -> Floats:
+    def from_search_coordinate(self, coordinate: Floats, transition: Floats) -> Floats:
         """Return the bandwidth at a search coordinate."""
 
     @abstractmethod
-    def log_slope(self, bandwidth: Floats, transition: Floats) -> Floats:
+    def log_bandwidth_derivative(self, bandwidth: Floats, transition: Floats) -> Floats:
         """Return the derivative of the log bandwidth by the search coordinate."""
 
 
@@ -189,10 +195,10 @@ class Continuous(Kind):
     """
 
     name = "continuous"
-    on_line = True
-    removing = np.inf
+    on_real_line = True
+    smoothed_out_bandwidth = np.inf
 
-    def check(self, bandwidth: float, column: Any) -> None:
+    def check_bandwidth(self, bandwidth: float, column: Any) -> None:
         if not bandwidth > 0:
             raise ValueError(
                 f"The bandwidth of {self.name} column {column!r} must be positive (inf "
@@ -206,45 +212,49 @@ class Continuous(Kind):
         difference /= bandwidth
         return np.square(difference, out=difference)
 
-    def deviation(self, x: Floats, weights: Floats | None) -> float:
+    def standard_deviation(self, x: Floats, weights: Floats | None) -> float:
         return sample_deviation(x, weights)
 
-    def scale(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+    def robust_scale(
+        self, x: Floats, weights: Floats | None, deviation: float
+    ) -> float:
         return robust_scale(x, weights, deviation)
 
-    def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
-        x = self.in_order(x)
+    def bandwidth_bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
+        x = self.sorted_values(x)
         # At the lower bound only a row's nearest neighbours have weight. With ties
         # those are the rows of equal x, and the weight of the next value must vanish.
-        lowest = 0.1 * rounding_step(x) or 0.3 * typical_gap(x) or deviation
+        lowest = 0.1 * rounding_step(x) or 0.3 * typical_spacing(x) or deviation
         highest = 1e3 * max(x[-1] - x[0], deviation)
         return lowest, highest
 
-    def rate(self, bias_order: int, n_continuous: int) -> float:
+    def rate_exponent(self, bias_order: int, n_continuous: int) -> float:
         return 1 / (2 * bias_order + n_continuous)
 
-    def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+    def dispersion(self, x: Floats, weights: Floats | None, deviation: float) -> float:
         return deviation
 
-    def sharpness(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+    def mean_exponent(self, bandwidth: Floats, dispersion: Floats) -> Floats:
         return (dispersion / bandwidth) ** 2
 
-    def sharpness_slope(self, bandwidth: Floats, dispersion: Floats) -> Floats:
-        return -2 * self.sharpness(bandwidth, dispersion)
+    def mean_exponent_derivative(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+        return -2 * self.mean_exponent(bandwidth, dispersion)
 
-    def at_sharpness(self, exponent: Floats, dispersion: Floats) -> Floats:
+    def bandwidth_for_mean_exponent(
+        self, exponent: Floats, dispersion: Floats
+    ) -> Floats:
         return dispersion / np.sqrt(exponent)
 
-    def knee(self, x: Floats, deviation: float) -> float:
+    def transition_bandwidth(self, x: Floats, deviation: float) -> float:
         return deviation
 
-    def coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
+    def to_search_coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
         return np.log1p((transition / bandwidth) ** 2) / 2
 
-    def bandwidth_at(self, coordinate: Floats, transition: Floats) -> Floats:
+    def from_search_coordinate(self, coordinate: Floats, transition: Floats) -> Floats:
         return transition / np.sqrt(np.expm1(2 * coordinate))
 
-    def log_slope(self, bandwidth: Floats, transition: Floats) -> Floats:
+    def log_bandwidth_derivative(self, bandwidth: Floats, transition: Floats) -> Floats:
         return -1 - (bandwidth / transition) ** 2
 
 
@@ -256,7 +266,7 @@ class Periodic(Continuous):
     """
 
     name = "periodic"
-    on_line = False
+    on_real_line = False
     declaring_parameter = "periodic_features"
     takes_setting = True
 
@@ -276,15 +286,15 @@ class Periodic(Continuous):
         )
         return super().distance(chord, bandwidth)
 
-    def least_gap(
+    def nearest_difference(
         self, first: tuple[Floats, ...], second: tuple[Floats, ...]
     ) -> Floats:
         max_difference = np.maximum(second[1] - first[0], first[1] - second[0])
         return np.minimum(
-            super().least_gap(first, second), self.period - max_difference
+            super().nearest_difference(first, second), self.period - max_difference
         )
 
-    def coordinates(self, x: Floats) -> Floats:
+    def embed(self, x: Floats) -> Floats:
         angle = x / self.radius
         return self.radius * np.array([np.cos(angle), np.sin(angle)])
 
@@ -292,32 +302,36 @@ class Periodic(Continuous):
         angle = x / self.radius
         return np.array([-np.sin(angle), np.cos(angle)])
 
-    def offset(self, difference: Floats) -> Floats:
+    def tangent_offset(self, difference: Floats) -> Floats:
         return self.radius * np.sin(difference / self.radius)
 
-    def noise(self, bandwidth: float, shape: Any, rng: np.random.Generator) -> Floats:
+    def sample_kernel(
+        self, bandwidth: float, shape: Any, rng: np.random.Generator
+    ) -> Floats:
         concentration = (self.radius / bandwidth) ** 2
         return self.radius * rng.vonmises(0.0, concentration, shape)
 
-    def in_order(self, x: Floats) -> Floats:
-        x = in_order(x)
+    def sorted_values(self, x: Floats) -> Floats:
+        x = ensure_sorted(x)
         return np.append(x, x[0] + self.period)
 
-    def deviation(self, x: Floats, weights: Floats | None) -> float:
+    def standard_deviation(self, x: Floats, weights: Floats | None) -> float:
         of_cosine, of_sine = (
-            sample_deviation(coordinate, weights) for coordinate in self.coordinates(x)
+            sample_deviation(coordinate, weights) for coordinate in self.embed(x)
         )
         return float(np.hypot(of_cosine, of_sine))
 
-    def scale(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+    def robust_scale(
+        self, x: Floats, weights: Floats | None, deviation: float
+    ) -> float:
         return deviation
 
     def sort_key(self, x: Floats) -> Floats:
         # The circle is cut one radian from the mean, where no value of a symmetric
         # column lies.
-        return (x - self.direction(x) - self.radius) % self.period
+        return (x - self.circular_mean(x) - self.radius) % self.period
 
-    def direction(self, x: Floats) -> float:
+    def circular_mean(self, x: Floats) -> float:
         """Return the circular mean of the values, or 0 if they balance out."""
         resultant = np.exp(1j * x / self.radius).mean()
         if abs(resultant) <= 1e-7:
@@ -332,9 +346,9 @@ class Categorical(Kind):
     """
 
     has_levels = True
-    removing = 1.0
+    smoothed_out_bandwidth = 1.0
 
-    def check(self, bandwidth: float, column: Any) -> None:
+    def check_bandwidth(self, bandwidth: float, column: Any) -> None:
         if not 0 <= bandwidth <= 1:
             raise ValueError(
                 f"The bandwidth of {self.name} column {column!r} is a lambda, and must "
@@ -347,31 +361,33 @@ class Categorical(Kind):
         with np.errstate(divide="ignore"):
             return np.minimum(-np.log(bandwidth), 1e6)
 
-    def bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
+    def bandwidth_bounds(self, x: Floats, deviation: float) -> tuple[float, float]:
         return 1e-9, 1.0
 
-    def rate(self, bias_order: int, n_continuous: int) -> float:
+    def rate_exponent(self, bias_order: int, n_continuous: int) -> float:
         return bias_order / (2 * bias_order + n_continuous)
 
-    def sharpness(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+    def mean_exponent(self, bandwidth: Floats, dispersion: Floats) -> Floats:
         return dispersion * self.decay(bandwidth)
 
-    def sharpness_slope(self, bandwidth: Floats, dispersion: Floats) -> Floats:
+    def mean_exponent_derivative(self, bandwidth: Floats, dispersion: Floats) -> Floats:
         return -dispersion
 
-    def at_sharpness(self, exponent: Floats, dispersion: Floats) -> Floats:
+    def bandwidth_for_mean_exponent(
+        self, exponent: Floats, dispersion: Floats
+    ) -> Floats:
         return np.exp(-exponent / dispersion)
 
-    def knee(self, x: Floats, deviation: float) -> float:
+    def transition_bandwidth(self, x: Floats, deviation: float) -> float:
         return float(0.1 / (x.max() + 1))
 
-    def coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
+    def to_search_coordinate(self, bandwidth: Floats, transition: Floats) -> Floats:
         return np.log((1 + transition) / (bandwidth + transition))
 
-    def bandwidth_at(self, coordinate: Floats, transition: Floats) -> Floats:
+    def from_search_coordinate(self, coordinate: Floats, transition: Floats) -> Floats:
         return (1 + transition) * np.exp(-coordinate) - transition
 
-    def log_slope(self, bandwidth: Floats, transition: Floats) -> Floats:
+    def log_bandwidth_derivative(self, bandwidth: Floats, transition: Floats) -> Floats:
         return -1 - transition / bandwidth
 
 
@@ -385,7 +401,7 @@ class Unordered(Categorical):
     def distance(self, difference: Floats, bandwidth: Any) -> Floats:
         return np.greater(difference, 0, out=difference)
 
-    def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+    def dispersion(self, x: Floats, weights: Floats | None, deviation: float) -> float:
         shares = _level_shares(x, weights)
         return float(1 - shares @ shares) or 1.0
 
@@ -399,7 +415,7 @@ class Ordered(Categorical):
     def distance(self, difference: Floats, bandwidth: Any) -> Floats:
         return np.fmax(difference, 0.0, out=difference)
 
-    def spread(self, x: Floats, weights: Floats | None, deviation: float) -> float:
+    def dispersion(self, x: Floats, weights: Floats | None, deviation: float) -> float:
         cdf = _level_shares(x, weights).cumsum()[:-1]
         return float(2 * cdf @ (1 - cdf)) or 1.0
 
@@ -420,7 +436,7 @@ def numeric_kind(period: float) -> Continuous:
     return Continuous() if period == np.inf else Periodic(float(period))
 
 
-def between_levels(kind: Kind, n_levels: int) -> Floats:
+def level_distance_matrix(kind: Kind, n_levels: int) -> Floats:
     """Return ``D`` for every pair of levels, of shape (n_levels, n_levels)."""
     levels = np.arange(n_levels, dtype=np.float64)
     return kind.distance(np.abs(levels[:, None] - levels), None)
@@ -435,9 +451,9 @@ class Kinds(tuple[Kind, ...]):
         return np.array([kind.has_levels for kind in self], dtype=bool)
 
     @cached_property
-    def on_line(self) -> Mask:
+    def on_real_line(self) -> Mask:
         """A mask of the columns on the real line: neither categorical nor periodic."""
-        return np.array([kind.on_line for kind in self], dtype=bool)
+        return np.array([kind.on_real_line for kind in self], dtype=bool)
 
     @cached_property
     def has_slope(self) -> Mask:
@@ -450,32 +466,32 @@ class Kinds(tuple[Kind, ...]):
         return np.array([kind.period for kind in self])
 
     @cached_property
-    def wraps(self) -> Mask:
+    def is_periodic(self) -> Mask:
         """A mask of the periodic columns."""
         return np.isfinite(self.periods)
 
     @cached_property
-    def owners(self) -> Indices:
+    def embedding_columns(self) -> Indices:
         """The column to which each coordinate of the embedding belongs."""
-        n_coordinates = np.where(self.has_levels, 0, 1 + self.wraps)
+        n_coordinates = np.where(self.has_levels, 0, 1 + self.is_periodic)
         return np.arange(len(self)).repeat(n_coordinates)
 
-    def coordinates(self, points: Floats) -> Floats:
+    def embed(self, points: Floats) -> Floats:
         """Return the Euclidean embedding of the numeric columns, in a new array.
 
         Its shape is (n_rows, n_coordinates). A continuous column has one coordinate,
         and a periodic column has two.
         """
-        embedded = points[:, self.owners]
-        for column in np.flatnonzero(self.wraps).tolist():
-            on_circle = self[column].coordinates(points[:, column])
-            embedded[:, self.owners == column] = on_circle.T
+        embedded = points[:, self.embedding_columns]
+        for column in np.flatnonzero(self.is_periodic).tolist():
+            on_circle = self[column].embed(points[:, column])
+            embedded[:, self.embedding_columns == column] = on_circle.T
         return embedded
 
     @property
-    def is_line(self) -> bool:
+    def is_one_continuous_column(self) -> bool:
         """Whether there is exactly one column, and it lies on the real line."""
-        return len(self) == 1 and self[0].on_line
+        return len(self) == 1 and self[0].on_real_line
 
     @property
     def names(self) -> list[str]:
@@ -483,9 +499,9 @@ class Kinds(tuple[Kind, ...]):
         return [kind.name for kind in self]
 
     @property
-    def removing(self) -> Floats:
+    def smoothed_out_bandwidths(self) -> Floats:
         """The bandwidth at which each column is smoothed out."""
-        return np.array([kind.removing for kind in self])
+        return np.array([kind.smoothed_out_bandwidth for kind in self])
 
     def take(self, columns: Indices | Mask) -> "Kinds":
         """Return the kinds of the selected columns."""
@@ -508,4 +524,4 @@ class Kinds(tuple[Kind, ...]):
         return {kind: np.flatnonzero([k == kind for k in self]) for kind in set(self)}
 
 
-LINE = Kinds([Continuous()])
+ONE_CONTINUOUS_COLUMN = Kinds([Continuous()])

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .._support.types import Floats, Indices, Mask
-from .kinds import LINE, Kinds
-from .statistics import mean_and_deviation, quantiles, tidy
+from .kinds import ONE_CONTINUOUS_COLUMN, Kinds
+from .statistics import mean_and_deviation, normalise_weights, weighted_quantiles
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,13 @@ class Sample:
     groups: Indices | None = None
 
     @classmethod
-    def of_curve(cls, x: Floats, y: Floats, weights: Floats | None = None) -> "Sample":
+    def from_curve(
+        cls, x: Floats, y: Floats, weights: Floats | None = None
+    ) -> "Sample":
         """Return a sample of one continuous column and one response, each (n_rows,)."""
-        return cls(LINE, x[:, None], y[:, None], tidy(weights))
+        return cls(
+            ONE_CONTINUOUS_COLUMN, x[:, None], y[:, None], normalise_weights(weights)
+        )
 
     def __len__(self) -> int:
         return len(self.points)
@@ -55,12 +59,12 @@ class Sample:
         return float(len(self) if self.row_weights is None else self.row_weights.sum())
 
     @property
-    def weights_in_rows(self) -> Floats:
+    def unit_mean_weights(self) -> Floats:
         """The weights, scaled to a mean of 1."""
         return self.weights * len(self) / self.total_weight
 
     @property
-    def times(self) -> Indices:
+    def leave_out_positions(self) -> Indices:
         """The position of each row for cross-validation: its group, or else its index.
 
         A row is left out together with all rows within ``gap`` positions of it.
@@ -84,9 +88,9 @@ class Sample:
         points = self.points.T.take(rows, axis=1).T
         groups = None if self.groups is None else self.groups[rows]
         y = self.y.take(rows, axis=0)
-        return Sample(self.kinds, points, y, tidy(weights), groups)
+        return Sample(self.kinds, points, y, normalise_weights(weights), groups)
 
-    def of_columns(self, columns: Mask) -> "Sample":
+    def select_columns(self, columns: Mask) -> "Sample":
         """Return a sample of the selected columns of X."""
         if columns.all():
             return self
@@ -97,7 +101,7 @@ class Sample:
         """Return the same rows with other responses, of shape (n_rows, n_outputs)."""
         return replace(self, y=y)
 
-    def standardised(self) -> tuple["Sample", Floats, Floats]:
+    def standardise_y(self) -> tuple["Sample", Floats, Floats]:
         """Return the sample with y standardised, and y's mean and standard deviation.
 
         Both have shape (n_outputs,). A constant response becomes 0.
@@ -108,7 +112,9 @@ class Sample:
         standardised_y /= np.where(deviation > 0, deviation, 1.0)
         return self.with_y(standardised_y), mean, deviation
 
-    def scored_weights(self, trim: float, rows: Indices | None = None) -> Floats | None:
+    def scoring_weights(
+        self, trim: float, rows: Indices | None = None
+    ) -> Floats | None:
         """Return each row's weight in the cross-validation loss, or None if equal.
 
         Parameters
@@ -123,8 +129,8 @@ class Sample:
         is_scored = np.zeros(len(self), dtype=bool)
         is_scored[slice(None) if rows is None else rows] = True
         if trim:
-            for x in self.points.T[self.kinds.on_line]:
-                low, high = quantiles(x, self.row_weights, [trim, 1 - trim])
+            for x in self.points.T[self.kinds.on_real_line]:
+                low, high = weighted_quantiles(x, self.row_weights, [trim, 1 - trim])
                 is_scored &= (low <= x) & (x <= high)
         if not is_scored.any():
             raise ValueError(

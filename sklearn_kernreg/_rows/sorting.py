@@ -60,12 +60,12 @@ def is_mostly_tied(x: Floats) -> bool:
     return True
 
 
-def in_order(values: Floats) -> Floats:
+def ensure_sorted(values: Floats) -> Floats:
     """Return the values in ascending order, without a copy if they already are."""
     return values if is_sorted(values) else np.sort(values)
 
 
-def distinct_cells(values: Floats) -> tuple[Floats, Indices]:
+def unique_integers(values: Floats) -> tuple[Floats, Indices]:
     """Return ``np.unique(values, return_inverse=True)`` for floats that are integers.
 
     Values within a narrow range are counted instead of sorted.
@@ -80,7 +80,7 @@ def distinct_cells(values: Floats) -> tuple[Floats, Indices]:
     return distinct, ranks[offset]
 
 
-def group_rows(rows: Floats) -> Indices:
+def label_distinct_rows(rows: Floats) -> Indices:
     """Return a label for each row of an (n, d) array, shared by identical rows.
 
     The labels count from 0 in lexicographic order.

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from .._support.threads import chunks
+from .._support.threads import chunk_slices
 from .._support.types import Floats
-from .sorting import in_order, is_mostly_tied, is_sorted
+from .sorting import ensure_sorted, is_mostly_tied, is_sorted
 
 
-def tidy(weights: Floats | None) -> Floats | None:
+def normalise_weights(weights: Floats | None) -> Floats | None:
     """Return the weights scaled to a maximum of 1, or None if they are all equal."""
     if weights is None or weights.min() == weights.max():
         return None
     return weights / weights.max()
 
 
-def effective_size(weights: Floats) -> float:
+def effective_sample_size(weights: Floats) -> float:
     """Return Kish's effective sample size, ``sum(w) ** 2 / sum(w ** 2)``.
 
     This is the number of equally weighted rows whose mean would be as precise.
@@ -44,7 +44,7 @@ def _moments_about(
     """Return the weighted mean and mean square of ``(x - pivot) / scale``."""
     # Moments about a typical value cancel little, and chunks stay in the cache.
     sums = np.zeros(3)
-    for rows in chunks(len(x), 2**16):
+    for rows in chunk_slices(len(x), 2**16):
         centred = x[rows] - pivot if scale == 1 else (x[rows] - pivot) / scale
         weighted = centred if weights is None else centred * weights[rows]
         total = len(centred) if weights is None else weights[rows].sum()
@@ -54,10 +54,12 @@ def _moments_about(
     return sums[1:] / sums[0]
 
 
-def quantiles(x: Floats, weights: Floats | None, levels: list[float]) -> Floats:
+def weighted_quantiles(
+    x: Floats, weights: Floats | None, levels: list[float]
+) -> Floats:
     """Return weighted quantiles, which match ``np.quantile`` for equal weights."""
     if weights is None:
-        x = in_order(x)
+        x = ensure_sorted(x)
         below, fraction = np.divmod(np.multiply(levels, len(x) - 1), 1)
         index = below.astype(np.intp)
         return x[index] + fraction * (x.take(index + 1, mode="clip") - x[index])
@@ -79,7 +81,7 @@ def robust_scale(
     """
     if deviation is None:
         deviation = sample_deviation(x, weights)
-    interquartile_range = np.ptp(quantiles(x, weights, [0.25, 0.75]))
+    interquartile_range = np.ptp(weighted_quantiles(x, weights, [0.25, 0.75]))
     return float(min(deviation, interquartile_range / 1.349 or np.inf))
 
 
@@ -90,10 +92,10 @@ def sample_deviation(x: Floats, weights: Floats | None) -> float:
 
 def rounding_step(x: Floats) -> float:
     """Return the typical spacing of sorted `x` if most rows are tied, or else 0."""
-    return typical_gap(x) if is_mostly_tied(x) else 0.0
+    return typical_spacing(x) if is_mostly_tied(x) else 0.0
 
 
-def typical_gap(x: Floats, *, max_spacings: int = 4096) -> float:
+def typical_spacing(x: Floats, *, max_spacings: int = 4096) -> float:
     """Return the lower quartile of the spacings between distinct values of sorted `x`.
 
     It is estimated from at most `max_spacings` of them, and is 0 for a constant `x`.

@@ -8,7 +8,7 @@ import numpy as np
 from .._support.types import Floats, Indices, Mask
 
 # A value with at least this share of the weight is common enough to be an atom.
-FAIR_SHARE = 0.05
+MIN_ATOM_SHARE = 0.05
 # The smallest or largest value is a limit if it has this many rows. A tail that is
 # merely rounded ends in fewer.
 _MIN_ROWS_AT_LIMIT = 10
@@ -42,12 +42,12 @@ class Ties(NamedTuple):
         """Return a mask of the entries of `y` that are atoms."""
         return np.isin(y, self.atoms)
 
-    def at_limits(self) -> "Ties":
+    def keep_atoms_at_limits(self) -> "Ties":
         """Return a copy that keeps only the atoms at `low` and `high`."""
         is_limit = np.isin(self.atoms, [self.low, self.high])
         return self._replace(atoms=self.atoms[is_limit])
 
-    def snap(self, t: Floats) -> Floats:
+    def snap_to_steps(self, t: Floats) -> Floats:
         """Return thresholds `t`, moved onto any step that they miss by rounding."""
         if not self.step:
             return t
@@ -57,11 +57,11 @@ class Ties(NamedTuple):
         nearest = self._round_to_step(t)
         return np.where(np.isclose(t, nearest, rtol=tolerance, atol=0), nearest, t)
 
-    def observe(self, latent: Floats) -> Floats:
+    def from_latent(self, latent: Floats) -> Floats:
         """Return the responses for latent values, by rounding and clipping them."""
         return self._round_to_step(latent).clip(self.low, self.high)
 
-    def latent_edge(self, t: Floats) -> Floats:
+    def latent_threshold(self, t: Floats) -> Floats:
         """Return the largest latent value whose response is at most `t`."""
         nearest = self._round_to_step(t)
         edge = nearest + np.where(nearest <= t, self.step, -self.step) / 2
@@ -152,7 +152,7 @@ def _find_atoms(
         A value with this share is an atom, whatever its neighbours hold.
     min_ratio : float, default=5
         Any other atom needs this many times the share of each neighbour, and at least
-        `FAIR_SHARE`. The smallest or largest value needs only the ratio, or else
+        `MIN_ATOM_SHARE`. The smallest or largest value needs only the ratio, or else
         `_MIN_ROWS_AT_LIMIT` rows.
     """
     # A neighbour's share is spread over the steps to it, but is at least one row's.
@@ -160,7 +160,7 @@ def _find_atoms(
     neighbour_share = np.full(len(values), 1 / int(counts.sum()))
     neighbour_share[1:] = np.maximum(neighbour_share[1:], shares[:-1] / steps_apart)
     neighbour_share[:-1] = np.maximum(neighbour_share[:-1], shares[1:] / steps_apart)
-    min_share = np.clip(min_ratio * neighbour_share, FAIR_SHARE, sufficient_share)
+    min_share = np.clip(min_ratio * neighbour_share, MIN_ATOM_SHARE, sufficient_share)
     for end in (0, -1):
         if counts[end] >= _MIN_ROWS_AT_LIMIT:
             min_share[end] = 0.0
@@ -181,7 +181,7 @@ def limits_of_mean(y: Floats) -> Floats:
     """
     extremes = np.array([y.min(axis=0), y.max(axis=0)])
     counts = np.array([(y == extreme).sum(axis=0) for extreme in extremes])
-    is_frequent = counts >= max(FAIR_SHARE * len(y), _MIN_ROWS_AT_LIMIT)
+    is_frequent = counts >= max(MIN_ATOM_SHARE * len(y), _MIN_ROWS_AT_LIMIT)
     is_binary = counts.sum(axis=0) == len(y)
     is_limit = (is_frequent | is_binary) & (extremes[0] < extremes[1])
     return np.where(is_limit, extremes, [[-np.inf], [np.inf]])

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._rows.groups import rows_represented
+from .._rows.groups import count_represented_rows
 from .._support import parameters as check
 from .._support.reporting import warn
 from .._support.types import Floats
@@ -16,7 +16,7 @@ from .cost import MIN_SUBSAMPLE_ROWS, subsample_sizes
 from .cross_validation import CrossValidation, default_cross_validation
 from .problem import BandwidthProblem
 from .refinement import refine, refining_seconds
-from .strategy import BandwidthStrategy, short_name
+from .strategy import BandwidthStrategy, register_short_name
 from .subsamples import (
     SubsampleResult,
     search_subsamples,
@@ -28,7 +28,7 @@ SubsampleSize = int | float | Literal["auto", "amse"]
 Aggregate = Literal["auto", "mean", "median"]
 
 
-@short_name("bagged_cv")
+@register_short_name("bagged_cv")
 class BaggedCV(BandwidthStrategy):
     """Bandwidths chosen on many subsamples, aggregated, and rescaled to all the rows.
 
@@ -139,7 +139,7 @@ class BaggedCV(BandwidthStrategy):
         self._store_results(problem, results, size)
         bandwidths = np.array([result.bandwidth for result in results])
         self.aggregate_ = resolve_rule(bandwidths, self.aggregate)
-        n_represented = rows_represented(problem.n_samples, problem.groups, size)
+        n_represented = count_represented_rows(problem.n_samples, problem.groups, size)
         bagged, self.bandwidth_se_ = aggregate(
             problem, bandwidths, n_represented, self.aggregate_
         )

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from .._kernel_sums import AUTO_RIDGE, PROFILES, LocalModel, smoother
+from .._kernel_sums import AUTO_RIDGE, PROFILES, LocalModel, make_smoother
 from .._rows.sample import Sample
-from .._series.series import LEAST_POINTS, Series
-from .._support.reporting import collect, warn
+from .._series.series import MIN_SERIES_LENGTH, Series
+from .._support.reporting import collect_batches, warn
 from .._support.threads import serial_blas
 from .._support.types import Floats
 from .problem import BandwidthProblem, response_series
 from .result import SearchResult
-from .scan import Scan, even_grid
-from .strategy import BandwidthStrategy, short_name
+from .scan import Scan, log_grid
+from .strategy import BandwidthStrategy, register_short_name
 
 
-@short_name("correlated")
+@register_short_name("correlated")
 class CorrelatedErrors(BandwidthStrategy):
     """The bandwidth for a trend or a slope along one column, such as time.
 
@@ -62,13 +62,13 @@ class CorrelatedErrors(BandwidthStrategy):
         """Return the bandwidth that minimises the error that y's spectrum implies."""
         all_series = response_series(problem)
         if all_series:
-            result = least_risk(problem, all_series)
+            result = minimize_risk(problem, all_series)
             autocorrelations = [series.autocorrelation for series in all_series]
             self.autocorrelation_ = float(np.mean(autocorrelations))
         else:
             warn(
-                f"{self!r} needs {LEAST_POINTS} distinct values of x to tell noise "
-                "from the curve, so the bandwidth is that of CrossValidation()."
+                f"{self!r} needs {MIN_SERIES_LENGTH} distinct values of x to tell "
+                "noise from the curve, so the bandwidth is that of CrossValidation()."
             )
             result = problem.minimize()
             self.autocorrelation_ = np.nan
@@ -101,7 +101,7 @@ class CorrelatedErrors(BandwidthStrategy):
             raise ValueError("CorrelatedErrors needs method='direct'.")
 
 
-def least_risk(problem: BandwidthProblem, all_series: list[Series]) -> SearchResult:
+def minimize_risk(problem: BandwidthProblem, all_series: list[Series]) -> SearchResult:
     """Return the bandwidth with the lowest estimated mean squared error.
 
     The error is that of the curve or of its slope, as the problem asks. It is averaged
@@ -132,9 +132,9 @@ def least_risk(problem: BandwidthProblem, all_series: list[Series]) -> SearchRes
     upper = (x[-1] - x[0]) / 2
     points_per_octave = 1 + 3 * order
     n_points = 2 + int(points_per_octave * np.log2(upper / lower))
-    grid = even_grid(lower, upper, n_points)
+    grid = log_grid(lower, upper, n_points)
     with serial_blas():
-        result = Scan(risks, lower).lowest(grid, precision=1e-2)
+        result = Scan(risks, lower).minimize(grid, precision=1e-2)
     with np.errstate(over="ignore"):
         scales = [series.scale / spacing**order for series in all_series]
         unit = np.mean(np.square(scales))
@@ -148,7 +148,7 @@ def _denoised_curves(all_series: list[Series]) -> Sample:
     curves = np.column_stack(
         [series.curve / (series.scale or 1.0) for series in all_series]
     )
-    return Sample.of_curve(all_series[0].x, curves[:, 0]).with_y(curves - curves[0])
+    return Sample.from_curve(all_series[0].x, curves[:, 0]).with_y(curves - curves[0])
 
 
 def _squared_bias(
@@ -170,6 +170,8 @@ def _squared_bias(
     rows = np.unique(np.append(np.arange(0, n_rows, stride), n_rows - 1))
     thinned = curves.take(rows)
     queries = thinned.take(np.arange(0, len(thinned), len(thinned) // n_queries + 1))
-    fits = smoother(thinned, np.array([bandwidth]), model, True)
-    bias = collect(fits.means(queries.points, None), queries.y.shape) - queries.y
+    fits = make_smoother(thinned, np.array([bandwidth]), model, True)
+    bias = (
+        collect_batches(fits.means(queries.points, None), queries.y.shape) - queries.y
+    )
     return float((bias**2).mean(axis=0).sum())

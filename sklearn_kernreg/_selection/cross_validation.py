@@ -10,14 +10,14 @@ from sklearn.exceptions import ConvergenceWarning
 from .._support.parameters import check_count, is_number, reject
 from .._support.reporting import warn
 from .._support.types import Floats
-from .limits import LimitedStrategy
+from .limits import SizeLimitedStrategy
 from .problem import BandwidthProblem
 from .result import SearchResult
-from .strategy import BandwidthStrategy, short_name
+from .strategy import BandwidthStrategy, register_short_name
 
 
-@short_name("cv", "cross_validation")
-class CrossValidation(LimitedStrategy):
+@register_short_name("cv", "cross_validation")
+class CrossValidation(SizeLimitedStrategy):
     """The bandwidths that best predict each row from the others.
 
     A single continuous bandwidth is scanned on a logarithmic grid and then refined.
@@ -154,7 +154,7 @@ def default_cross_validation(problem: BandwidthProblem) -> BandwidthStrategy:
     return build()
 
 
-def keep_result(strategy: Any, result: SearchResult) -> None:
+def store_diagnostics(strategy: Any, result: SearchResult) -> None:
     """Set the strategy's ``loss_``, ``curve_`` and ``fell_back_`` from a search."""
     strategy.loss_ = result.loss
     strategy.curve_ = result.curve
@@ -165,7 +165,7 @@ def result_or_fallback(
     strategy: Any, problem: BandwidthProblem, result: SearchResult
 ) -> Floats:
     """Return the bandwidths found, or else warn and use the problem's fallback."""
-    keep_result(strategy, result)
+    store_diagnostics(strategy, result)
     build_fallback = problem._properties.fallback
     if result.success or build_fallback is None:
         return result.bandwidth

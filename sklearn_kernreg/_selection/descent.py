@@ -18,11 +18,11 @@ TOL_COARSE = 1e-4
 TOL_MEDIUM = 1e-5
 TOL_FINE = 1e-6
 # This tolerance needs double precision, and is for tables on which that costs little.
-POLISHED = 1e-10
+TOL_FINEST = 1e-10
 # The typical curvature of the log of a loss. Positions are scaled by its square root,
 # which makes the first step about the right length.
-CURVATURE = 0.1
-_POSITION_SCALE = np.sqrt(CURVATURE)
+TYPICAL_CURVATURE = 0.1
+_POSITION_SCALE = np.sqrt(TYPICAL_CURVATURE)
 
 by_value = attrgetter("value")
 
@@ -54,7 +54,7 @@ class Parametrisation(Protocol):
         """Return the derivatives of the log bandwidths by the coordinates."""
 
 
-class KneeChart(NamedTuple):
+class KindParametrisation(NamedTuple):
     """The `Parametrisation` that each column's `Kind` defines.
 
     A coordinate is logarithmic in the bandwidth where the column matters. It turns
@@ -66,17 +66,17 @@ class KneeChart(NamedTuple):
     transitions: Floats
 
     def coordinate(self, bandwidth: Floats) -> Floats:
-        return self.kinds.apply("coordinate", bandwidth, self.transitions)
+        return self.kinds.apply("to_search_coordinate", bandwidth, self.transitions)
 
     def bandwidth_at(self, coordinate: Floats) -> Floats:
-        return self.kinds.apply("bandwidth_at", coordinate, self.transitions)
+        return self.kinds.apply("from_search_coordinate", coordinate, self.transitions)
 
     def log_slope(self, bandwidth: Floats) -> Floats:
-        return self.kinds.apply("log_slope", bandwidth, self.transitions)
+        return self.kinds.apply("log_bandwidth_derivative", bandwidth, self.transitions)
 
 
 @dataclass(eq=False)
-class Landscape:
+class Descent:
     """A minimiser of an objective over bandwidths, by L-BFGS-B from several starts.
 
     Parameters
@@ -111,7 +111,7 @@ class Landscape:
         value, _ = self.objective(bandwidth, False, True)
         return Candidate(value, bandwidth)
 
-    def descend(
+    def find_minima(
         self, starts: list[Floats], tolerance: float, budget: float = np.inf
     ) -> list[Candidate]:
         """Return the distinct local minima that the starts lead to, the lowest first.

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from .._kernel_sums import LocalModel, leave_out_sums, should_bin, smoother
+from .._kernel_sums import LocalModel, leave_out_sums, make_smoother, should_bin
 from .._rows.sample import Sample
-from .._series.series import LEAST_POINTS, Series, is_in_order, series_of
-from .._support.reporting import collect
+from .._series.series import (
+    MIN_SERIES_LENGTH,
+    Series,
+    is_monotonic_column,
+    series_from_sample,
+)
+from .._support.reporting import collect_batches
 from .._support.types import Floats
 
 
@@ -32,12 +37,12 @@ def automatic_gap(
         The gap on either side is at most this share of the rows.
     """
     n_rows = len(sample)
-    if n_rows < LEAST_POINTS:
+    if n_rows < MIN_SERIES_LENGTH:
         return 0
     max_gap = int(max_share * n_rows)
     all_series = []
-    if sample.y.size and is_in_order(sample):
-        all_series = series_of(sample)
+    if sample.y.size and is_monotonic_column(sample):
+        all_series = series_from_sample(sample)
     # A series in which x has ties counts its lags in distinct values, not in rows.
     if not all_series or len(all_series[0].x) < n_rows:
         if sample.y.size:
@@ -49,7 +54,7 @@ def automatic_gap(
     lags = [
         series.last_correlated_lag(min_autocorrelation)
         for series in all_series
-        if series.evidence.likely > 0
+        if series.correlation_evidence.sign > 0
     ]
     return min(max(lags, default=0), max_gap)
 
@@ -58,10 +63,12 @@ def _pilot_residuals(
     sample: Sample, bandwidth: Floats, gap: int, n_jobs: int | None
 ) -> Floats:
     """Return the residuals of a local mean that has no chance to follow the noise."""
-    sample = sample.standardised()[0]
+    sample = sample.standardise_y()[0]
     if should_bin("auto", sample):
-        fits = smoother(sample, bandwidth, LocalModel(), True)
-        return sample.y - collect(fits.means(sample.points, n_jobs), sample.y.shape)
+        fits = make_smoother(sample, bandwidth, LocalModel(), True)
+        return sample.y - collect_batches(
+            fits.means(sample.points, n_jobs), sample.y.shape
+        )
     # With several columns, a row's nearest neighbours are often those in time, so the
     # rows within the gap are left out.
     pairs = leave_out_sums(sample, gap, n_jobs)

@@ -8,11 +8,11 @@ from .problem import BandwidthProblem
 from .strategy import BandwidthStrategy
 
 # The limit for a mean on five columns, whose search then takes from minutes to an hour.
-MOST_ROWS = 100_000
+MAX_ROWS = 100_000
 _MAX_COLUMNS = 200
 
 
-class LimitedStrategy(BandwidthStrategy):
+class SizeLimitedStrategy(BandwidthStrategy):
     """Base class of the strategies that compare all pairs of rows, and so limit them.
 
     A binned problem takes linear time, and has no limit on its rows.
@@ -41,7 +41,7 @@ class LimitedStrategy(BandwidthStrategy):
                 f"{n_columns}. Kernels need few columns, so select some, reduce them "
                 f"(with PCA, say), or use bandwidth='normal_reference'. {override}"
             )
-        max_rows = affordable_rows(problem, MOST_ROWS)
+        max_rows = affordable_rows(problem, MAX_ROWS)
         if n_rows > max_rows:
             advice = (
                 "BaggedCV cannot keep the rows' order, so choose the bandwidths on a "

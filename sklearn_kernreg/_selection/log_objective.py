@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from .._support.reporting import Bar
+from .._support.reporting import ProgressBar
 from .._support.types import Floats
-from .descent import KneeChart, Landscape
+from .descent import Descent, KindParametrisation
 from .loss import NEGLIGIBLE_LOSS
 from .objective import SearchProblem
-from .shrinkage import Pull
+from .shrinkage import ShrinkagePenalty
 
 
 def make_descent(
     problem: SearchProblem,
-    bar: Bar,
-    penalty: Pull | None = None,
+    bar: ProgressBar,
+    penalty: ShrinkagePenalty | None = None,
     min_single_precision_rows: int = 320,
-) -> Landscape:
+) -> Descent:
     """Return a minimiser of ``log(loss + NEGLIGIBLE_LOSS)`` plus any penalty.
 
     Parameters
@@ -51,10 +51,10 @@ def make_descent(
     lower, upper = problem.bounds
     if penalty is not None:
         upper = penalty.max_bandwidth.clip(lower, upper)
-        return Landscape(log_objective, penalty, lower, upper, problem.smoothed_out)
+        return Descent(log_objective, penalty, lower, upper, problem.smoothed_out)
     transitions = [
-        kind.knee(problem.values(i), problem.deviations[i])
+        kind.transition_bandwidth(problem.values(i), problem.deviations[i])
         for i, kind in enumerate(objective.kinds)
     ]
-    coordinates = KneeChart(objective.kinds, np.array(transitions))
-    return Landscape(log_objective, coordinates, lower, upper, problem.smoothed_out)
+    coordinates = KindParametrisation(objective.kinds, np.array(transitions))
+    return Descent(log_objective, coordinates, lower, upper, problem.smoothed_out)

@@ -18,7 +18,7 @@ def loss_from_log(log_value: float) -> float:
 class Loss(ABC):
     """A loss as a function of one bandwidth per column.
 
-    Values are positive and free of y's units; `report` gives what the user sees.
+    Values are positive and free of y's units; `to_user_units` gives what the user sees.
 
     Attributes
     ----------
@@ -30,22 +30,22 @@ class Loss(ABC):
     """
 
     unit: float = 1.0
-    slack: float = 0.0
+    tie_rtol: float = 0.0
 
     @abstractmethod
     def __call__(
-        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+        self, bandwidth: Floats, gradient: bool = False, single_precision: bool = False
     ) -> tuple[float, Floats]:
         """Return the loss and, if asked, its derivatives by the log bandwidths.
 
-        ``rough`` allows single precision, which is good to about 1e-6.
+        ``single_precision`` allows single precision, which is good to about 1e-6.
         """
 
-    def report(self, value: float) -> tuple[float, float]:
+    def to_user_units(self, value: float) -> tuple[float, float]:
         """Return the loss as users see it, and its derivative by ``value``."""
         return value * self.unit, self.unit
 
     @cached_property
-    def floor(self) -> float:
+    def noise_floor(self) -> float:
         """A loss that no bandwidth is likely to improve on by more than noise."""
         return 0.0

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._rows.groups import draw_rows, rows_represented
-from .._support.reporting import Bar
+from .._rows.groups import count_represented_rows, draw_rows
+from .._support.reporting import ProgressBar
 from .._support.types import Floats
 from .descent import (
-    POLISHED,
     TOL_COARSE,
     TOL_FINE,
+    TOL_FINEST,
     TOL_MEDIUM,
     Candidate,
-    Landscape,
+    Descent,
     by_value,
 )
 from .log_objective import make_descent
@@ -24,7 +24,7 @@ from .result import SearchResult
 
 def multistart_search(
     problem: SearchProblem,
-    bar: Bar,
+    bar: ProgressBar,
     n_starts: int | str,
     quick: bool,
     n_screening_rows: int = 320,
@@ -51,19 +51,19 @@ def multistart_search(
     def screen_starts(count: int) -> list[Candidate]:
         """Return coarse minima, the lowest first, from a subsample of a long table."""
         if is_short:
-            return descent.descend(starting_points(problem, count), TOL_COARSE)
+            return descent.find_minima(starting_points(problem, count), TOL_COARSE)
         subproblem, n_represented = screening_subsample(problem, n_screening_rows)
         subdescent = make_descent(subproblem, bar)
-        minima = subdescent.descend(starting_points(subproblem, count), TOL_COARSE)
+        minima = subdescent.find_minima(starting_points(subproblem, count), TOL_COARSE)
         descent.n_evaluations += subdescent.n_evaluations
         rescaled = [problem.rescale(m.bandwidth, n_represented) for m in minima]
         return sorted(map(descent.evaluate, rescaled), key=by_value)
 
     if not isinstance(n_starts, str):
-        best = descent.descend(starting_points(problem, n_starts), TOL_FINE)[0]
+        best = descent.find_minima(starting_points(problem, n_starts), TOL_FINE)[0]
     elif quick:
         start = screen_starts(2)[0].bandwidth
-        best = descent.descend([start], TOL_MEDIUM)[0]
+        best = descent.find_minima([start], TOL_MEDIUM)[0]
     elif is_short:
         best = _finish_short_table(problem, descent, screen_starts(5))
     else:
@@ -91,46 +91,46 @@ def screening_subsample(problem: SearchProblem, size: int) -> tuple[SearchProble
     n_samples = problem.n_samples
     groups = problem.groups
     rows = draw_rows(n_samples, groups, size, np.random.default_rng(0))
-    return problem.subsample(rows), rows_represented(n_samples, groups, size)
+    return problem.subsample(rows), count_represented_rows(n_samples, groups, size)
 
 
 def _finish_short_table(
-    problem: SearchProblem, descent: Landscape, minima: list[Candidate]
+    problem: SearchProblem, descent: Descent, minima: list[Candidate]
 ) -> Candidate:
     """Return the best minimum, after seven more starts if the first five disagree."""
     if len(minima) > 1:
         starts = [minimum.bandwidth for minimum in minima[:3]]
         starts += starting_points(problem, 12)[5:]
-        best = _converge_best(descent, descent.descend(starts, TOL_COARSE))
+        best = _converge_best(descent, descent.find_minima(starts, TOL_COARSE))
         minima = [_escape_local_minimum(problem, descent, best)]
     best = _converge_best(descent, minima)
-    return descent.descend([best.bandwidth], POLISHED)[0]
+    return descent.find_minima([best.bandwidth], TOL_FINEST)[0]
 
 
 def _finish_long_table(
-    problem: SearchProblem, descent: Landscape, minima: list[Candidate]
+    problem: SearchProblem, descent: Descent, minima: list[Candidate]
 ) -> Candidate:
     """Return the best minimum on all the rows, starting from a subsample's minima."""
     best = _converge_best(descent, minima)
     # The subsample was a poor guide if its starts scattered, or all ended far off.
     if len(minima) > 3 or best.value < minima[0].value + np.log(0.9):
-        restarted = descent.descend(starting_points(problem, 3), TOL_COARSE)[0]
+        restarted = descent.find_minima(starting_points(problem, 3), TOL_COARSE)[0]
         if restarted.value < best.value + 10 * TOL_COARSE:
             best = min(best, _converge_best(descent, [restarted]), key=by_value)
         best = _escape_local_minimum(problem, descent, best)
     return best
 
 
-def _converge_best(descent: Landscape, minima: list[Candidate]) -> Candidate:
+def _converge_best(descent: Descent, minima: list[Candidate]) -> Candidate:
     """Return the best end of descents from up to three minima within 3% of the best."""
     ranked = sorted(minima, key=by_value)[:3]
     max_value = ranked[0].value + np.log(1.03)
     starts = [minimum.bandwidth for minimum in ranked if minimum.value <= max_value]
-    return descent.descend(starts, TOL_FINE)[0]
+    return descent.find_minima(starts, TOL_FINE)[0]
 
 
 def _escape_local_minimum(
-    problem: SearchProblem, descent: Landscape, minimum: Candidate, max_sweeps: int = 3
+    problem: SearchProblem, descent: Descent, minimum: Candidate, max_sweeps: int = 3
 ) -> Candidate:
     """Return ``minimum``, or a lower one that a coordinate search leads to.
 

@@ -9,10 +9,10 @@ import numpy as np
 from .._support.parameters import check_option, is_number, reject
 from .._support.types import Floats
 from .problem import BandwidthProblem
-from .strategy import BandwidthStrategy, short_name
+from .strategy import BandwidthStrategy, register_short_name
 
 
-@short_name("normal_reference")
+@register_short_name("normal_reference")
 class NormalReference(BandwidthStrategy):
     """Bandwidths from each column's spread alone, with no search.
 

@@ -14,8 +14,8 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from .._rows.sample import Sample
-from .._rows.statistics import effective_size
-from .._series.series import Series, series_of
+from .._rows.statistics import effective_sample_size
+from .._series.series import Series, series_from_sample
 from .._support.parameters import check_option
 from .._support.reporting import warn
 from .._support.storage import pack_state, unpack_state
@@ -60,7 +60,7 @@ class BandwidthProblem(ABC):
     # The rows that the loss scores while bandwidths are refined. None means all.
     _scored: Indices | None = None
     # The end of the warning that a column's search ended on its lower bound.
-    _at_lower_bound = (
+    _lower_bound_explanation = (
         "predictions follow the nearest rows. That is right if y has almost no noise. "
         "If neighbouring rows share their errors, as in a time series, use "
         "CrossValidation(gap='auto'). If they are repeated measurements, give groups= "
@@ -79,7 +79,7 @@ class BandwidthProblem(ABC):
     ) -> None:
         self._sample = sample
         self._algorithm = algorithm
-        self._leave_open(fixed, list(compress(names, np.isnan(fixed))))
+        self._set_free_bandwidths(fixed, list(compress(names, np.isnan(fixed))))
         self._gap = 0
         self._trim = 0.0
         # This is false for one subsample of many, whose search may be coarser.
@@ -174,14 +174,14 @@ class BandwidthProblem(ABC):
     @property
     def smoothed_out(self) -> Floats:
         """The bandwidths that remove their columns: infinity, or a lambda of 1."""
-        return self._kinds.removing
+        return self._kinds.smoothed_out_bandwidths
 
     @cached_property
     def deviations(self) -> Floats:
         """The standard deviation of each continuous column, and 1 for the others."""
         weights = self.sample_weight
         deviations = [
-            kind.deviation(self.values(i), weights)
+            kind.standard_deviation(self.values(i), weights)
             for i, kind in enumerate(self._kinds)
         ]
         return np.array(deviations)
@@ -191,7 +191,7 @@ class BandwidthProblem(ABC):
         """The robust scale ``min(sd, IQR / 1.349)`` of each column; 1 for levels."""
         scales = self.deviations.copy()
         for i, kind in enumerate(self._kinds):
-            scales[i] = kind.scale(self.values(i), self.sample_weight, scales[i])
+            scales[i] = kind.robust_scale(self.values(i), self.sample_weight, scales[i])
         return scales
 
     @cached_property
@@ -209,7 +209,7 @@ class BandwidthProblem(ABC):
         They depend on how many continuous columns matter. Those that are infinite in
         ``bandwidth``, if it is given, do not.
         """
-        full = self._fixed if bandwidth is None else self._complete(bandwidth)
+        full = self._fixed if bandwidth is None else self._full_bandwidth(bandwidth)
         return self._rates(~self._sample.kinds.has_levels & ~np.isinf(full))
 
     def rescale(self, bandwidth: ArrayLike, n_rows: int) -> Floats:
@@ -224,19 +224,19 @@ class BandwidthProblem(ABC):
         They are ``n ** -rate``, times ``1.06 scale`` for a continuous column.
         """
         constant = np.where(self.continuous, 1.06 * self.scales, 1.0)
-        size = effective_size(self._sample.weights)
+        size = effective_sample_size(self._sample.weights)
         return np.minimum(constant * size ** -self.rates(), self.smoothed_out)
 
     def loss(self, bandwidth: ArrayLike) -> float:
         """Return the cross-validation loss."""
         value, _ = self._evaluate(bandwidth)
-        loss, _ = self._loss.report(value)
+        loss, _ = self._loss.to_user_units(value)
         return loss
 
     def loss_and_gradient(self, bandwidth: ArrayLike) -> tuple[float, Floats]:
         """Return the loss, and its derivatives by the *logs* of the bandwidths."""
         value, gradient = self._evaluate(bandwidth, gradient=True)
-        loss, slope = self._loss.report(value)
+        loss, slope = self._loss.to_user_units(value)
         return loss, gradient * slope
 
     def minimize(
@@ -245,7 +245,7 @@ class BandwidthProblem(ABC):
         """Return the minimum of `loss`, searched for as `CrossValidation` describes."""
         with serial_blas():
             result = minimize_loss(self, n_starts, shrinkage)
-        self._review(result)
+        self._warn_of_result(result)
         return result
 
     def refine(self, bandwidth: ArrayLike, rows: ArrayLike | None = None) -> Floats:
@@ -254,7 +254,7 @@ class BandwidthProblem(ABC):
         Only ``rows`` are scored, if they are given, each against all the others.
         """
         problem = copy.copy(self)
-        start = self._complete(bandwidth)[self._free]
+        start = self._full_bandwidth(bandwidth)[self._free]
         # Scoring all the rows computes each pair only once, so only a small share of
         # them is cheaper.
         if rows is not None and 3 * np.size(rows) < self.n_samples and not self.binned:
@@ -270,14 +270,14 @@ class BandwidthProblem(ABC):
         if isinstance(gap, str):
             check_option("gap", gap, ["auto"])
             columns = np.arange(len(self._fixed)) < self.X.shape[1]
-            pilot = self._complete(self.normal_reference())[columns]
+            pilot = self._full_bandwidth(self.normal_reference())[columns]
             with serial_blas():
-                sample = self._with_errors().of_columns(columns)
+                sample = self._sample_for_automatic_gap().select_columns(columns)
                 gap = automatic_gap(sample, pilot, self.n_jobs)
-        if gap and self.n_samples < self._least_rows(gap):
+        if gap and self.n_samples < self._min_rows_for_gap(gap):
             raise ValueError(
                 f"gap={gap} leaves out {2 * gap + 1} consecutive rows, so it needs at "
-                f"least {self._least_rows(gap)}; got n_samples={self.n_samples}."
+                f"least {self._min_rows_for_gap(gap)}; got n_samples={self.n_samples}."
             )
         problem = copy.copy(self)
         problem._gap = gap
@@ -326,7 +326,7 @@ class BandwidthProblem(ABC):
         """The facts about the loss that the package's own strategies read."""
         return ProblemProperties()
 
-    def _leave_open(self, fixed: Floats, names: list[Any]) -> None:
+    def _set_free_bandwidths(self, fixed: Floats, names: list[Any]) -> None:
         """Mark the NaNs of ``fixed`` as the bandwidths to choose, called ``names``."""
         self._fixed = fixed
         self._free = np.flatnonzero(np.isnan(fixed))
@@ -334,22 +334,24 @@ class BandwidthProblem(ABC):
         self.names = names
         self.kinds = np.array(self._kinds.names, dtype=str)
 
-    def _accept(self, bandwidth: Floats) -> Floats:
+    def _finalize_bandwidth(self, bandwidth: Floats) -> Floats:
         """Return the bandwidths to use, given a strategy's checked answer."""
         return bandwidth
 
-    def _with_errors(self) -> Sample:
+    def _sample_for_automatic_gap(self) -> Sample:
         """Return the rows with the responses whose errors decide ``gap="auto"``."""
         return self._sample
 
-    def _least_rows(self, gap: int) -> int:
+    def _min_rows_for_gap(self, gap: int) -> int:
         """Return the fewest rows with which every row has another beyond its gap."""
         return 2 * gap + 2
 
-    def _rates(self, counted: Mask) -> Floats:
+    def _rates(self, is_relevant: Mask) -> Floats:
         """Return `rates`, given the mask of the continuous columns that matter."""
-        n_continuous = counted.sum()
-        rates = [kind.rate(self.bias_order, n_continuous) for kind in self._kinds]
+        n_continuous = is_relevant.sum()
+        rates = [
+            kind.rate_exponent(self.bias_order, n_continuous) for kind in self._kinds
+        ]
         return np.array(rates)
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
@@ -357,7 +359,7 @@ class BandwidthProblem(ABC):
         low = np.empty(len(self.names))
         high = np.empty(len(self.names))
         for i, kind in enumerate(self._kinds):
-            low[i], high[i] = kind.bounds(self.values(i), self.deviations[i])
+            low[i], high[i] = kind.bandwidth_bounds(self.values(i), self.deviations[i])
         return low, high
 
     @cached_property
@@ -367,24 +369,29 @@ class BandwidthProblem(ABC):
     @cached_property
     def _series(self) -> list[Series]:
         """Each response as a `Series`; empty unless the rows form a single one."""
-        return series_of(self._sample)
+        return series_from_sample(self._sample)
 
     def _evaluate(
-        self, bandwidth: ArrayLike, gradient: bool = False, rough: bool = False
+        self,
+        bandwidth: ArrayLike,
+        gradient: bool = False,
+        single_precision: bool = False,
     ) -> tuple[float, Floats]:
         """Return the unit-free loss and its gradient, for the bandwidths to choose.
 
         The flags are those of `Loss.__call__`. The gradient is empty if not asked for.
         """
         with serial_blas():
-            value, slope = self._loss(self._complete(bandwidth), gradient, rough)
+            value, slope = self._loss(
+                self._full_bandwidth(bandwidth), gradient, single_precision
+            )
         # Below this share of y's variance, single-precision rounding swamps a loss.
         min_single_precision_loss = 1e-6
-        if rough and value < min_single_precision_loss:
+        if single_precision and value < min_single_precision_loss:
             return self._evaluate(bandwidth, gradient)
         return value, slope[self._free] if gradient else np.empty(0)
 
-    def _complete(self, bandwidth: ArrayLike) -> Floats:
+    def _full_bandwidth(self, bandwidth: ArrayLike) -> Floats:
         """Return all the bandwidths: the fixed ones, and the chosen ones, checked."""
         chosen = np.atleast_1d(np.asarray(bandwidth, dtype=np.float64))
         if chosen.shape != self._free.shape:
@@ -393,7 +400,7 @@ class BandwidthProblem(ABC):
                 f"shape {chosen.shape}."
             )
         for name, kind, value in zip(self.names, self._kinds, chosen, strict=True):
-            kind.check(value, name)
+            kind.check_bandwidth(value, name)
         full = self.fixed
         full[self._free] = chosen
         return full
@@ -403,25 +410,27 @@ class BandwidthProblem(ABC):
         weights = self._sample.weights
         if self._scored is not None:
             weights = weights[self._scored]
-        n_rows = effective_size(weights)
+        n_rows = effective_sample_size(weights)
         return Objective(
             self._evaluate, self._loss, self._kinds, self._thorough, n_rows
         )
 
-    def _review(self, found: SearchResult) -> None:
+    def _warn_of_result(self, result: SearchResult) -> None:
         """Warn of anything that makes a search's result doubtful."""
-        self._warn_of_lower_bounds(found.at_lower_bound)
+        self._warn_of_lower_bounds(result.at_lower_bound)
 
-    def _warn_of_lower_bounds(self, lowest: Mask, meaning: str = "") -> None:
+    def _warn_of_lower_bounds(
+        self, at_lower_bound: Mask, explanation: str = ""
+    ) -> None:
         """Warn that the masked bandwidths ended on their lower bound, if any did.
 
-        ``meaning`` replaces the usual end of the message.
+        ``explanation`` replaces the usual end of the message.
         """
-        if lowest.any():
+        if at_lower_bound.any():
             warn(
                 "Cross-validation ended on the lower bound of the bandwidth for "
-                f"{list(compress(self.names, lowest))}, so "
-                f"{meaning or self._at_lower_bound}",
+                f"{list(compress(self.names, at_lower_bound))}, so "
+                f"{explanation or self._lower_bound_explanation}",
                 ConvergenceWarning,
             )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._rows.groups import draw_rows, rows_represented
+from .._rows.groups import count_represented_rows, draw_rows
 from .._support.types import Floats
 from .cost import evaluation_seconds
 from .problem import BandwidthProblem
@@ -33,7 +33,7 @@ def refine(
     if size < n_samples:
         subproblem = problem.subsample(draw_rows(n_samples, groups, size, rng))
     # These are the factors of `rescale`, which leaves a smoothed-out column as it is.
-    share = rows_represented(n_samples, groups, size) / n_samples
+    share = count_represented_rows(n_samples, groups, size) / n_samples
     factor = share ** problem.rates(bandwidth)
     smoothed_out = problem.smoothed_out
     start = np.minimum(bandwidth / factor, smoothed_out)

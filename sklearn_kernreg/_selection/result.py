@@ -38,7 +38,9 @@ class SearchResult(NamedTuple):
         return reduce_by_public_name(self, protocol)
 
 
-def in_units(result: SearchResult, convert: Callable[[float], float]) -> SearchResult:
+def convert_losses(
+    result: SearchResult, convert: Callable[[float], float]
+) -> SearchResult:
     """Return the result with its losses converted. The curve is changed in place."""
     if result.curve is not None:
         result.curve[:, 1] = [convert(loss) for loss in result.curve[:, 1]]

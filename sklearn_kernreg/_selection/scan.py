@@ -52,7 +52,7 @@ class Scan:
             self._cache.update(zip(new, losses, strict=True))
         return np.array([self._cache[position] for position in positions])
 
-    def lowest(
+    def minimize(
         self, grid: list[float], precision: float | None, rtol: float = 0.0
     ) -> SearchResult:
         """Return the bandwidth with the lowest loss, among all that have been tried.
@@ -83,7 +83,9 @@ class Scan:
             best = min(positions, key=self._cache.__getitem__)
         return self._result(best, positions)
 
-    def dip(self, grid: list[float], precision: float, first: bool) -> SearchResult:
+    def find_interior_minimum(
+        self, grid: list[float], precision: float, first: bool
+    ) -> SearchResult:
         """Return the lowest local minimum inside the grid, or the ``first`` one.
 
         If there is none, the result is the better end, and ``success`` is false.
@@ -98,7 +100,7 @@ class Scan:
         refined = [self._refine_minimum(grid, index, precision) for index in chosen]
         return self._result(min(refined, key=self.loss_at), grid)
 
-    def try_parabola(self, grid: list[float]) -> None:
+    def evaluate_parabola_vertex(self, grid: list[float]) -> None:
         """Evaluate the vertex of the parabola through the grid's best three points."""
         losses = self.losses_at(grid)
         best = int(losses.argmin())
@@ -148,7 +150,7 @@ class Scan:
         return SearchResult(bandwidth, loss, curve, len(self._cache), at_bound)
 
 
-def even_grid(low: float, high: float, count: int) -> list[float]:
+def log_grid(low: float, high: float, count: int) -> list[float]:
     """Return the positions of log-spaced bandwidths from ``low`` to ``high``.
 
     ``low`` must be the scan's lower bound.

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._rows.sorting import in_order
-from .._support.reporting import Bar, progress
+from .._rows.sorting import ensure_sorted
+from .._support.reporting import ProgressBar, progress_bar
 from .._support.types import Floats
 from .loss import NEGLIGIBLE_LOSS, Loss
 from .multistart import multistart_search
 from .objective import Objective, SearchProblem
-from .result import SearchResult, in_units
+from .result import SearchResult, convert_losses
 from .scan import TIE_RTOL, Scan
 from .shrinkage_search import shrinkage_search
 
@@ -20,7 +20,7 @@ def minimize_loss(
 ) -> SearchResult:
     """Return the lowest loss, by the search that suits the problem's bandwidths."""
     objective = problem._objective()
-    with progress(problem.verbose, "Cross-validation", None, "evaluations") as bar:
+    with progress_bar(problem.verbose, "Cross-validation", None, "evaluations") as bar:
         if problem.continuous.tolist() == [True]:
             result = _scan_one_bandwidth(problem, objective, bar)
         elif shrinkage and has_several_columns(problem):
@@ -28,7 +28,7 @@ def minimize_loss(
         else:
             quick = not objective.thorough
             result = multistart_search(problem, bar, n_starts, quick)
-    return in_units(result, lambda loss: objective.loss.report(loss)[0])
+    return convert_losses(result, lambda loss: objective.loss.to_user_units(loss)[0])
 
 
 def has_several_columns(problem: SearchProblem) -> bool:
@@ -37,7 +37,7 @@ def has_several_columns(problem: SearchProblem) -> bool:
 
 
 def _scan_one_bandwidth(
-    problem: SearchProblem, objective: Objective, bar: Bar
+    problem: SearchProblem, objective: Objective, bar: ProgressBar
 ) -> SearchResult:
     def losses(bandwidths: Floats) -> list[float]:
         bar.update(len(bandwidths))
@@ -52,7 +52,7 @@ def _scan_one_bandwidth(
     (lower,), _ = problem.bounds
     scan = Scan(losses, lower, problem.smoothed_out[0])
     grid = _build_grid(problem, scan, objective.loss, step)
-    return scan.lowest(grid, precision, objective.loss.slack)
+    return scan.minimize(grid, precision, objective.loss.tie_rtol)
 
 
 def _build_grid(
@@ -67,7 +67,7 @@ def _build_grid(
     The grid starts where a bandwidth holds about ``initial_share`` of the rows, and is
     extended downwards for as long as the loss may still improve.
     """
-    x = in_order(problem.values(0))
+    x = ensure_sorted(problem.values(0))
     (lower,), (upper,) = problem.bounds
     stride = int(len(x) * initial_share) + 1
     narrowest = np.median(np.diff(x[::stride])) / 2
@@ -92,4 +92,4 @@ def _may_improve_below(losses: Floats, loss: Loss) -> bool:
     if losses[0] <= best * (1 + TIE_RTOL):
         return bool(best > NEGLIGIBLE_LOSS)
     # A loss 10% above the best means that windows are down to a few rows.
-    return bool(losses[0] < 1.1 * best and best > loss.floor)
+    return bool(losses[0] < 1.1 * best and best > loss.noise_floor)

@@ -1,9 +1,9 @@
 """A penalty that shrinks bandwidths towards each other, or towards given ones.
 
-Bandwidths of different columns are compared by their `Kind.sharpness`: how far the log
-of the column's kernel falls between two rows, on average. It is ``(sd / h)^2`` for a
-continuous column, and 0 for one that is smoothed out. The constants were tuned on some
-of the benchmark tables, and checked on the others.
+Bandwidths of different columns are compared by their `Kind.mean_exponent`: how far the
+log of the column's kernel falls between two rows, on average. It is ``(sd / h)^2`` for
+a continuous column, and 0 for one that is smoothed out. The constants were tuned on
+some of the benchmark tables, and checked on the others.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ _TOTAL_OFFSET = 2.0
 
 
 @dataclass(frozen=True)
-class Pull:
+class ShrinkagePenalty:
     """A quadratic shrinkage penalty on bandwidths, plus a linear cost of complexity.
 
     With ``p = log(1 + sharpness / offset)`` for each penalised bandwidth, the penalty
@@ -35,7 +35,7 @@ class Pull:
     kinds : Kinds
         The kind of each bandwidth's column.
     spreads : ndarray of shape (n_chosen,)
-        Each column's `Kind.spread`, from which its sharpness follows.
+        Each column's `Kind.dispersion`, from which its sharpness follows.
     is_penalised : ndarray of bool, shape (n_chosen,)
         The bandwidths of X's columns, as opposed to those of y.
     n_rows : float
@@ -55,18 +55,18 @@ class Pull:
     is_penalised: Mask
     n_rows: float
     strength: float
-    price: float
+    complexity_cost: float
     centre: Floats | None = None
 
     @classmethod
-    def together(
+    def from_problem(
         cls,
         problem: SearchProblem,
         kinds: Kinds,
         n_rows: float,
         strength: float,
         relative_cost: float = 1.0,
-    ) -> Pull:
+    ) -> ShrinkagePenalty:
         """Return the penalty that shrinks the bandwidths of X towards each other.
 
         ``relative_cost`` multiplies the usual weight of the linear term.
@@ -75,7 +75,7 @@ class Pull:
         max_deviations = 4.0 * problem.scales
         deviations = np.minimum(problem.deviations, max_deviations)
         spreads = [
-            kind.spread(problem.values(i), problem.sample_weight, deviations[i])
+            kind.dispersion(problem.values(i), problem.sample_weight, deviations[i])
             for i, kind in enumerate(kinds)
         ]
         # The cost peaks at a strength of 1. It falls with weaker shrinkage, and also
@@ -86,18 +86,20 @@ class Pull:
         is_penalised = ~problem.of_response
         return cls(kinds, np.array(spreads), is_penalised, n_rows, strength, cost)
 
-    def centred_at(self, bandwidth: Floats) -> Pull:
+    def centred_at(self, bandwidth: Floats) -> ShrinkagePenalty:
         """Return a penalty that shrinks towards ``bandwidth``, with no linear term."""
-        return replace(self, price=0.0, centre=self._penalised_p(bandwidth))
+        return replace(self, complexity_cost=0.0, centre=self._penalised_p(bandwidth))
 
     def __call__(self, bandwidth: Floats) -> tuple[float, Floats]:
         """Return the penalty, and its derivatives by the log bandwidths."""
         p = self._penalised_p(bandwidth)
         centre = p.sum() / self._n_penalised if self.centre is None else self.centre
         centred = p - centre
-        penalty = self.strength * (centred @ centred) + self.price * p.sum()
+        penalty = self.strength * (centred @ centred) + self.complexity_cost * p.sum()
         gradient_by_p = np.zeros(len(bandwidth))
-        gradient_by_p[self.is_penalised] = 2 * self.strength * centred + self.price
+        gradient_by_p[self.is_penalised] = (
+            2 * self.strength * centred + self.complexity_cost
+        )
         gradient_by_p /= self.n_rows
         return float(penalty / self.n_rows), gradient_by_p * self._p_slope(bandwidth)
 
@@ -108,7 +110,7 @@ class Pull:
     def bandwidth_at(self, coordinate: Floats) -> Floats:
         """Return the bandwidths at the coordinates."""
         sharpness = self._offset * np.expm1(2 * coordinate)
-        return self.kinds.apply("at_sharpness", sharpness, self.spreads)
+        return self.kinds.apply("bandwidth_for_mean_exponent", sharpness, self.spreads)
 
     def log_slope(self, bandwidth: Floats) -> Floats:
         """Return the derivatives of the log bandwidths by the coordinates."""
@@ -159,12 +161,12 @@ class Pull:
         return _TOTAL_OFFSET / self._n_penalised
 
     def _sharpness(self, bandwidth: Floats) -> Floats:
-        return self.kinds.apply("sharpness", bandwidth, self.spreads)
+        return self.kinds.apply("mean_exponent", bandwidth, self.spreads)
 
     def _penalised_p(self, bandwidth: Floats) -> Floats:
         return 2 * self.coordinate(bandwidth)[self.is_penalised]
 
     def _p_slope(self, bandwidth: Floats) -> Floats:
         """Return the derivatives of p by the log bandwidths."""
-        slope = self.kinds.apply("sharpness_slope", bandwidth, self.spreads)
+        slope = self.kinds.apply("mean_exponent_derivative", bandwidth, self.spreads)
         return slope / (self._sharpness(bandwidth) + self._offset)

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._rows.sorting import in_order
-from .._support.reporting import Bar, progress
+from .._rows.sorting import ensure_sorted
+from .._support.reporting import ProgressBar, progress_bar
 from .._support.types import Floats
-from .descent import TOL_COARSE, TOL_FINE, TOL_MEDIUM, Candidate, Landscape, by_value
+from .descent import TOL_COARSE, TOL_FINE, TOL_MEDIUM, Candidate, Descent, by_value
 from .log_objective import make_descent
 from .loss import loss_from_log
 from .multistart import screening_subsample, starting_points
 from .objective import SearchProblem
 from .result import SearchResult
-from .shrinkage import Pull
+from .shrinkage import ShrinkagePenalty
 
 
 def shrinkage_search(
     problem: SearchProblem,
-    bar: Bar,
+    bar: ProgressBar,
     n_starts: int | str,
     shrinkage: float,
     max_cold_start_rows: int = 1_500,
@@ -43,7 +43,7 @@ def shrinkage_search(
     """
     objective = problem._objective()
     properties = problem._properties
-    penalty = Pull.together(
+    penalty = ShrinkagePenalty.from_problem(
         problem,
         objective.kinds,
         objective.n_rows,
@@ -54,7 +54,7 @@ def shrinkage_search(
     starts = penalty.starting_points(problem.normal_reference())
     if not isinstance(n_starts, str):
         starts = [*starts, *starting_points(problem, n_starts)][:n_starts]
-        best = descent.descend(starts, TOL_FINE)[0]
+        best = descent.find_minima(starts, TOL_FINE)[0]
         best = _smooth_out_weak_columns(problem, descent, penalty, best)
         return descent.result(best.bandwidth, loss_from_log(best.value))
 
@@ -82,11 +82,13 @@ def refining_search(problem: SearchProblem, start: Floats, budget: int = 12) -> 
     their start, so that they do not follow the noise of that sample.
     """
     objective = problem._objective()
-    penalty = Pull.together(problem, objective.kinds, objective.n_rows, 1.0)
+    penalty = ShrinkagePenalty.from_problem(
+        problem, objective.kinds, objective.n_rows, 1.0
+    )
     penalty = penalty.centred_at(start)
     # A step that gains no more than this may be following that noise.
     tolerance = max(3 / objective.n_rows, TOL_COARSE)
-    with progress(problem.verbose, "Refining", None, "evaluations") as bar:
+    with progress_bar(problem.verbose, "Refining", None, "evaluations") as bar:
         descent = make_descent(problem, bar, penalty)
         best = _search_on_budget(problem, descent, penalty, [start], tolerance, budget)
     return best.bandwidth
@@ -94,22 +96,22 @@ def refining_search(problem: SearchProblem, start: Floats, budget: int = 12) -> 
 
 def _search_on_budget(
     problem: SearchProblem,
-    descent: Landscape,
-    penalty: Pull,
+    descent: Descent,
+    penalty: ShrinkagePenalty,
     starts: list[Floats],
     tolerance: float,
     budget: int,
 ) -> Candidate:
     """Return the best candidate, whose value is the log of the unpenalised loss."""
-    best = descent.descend(starts, tolerance, budget)[0]
+    best = descent.find_minima(starts, tolerance, budget)[0]
     narrower = _try_narrower_bandwidths(problem, descent, best)
     if narrower is not best:
-        best = descent.descend([narrower.bandwidth], tolerance, budget)[0]
+        best = descent.find_minima([narrower.bandwidth], tolerance, budget)[0]
     return _smooth_out_weak_columns(problem, descent, penalty, best)
 
 
 def _try_narrower_bandwidths(
-    problem: SearchProblem, descent: Landscape, best: Candidate
+    problem: SearchProblem, descent: Descent, best: Candidate
 ) -> Candidate:
     """Return ``best``, or a lower candidate with some bandwidths much narrower.
 
@@ -118,7 +120,7 @@ def _try_narrower_bandwidths(
     """
     for column in np.flatnonzero(problem.continuous & ~problem.of_response).tolist():
         # This bandwidth holds about sqrt(n) / 2 rows, wherever those lie.
-        x = in_order(problem.values(column))
+        x = ensure_sorted(problem.values(column))
         stride = int(len(x) ** 0.5)
         window = np.median(np.diff(x[::stride])) / 4 or np.inf
         trial = best.bandwidth.copy()
@@ -129,7 +131,7 @@ def _try_narrower_bandwidths(
 
 
 def _smooth_out_weak_columns(
-    problem: SearchProblem, descent: Landscape, penalty: Pull, best: Candidate
+    problem: SearchProblem, descent: Descent, penalty: ShrinkagePenalty, best: Candidate
 ) -> Candidate:
     """Return ``best`` with its weak columns smoothed out, if that costs little.
 
@@ -151,6 +153,6 @@ def _smooth_out_weak_columns(
     return best
 
 
-def _subtract_penalty(candidate: Candidate, penalty: Pull) -> Candidate:
+def _subtract_penalty(candidate: Candidate, penalty: ShrinkagePenalty) -> Candidate:
     penalty_value, _ = penalty(candidate.bandwidth)
     return Candidate(candidate.value - penalty_value, candidate.bandwidth)

@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from .._support.parameters import is_number, is_option, reject
 from .._support.types import Floats
-from .._table.description import Column, by_column, kind_of, kinds_of
+from .._table.description import Column, entries_by_position, kind_of, kinds_of
 from .strategy import SHORT_NAMES, BandwidthStrategy
 
 Specification = (
@@ -77,7 +77,7 @@ def _entries(bandwidth: Any, columns: list[Column], parameter: str) -> dict[int,
         return dict.fromkeys(numeric, bandwidth)
     if not isinstance(bandwidth, Mapping | pd.Series | list | tuple | np.ndarray):
         reject(parameter, f"'auto', {_FIXED_FORMS}", bandwidth)
-    return by_column(bandwidth, columns, parameter)
+    return entries_by_position(bandwidth, columns, parameter)
 
 
 def _read_entry(value: Any, column: Column) -> float:
@@ -92,5 +92,5 @@ def _read_entry(value: Any, column: Column) -> float:
         value = pd.Timedelta(value) / pd.Timedelta(days=1)
     if not is_number(value):
         reject(f"The bandwidth of column {name!r}", "a number, or None", value)
-    kind_of(column).check(value, name)
+    kind_of(column).check_bandwidth(value, name)
     return float(value)

@@ -82,11 +82,11 @@ class BandwidthStrategy(BaseEstimator, ABC):
                 chosen = np.empty(0)
                 self._set_empty_diagnostics(problem)
             try:
-                checked = problem._complete(chosen)[problem._free]
+                checked = problem._full_bandwidth(chosen)[problem._free]
             except ValueError as error:
                 name = type(self).__name__
                 raise ValueError(f"{name}.select gave a bad answer. {error}") from None
-            self.bandwidth_ = problem._accept(checked)
+            self.bandwidth_ = problem._finalize_bandwidth(checked)
             self.columns_ = list(problem.names)
         return self
 
@@ -133,7 +133,7 @@ class BandwidthStrategy(BaseEstimator, ABC):
         )
 
 
-def short_name(*names: str) -> Callable[[Class], Class]:
+def register_short_name(*names: str) -> Callable[[Class], Class]:
     """Return a class decorator that lets ``bandwidth=`` take a strategy by name."""
 
     def register(strategy: Class) -> Class:

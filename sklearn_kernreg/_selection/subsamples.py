@@ -12,7 +12,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._rows.groups import draw_rows
-from .._support.reporting import holding_warnings, progress, warn
+from .._support.reporting import progress_bar, record_warnings, warn
 from .._support.threads import serial_blas
 from .._support.types import Floats, Indices, Mask
 from .problem import BandwidthProblem
@@ -71,7 +71,7 @@ def search_subsamples(
     results = []
     label = f"Bagging {size} rows"
     with (
-        progress(problem.verbose, label, len(seeds), "subsamples") as bar,
+        progress_bar(problem.verbose, label, len(seeds), "subsamples") as bar,
         serial_blas(),
     ):
         for result in _make_parallel(n_jobs)(tasks()):
@@ -161,7 +161,7 @@ def _search_subsample(
     informative = _informative_columns(subproblem)
     if informative.any():
         try:
-            with holding_warnings() as result.warnings:
+            with record_warnings() as result.warnings:
                 selector.fit(subproblem)
         except Exception as error:
             result.error = f"{type(error).__name__}: {error}"

@@ -16,7 +16,7 @@ from .._support.types import Floats, Indices
 _MIN_AUTOCORRELATION = 0.08
 
 
-class Evidence(NamedTuple):
+class CorrelationEvidence(NamedTuple):
     """The outcome of a test for serial correlation, at two levels of evidence.
 
     Attributes
@@ -27,8 +27,8 @@ class Evidence(NamedTuple):
         Whether there is strong evidence of a positive correlation, enough to warn of.
     """
 
-    likely: int
-    sure: bool
+    sign: int
+    is_strong: bool
 
 
 def detect_serial_correlation(
@@ -37,7 +37,7 @@ def detect_serial_correlation(
     moderate_z: float = 2.3,
     strong_z: float = 2.8,
     harmful_autocorrelation: float = 0.15,
-) -> Evidence:
+) -> CorrelationEvidence:
     """Return the evidence that the residuals have a lag-one autocorrelation.
 
     Parameters
@@ -76,7 +76,7 @@ def detect_serial_correlation(
         if estimates.min() > mean / 2:
             z = max(z, drift_z, key=abs)
         elif z < strong_z < drift_z and _segments_are_alike(power):
-            return Evidence(1, False)
+            return CorrelationEvidence(1, False)
 
     if is_harmful:
         sign = 1
@@ -84,7 +84,7 @@ def detect_serial_correlation(
         sign = int(np.sign(z))
     else:
         sign = 0
-    return Evidence(sign, bool(z > strong_z))
+    return CorrelationEvidence(sign, bool(z > strong_z))
 
 
 def may_be_correlated(residuals: Floats, cutoff: float) -> bool:
@@ -98,7 +98,7 @@ def may_be_correlated(residuals: Floats, cutoff: float) -> bool:
     return bool(_trimmed_mean(estimates) > threshold)
 
 
-def examined_rows(
+def segment_rows(
     n_rows: int, max_segments: int = 7, min_length: int = 16, max_length: int = 4096
 ) -> Indices:
     """Return the rows of the segments that are tested, of shape (n_segments, length).
@@ -113,7 +113,7 @@ def examined_rows(
 
 def _segment_periodograms(y: Floats) -> Floats:
     """Return each detrended segment's squared DCT, of shape (n_segments, length)."""
-    segments = y[examined_rows(len(y))]
+    segments = y[segment_rows(len(y))]
     segments = segments - segments[:, :1]
     segments /= np.abs(segments).max() or 1.0
     ramp = np.linspace(-1, 1, segments.shape[1])

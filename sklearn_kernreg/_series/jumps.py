@@ -12,7 +12,7 @@ import numpy as np
 from .._support.types import Floats, Indices, Mask
 
 # A shift that is undone within this many rows is a run of outliers, not a jump.
-LONGEST_WILD_RUN = 5
+MAX_OUTLIER_RUN = 5
 
 
 def find_jumps(x: Floats, y: Floats) -> tuple[Indices, Floats]:
@@ -43,7 +43,7 @@ def find_jumps(x: Floats, y: Floats) -> tuple[Indices, Floats]:
     return np.concatenate(bursts), np.concatenate(sizes)
 
 
-def shifts(x: Floats, locations: Floats, sizes: Floats) -> Floats:
+def cumulative_jumps(x: Floats, locations: Floats, sizes: Floats) -> Floats:
     """Return the sum of the jumps before each ``x``, whose ``locations`` are sorted."""
     return np.append(0.0, sizes.cumsum())[locations.searchsorted(x)]
 
@@ -74,7 +74,7 @@ def _find_bursts(
         It is also over this many times the upper quartile of all the steps. With normal
         noise that is about 13 standard deviations.
     """
-    window = LONGEST_WILD_RUN
+    window = MAX_OUTLIER_RUN
     sizes = np.abs(steps)
     # A few thousand steps are enough for a quartile.
     sampled = sizes[:: len(x) // 4096 + 1]
@@ -121,8 +121,8 @@ def _estimate_jump_sizes(
     for as long as its estimate agrees with all the earlier ones to two standard errors.
     This is the rule of the intersection of confidence intervals.
     """
-    max_window = min(max(n_available, LONGEST_WILD_RUN), max_window)
-    window = LONGEST_WILD_RUN
+    max_window = min(max(n_available, MAX_OUTLIER_RUN), max_window)
+    window = MAX_OUTLIER_RUN
     low = -np.inf
     high = np.inf
     size = 0.0

@@ -11,12 +11,12 @@ def noise_variance(x: Floats, y: Floats) -> float:
     It uses the optimal second-order differences of Hall, Kay and Titterington (1990).
     ``x`` need not be sorted.
     """
-    y = y[order_ignoring_ties(x)]
+    y = y[argsort_shuffling_ties(x)]
     with np.errstate(over="ignore"):  # Beyond 1e154, infinity is the nearest float.
         return float(_squared_pseudo_residuals(y, 0.809, 0.309).mean())
 
 
-def local_noise(x: Floats, y: Floats) -> Floats:
+def local_noise_variance(x: Floats, y: Floats) -> Floats:
     """Return an error variance for each entry of ``y``, of shape (n_rows, n_outputs).
 
     It is the row's squared distance from the line through its neighbours in the sorted
@@ -33,7 +33,7 @@ def local_noise(x: Floats, y: Floats) -> Floats:
     return np.pad(variances, ((1, 1), (0, 0)), mode="edge")
 
 
-def order_ignoring_ties(x: Floats) -> Indices | slice:
+def argsort_shuffling_ties(x: Floats) -> Indices | slice:
     """Return an index that sorts ``x``, with its ties in a seeded random order.
 
     Ties may have been sorted by their responses, which would hide their noise.

@@ -13,15 +13,15 @@ from .._rows.sample import Sample
 from .._rows.sorting import is_sorted, lexical_order, run_starts
 from .._rows.statistics import mean_and_deviation
 from .._support.types import Floats, Indices
-from .correlation import Evidence, detect_serial_correlation
-from .jumps import find_jumps, shifts
+from .correlation import CorrelationEvidence, detect_serial_correlation
+from .jumps import cumulative_jumps, find_jumps
 from .spectrum import Spectrum, frequency_response
 
 # With fewer distinct values of x, correlated noise cannot be told from the curve.
-LEAST_POINTS = 30
+MIN_SERIES_LENGTH = 30
 
 
-def pooled(sample: Sample) -> Sample:
+def sort_and_average_ties(sample: Sample) -> Sample:
     """Return one column's rows sorted, with ties replaced by their weighted means."""
     if not is_sorted(sample.points[:, 0]):
         sample = sample.take(lexical_order([sample.points[:, 0]]))
@@ -34,9 +34,9 @@ def pooled(sample: Sample) -> Sample:
     return Sample(sample.kinds, sample.points[starts], y, weights / weights.max())
 
 
-def is_in_order(sample: Sample) -> bool:
+def is_monotonic_column(sample: Sample) -> bool:
     """Return whether there is one continuous column, sorted in either direction."""
-    if not sample.kinds.is_line:
+    if not sample.kinds.is_one_continuous_column:
         return False
     return is_sorted(sample.points[:, 0]) or is_sorted(sample.points[::-1, 0])
 
@@ -71,7 +71,7 @@ class Series:
     Parameters
     ----------
     x : ndarray of shape (n_rows,)
-        Strictly increasing values, at least `LEAST_POINTS` of them.
+        Strictly increasing values, at least `MIN_SERIES_LENGTH` of them.
     y : ndarray of shape (n_rows,)
         The response.
 
@@ -87,12 +87,12 @@ class Series:
         self._raw_y = y
         self._jump_rows, jump_sizes = find_jumps(x, y)
         if len(jump_sizes):
-            y = y - shifts(x, x[self._jump_rows], jump_sizes)
+            y = y - cumulative_jumps(x, x[self._jump_rows], jump_sizes)
         mean, self.scale = mean_and_deviation(y, None)
         self._standardised_y = (y - mean) / (self.scale or 1.0)
 
     @cached_property
-    def evidence(self) -> Evidence:
+    def correlation_evidence(self) -> CorrelationEvidence:
         """The evidence that the noise is correlated enough to matter."""
         spectrum = self._resampled.spectrum
         is_mostly_noise = spectrum.curve_share < 0.2
@@ -141,7 +141,7 @@ class Series:
         t = np.outer(bandwidths / self.spacing, spectrum.bands.frequency)
         return spectrum.risk(frequency_response(t, degree), order, omit_fitted_bias)
 
-    def variance_felt(
+    def equivalent_variance(
         self, queries: Floats, bandwidth: float, degree: int, order: int
     ) -> tuple[Floats, float]:
         """Return the variance of white noise that would move a local fit as much.
@@ -220,16 +220,16 @@ class Series:
         return Spectrum(curve + residuals, resampled.breaks)
 
 
-def series_of(sample: Sample) -> list[Series]:
+def series_from_sample(sample: Sample) -> list[Series]:
     """Return a `Series` for each response, or none unless the rows form a series.
 
     They do if there is one continuous column, with enough distinct values, and there
     are no groups.
     """
-    if not sample.kinds.is_line or sample.groups is not None:
+    if not sample.kinds.is_one_continuous_column or sample.groups is not None:
         return []
-    rows = pooled(sample)
-    if len(rows) < LEAST_POINTS:
+    rows = sort_and_average_ties(sample)
+    if len(rows) < MIN_SERIES_LENGTH:
         return []
     return [Series(rows.points[:, 0], y) for y in rows.y.T]
 
@@ -264,7 +264,7 @@ def _resample(
     if len(holes):
         spacings = np.diff(x)
         spacings[holes] = np.median(spacings)
-        y = y - shifts(x, x[holes], np.diff(y)[holes])
+        y = y - cumulative_jumps(x, x[holes], np.diff(y)[holes])
         x = np.append(0, spacings.cumsum())
     break_rows = np.append(jump_rows, holes)[:max_breaks]
     midpoints = (x[break_rows] + x[break_rows + 1]) / 2

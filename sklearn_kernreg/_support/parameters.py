@@ -75,7 +75,7 @@ def check_flag_or_auto(name: str, value: Any) -> None:
         reject(name, "'auto', True or False", value)
 
 
-def read_levels(name: str, value: Any) -> Floats:
+def read_probabilities(name: str, value: Any) -> Floats:
     """Return a probability, or a list of them, as a float array of the same shape."""
     levels = np.asarray(value)
     if levels.ndim > 1 or not levels.size or levels.dtype.kind not in "iuf":
@@ -109,7 +109,7 @@ def check_block_length(value: Any, n_rows: int) -> None:
         )
 
 
-def check_restart(value: Any, options: Collection[str] = ()) -> None:
+def check_restart_probability(value: Any, options: Collection[str] = ()) -> None:
     """Raise ValueError unless ``restart_probability`` is in (0, 1], or in `options`."""
     if not (is_number(value) and 0 < value <= 1) and not is_option(value, options):
         allowed = ["a probability in (0, 1]", *map(repr, options)]

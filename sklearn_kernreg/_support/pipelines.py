@@ -22,7 +22,7 @@ def last_step(estimator: Any) -> tuple[str, Any]:
     return prefix, estimator
 
 
-def inside_searches(estimator: Any) -> Any:
+def unwrap_searches(estimator: Any) -> Any:
     """Return the fitted estimator or pipeline inside any hyperparameter searches."""
     while hasattr(estimator, "best_estimator_"):
         estimator = estimator.best_estimator_
@@ -49,7 +49,7 @@ def weight_keyword(estimator: Any) -> str | None:
     return None if keyword is None else prefix + keyword
 
 
-def asking_for_groups(estimator: Any) -> str | None:
+def request_groups(estimator: Any) -> str | None:
     """Return the keyword of ``fit`` that passes groups to a model, or None if unused.
 
     With metadata routing on, the model is changed to request them, so pass a clone.
@@ -64,7 +64,7 @@ def asking_for_groups(estimator: Any) -> str | None:
     elif routing_enabled and hasattr(final, "refit"):
         # This package's search takes groups itself, but a pipeline routes them only if
         # the search's estimator requests them.
-        if prefix and not (final.estimator and asking_for_groups(final.estimator)):
+        if prefix and not (final.estimator and request_groups(final.estimator)):
             return None
     elif routing_enabled:
         final.set_fit_request(groups=True)
@@ -76,13 +76,13 @@ def predict_quantiles(model: Any, X: Any, levels: list[float]) -> Any:
 
     Searches and transformed targets do not pass the levels on, so they are unwrapped.
     """
-    model = inside_searches(model)
+    model = unwrap_searches(model)
     final = last_step(model)[1]
     if isinstance(model, TransformedTargetRegressor):
         return _untransformed_quantiles(model, X, levels)
     is_search = hasattr(final, "best_estimator_")
     if is_search or isinstance(final, TransformedTargetRegressor):
-        return predict_quantiles(final, through_steps(model, X), levels)
+        return predict_quantiles(final, transform_to_last_step(model, X), levels)
     return model.predict(X, quantiles=levels)
 
 
@@ -100,7 +100,7 @@ def _untransformed_quantiles(model: Any, X: Any, levels: list[float]) -> np.ndar
     return quantiles.reshape(n_queries, len(levels), *transformed.shape[2:])
 
 
-def through_steps(model: Any, X: Any) -> Any:
+def transform_to_last_step(model: Any, X: Any) -> Any:
     """Return X transformed by every step of a fitted pipeline but the last."""
     while isinstance(model, Pipeline):
         for _, step in model.steps[:-1]:

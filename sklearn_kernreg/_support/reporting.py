@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from tqdm import tqdm
 
-from .threads import chunks, serial_blas
+from .threads import chunk_slices, serial_blas
 from .types import Batches, Floats
 
 _PACKAGE = __name__.partition(".")[0]
@@ -34,7 +34,7 @@ class SlowFitWarning(UserWarning):
     """The size of a table implies that its fit will take more than about a minute."""
 
 
-class Bar(Protocol):
+class ProgressBar(Protocol):
     """The part of tqdm's interface that the package uses."""
 
     def update(self, n: int = 1, /) -> Any: ...
@@ -59,9 +59,9 @@ class _TqdmBar(tqdm):
 _TqdmBar.set_lock(threading.RLock())
 
 
-def progress(
+def progress_bar(
     verbose: int, label: str, total: int | None, unit: str, delay: float = 0.0
-) -> AbstractContextManager[Bar]:
+) -> AbstractContextManager[ProgressBar]:
     """Return a context manager for a progress bar on standard error.
 
     The bar appears only if `verbose` is set, and only after `delay` seconds.
@@ -71,7 +71,7 @@ def progress(
     return _TqdmBar(desc=label, total=total, unit=f" {unit}", delay=delay)
 
 
-def collect(
+def collect_batches(
     batches: Batches,
     shape: tuple[int, ...],
     verbose: int = 0,
@@ -83,7 +83,7 @@ def collect(
     `verbose`, a progress bar appears if this takes more than a second.
     """
     result = np.empty(shape)
-    with progress(verbose, label, shape[0], "rows", delay=1.0) as bar:
+    with progress_bar(verbose, label, shape[0], "rows", delay=1.0) as bar:
         for rows, values in batches:
             result[rows] = values
             bar.update(len(values))
@@ -98,8 +98,10 @@ def collect_chunks(
     The queries are passed one slice at a time, which bounds the memory in use.
     """
     with serial_blas():
-        batches = ((rows, evaluate(rows)) for rows in chunks(shape[0], _ROWS_PER_CHUNK))
-        return collect(batches, shape, verbose)
+        batches = (
+            (rows, evaluate(rows)) for rows in chunk_slices(shape[0], _ROWS_PER_CHUNK)
+        )
+        return collect_batches(batches, shape, verbose)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -117,7 +119,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 @contextmanager
-def holding_warnings() -> Iterator[list[Warning]]:
+def record_warnings() -> Iterator[list[Warning]]:
     """Yield a list that records this thread's calls to `warn`, instead of warning.
 
     ``warnings.catch_warnings`` would not be thread-safe.
@@ -131,12 +133,12 @@ def holding_warnings() -> Iterator[list[Warning]]:
 
 
 @contextmanager
-def without(category: type[Warning]) -> Iterator[None]:
+def suppress_warnings(category: type[Warning]) -> Iterator[None]:
     """Suppress this thread's calls to `warn` for one category.
 
     Warnings of other categories are issued when the context ends.
     """
-    with holding_warnings() as recorded:
+    with record_warnings() as recorded:
         yield
     for warning in recorded:
         if not isinstance(warning, category):

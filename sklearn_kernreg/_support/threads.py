@@ -79,6 +79,6 @@ def map_in_order(
             pool.shutdown(cancel_futures=True)
 
 
-def chunks(length: int, size: int) -> list[slice]:
+def chunk_slices(length: int, size: int) -> list[slice]:
     """Return slices of length `size` that cover `length`. The last may be shorter."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]

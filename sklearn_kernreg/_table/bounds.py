@@ -8,11 +8,11 @@ import pandas as pd
 
 from .._support.parameters import is_number, reject
 from .._support.types import Floats
-from .description import Column, by_column, kinds_of
+from .description import Column, entries_by_position, kinds_of
 from .encoding import encode_column
 
 # Each bounded column multiplies the number of reflections of a query.
-MOST_BOUNDED = 6
+MAX_BOUNDED_COLUMNS = 6
 _ALLOWED_FORMS = (
     "None, a pair (low, high), one pair per column, or a dict of pairs by column"
 )
@@ -26,12 +26,12 @@ def read_bounds(bounds: Any, columns: list[Column], points: Floats) -> Floats:
     """
     kinds = kinds_of(columns)
     limits = np.tile([-np.inf, np.inf], (len(columns), 1))
-    limits[kinds.wraps, 0] = 0.0
-    limits[kinds.wraps, 1] = kinds.periods[kinds.wraps]
+    limits[kinds.is_periodic, 0] = 0.0
+    limits[kinds.is_periodic, 1] = kinds.periods[kinds.is_periodic]
     for position, pair in _bounds_by_position(bounds, columns).items():
         if pair is None:
             continue
-        if kinds.wraps[position]:
+        if kinds.is_periodic[position]:
             raise ValueError(
                 f"Column {columns[position]['name']!r} is periodic, so it has no ends "
                 "for bounds to limit. Give bounds for other columns alone, as a dict."
@@ -53,10 +53,10 @@ def read_bounds(bounds: Any, columns: list[Column], points: Floats) -> Floats:
                 f"bounds {pair!r}."
             )
     n_bounded = np.isfinite(limits).any(axis=1).sum()
-    if n_bounded > MOST_BOUNDED:
+    if n_bounded > MAX_BOUNDED_COLUMNS:
         raise ValueError(
-            f"A density can have at most {MOST_BOUNDED} columns with bounds or with a "
-            f"period; got {n_bounded}."
+            f"A density can have at most {MAX_BOUNDED_COLUMNS} columns with bounds or "
+            f"with a period; got {n_bounded}."
         )
     return limits
 
@@ -78,7 +78,7 @@ def _bounds_by_position(bounds: Any, columns: list[Column]) -> dict[int, Any]:
     is_one_per_column = _is_sequence(bounds) and len(bounds) == len(columns)
     if not (is_one_per_column or isinstance(bounds, Mapping)):
         reject("bounds", _ALLOWED_FORMS, bounds)
-    return by_column(bounds, columns, "bounds")
+    return entries_by_position(bounds, columns, "bounds")
 
 
 def _read_bound(bound: Any, column: Column) -> float:

@@ -9,12 +9,12 @@ import pandas as pd
 from .._rows.kinds import KINDS, Continuous, Kind, Ordered, Periodic, Unordered
 from .._support.parameters import is_integer, is_option, reject
 from .._support.reporting import warn
-from .contents import contents
-from .description import Column, position_of, warn_if_ambiguous
+from .datetimes import as_dates
+from .description import Column, find_column_position, warn_if_ambiguous
 from .encoding import factorize, to_builtin
 from .input_warnings import check_levels, check_numbers, check_text
 from .periods import read_period
-from .times import as_dates
+from .value_types import infer_value_type
 
 
 def describe_column(
@@ -99,7 +99,10 @@ def _kinds_declared_by(
             "None, or a dict from column to period such as {'hour': 24}",
             value,
         )
-    return {position_of(key, names, parameter): kind_class(value[key]) for key in value}
+    return {
+        find_column_position(key, names, parameter): kind_class(value[key])
+        for key in value
+    }
 
 
 def _listed_positions(parameter: str, value: Any, names: list[Any]) -> list[int]:
@@ -129,7 +132,7 @@ def _listed_positions(parameter: str, value: Any, names: list[Any]) -> list[int]
 
 def _infer_kind(values: pd.Series, inferable: set[type]) -> Kind:
     """Return the kind of an undeclared column, after checking for misread input."""
-    value_type = contents(values)
+    value_type = infer_value_type(values)
     # Text that is missing in all these rows may be present in the queries.
     is_all_missing = (
         value_type == "number" and values.dtype.kind == "O" and values.isna().all()
@@ -153,14 +156,14 @@ def _infer_kind(values: pd.Series, inferable: set[type]) -> Kind:
 
 
 def _holds_text(values: pd.Series) -> bool:
-    return contents(values.astype(object)) == "text"
+    return infer_value_type(values.astype(object)) == "text"
 
 
 def _unit_and_origin(values: pd.Series) -> tuple[str, int]:
     """Return the ``unit`` and ``origin`` of a numeric `Column`."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
-    value_type = contents(values)
+    value_type = infer_value_type(values)
     if value_type == "date":
         # Counting from the data's own start keeps the digits that tell rows apart.
         first = as_dates(values).min()

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows.groups import renumbered
+from .._rows.groups import renumber_groups
 from .._rows.sample import Sample
-from .._rows.sorting import group_rows, lexical_order
-from .._rows.statistics import tidy
+from .._rows.sorting import label_distinct_rows, lexical_order
+from .._rows.statistics import normalise_weights
 from .._support.reporting import warn
 from .._support.types import Floats, Indices
 
@@ -22,7 +22,7 @@ from .._support.types import Floats, Indices
 _MAX_TYPICAL_COPIES = 10
 
 
-class Origin(NamedTuple):
+class RowArrangement(NamedTuple):
     """The mapping from sorted and merged rows back to the input rows.
 
     Attributes
@@ -39,7 +39,9 @@ class Origin(NamedTuple):
     starts: Indices | None = None
 
 
-def canonical(sample: Sample, merge: bool | str = "auto") -> tuple[Sample, Origin]:
+def sort_and_merge_copies(
+    sample: Sample, merge: bool | str = "auto"
+) -> tuple[Sample, RowArrangement]:
     """Return the rows in a canonical order, with copies merged into weighted rows.
 
     The order does not depend on the units, on where a periodic column wraps around, or
@@ -61,23 +63,23 @@ def canonical(sample: Sample, merge: bool | str = "auto") -> tuple[Sample, Origi
     """
     sample, order = _sort_rows(sample)
     if not merge:
-        return sample, Origin(order)
+        return sample, RowArrangement(order)
     starts = _find_identical_runs(sample)
     if starts is None:
-        return sample, Origin(order)
+        return sample, RowArrangement(order)
     distinct = sample.take(starts)
     counts = np.diff(starts, append=len(sample))
     if merge == "auto" and not _are_copies(distinct, counts):
-        return sample, Origin(order)
+        return sample, RowArrangement(order)
     if merge == "auto" and not sample.y.size and _are_heaped(counts):
         # With heaping, only a factor that all the counts share can be due to copying.
         common_factor = np.gcd.reduce(counts)
         if common_factor == 1:
-            return sample, Origin(order)
+            return sample, RowArrangement(order)
         starts = np.arange(0, len(sample), common_factor)
         distinct = sample.take(starts)
-    weights = tidy(np.add.reduceat(sample.weights, starts))
-    return replace(distinct, row_weights=weights), Origin(order, starts)
+    weights = normalise_weights(np.add.reduceat(sample.weights, starts))
+    return replace(distinct, row_weights=weights), RowArrangement(order, starts)
 
 
 def _sort_rows(sample: Sample) -> tuple[Sample, Indices | None]:
@@ -99,12 +101,12 @@ def _sort_rows(sample: Sample) -> tuple[Sample, Indices | None]:
         keys.append(sample.row_weights)
     if sample.groups is not None:
         keys.append(sample.groups.astype(np.float64))
-    if len(keys) == 1 and not sample.kinds.wraps.any():
+    if len(keys) == 1 and not sample.kinds.is_periodic.any():
         return replace(sample, points=np.sort(sample.points, axis=0)), None
     order = lexical_order(keys)
     sample = sample.take(order)
     if sample.groups is not None:
-        sample = replace(sample, groups=renumbered(sample.groups))
+        sample = replace(sample, groups=renumber_groups(sample.groups))
     return sample, order
 
 
@@ -124,7 +126,7 @@ def _find_identical_runs(sample: Sample) -> Indices | None:
     return np.flatnonzero(np.append(True, differs))
 
 
-def warn_of_merging(
+def warn_about_merged_copies(
     n_input: int, n_kept: int, *, min_rows: int = 50, min_share: float = 0.1
 ) -> None:
     """Warn if merging removed at least `min_rows` rows and `min_share` of the input."""
@@ -144,8 +146,8 @@ def _are_copies(distinct: Sample, counts: Indices) -> bool:
     """
     if not distinct.y.size:
         return _are_copies_without_y(distinct, counts)
-    x_group = group_rows(distinct.points)
-    y_group = group_rows(distinct.y)
+    x_group = label_distinct_rows(distinct.points)
+    y_group = label_distinct_rows(distinct.y)
     if _are_common_outcomes(distinct, counts, int(x_group.max()) + 1):
         return False
     return _implies(x_group, y_group, counts) or _implies(y_group, x_group, counts)

@@ -48,7 +48,7 @@ def kinds_of(columns: list[Column]) -> Kinds:
     return Kinds(map(kind_of, columns))
 
 
-def position_of(key: Any, names: list[Any], parameter: str) -> int:
+def find_column_position(key: Any, names: list[Any], parameter: str) -> int:
     """Return the position of the column that `key` names, or else indexes."""
     if key in names:
         warn_if_ambiguous(key, names, parameter, "name")
@@ -71,7 +71,9 @@ def warn_if_ambiguous(
         )
 
 
-def by_column(value: Any, columns: list[Column], parameter: str) -> dict[int, Any]:
+def entries_by_position(
+    value: Any, columns: list[Column], parameter: str
+) -> dict[int, Any]:
     """Return a per-column parameter as a dict from column position to entry.
 
     `value` maps names or positions to entries, or lists one entry for each column.
@@ -79,7 +81,8 @@ def by_column(value: Any, columns: list[Column], parameter: str) -> dict[int, An
     if isinstance(value, Mapping | pd.Series):
         names = [column["name"] for column in columns]
         return {
-            position_of(key, names, parameter): entry for key, entry in value.items()
+            find_column_position(key, names, parameter): entry
+            for key, entry in value.items()
         }
     if len(value) != len(columns):
         reject(parameter, f"of length {len(columns)}, one entry per column", value)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._support.reporting import warn
 from .._support.types import Floats, Indices
-from .contents import contents
+from .datetimes import as_dates, as_durations, to_days
 from .description import Column, kind_of
-from .times import as_dates, as_durations, in_days
+from .value_types import infer_value_type
 
 # Colour codes, HTML tags, Markdown stars, and characters that do not print.
 _MARKUP_AND_SPACES = re.compile(
@@ -82,7 +82,7 @@ def factorize(values: pd.Series) -> tuple[Indices, list[Any]]:
     return codes, [None if pd.isna(level) else to_builtin(level) for level in uniques]
 
 
-def level_numbers(values: pd.Series, levels: list[Any]) -> Floats:
+def to_level_codes(values: pd.Series, levels: list[Any]) -> Floats:
     """Return each value's position in `levels` as a float, or NaN if it has none."""
     codes, observed_levels = factorize(values)
     code_of = {level: position for position, level in enumerate(levels)}
@@ -107,7 +107,7 @@ def _encode_continuous(values: pd.Series, column: Column) -> Floats:
     """Return numbers, dates or durations as floats, if their type is as in ``fit``."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
-    value_type = contents(values)
+    value_type = infer_value_type(values)
     unit = column["unit"]
     if value_type != unit and (value_type, unit) != ("boolean", "number"):
         if values.isna().all():
@@ -121,9 +121,9 @@ def _encode_continuous(values: pd.Series, column: Column) -> Floats:
             f"{value_type} values such as {example!r}. Convert it as it was then."
         )
     if unit == "date":
-        return in_days(as_dates(values), column["origin"])
+        return to_days(as_dates(values), column["origin"])
     if unit == "duration":
-        return in_days(as_durations(values))
+        return to_days(as_durations(values))
     if values.dtype == np.float64:
         return np.asarray(values)
     return np.asarray(values.to_numpy(dtype=np.float64, na_value=np.nan))
@@ -132,7 +132,7 @@ def _encode_continuous(values: pd.Series, column: Column) -> Floats:
 def _encode_levels(values: pd.Series, column: Column, allow_nan: bool) -> Floats:
     """Return the codes of a categorical column, and warn about unknown levels."""
     levels = column["levels"]
-    codes = level_numbers(values, levels)
+    codes = to_level_codes(values, levels)
     if not np.isnan(codes).any():
         return codes
     unknown = factorize(values[np.isnan(codes)])[1]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._rows.sample import Sample
-from .._rows.statistics import tidy
+from .._rows.statistics import normalise_weights
 from .._support.reporting import warn
 from .._support.types import Indices
 from .frames import to_pandas
@@ -48,7 +48,7 @@ def read_groups(groups: Any, n_rows: int, kept: Indices | slice) -> Indices | No
     return np.asarray(codes, dtype=np.intp)
 
 
-def written_out(
+def repeat_rows_by_count(
     sample: Sample, sample_weight: Any, n_rows: int, kept: Indices | slice
 ) -> tuple[Sample, Indices]:
     """Return the sample with each row repeated as often as its frequency weight says.
@@ -96,5 +96,5 @@ def written_out(
             "rows, and so on the wide side. For a finer fit, give the bandwidth."
         )
     rows = np.arange(len(counts)).repeat(repeats.astype(np.intp))
-    weighted = replace(sample, row_weights=tidy(counts / repeats))
+    weighted = replace(sample, row_weights=normalise_weights(counts / repeats))
     return weighted.take(rows), rows

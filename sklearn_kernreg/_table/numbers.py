@@ -8,10 +8,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array
 
 from .._support.types import Floats
-from .contents import contents
 from .encoding import check_finite
 from .frames import to_pandas
 from .input_warnings import check_separator
+from .value_types import infer_value_type
 
 
 def require_response(estimator: BaseEstimator, y: Any) -> None:
@@ -53,7 +53,7 @@ def read_numbers(values: Any, name: str, n_rows: int) -> Floats:
     values = to_pandas(values)
     for column in _columns_to_check(values):
         check_separator(column)
-        if contents(column) in ("date", "duration"):
+        if infer_value_type(column) in ("date", "duration"):
             raise ValueError(f"{name} holds dates or durations; convert it to numbers.")
     if isinstance(values, pd.Series | pd.DataFrame) and values.isna().any(axis=None):
         values = values.astype(object).where(values.notna(), np.nan)

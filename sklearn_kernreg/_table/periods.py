@@ -8,12 +8,12 @@ import pandas as pd
 
 from .._support.parameters import is_number, reject
 from .._support.types import Floats
-from .contents import contents
+from .value_types import infer_value_type
 
 
 def read_period(values: pd.Series, name: Any, period: Any) -> float:
     """Return a validated period in the column's units: days for dates and durations."""
-    value_type = contents(values)
+    value_type = infer_value_type(values)
     if value_type in ("category", "text", "boolean"):
         message = (
             f"periodic_features names column {name!r}, which is categorical. A period "

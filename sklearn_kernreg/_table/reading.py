@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from .._support.types import Floats
 from .columns import describe_column, read_declared_kinds
+from .datetimes import from_days
 from .description import Column, kind_of
 from .encoding import (
     MISSING_VALUES_ADVICE,
@@ -22,7 +23,6 @@ from .frames import to_pandas
 from .input_warnings import check_separator
 from .numbers import check_magnitude
 from .periods import wrap_and_restore_ties, wrap_to_period
-from .times import from_days
 
 
 def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.Series]:
@@ -74,7 +74,7 @@ def isolate_column(series: list[pd.Series], position: int) -> list[pd.Series]:
     ]
 
 
-def learn_table(
+def describe_and_encode_table(
     series: list[pd.Series], estimator: BaseEstimator, allow_nan: bool, imputable: bool
 ) -> tuple[list[Column], Floats]:
     """Return a description of each training column, and the encoded table.

@@ -9,11 +9,11 @@ from sklearn.base import BaseEstimator
 from .._support.parameters import is_number
 from .._support.types import Floats
 from .columns import ordered_levels
-from .contents import contents
-from .encoding import level_numbers
+from .encoding import to_level_codes
 from .frames import to_pandas
 from .input_warnings import check_separator
 from .numbers import check_response, read_numbers, require_response
+from .value_types import infer_value_type
 
 # The kernel between the levels of y is a dense matrix, so their number is limited.
 _MAX_LEVELS = 1000
@@ -41,7 +41,7 @@ def split_responses(
     return [values.rename("y") for _, values in frame.items()], table.ndim == 1
 
 
-def learn_response(
+def encode_response(
     values: pd.Series, smoothing: str | None
 ) -> tuple[Floats, list[Any]]:
     """Return one output as numbers, and the levels that they are codes of, if any.
@@ -49,7 +49,7 @@ def learn_response(
     `smoothing` is the output's ``y_smoothing``, which decides whether its values are
     read as numbers or as levels. For numbers, the list of levels is empty.
     """
-    has_labels = contents(values) in ("text", "category")
+    has_labels = infer_value_type(values) in ("text", "category")
     is_numeric = smoothing in ("auto", "continuous", "mixed")
     if is_numeric and has_labels:
         present = values.dropna()
@@ -72,7 +72,7 @@ def learn_response(
             f"y has {len(levels)} levels, but y_smoothing={smoothing!r} takes at most "
             f"{_MAX_LEVELS}. Use 'continuous' or None."
         )
-    return level_numbers(values, levels), levels
+    return to_level_codes(values, levels), levels
 
 
 def read_thresholds(
@@ -122,7 +122,7 @@ def read_thresholds(
     return np.column_stack(encoded)
 
 
-def decode(numbers: Floats, levels: list[list[Any]]) -> np.ndarray:
+def decode_responses(numbers: Floats, levels: list[list[Any]]) -> np.ndarray:
     """Return the numbers with level codes replaced by their labels.
 
     The last axis of `numbers` runs over the outputs, as does `levels`.
@@ -154,10 +154,12 @@ def _encode_thresholds(values: pd.Series, levels: list[Any], name: str) -> Float
         raise ValueError(f"{name} has {values.isna().sum()} missing (NaN) value(s).")
     if not levels:
         return read_numbers(values, name, len(values))
-    numbers = level_numbers(values, levels)
+    numbers = to_level_codes(values, levels)
     unknown = np.isnan(numbers)
     if unknown.any():
-        is_numeric = all(map(is_number, levels)) and contents(values) == "number"
+        is_numeric = (
+            all(map(is_number, levels)) and infer_value_type(values) == "number"
+        )
         if not is_numeric or levels != sorted(levels):
             raise ValueError(
                 f"{name} holds {values[unknown].iloc[0]!r}, which is not one of y's "

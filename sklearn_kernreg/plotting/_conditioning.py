@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._support.parameters import is_option, reject
 from .._support.types import Floats, Indices, Mask
-from .._table.description import position_of
+from .._table.description import find_column_position
 from ._axes import escape_mathtext
 from ._feature_grid import FeatureGrid, column_label, level_label, sorted_levels
 
@@ -66,7 +66,7 @@ class Conditioning:
         self._grid = grid
         table = grid.table
         names = table.columns.tolist()
-        self._by = None if by is None else names[position_of(by, names, "by")]
+        self._by = None if by is None else names[find_column_position(by, names, "by")]
         self._varying = []
         if not ignores_others:
             self._varying = [
@@ -154,7 +154,10 @@ class Conditioning:
             reject("others", "'observed', 'typical' or a dict by column", others)
         grid = self._grid
         names = grid.table.columns.tolist()
-        held = {names[position_of(k, names, "others")]: v for k, v in others.items()}
+        held = {
+            names[find_column_position(k, names, "others")]: v
+            for k, v in others.items()
+        }
         for name, value in held.items():
             if name in (grid.name, self._by):
                 raise ValueError(f"others cannot hold {name!r}, which the plot varies.")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.reporting import holding_warnings
+from .._support.reporting import record_warnings
 from .._support.types import Floats
 from ._conditioning import Subgroup
 from ._feature_grid import FeatureGrid
@@ -93,7 +93,7 @@ class CurveEvaluator:
         curves = [self._predict(queries)]
         if self.band_options:
             # A hole in the data shows in the picture, and needs no warning.
-            with holding_warnings():
+            with record_warnings():
                 interval = self._final.confidence_interval(queries, **self.band_options)
             curves += interval[1:]
         n_points = len(self._grid.x)

@@ -11,7 +11,7 @@ import pandas as pd
 from .._adaptive.regressor import AdaptiveKernelRegressor
 from .._support.parameters import reject
 from .._support.types import Floats
-from .._table.description import position_of
+from .._table.description import find_column_position
 from . import _axes
 from ._feature_grid import FeatureGrid
 from ._models import final_estimator, read_response, transform_for_final
@@ -171,7 +171,9 @@ def _select_columns(
         return largest[: max(np.count_nonzero(sizes), 1)].tolist()
     if np.ndim(features) != 1 or not len(features):
         reject("features", "None, or a list of names or of positions", features)
-    return [position_of(feature, final._names, "features") for feature in features]
+    return [
+        find_column_position(feature, final._names, "features") for feature in features
+    ]
 
 
 def _draw_rug(ax: Any, effect: Effect) -> None:

@@ -9,13 +9,13 @@ import pandas as pd
 from .._estimator.base import KernelEstimator
 from .._support.parameters import check_count
 from .._support.types import Floats, Indices, Mask
-from .._table.contents import contents
-from .._table.description import position_of
-from .._table.encoding import level_numbers
+from .._table.datetimes import as_dates, as_durations, to_days
+from .._table.description import find_column_position
+from .._table.encoding import to_level_codes
 from .._table.reading import to_frame
-from .._table.times import as_dates, as_durations, in_days
+from .._table.value_types import infer_value_type
 from ._axes import escape_mathtext
-from ._models import transform_for_final, unwrap_searches
+from ._models import fitted_model, transform_for_final
 
 # More dots than this only hide each other, so a random selection is drawn.
 _MAX_SCATTER_POINTS = 3000
@@ -58,7 +58,7 @@ class FeatureGrid:
 
     def __init__(self, estimator: Any, X: Any, feature: Any, n_points: int) -> None:
         check_count("n_points", n_points, 2)
-        self._model = unwrap_searches(estimator)
+        self._model = fitted_model(estimator)
         self.table = to_frame(X).reset_index(drop=True)
         self._takes_array = not hasattr(X, "columns")
         self.has_pipeline = not isinstance(self._model, KernelEstimator)
@@ -73,7 +73,7 @@ class FeatureGrid:
 
         self.position = self._default_position()
         if feature is not None:
-            self.position = position_of(feature, names, "feature")
+            self.position = find_column_position(feature, names, "feature")
         self.name = names[self.position]
         self.label = column_label(self.name)
         self.is_numeric = self.column_is_numeric[self.name]
@@ -82,19 +82,22 @@ class FeatureGrid:
             self.period = self._model._kinds.periods[self.position]
 
         values = _decode_categorical(self.table[self.name].dropna())
-        self.is_in_days = self.is_numeric and contents(values) in ("date", "duration")
+        self.is_in_days = self.is_numeric and infer_value_type(values) in (
+            "date",
+            "duration",
+        )
         if self.is_numeric:
             self._init_numeric_grid(values, n_points)
         else:
             self._points = sorted_levels(self.table[self.name])
-        if self.is_in_days and contents(values) == "duration":
+        if self.is_in_days and infer_value_type(values) == "duration":
             self.label += " (days)"
 
     def _find_numeric(self) -> list[bool]:
         """Return whether each column is numeric, by the estimator or else its dtype."""
         if self.has_pipeline:
             return [
-                contents(values) in ("number", "date", "duration")
+                infer_value_type(values) in ("number", "date", "duration")
                 for _, values in self.table.items()
             ]
         return list((~self._model._kinds.has_levels).tolist())
@@ -111,15 +114,15 @@ class FeatureGrid:
         """Set the limits of the axis from the observed ``values``, and fill it."""
         if not len(values):
             raise ValueError(f"Column {self.name!r} has no values to draw.")
-        if contents(values) in ("number", "boolean"):
+        if infer_value_type(values) in ("number", "boolean"):
             values = values.astype(float)
-        elif contents(values) == "date":
+        elif infer_value_type(values) == "date":
             # Microseconds span any dates, where nanoseconds overflow.
             values = values.infer_objects()
             if values.dtype.kind != "M":
                 values = pd.Series(as_dates(values))
             values = values.dt.as_unit("us")
-        elif contents(values) == "duration":
+        elif infer_value_type(values) == "duration":
             values = pd.Series(as_durations(values))
         # A few far rows must not squeeze the rest into a corner.
         tail = 0.001 if len(values) > _MAX_SCATTER_POINTS else 0.0
@@ -130,7 +133,7 @@ class FeatureGrid:
             self.table[self.name] = values
         self._values = values
         self.place_points(n_points)
-        if self.has_pipeline and contents(values) == "number":
+        if self.has_pipeline and infer_value_type(values) == "number":
             self._snap_to_observed_integers(values.to_numpy())
 
     def _snap_to_observed_integers(self, values: Floats) -> None:
@@ -218,7 +221,7 @@ class FeatureGrid:
         if self.is_numeric:
             return _as_numbers(values)
         levels = [None if pd.isna(level) else level for level in self._points]
-        return level_numbers(values, levels)
+        return to_level_codes(values, levels)
 
     @cached_property
     def typical_values(self) -> dict[Any, Any]:
@@ -313,7 +316,11 @@ class FeatureGrid:
         if not self.is_numeric:
             return np.array([level_label(value) for value in values])
         values = _decode_categorical(values)
-        return as_dates(values) if contents(values) == "date" else _as_numbers(values)
+        return (
+            as_dates(values)
+            if infer_value_type(values) == "date"
+            else _as_numbers(values)
+        )
 
 
 def _wrap_to_one_period(values: pd.Series, period: float) -> tuple[pd.Series, Any, Any]:
@@ -322,9 +329,11 @@ def _wrap_to_one_period(values: pd.Series, period: float) -> tuple[pd.Series, An
     The period starts at 0, unless the values are dates, or already fit within one that
     starts elsewhere. Then it starts at the least value.
     """
-    length = period if contents(values) == "number" else pd.Timedelta(days=period)
+    length = (
+        period if infer_value_type(values) == "number" else pd.Timedelta(days=period)
+    )
     start = values.min()
-    if contents(values) != "date":
+    if infer_value_type(values) != "date":
         zero = 0 * length
         is_in_first_period = zero <= start and values.max() <= length
         if is_in_first_period or values.max() - start > length:
@@ -356,7 +365,7 @@ def level_label(value: Any) -> str:
 
 def _decode_categorical(values: pd.Series) -> pd.Series:
     """Return a categorical as its values, which an estimator may take for numbers."""
-    if contents(values) == "category":
+    if infer_value_type(values) == "category":
         return values.astype(object).infer_objects()
     return values
 
@@ -364,9 +373,9 @@ def _decode_categorical(values: pd.Series) -> pd.Series:
 def _as_numbers(values: pd.Series) -> Floats:
     """Return a numeric column as floats, with dates and durations in days."""
     values = _decode_categorical(values)
-    kind = contents(values)
+    kind = infer_value_type(values)
     if kind == "date":
-        return in_days(as_dates(values))
+        return to_days(as_dates(values))
     if kind == "duration":
-        return in_days(as_durations(values))
+        return to_days(as_durations(values))
     return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))

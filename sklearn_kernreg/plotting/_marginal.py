@@ -11,7 +11,7 @@ import numpy as np
 
 from .._adaptive.cdf_regressor import AdaptiveCDFRegressor
 from .._adaptive.regressor import AdaptiveKernelRegressor
-from .._support.reporting import holding_warnings
+from .._support.reporting import record_warnings
 from .._support.types import Floats, Indices, Mask
 from ._feature_grid import FeatureGrid
 from ._models import check_single_output
@@ -57,7 +57,7 @@ class MarginalCurves:
             return np.full((3 if band_options else 1, len(self._points)), np.nan)
         queries = self._grid.queries_at_rows(self._rows)
         predictions = check_single_output(predict(queries), len(self._rows))
-        with holding_warnings():
+        with record_warnings():
             smoother = self._fit_smoother(AdaptiveKernelRegressor, predictions)
             if not band_options:
                 return np.array([smoother.predict(self._points)])
@@ -85,7 +85,7 @@ class MarginalCurves:
         sequence = np.arange(n_rows) * (5**0.5 - 1) / 2 % 1
         ranks = (sequence * n_draws).astype(np.intp)
         simulated = draws[np.arange(n_rows), ranks]
-        with holding_warnings():
+        with record_warnings():
             smoother = self._fit_smoother(AdaptiveCDFRegressor, simulated)
             quantiles = smoother.predict(self._points, levels)
             at_rows = final.predict(queries, levels)

@@ -7,18 +7,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import KernelEstimator
 from .._support.parameters import reject
-from .._support.pipelines import inside_searches, last_step, through_steps
+from .._support.pipelines import last_step, transform_to_last_step, unwrap_searches
 from .._support.types import Floats
 from .._table.frames import to_pandas
 from ._axes import escape_mathtext, import_pyplot
 
 
-def unwrap_searches(estimator: Any) -> Any:
+def fitted_model(estimator: Any) -> Any:
     """Return the fitted estimator or pipeline inside any searches around it."""
     check_is_fitted(estimator)
     if getattr(estimator, "refit", True) is False:
         raise ValueError("A plot needs the search's fitted estimator: use refit=True.")
-    return inside_searches(estimator)
+    return unwrap_searches(estimator)
 
 
 def final_estimator(estimator: Any, *classes: type) -> Any:
@@ -28,8 +28,8 @@ def final_estimator(estimator: Any, *classes: type) -> Any:
     """
     # Every display starts here, so a missing matplotlib is reported before any work.
     import_pyplot()
-    _, step = last_step(unwrap_searches(estimator))
-    final = unwrap_searches(step)
+    _, step = last_step(fitted_model(estimator))
+    final = fitted_model(step)
     if _is_pipeline(final):
         final = final_estimator(final)
     if not isinstance(final, classes or KernelEstimator):
@@ -43,11 +43,11 @@ def final_estimator(estimator: Any, *classes: type) -> Any:
 
 def transform_for_final(estimator: Any, X: Any) -> Any:
     """Return X as it reaches `final_estimator`, after the steps of any pipelines."""
-    model = unwrap_searches(estimator)
+    model = fitted_model(estimator)
     while _is_pipeline(model):
-        X = through_steps(model, X)
+        X = transform_to_last_step(model, X)
         _, step = last_step(model)
-        model = unwrap_searches(step)
+        model = fitted_model(step)
     return X
 
 

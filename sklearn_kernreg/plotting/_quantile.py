@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._adaptive.cdf_regressor import AdaptiveCDFRegressor
 from .._distribution.estimator import KernelCDFRegressor
-from .._support.parameters import read_levels
-from .._support.reporting import ThinDataWarning, without
+from .._support.parameters import read_probabilities
+from .._support.reporting import ThinDataWarning, suppress_warnings
 from .._support.types import Floats, Mask
 from . import _axes
 from ._conditioning import Conditioning, Others, Subgroup
@@ -136,14 +136,14 @@ class QuantileDisplay:
         grid = FeatureGrid(estimator, X, feature, n_points)
         conditioning = Conditioning(grid, others, by)
         subgroups = conditioning.subgroups
-        levels = np.unique(read_levels("quantiles", quantiles))
+        levels = np.unique(read_probabilities("quantiles", quantiles))
         response, response_name = read_response(y, len(grid.table))
 
         def quantile_curves(subgroup: Subgroup) -> Floats:
             if not conditioning.is_slice:
                 return MarginalCurves(grid, subgroup.mask).quantiles(final, levels)
             # The picture shows where rows are few, so that needs no warning.
-            with without(ThinDataWarning):
+            with suppress_warnings(ThinDataWarning):
                 curves = final.predict(grid.queries(subgroup.held), levels)
             return check_single_output(curves, len(grid.x), len(levels))
 

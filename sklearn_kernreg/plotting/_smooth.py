@@ -13,7 +13,7 @@ from .._derivative.estimator import DerivativeQuotientRegressor
 from .._distribution.estimator import KernelCDFRegressor
 from .._regression.base import LocalRegressor
 from .._support.parameters import reject
-from .._support.reporting import holding_warnings
+from .._support.reporting import record_warnings
 from .._support.types import Floats, Mask
 from .._table.reading import to_frame
 from . import _axes
@@ -246,7 +246,7 @@ def _grid_for_column(
     """Return the grid of the feature that becomes the final estimator's ``column``."""
     candidates = to_frame(X).columns if feature is None else [feature]
     for candidate in candidates:
-        with holding_warnings() if feature is None else nullcontext():
+        with record_warnings() if feature is None else nullcontext():
             grid = FeatureGrid(estimator, X, candidate, n_points)
         if grid.changes_final_column(column):
             return grid

@@ -111,7 +111,7 @@ def test_the_sandwich():
 
 def test_a_single_block_maximises_the_marginal_likelihood(monkeypatch):
     monkeypatch.setattr(marginal_likelihood, "_TOLERANCE", 1e-12)
-    sample = replace(rows().of_columns(np.arange(4) == 3), row_weights=None)
+    sample = replace(rows().select_columns(np.arange(4) == 3), row_weights=None)
     _, fit, P = fit_additive(sample, 100)
     # Contrasts that are free of the constant give the restricted likelihood.
     free = np.linalg.qr(P[:, :1], mode="complete")[0][:, 1:].T

@@ -31,6 +31,7 @@ def test_interactions_are_found_and_can_be_turned_off():
     assert_allclose(additive.predict_effects(NEW).interactions, 0, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_interactions_are_seldom_found_where_there_are_none():
     found = []
     for seed in range(20):
@@ -215,6 +216,7 @@ def test_robust_drops_outliers():
     assert rmse(model) < 0.13
 
 
+@pytest.mark.slow
 def test_bands_cover_and_follow_the_noise():
     covered, grid = [], np.linspace(0.02, 0.98, 40)[:, None]
     for seed in range(25):

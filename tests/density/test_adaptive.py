@@ -161,6 +161,7 @@ def test_in_a_bagged_search():
     assert_allclose(search.score(new), stats.lognorm(1).logpdf(new).sum(), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_intervals_hold_a_skewed_density():
     truth, held, widths = stats.lognorm(1.5), [], []
     places = truth.ppf(np.linspace(0.1, 0.9, 9))[:, None]

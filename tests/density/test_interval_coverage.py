@@ -31,6 +31,7 @@ def density_is_inside(bandwidth, phi, seed, simultaneous=False):
     return (low <= truth) & (truth <= high)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bandwidth", "phi"), [("smoothed_bootstrap", 0), ("stationary_bootstrap", 0.6)]
 )
@@ -39,6 +40,7 @@ def test_a_densitys_intervals_cover(bandwidth, phi):
     assert_covers(shares, least=0.94)  # Documented for both cases.
 
 
+@pytest.mark.slow
 def test_a_densitys_band_covers_every_point_at_once():
     held = [
         density_is_inside("smoothed_bootstrap", 0, seed, simultaneous=True).all()

@@ -31,7 +31,7 @@ def rows(n, *limits):
     points = np.abs(rng.normal(size=(n, len(limits)))) % 4
     kinds = Kinds(numeric_kind(LIMITS[name][1]) for name in limits)
     factors = np.exp(points[:, :1] / 3 - 0.3)
-    folding = Folding(np.array([LIMITS[name][0] for name in limits]), kinds.wraps)
+    folding = Folding(np.array([LIMITS[name][0] for name in limits]), kinds.is_periodic)
     return Sample(kinds, points, factors, rng.uniform(1, 3, n)), folding
 
 
@@ -46,7 +46,7 @@ def slow(likelihood, sample, cholesky, limits, gap):
     volumes = np.linalg.det(cholesky) * (s * np.sqrt(2 * np.pi)) ** len(cholesky)
     density = total @ (w / volumes) / (w.sum() - w)
     floor = stats.cauchy.pdf(X, likelihood._medians, likelihood.scales)
-    floor = np.where(sample.kinds.wraps, 1 / 4, floor).prod(axis=1)
+    floor = np.where(sample.kinds.is_periodic, 1 / 4, floor).prod(axis=1)
     return np.average(np.log(density + floor * (w @ w) / w.sum() ** 2), weights=w)
 
 

@@ -35,6 +35,7 @@ def test_the_default_sees_through_correlated_noise(phi, most, even):
     assert np.mean(errors) < most
 
 
+@pytest.mark.slow
 def test_white_noise_keeps_cross_validation():
     fits = (DerivativeQuotientRegressor().fit(*sensor(600, 0, s)) for s in range(20))
     assert sum(isinstance(fit.selector_, CrossValidation) for fit in fits) >= 19

@@ -41,6 +41,7 @@ def test_a_quantiles_interval_is_open_far_from_the_data(smoothing, ends):
     assert_array_equal([low, high], np.transpose([ends, ends]))
 
 
+@pytest.mark.slow
 def test_a_quantiles_intervals_cover():
     rho, queries, levels = 0.75, np.array([[-1.0], [0], [1]]), [0.1, 0.5, 0.9]
     deviation = np.sqrt(1 - rho**2)
@@ -86,6 +87,7 @@ def test_the_interval_for_f_is_wilsons(n):
         model.confidence_interval(queries, quantiles=0.5, thresholds=0.0)
 
 
+@pytest.mark.slow
 def test_the_interval_for_f_covers_the_chance_of_a_zero():
     held, queries = [], np.array([[0.25], [0.5], [0.75]])
     for seed in range(300):

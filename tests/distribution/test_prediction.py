@@ -114,7 +114,7 @@ def test_binned_agrees_with_exact(shape, smoothing):
     )
     binned.fit(X, y, weights), exact.fit(X, y, weights)
     assert binned.algorithm_ == "binned"
-    served = binned._distributions()._grid.serves(queries[:, 0])
+    served = binned._distributions()._grid.should_use_grid(queries[:, 0])
     assert min(served.mean(), served[::4].mean()) > 0.25
     # Exact quantiles are slow to find, and invert the F that every query checks below.
     quantiles, expected = (m.predict(queries[::4], LEVELS) for m in (binned, exact))

@@ -320,6 +320,7 @@ def test_a_threshold_may_miss_a_step_by_a_floats_error(dtype):
     assert_allclose(found, model.predict_cdf_grid(GRID, steps + 0.03))
 
 
+@pytest.mark.slow
 def test_rounding_alone_makes_no_atoms_and_no_limits():
     x, with_limit = np.arange(60.0)[:, None], 0
     for seed in range(100):

@@ -48,6 +48,7 @@ def even_sine(seed):
     return x[:, None], np.sin(10 * x) + rng.normal(scale=0.3, size=50)
 
 
+@pytest.mark.slow
 @FEW_ROWS
 @EVERY
 @pytest.mark.filterwarnings("ignore::sklearn_kernreg.CorrelatedNoiseWarning")
@@ -273,7 +274,7 @@ class TestLimits:
             make(name).fit(X, X[:, 0])
 
     def test_a_limit_can_be_lifted(self, monkeypatch):
-        monkeypatch.setattr("sklearn_kernreg._selection.limits.MOST_ROWS", 10)
+        monkeypatch.setattr("sklearn_kernreg._selection.limits.MAX_ROWS", 10)
         with pytest.raises(ValueError, match="check_size=False"):
             make("mean").fit(*curve(50))
         assert (

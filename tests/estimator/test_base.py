@@ -20,9 +20,9 @@ from sklearn_kernreg._estimator.bandwidth_choice import (
 from sklearn_kernreg._estimator.base import KernelEstimator
 from sklearn_kernreg._estimator.fitted_rows import FittedRows
 from sklearn_kernreg._estimator.training_data import TableReader
-from sklearn_kernreg._kernel_sums import LocalModel, smoother
+from sklearn_kernreg._kernel_sums import LocalModel, make_smoother
 from sklearn_kernreg._regression.problem import RegressionProblem
-from sklearn_kernreg._support.reporting import collect
+from sklearn_kernreg._support.reporting import collect_batches
 
 
 class ParzenClassifier(ClassifierMixin, KernelEstimator):
@@ -56,8 +56,12 @@ class ParzenClassifier(ClassifierMixin, KernelEstimator):
 
     def predict_proba(self, X):
         queries = self._rows.active_part(self._encode(X))
-        fits = smoother(self._rows.sample, self._rows.bandwidth, LocalModel(), False)
-        return collect(fits.means(queries, None), (len(queries), len(self.classes_)))
+        fits = make_smoother(
+            self._rows.sample, self._rows.bandwidth, LocalModel(), False
+        )
+        return collect_batches(
+            fits.means(queries, None), (len(queries), len(self.classes_))
+        )
 
     def predict(self, X):
         return self.classes_[self.predict_proba(X).argmax(axis=1)]

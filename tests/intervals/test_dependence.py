@@ -20,6 +20,7 @@ def share_covered(model, at, truth, **arguments):
     return np.mean((low < truth) & (truth < high))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn_kernreg.CorrelatedNoiseWarning")
 @pytest.mark.parametrize(
     ("name", "bandwidth", "truth"),
@@ -62,6 +63,7 @@ def test_bands_widen_for_groups(name, method):
     assert 1.5 < grouped / alone < 4
 
 
+@pytest.mark.slow
 def test_bands_cover_with_groups():
     at, shares = np.random.default_rng(0).uniform(0.2, 0.8, (20, 2)), []
     for seed in range(20):

@@ -65,6 +65,7 @@ def test_grouping_a_long_column_changes_nothing_that_matters(monkeypatch):
     assert_allclose(grouped, whole, atol=0.01 * np.mean(whole.high - whole.low))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meaning", ["precision", "sampling"])
 def test_robust_covers_on_a_weighted_table(meaning):
     inside, queries = [], mixed(40, seed=99)[0].assign(a=lambda table: table.a / 2)

@@ -56,6 +56,7 @@ def test_the_default_fan_is_that_of_the_data(cls):
     assert "vary as they do in the data" in shown.ax_.texts[0].get_text()
 
 
+@pytest.mark.slow
 def test_the_default_curve_and_its_band_are_for_the_mean_given_the_feature():
     held = []
     for seed in range(8):

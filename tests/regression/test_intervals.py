@@ -89,6 +89,7 @@ def test_wild_matches_plain_refits_on_a_weighted_table(degree):
         assert_like_replicates(band, L @ response, errors, simultaneous)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_columns", "simultaneous", "smooth_y"),
     [(1, False, True), (1, True, False), (2, False, False)],

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_kernreg._kernel_sums.exact import errors, short_table
+from sklearn_kernreg._kernel_sums.exact import leave_out, short_table
 
 from .. import formulas
 from ..grids import every_pair
@@ -43,7 +43,7 @@ def test_loss_at_the_bandwidths_of_np(name):
 def test_mixed_table(options, setting, path, monkeypatch):
     bandwidth, levels = setting
     if path == "leaves":
-        monkeypatch.setattr(errors, "MAX_SHORT_TABLE_ROWS", 0)
+        monkeypatch.setattr(leave_out, "MAX_SHORT_TABLE_ROWS", 0)
     if path == "nothing kept":
         monkeypatch.setattr(short_table, "_MAX_CACHE_BYTES", 0)
     X, y = mixed(700, levels=levels)
@@ -54,7 +54,7 @@ def test_mixed_table(options, setting, path, monkeypatch):
     assert_allclose(loss, formulas.loss(X, y, bandwidth, **options), rtol=1e-9)
     assert_allclose(gradient, formulas.log_gradient(problem.loss, bandwidth), atol=1e-6)
 
-    rough = problem._evaluate(bandwidth, gradient=True, rough=True)
+    rough = problem._evaluate(bandwidth, gradient=True, single_precision=True)
     assert_allclose(rough[0] * problem._loss.unit, loss, rtol=1e-4)
     assert_allclose(rough[1] * problem._loss.unit, gradient, atol=1e-3 * loss)
 

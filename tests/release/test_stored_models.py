@@ -134,10 +134,10 @@ def test_an_unknown_record_is_refused(models, change, named):
     [
         ("adaptive", {"bandwidth": 0.1}, 3, "_MIN_ROWS_PRUNED", 10**6),
         ("adaptive", {"bandwidth": 0.1}, 2, "_MIN_ROWS_BINNED_TABLE", 1000),
-        ("adaptive", {"bandwidth": 0.1}, 1, "SHORT_COLUMN", 10**6),
+        ("adaptive", {"bandwidth": 0.1}, 1, "MAX_SHORT_COLUMN_ROWS", 10**6),
         ("mean", {"bandwidth": 0.1}, 3, "_MIN_ROWS_PRUNED", 10**6),
         ("adaptive density", {}, 1, "_MIN_ROWS_CONDENSED", 10**6),
-        ("adaptive density", {}, 1, "SHORT_COLUMN", 10**6),
+        ("adaptive density", {}, 1, "MAX_SHORT_COLUMN_ROWS", 10**6),
         ("adaptive density", {"bandwidth": 0.3}, 2, "_PAIRS_PER_GRID_CELL", 10**9),
     ],
 )

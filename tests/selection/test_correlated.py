@@ -29,6 +29,7 @@ def test_the_warning_names_the_cure(name):
     assert after < before / 2
 
 
+@pytest.mark.slow
 def test_white_noise_hardly_ever_warns():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CorrelatedNoiseWarning)
@@ -37,6 +38,7 @@ def test_white_noise_hardly_ever_warns():
     assert len(caught) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [0, 1, 3])
 def test_the_choice_is_near_the_best_fixed_bandwidth(degree):
     errors = []

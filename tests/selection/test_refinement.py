@@ -32,7 +32,7 @@ def check_scored(problem, bandwidth, plain_loss):
     loss, gradient = problem.loss_and_gradient(bandwidth)
     assert_allclose(loss, plain_loss(bandwidth), rtol=1e-8)
     assert_allclose(gradient, formulas.log_gradient(problem.loss, bandwidth), atol=1e-6)
-    rough = problem._evaluate(bandwidth, gradient=True, rough=True)
+    rough = problem._evaluate(bandwidth, gradient=True, single_precision=True)
     assert_allclose(rough[0] * problem._loss.unit, loss, rtol=1e-3)
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kernreg import BootstrapKDE, KernelCDFRegressor, NadarayaWatsonRegressor
-from sklearn_kernreg._selection.shrinkage import Pull
+from sklearn_kernreg._selection.shrinkage import ShrinkagePenalty
 from sklearn_kernreg.bandwidth import CrossValidation
 
 from .. import formulas
@@ -37,7 +37,9 @@ def penalty(X, bandwidth, shrinkage):
 def test_the_penalty_its_gradient_and_its_coordinates(bandwidth, shrinkage):
     (X, y), h = mixed(60), np.array(bandwidth)
     problem = problem_of(X, y)
-    shrinkage_penalty = Pull.together(problem, problem._kinds, 60, shrinkage)
+    shrinkage_penalty = ShrinkagePenalty.from_problem(
+        problem, problem._kinds, 60, shrinkage
+    )
     value, gradient = shrinkage_penalty(h)
     assert_allclose(value, penalty(X, h, shrinkage))
     numeric = formulas.log_gradient(lambda h: penalty(X, h, shrinkage), h)
@@ -114,6 +116,7 @@ def test_auto_is_a_short_shrunken_search(name):
     assert selector.n_evaluations_ < 60
 
 
+@pytest.mark.slow
 def test_it_predicts_better_than_the_least_loss_among_many_columns():
     errors = []
     for seed in range(4):

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from sklearn_kernreg._series.noise import local_noise, noise_variance
+from sklearn_kernreg._series.noise import local_noise_variance, noise_variance
 
 
 def test_local_noise_is_the_scaled_distance_from_the_neighbours_line():
     rng = np.random.default_rng(0)
     x, y = np.sort(rng.uniform(size=30)), rng.normal(size=(30, 2))
-    for i, found in enumerate(local_noise(x, y)[1:-1], start=1):
+    for i, found in enumerate(local_noise_variance(x, y)[1:-1], start=1):
         a = (x[i + 1] - x[i]) / (x[i + 1] - x[i - 1])
         error = a * y[i - 1] + (1 - a) * y[i + 1] - y[i]
         assert_allclose(found, error**2 / (1 + a**2 + (1 - a) ** 2))

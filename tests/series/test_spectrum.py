@@ -56,7 +56,7 @@ def test_the_noise_is_recovered(phi, even):
     series = Series(X[:, 0], y)
     # Three standard errors of an autocorrelation on 4,000 rows are at most 0.05.
     assert abs(series.autocorrelation - phi) < 0.05
-    assert series.evidence.likely == np.sign(phi)
+    assert series.correlation_evidence.sign == np.sign(phi)
 
 
 @pytest.mark.parametrize("order", [0, 1])
@@ -65,7 +65,7 @@ def test_the_equivalent_variance_is_that_of_the_full_covariance(order):
     series, h = Series(X[:, 0], y), 0.1
     L = intercept_weights([6.0], X[1600:2200, 0], h, 3, order)[0]
     covariance = 0.09 * 0.7 ** np.abs(np.subtract.outer(*[np.arange(600)] * 2))
-    variance, _ = series.variance_felt(np.array([6.0]), h, 3, order)
+    variance, _ = series.equivalent_variance(np.array([6.0]), h, 3, order)
     # The level is read from about 70 terms, whose mean has a standard error of 17%.
     assert_allclose(variance * series.scale**2, L @ covariance @ L / (L @ L), rtol=0.35)
 

@@ -252,7 +252,7 @@ class AdaptiveKDE(DensityEstimator):
         is_nonnegative = sample.points.min(axis=0) >= 0
         may_bound_at_zero = has_origin & np.isinf(low) & is_nonnegative
         jitter_bounds = np.column_stack([np.where(may_bound_at_zero, 0.0, low), high])
-        untied = spread_ties(sample, Folding(jitter_bounds, sample.kinds.wraps))
+        untied = spread_ties(sample, Folding(jitter_bounds, sample.kinds.is_periodic))
         is_one_tied_column = untied is not sample and len(low) == 1
         is_heaped = is_one_tied_column and has_heaps(sample.points[:, 0])
         gap = getattr(self.bandwidth, "gap", 0)

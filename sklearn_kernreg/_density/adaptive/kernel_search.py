@@ -42,8 +42,8 @@ def optimize_size(
         return -likelihood(rescale(multiple))[0]
 
     scan, grid = halving_scan(loss, float(max_multiples.max()))
-    scan.try_parabola(grid)
-    result = scan.lowest(grid, None)
+    scan.evaluate_parabola_vertex(grid)
+    result = scan.minimize(grid, None)
     score = -result.loss * likelihood.effective_size
     return ScoredKernel(score, rescale(result.bandwidth[0]))
 

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
-from ..._kernel_sums import VariedWidths
+from ..._kernel_sums import VariableWidthKernels
 from ..._rows.sample import Sample
-from ..._rows.statistics import effective_size, quantiles
-from ..._support.threads import chunks
+from ..._rows.statistics import effective_sample_size, weighted_quantiles
+from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices
 from ..folding import Folding
 from .centres import KernelCentres
@@ -75,7 +75,7 @@ class LeaveOneOutLikelihood:
         self._image_cutoff = image_cutoff
         self._all_centres = KernelCentres.from_sample(sample)
         self._total_weight = sample.total_weight
-        self._n_effective_rows = effective_size(sample.weights)
+        self._n_effective_rows = effective_sample_size(sample.weights)
         subsample = sample.take(evenly_spaced_rows(len(sample), MAX_SCORED_ROWS))
         self.scales, self._medians = _scales_and_medians(subsample)
         # The cutoff for images is measured in the widths of fairly wide kernels.
@@ -87,7 +87,7 @@ class LeaveOneOutLikelihood:
         if self._is_condensed:
             self.effective_size = self._n_effective_rows
         else:
-            self.effective_size = effective_size(subsample.weights)
+            self.effective_size = effective_sample_size(subsample.weights)
         self.n_evaluations = 0
 
     def __call__(
@@ -114,7 +114,7 @@ class LeaveOneOutLikelihood:
         centres, scored = self._centres_and_scored(cholesky[0, 0])
         whitening = solve_triangular(cholesky, np.eye(d), lower=True).T
         log_peaks = np.log(centres.weights) - d * np.log(centres.relative_widths)
-        kernels = VariedWidths(
+        kernels = VariableWidthKernels(
             (centres.points - self._medians) @ whitening,
             centres.relative_widths,
             np.exp(log_peaks - log_peaks.max()),
@@ -139,7 +139,7 @@ class LeaveOneOutLikelihood:
         relative_gradient = np.zeros((d, d))
         tile_size = 2**16
         batch_size = max(tile_size // len(log_peaks), self._min_batch_size)
-        for batch in chunks(len(scored), batch_size):
+        for batch in chunk_slices(len(scored), batch_size):
             sums, scatter = self._leave_out_sums(
                 kernels,
                 whitening,
@@ -169,7 +169,7 @@ class LeaveOneOutLikelihood:
 
     def _leave_out_sums(
         self,
-        kernels: VariedWidths,
+        kernels: VariableWidthKernels,
         whitening: Floats,
         image_bandwidth: Floats,
         points: Floats,
@@ -215,7 +215,9 @@ class LeaveOneOutLikelihood:
                 tiles.append((rows, tile))
 
         def scatter(factors: Floats) -> Floats:
-            return np.asarray(sum(tile.scatter(factors[rows]) for rows, tile in tiles))
+            return np.asarray(
+                sum(tile.scatter_matrix(factors[rows]) for rows, tile in tiles)
+            )
 
         return sums, scatter
 
@@ -257,6 +259,8 @@ def _scales_and_medians(sample: Sample) -> tuple[Floats, Floats]:
     weights = sample.row_weights
     scales, medians = np.empty((2, len(sample.kinds)))
     for column, (kind, x) in enumerate(zip(sample.kinds, sample.points.T, strict=True)):
-        scales[column] = kind.scale(x, weights, kind.deviation(x, weights)) or 1.0
-        medians[column] = quantiles(x, weights, [0.5])[0]
+        scales[column] = (
+            kind.robust_scale(x, weights, kind.standard_deviation(x, weights)) or 1.0
+        )
+        medians[column] = weighted_quantiles(x, weights, [0.5])[0]
     return scales, medians

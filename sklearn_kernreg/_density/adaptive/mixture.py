@@ -19,9 +19,9 @@ from scipy.stats import qmc
 
 from ..._kernel_sums import AlgorithmThresholds, should_bin
 from ..._rows.sample import Sample
-from ..._rows.statistics import effective_size, mean_and_deviation
-from ..._support.reporting import collect
-from ..._support.threads import chunks, map_in_order
+from ..._rows.statistics import effective_sample_size, mean_and_deviation
+from ..._support.reporting import collect_batches
+from ..._support.threads import chunk_slices, map_in_order
 from ..._support.types import Batches, Floats, Indices
 from ..folding import Folding
 from ..prediction import FixedBandwidthDensity, drop_periodicity
@@ -82,7 +82,9 @@ class VariableBandwidthDensity:
         self._log2_n_draws = log2_n_draws
         self._transform = shape.transform
         self._is_correlated = shape.is_correlated
-        self._folding = Folding(shape.transform.transformed_bounds, sample.kinds.wraps)
+        self._folding = Folding(
+            shape.transform.transformed_bounds, sample.kinds.is_periodic
+        )
         centres = KernelCentres.from_sample(sample)
         kinds = drop_periodicity(sample).kinds
         is_long = len(sample) >= thresholds.min_rows_condensed
@@ -90,7 +92,7 @@ class VariableBandwidthDensity:
             centres = centres.condense(bandwidth[0] / centres_per_width)
         y = np.empty((len(centres.points), 0)) if targets is None else targets
 
-        background_weight = 1 / (1 + effective_size(sample.weights))
+        background_weight = 1 / (1 + effective_sample_size(sample.weights))
         mean, width = _background_mean_and_width(centres, bandwidth, self._folding)
         background = Sample(kinds, mean[None], np.ones((1, y.shape[1])))
         self._components = [_Component(background, width, background_weight, None)]
@@ -126,11 +128,12 @@ class VariableBandwidthDensity:
             batch_size = 16
             return map_in_order(
                 lambda batch: (batch, self._quasi_monte_carlo_cdf(transformed[batch])),
-                chunks(n_queries, batch_size),
+                chunk_slices(n_queries, batch_size),
                 n_jobs,
             )
         masses = (
-            component.weight * collect(density.cdf(transformed, n_jobs), (n_queries,))
+            component.weight
+            * collect_batches(density.cdf(transformed, n_jobs), (n_queries,))
             for density, component in zip(
                 self._densities, self._components, strict=True
             )
@@ -159,7 +162,7 @@ class VariableBandwidthDensity:
         ]
 
     def _should_bin(self, sample: Sample) -> bool:
-        if sample.kinds.is_line:
+        if sample.kinds.is_one_continuous_column:
             return should_bin("auto", sample, thresholds=self._thresholds)
         # An interval has many targets and few queries, which no table's grid suits.
         return not sample.y.size

@@ -15,11 +15,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._rows.kinds import FARTHEST, Kinds, numeric_kind
+from ..._rows.kinds import MAX_SCALED_DISTANCE, Kinds, numeric_kind
 from ..._rows.sample import Sample
-from ..._rows.sorting import in_order
+from ..._rows.sorting import ensure_sorted
 from ..._support.records import Record
-from ..._support.threads import chunks
+from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices
 
 # A longer table is thinned to this many rows.
@@ -72,10 +72,12 @@ class NeighborDistanceScale(Record):
         kinds = sample.kinds
         n_rows = len(sample)
         tree_rows = evenly_spaced_rows(n_rows, _MAX_TREE_ROWS)
-        coordinates = kinds.coordinates(sample.points[tree_rows])
+        coordinates = kinds.embed(sample.points[tree_rows])
         # A circle is correlated with nothing, and its two coordinates share one scale.
-        on_line = kinds.on_line[kinds.owners]
-        whitening = np.linalg.inv(cholesky)[np.ix_(kinds.owners, kinds.owners)]
+        on_line = kinds.on_real_line[kinds.embedding_columns]
+        whitening = np.linalg.inv(cholesky)[
+            np.ix_(kinds.embedding_columns, kinds.embedding_columns)
+        ]
         whitening *= np.outer(on_line, on_line) | np.eye(len(on_line), dtype=bool)
         origin = np.median(coordinates, axis=0)
         scale = cls(kinds.periods, origin, whitening, np.empty(0), 1.0)
@@ -97,7 +99,7 @@ class NeighborDistanceScale(Record):
         No kernel is wider or narrower than the typical one by more than ``max_ratio``.
         """
         kinds = Kinds(map(numeric_kind, self.periods))
-        whitened = self._whiten(kinds.coordinates(points))
+        whitened = self._whiten(kinds.embed(points))
         ratios = self._neighbor_distances(whitened) / self.typical_distance
         return np.asarray(ratios**adaptivity).clip(1 / max_ratio, max_ratio)
 
@@ -105,7 +107,7 @@ class NeighborDistanceScale(Record):
         """Return the training rows' relative widths, interpolated on a long column."""
         if points.shape[1] > 1 or len(points) <= _MAX_TREE_ROWS:
             return self.relative_widths(points, adaptivity)
-        x = in_order(points[:, 0])
+        x = ensure_sorted(points[:, 0])
         # The knots are evenly spaced ranks, and every row at the far end of each tail.
         ranks = evenly_spaced_rows(len(x), _MAX_TREE_ROWS)
         tail_ranks = np.arange(-len(x) // _MAX_TREE_ROWS, len(x) // _MAX_TREE_ROWS)
@@ -116,14 +118,14 @@ class NeighborDistanceScale(Record):
     def _whiten(self, coordinates: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             whitened = np.einsum("is,ts->it", coordinates - self.origin, self.whitening)
-        whitened = np.nan_to_num(whitened, nan=FARTHEST)
-        return np.asarray(whitened.clip(-FARTHEST, FARTHEST))
+        whitened = np.nan_to_num(whitened, nan=MAX_SCALED_DISTANCE)
+        return np.asarray(whitened.clip(-MAX_SCALED_DISTANCE, MAX_SCALED_DISTANCE))
 
     def _neighbor_distances(self, whitened: Floats) -> Floats:
         """Return each point's least root mean squared distance to a neighbourhood."""
         # With a last coordinate of zero, the tree adds each neighbourhood's variance.
         distances, _ = self._tree.query(np.pad(whitened, ((0, 0), (0, 1))))
-        return np.asarray(distances.clip(min=1 / FARTHEST))
+        return np.asarray(distances.clip(min=1 / MAX_SCALED_DISTANCE))
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -147,7 +149,7 @@ def _neighborhood_moments(
     """Return the mean of each point and its neighbours, then their spread about it."""
     tree = KDTree(points)
     moments = np.empty((len(points), points.shape[1] + 1))
-    for batch in chunks(len(points), batch_size):
+    for batch in chunk_slices(len(points), batch_size):
         _, indices = tree.query(points[batch], n_neighbors + 1)
         neighbors = points[indices]
         means = neighbors.mean(axis=1)

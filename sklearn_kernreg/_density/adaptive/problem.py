@@ -78,7 +78,7 @@ class LikelihoodProblem(DensityProblem):
 
     @property
     def _folding(self) -> Folding:
-        return Folding(self._limits, self._sample.kinds.wraps)
+        return Folding(self._limits, self._sample.kinds.is_periodic)
 
     @property
     def _properties(self) -> ProblemProperties:
@@ -97,11 +97,11 @@ class LikelihoodProblem(DensityProblem):
         is_long = self.n_samples > 1.5 * float(bagged.subsample_size)
         return bagged if is_long else search
 
-    def _accept(self, bandwidth: Floats) -> Floats:
+    def _finalize_bandwidth(self, bandwidth: Floats) -> Floats:
         """Return the bandwidths unchanged, since spreading the ties undid rounding."""
         return bandwidth
 
-    def _with_errors(self) -> Sample:
+    def _sample_for_automatic_gap(self) -> Sample:
         """Return the rows without y, which holds widths rather than responses."""
         return self._sample.with_y(self._sample.y[:, :0])
 
@@ -124,7 +124,7 @@ class NegativeLogLikelihood(Loss):
         self._correlation_cholesky = correlation_cholesky
 
     def __call__(
-        self, bandwidth: Floats, gradient: bool = False, rough: bool = False
+        self, bandwidth: Floats, gradient: bool = False, single_precision: bool = False
     ) -> tuple[float, Floats]:
         cholesky = bandwidth[:, None] * self._correlation_cholesky
         value, log_gradient = self.likelihood.with_width_gradient(cholesky, gradient)
@@ -137,7 +137,7 @@ def _scan_one_column(
     """Return the best multiple of ``start``, to ``precision`` in the log bandwidth."""
     max_multiple = max_width[0] / start[0]
     scan, grid = halving_scan(lambda multiple: loss(multiple * start)[0], max_multiple)
-    result = scan.lowest(grid, precision)
+    result = scan.minimize(grid, precision)
     assert result.curve is not None
     result.curve[:, 0] *= start
     return result._replace(bandwidth=result.bandwidth * start)

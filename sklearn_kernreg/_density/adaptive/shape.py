@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._rows.sample import Sample
-from ..._rows.statistics import effective_size
+from ..._rows.statistics import effective_sample_size
 from ..._support.records import Record
 from ..._support.types import Floats, Mask
-from ..._table.bounds import MOST_BOUNDED
+from ..._table.bounds import MAX_BOUNDED_COLUMNS
 from ..folding import Folding
 from .kernel_search import (
     ScoredKernel,
@@ -149,7 +149,9 @@ class ShapeSearch:
         subsample_gap = -(-self.gap * len(subsample) // n)
         best = replace(self, gap=subsample_gap)._best_candidate(subsample)
         widths = np.linalg.norm(best.cholesky, axis=1)
-        size_ratio = effective_size(subsample.weights) / effective_size(sample.weights)
+        size_ratio = effective_sample_size(subsample.weights) / effective_sample_size(
+            sample.weights
+        )
         bandwidth = widths * size_ratio ** (1 / (d + 4))
         correlation_cholesky = _regularize_correlation(best.cholesky / widths[:, None])
         shape = DensityShape(
@@ -176,7 +178,7 @@ class ShapeSearch:
         if (
             len(self.bounds) > 1
             or np.isfinite(self.bounds).any()
-            or sample.kinds.wraps[0]
+            or sample.kinds.is_periodic[0]
         ):
             return False
         subsample = sample.take(evenly_spaced_rows(len(sample), self.max_column_rows))
@@ -214,11 +216,11 @@ class ShapeSearch:
 
     def _choose_transform(self, sample: Sample) -> ShiftedLogTransform | None:
         """Return each column's best transform, judged alone, or None if none helps."""
-        has_bound = np.isfinite(self.bounds[:, 0]) & ~sample.kinds.wraps
+        has_bound = np.isfinite(self.bounds[:, 0]) & ~sample.kinds.is_periodic
         gains = {}
         column_transforms = {}
         for column in np.flatnonzero(self.may_bound_at_zero | has_bound).tolist():
-            marginal = sample.of_columns(np.arange(len(has_bound)) == column)
+            marginal = sample.select_columns(np.arange(len(has_bound)) == column)
             rows = evenly_spaced_rows(len(marginal), self.max_column_rows)
             marginal = marginal.take(rows)
             options = _candidate_transforms(marginal.points[:, 0], self.bounds[column])
@@ -238,7 +240,7 @@ class ShapeSearch:
         transform = ShiftedLogTransform.identity(self.bounds.copy())
         for column in sorted(gains, key=lambda column: -gains[column]):
             bounded_columns = np.flatnonzero(np.isfinite(transform.bounds).any(axis=1))
-            if column in bounded_columns or len(bounded_columns) < MOST_BOUNDED:
+            if column in bounded_columns or len(bounded_columns) < MAX_BOUNDED_COLUMNS:
                 chosen = column_transforms[column]
                 transform.bounds[column] = chosen.bounds[0]
                 transform.shifts[column] = chosen.shifts[0]
@@ -253,7 +255,7 @@ class ShapeSearch:
         offset = fitter.log_jacobian
         if self.transform_only:
             return _Candidate(kernel.score + offset, kernel.cholesky, transform)
-        on_line = sample.kinds.on_line
+        on_line = sample.kinds.on_real_line
         may_correlate = np.zeros_like(on_line)
         n_linear = int(on_line.sum())
         if n_linear > 1:
@@ -296,7 +298,7 @@ class _KernelFitter:
     ) -> None:
         self.sample = replace(sample, points=transform(sample.points))
         self._gap = gap
-        self._folding = Folding(transform.transformed_bounds, sample.kinds.wraps)
+        self._folding = Folding(transform.transformed_bounds, sample.kinds.is_periodic)
         self._max_widths = max_useful_widths(self._folding)
         self.likelihood = LeaveOneOutLikelihood(self.sample, self._folding, gap)
         log_jacobians = transform.log_jacobian(sample.points)
@@ -329,7 +331,10 @@ class _KernelFitter:
         correlated = optimize_size(self.likelihood, reference, self._max_widths)
         start = max(diagonal, correlated, key=attrgetter("score"))
         return optimize_covariance(
-            self.likelihood, start.cholesky, self._max_widths, self.sample.kinds.on_line
+            self.likelihood,
+            start.cholesky,
+            self._max_widths,
+            self.sample.kinds.on_real_line,
         )
 
     def fit_adaptive(
@@ -396,7 +401,7 @@ def _correlated_reference_kernel(
     The columns are winsorised, so that a few outliers cannot set the correlation.
     """
     d = len(sample.kinds)
-    on_line = sample.kinds.on_line
+    on_line = sample.kinds.on_real_line
     low, high = np.quantile(sample.points, [0.01, 0.99], axis=0)
     winsorised = sample.points.clip(low, high)
     standardised = (winsorised - winsorised.mean(axis=0)) / likelihood.scales

@@ -17,11 +17,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._rows.kinds import FARTHEST
+from ..._rows.kinds import MAX_SCALED_DISTANCE
 from ..._rows.sorting import expand_ranges, run_starts
-from ..._support.threads import chunks
+from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices
-from ..profiles import GAUSSIAN, Profile, Shape
+from ..profiles import GAUSSIAN, MomentKernel, Profile
 from .accuracy import TAIL_ERROR
 from .interpolation import (
     N_NODES,
@@ -61,7 +61,7 @@ def clip_bandwidth(x: Floats, bandwidth: float) -> float:
     The two kernels differ only by rounding.
     """
     span = x[-1] - x[0]
-    return float(np.clip(bandwidth, span / FARTHEST, span * 1e9))
+    return float(np.clip(bandwidth, span / MAX_SCALED_DISTANCE, span * 1e9))
 
 
 def max_grid_scale(x: Floats, degree: int) -> float:
@@ -142,7 +142,7 @@ class Grid:
         cells = []
         counts = []
         node_values = []
-        for rows in chunks(len(x), ROWS_PER_CHUNK):
+        for rows in chunk_slices(len(x), ROWS_PER_CHUNK):
             cell, position = _locate(x[rows], origin, width)
             starts = run_starts(cell)
             terms = np.array([target[rows] for target in targets])
@@ -258,7 +258,7 @@ class Grid:
         self,
         cells: Floats,
         bandwidth: float,
-        kernels: Sequence[Shape],
+        kernels: Sequence[MomentKernel],
         profile: Profile = GAUSSIAN,
     ) -> Floats:
         """Return the kernel sums of the targets at the nodes of ``cells``.
@@ -287,14 +287,14 @@ class Grid:
         # Cells are equal, so one matrix maps any window of nodes to its middle cell.
         sources = (np.arange(-reach, reach + 1)[:, None] + NODES / 2).reshape(-1, 1)
         t = (sources - NODES / 2) * (self.width / bandwidth)
-        transfer = np.hstack(list(profile.shapes(t, kernels)))
+        transfer = np.hstack(list(profile.evaluate(t, kernels)))
         window_size = len(transfer)
         sums = np.empty((n_targets, len(cells), len(kernels) * N_NODES))
-        for chunk in chunks(len(cells), floats_per_block // (reach + 1) + 1):
+        for chunk in chunk_slices(len(cells), floats_per_block // (reach + 1) + 1):
             dense, starts = self._dense_layout(cells[chunk], reach)
             windows = sliding_window_view(dense, window_size, axis=1)
             for target, out in zip(windows, sums[:, chunk], strict=True):
-                for block in chunks(len(starts), floats_per_block // window_size):
+                for block in chunk_slices(len(starts), floats_per_block // window_size):
                     np.matmul(target[starts[block]], transfer, out=out[block])
         by_kernel = sums.reshape(n_targets, len(cells), len(kernels), N_NODES)
         return by_kernel.transpose(2, 0, 1, 3)
@@ -327,11 +327,11 @@ class Grid:
         cells_per_block = 2**15 // window_size
         weights = np.zeros((N_NODES, window_size))
         left_values = np.einsum("pq,qcn->pcn", form, self.node_values)
-        for chunk in chunks(len(self.cells), cells_per_chunk):
+        for chunk in chunk_slices(len(self.cells), cells_per_chunk):
             dense, starts = self._dense_layout(self.cells[chunk], reach)
             windows = sliding_window_view(dense, window_size, axis=1)
             for left, right in zip(left_values[:, chunk], windows, strict=True):
-                for block in chunks(len(starts), cells_per_block):
+                for block in chunk_slices(len(starts), cells_per_block):
                     weights += left[block].T @ right[starts[block] + reach * N_NODES]
         # Pairs in different cells were counted from one side only.
         weights[:, N_NODES:] *= 2
@@ -403,7 +403,7 @@ def _condense(
     std = span * np.sqrt((run_length + 1) / (run_length - 1) / 12)
     wide_runs = np.flatnonzero((span > max_span / 8) & (span <= max_span))
     runs_per_chunk = 512
-    for chunk in chunks(len(wide_runs), runs_per_chunk):
+    for chunk in chunk_slices(len(wide_runs), runs_per_chunk):
         selected = wide_runs[chunk]
         offset = runs.take(selected, axis=0)
         offset -= mean[selected, None]

@@ -11,18 +11,18 @@ import numpy as np
 
 from ..._rows.sample import Sample
 from ..._rows.sorting import expand_ranges, is_sorted, lexical_order
-from ..._support.threads import chunks
+from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices, Mask
-from ..exact.sorted_column import LeftOut, window_sums
-from ..fits import LeaveOutError
+from ..base import LeaveOutLoss
+from ..exact.sorted_column import LeftOutRows, window_sums
 from ..local_fit import LocalModel, UnivariateFit, log_row_weight
-from ..profiles import Shape
+from ..profiles import MomentKernel
 from .accuracy import is_accurate
 from .column_grid import GridPyramid, clip_bandwidth, grid_level, max_grid_scale
 from .interpolation import N_NODES, interpolate
 
 
-class ColumnLeaveOutLoss(LeaveOutError):
+class ColumnLeaveOutLoss(LeaveOutLoss):
     """The leave-out squared error on one continuous column, in time linear in the rows.
 
     Arrays named ``sums`` have the kernels on their first axis and the targets on their
@@ -67,12 +67,14 @@ class ColumnLeaveOutLoss(LeaveOutError):
             return with_squares
         return self._targets + [self._scored * target for target in with_squares]
 
-    def _score(self, bandwidth: Floats, gradient: bool, rough: bool) -> Floats:
+    def _score(
+        self, bandwidth: Floats, gradient: bool, single_precision: bool
+    ) -> Floats:
         h = clip_bandwidth(self._x, bandwidth[0])
         powers = range(self._n_powers)
-        kernels = [Shape(power) for power in powers]
+        kernels = [MomentKernel(power) for power in powers]
         if gradient:
-            kernels += [Shape(power + 2, derivative=True) for power in powers]
+            kernels += [MomentKernel(power + 2, derivative=True) for power in powers]
         score = self._score_grid(h, kernels, by_cell=self._can_score_cells)
         # Below this share of y's variance, expanding the squares loses too many digits.
         min_loss_by_cell = 1e-7
@@ -80,7 +82,9 @@ class ColumnLeaveOutLoss(LeaveOutError):
             score = self._score_grid(h, kernels, by_cell=False)
         return score
 
-    def _score_grid(self, h: float, kernels: list[Shape], by_cell: bool) -> Floats:
+    def _score_grid(
+        self, h: float, kernels: list[MomentKernel], by_cell: bool
+    ) -> Floats:
         """Return the sum of squares and half its derivative by ``log h``.
 
         If ``by_cell``, cells with many rows are scored without visiting the rows.
@@ -109,7 +113,7 @@ class ColumnLeaveOutLoss(LeaveOutError):
         sparse_rows = expand_ranges(grid.counts.cumsum()[sparse_cells] - counts, counts)
         cell_of_row = sparse_cells.repeat(counts)
         rows_per_chunk = max(2**16 // n_targets // len(kernels), 256)
-        for chunk in chunks(len(sparse_rows), rows_per_chunk):
+        for chunk in chunk_slices(len(sparse_rows), rows_per_chunk):
             rows = sparse_rows[chunk]
             cell = cell_of_row[chunk]
             position = grid.locate(self._x[rows])[1]
@@ -120,7 +124,12 @@ class ColumnLeaveOutLoss(LeaveOutError):
         return score
 
     def _leave_out(
-        self, sums: Floats, rows: Indices, error: Floats, h: float, kernels: list[Shape]
+        self,
+        sums: Floats,
+        rows: Indices,
+        error: Floats,
+        h: float,
+        kernels: list[MomentKernel],
     ) -> Floats:
         """Subtract each row and its neighbours in time from its sums, in place.
 
@@ -138,7 +147,7 @@ class ColumnLeaveOutLoss(LeaveOutError):
             t = np.clip((self._x[neighbors] - self._x[rows]) / h, -30, 30)
             terms = np.array([target[neighbors] for target in self._targets])
             terms *= (time >= 0) & (time < len(self._x))
-            sums -= [terms * kernel for kernel in profile.shapes(t, kernels)]
+            sums -= [terms * kernel for kernel in profile.evaluate(t, kernels)]
         # Errors at a compact kernel's corner average out over the rows, to this share.
         averaged_share = 0.02 if profile.compact else 1.0
         error = error * averaged_share
@@ -154,7 +163,7 @@ class ColumnLeaveOutLoss(LeaveOutError):
                 h,
                 kernels,
                 profile,
-                LeftOut(isolated_rows, self._time_of_row, self._gap),
+                LeftOutRows(isolated_rows, self._time_of_row, self._gap),
             )
         return log_factor
 
@@ -174,7 +183,7 @@ class ColumnLeaveOutLoss(LeaveOutError):
     ) -> Floats:
         """Return the sum of squares of ``rows`` and half its derivative."""
         fit = self._fit(sums[: self._n_powers], log_factor, h)
-        loss, residuals = self._errors(fit.coefficients[0], rows)
+        loss, residuals = self._loss_and_residuals(fit.coefficients[0], rows)
         derivative = fit.directional_derivative(residuals, sums[self._n_powers :])
         return np.array([loss, derivative.sum()])
 

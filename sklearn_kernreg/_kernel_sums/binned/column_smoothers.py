@@ -6,18 +6,18 @@ import numpy as np
 
 from ..._rows.sample import Sample
 from ..._rows.sorting import (
-    distinct_cells,
     is_mostly_tied,
     is_sorted,
     lexical_order,
     run_starts,
+    unique_integers,
 )
-from ..._support.threads import chunks, map_in_order
+from ..._support.threads import chunk_slices, map_in_order
 from ..._support.types import Batches, Floats, Mask
+from ..base import LocalConstantSmoother, LocalPolynomialSmoother, SumsFunction
 from ..exact.sorted_column import window_sums
-from ..fits import Finish, Means, Polynomials
 from ..local_fit import LocalModel, UnivariateFit, log_row_weight
-from ..profiles import Shape
+from ..profiles import MomentKernel
 from .accuracy import is_accurate
 from .column_grid import Grid, clip_bandwidth, grid_level, max_grid_scale
 from .interpolation import interpolate
@@ -47,19 +47,19 @@ class _ColumnSums:
         self._total_weight = sample.total_weight
         self._model = model
         self._bandwidth = clip_bandwidth(x, bandwidth[0])
-        self.widths = np.array([self._bandwidth])
+        self.bandwidths = np.array([self._bandwidth])
         self._grid_scale = min(self._bandwidth, max_grid_scale(x, model.degree))
         level = grid_level(x, self._grid_scale, model.profile)
         self._grid = Grid.from_rows(x, targets, level)
 
     def _binned_sums(
-        self, x: Floats, kernels: Sequence[Shape]
+        self, x: Floats, kernels: Sequence[MomentKernel]
     ) -> tuple[Floats, Floats]:
         """Return the sums at ``x``, and a bound on the error of each kernel mass."""
         grid = self._grid
         profile = self._model.profile
         cell, position = grid.locate(x)
-        cells, cell_index = distinct_cells(cell)
+        cells, cell_index = unique_integers(cell)
         sums = interpolate(
             grid.smooth(cells, self._bandwidth, kernels, profile), cell_index, position
         )
@@ -67,7 +67,7 @@ class _ColumnSums:
         return sums, error[cell_index]
 
     def _replace_inaccurate(
-        self, sums: Floats, accurate: Mask, x: Floats, kernels: Sequence[Shape]
+        self, sums: Floats, accurate: Mask, x: Floats, kernels: Sequence[MomentKernel]
     ) -> Floats:
         """Overwrite the sums that are not ``accurate`` with exact ones.
 
@@ -91,17 +91,21 @@ class _ColumnSums:
         return log_factor
 
 
-class ColumnMeans(_ColumnSums, Means):
+class ColumnMeans(_ColumnSums, LocalConstantSmoother):
     """Binned Nadaraya-Watson estimates on one continuous column."""
 
     def map(
-        self, finish: Finish, queries: Floats, n_jobs: int | None, tilted: bool = False
+        self,
+        finish: SumsFunction,
+        queries: Floats,
+        n_jobs: int | None,
+        with_derivatives: bool = False,
     ) -> Batches:
-        kernels = [Shape(0)]
-        if tilted:
-            kernels.append(Shape(1, derivative=True))
+        kernels = [MomentKernel(0)]
+        if with_derivatives:
+            kernels.append(MomentKernel(1, derivative=True))
         # A compact kernel's derivative is not smooth enough to be interpolated.
-        can_interpolate = not (tilted and self._model.profile.compact)
+        can_interpolate = not (with_derivatives and self._model.profile.compact)
 
         def answer_batch(x: Floats) -> Floats:
             sums, error = self._binned_sums(x, kernels)
@@ -112,15 +116,15 @@ class ColumnMeans(_ColumnSums, Means):
         return _map_batches(answer_batch, queries, len(self._targets), n_jobs)
 
 
-class ColumnPolynomials(_ColumnSums, Polynomials):
+class ColumnPolynomials(_ColumnSums, LocalPolynomialSmoother):
     """Binned local polynomial fits on one continuous column."""
 
     def __init__(self, sample: Sample, bandwidth: Floats, model: LocalModel) -> None:
         super().__init__(sample, bandwidth, model)
         self._log_row_weight = log_row_weight(sample.weights)
-        self._kernels = [Shape(power) for power in range(2 * model.degree + 1)]
+        self._kernels = [MomentKernel(power) for power in range(2 * model.degree + 1)]
 
-    def fits(self, queries: Floats, n_jobs: int | None) -> Batches:
+    def values_and_slopes(self, queries: Floats, n_jobs: int | None) -> Batches:
         def value_and_slope(x: Floats) -> Floats:
             return self.coefficients(x, 2).transpose(2, 0, 1)
 
@@ -149,14 +153,14 @@ class ColumnPolynomials(_ColumnSums, Polynomials):
             coefficients[:, :, ~accurate] = fit.coefficients[:count]
         return coefficients / self._grid_scale ** np.arange(count)[:, None, None]
 
-    def hollow_means(self, x: Floats) -> Floats:
+    def bimodal_kernel_means(self, x: Floats) -> Floats:
         """Return the fitted values under the bimodal kernel ``t^2 K(t)``.
 
         The shape is (n_outputs, n_queries).
         """
-        bimodal = [Shape(kernel.power + 2) for kernel in self._kernels]
+        bimodal = [MomentKernel(kernel.power + 2) for kernel in self._kernels]
         # The mass of K itself is needed to judge the grid's error.
-        kernels = [Shape(0), *bimodal]
+        kernels = [MomentKernel(0), *bimodal]
         sums, error = self._binned_sums(x, kernels)
         accurate = is_accurate(error, sums[0, 0], sums[1, 0])
         log_factor = self._replace_inaccurate(sums, accurate, x, kernels)
@@ -192,4 +196,4 @@ def _map_batches(
         return batch, function(queries[batch, 0])
 
     batch_size = max(floats_per_batch // floats_per_query, 256)
-    return map_in_order(apply, chunks(len(queries), batch_size), n_jobs)
+    return map_in_order(apply, chunk_slices(len(queries), batch_size), n_jobs)

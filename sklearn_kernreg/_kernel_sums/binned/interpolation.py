@@ -6,7 +6,7 @@ A position within a cell runs from -1 at its left edge to 1 at its right edge.
 import numpy as np
 from numpy.polynomial.polynomial import polyfromroots
 
-from ..._support.threads import chunks
+from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices
 
 # Loops over rows take this many at a time, so that their arrays stay in the CPU cache.
@@ -56,7 +56,7 @@ def interpolate(values: Floats, cell: Indices, position: Floats) -> Floats:
     stacked = values.reshape(np.prod(leading_shape), *values.shape[-2:])
     polynomials = NODE_BASIS @ stacked.transpose(0, 2, 1)
     result = np.empty((len(stacked), len(cell)))
-    for points in chunks(len(cell), ROWS_PER_CHUNK):
+    for points in chunk_slices(len(cell), ROWS_PER_CHUNK):
         for coefficients, out in zip(polynomials, result[:, points], strict=True):
             out[:] = coefficients[-1].take(cell[points], mode="clip")
             for coefficient in coefficients[-2::-1]:

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..._rows.sample import Sample
 from ..._rows.sorting import lexical_order, run_starts
-from ..._support.threads import chunks, map_in_order
+from ..._support.threads import chunk_slices, map_in_order
 from ..._support.types import Batches, Floats, Indices, Mask
 from ..mixtures import Mixtures, Support
-from ..profiles import GAUSSIAN, Shape
+from ..profiles import GAUSSIAN, MomentKernel
 from .accuracy import is_accurate
 from .column_grid import Grid, clip_bandwidth, grid_level
 from .interpolation import N_NODES, lagrange_weights
@@ -48,7 +48,7 @@ class NodeMixtures:
         self._row_starts = np.append(0, self._grid.counts.cumsum())
         self._reach = self._grid.reach(self._bandwidth)
 
-    def serves(self, queries: Floats) -> Mask:
+    def should_use_grid(self, queries: Floats) -> Mask:
         """Return a mask of the queries for which the grid is accurate and faster.
 
         ``queries`` holds values of x, of shape (n_queries,).
@@ -57,7 +57,9 @@ class NodeMixtures:
         cell = grid.locate(queries)[0]
         cells, cell_index = np.unique(cell, return_inverse=True)
         first, stop = self._cells_in_reach(cells, cells)
-        kernel_mass = grid.smooth(cells, self._bandwidth, [Shape(0)])[0, 0].min(axis=1)
+        kernel_mass = grid.smooth(cells, self._bandwidth, [MomentKernel(0)])[0, 0].min(
+            axis=1
+        )
         error = grid.error_bound(cells, self._bandwidth, GAUSSIAN, self._weights.sum())
         n_rows_in_reach = self._row_starts[stop] - self._row_starts[first]
         is_faster = n_rows_in_reach >= MIN_ROWS_IN_REACH
@@ -65,10 +67,10 @@ class NodeMixtures:
 
     def map(
         self,
-        question: Callable[[Mixtures, Floats], Floats],
+        function: Callable[[Mixtures, Floats], Floats],
         queries: Floats,
         arguments: Floats,
-        among: Indices,
+        query_indices: Indices,
         n_jobs: int | None,
         *,
         cells_per_task: int = 64,
@@ -77,15 +79,15 @@ class NodeMixtures:
 
         Parameters
         ----------
-        question : callable
+        function : callable
             Takes a batch's distributions and its rows of ``arguments``, and returns an
             array of the latter's shape. `Support.quantiles` is an example.
         queries : ndarray of shape (n_queries,)
             Values of x.
         arguments : ndarray of shape (n_queries, n_arguments)
             Each query's quantile levels, or values of y.
-        among : ndarray of int
-            The indices of the queries to answer, all of which `serves` must accept.
+        query_indices : ndarray of int
+            The queries to answer, by index. `should_use_grid` must accept them all.
         n_jobs : int or None
             The number of threads.
         cells_per_task : int, default=64
@@ -96,10 +98,10 @@ class NodeMixtures:
         def answer_group(group: Indices) -> tuple[Indices, Floats]:
             answers = np.empty((len(group), n_arguments))
             for batch, mixtures in self._interpolate(queries[group], n_arguments):
-                answers[batch] = question(mixtures, arguments[group[batch]])
+                answers[batch] = function(mixtures, arguments[group[batch]])
             return group, answers
 
-        order = among[lexical_order([queries[among]])]
+        order = query_indices[lexical_order([queries[query_indices]])]
         task = np.floor(self._grid.locate(queries[order])[0] / cells_per_task)
         groups = np.split(order, run_starts(task)[1:])
         return map_in_order(answer_group, groups, n_jobs)
@@ -124,7 +126,7 @@ class NodeMixtures:
         cells_per_chunk = max(max_node_floats // floats_per_cell, 1)
         batch_size = max(max_batch_floats // floats_per_query, 1)
 
-        for chunk in chunks(len(starts), cells_per_chunk):
+        for chunk in chunk_slices(len(starts), cells_per_chunk):
             node_moments = self._smooth(cell[starts[chunk]], first, sources, y_cells)
             for moments, cell_start, cell_stop in zip(
                 node_moments, starts[chunk], stops[chunk], strict=True
@@ -150,7 +152,9 @@ class NodeMixtures:
         """
         rows = slice(self._row_starts[index], self._row_starts[index + 1])
         shares = lagrange_weights(self._grid.locate(self._x[rows])[1])
-        return self._support.spread(self._order[rows], self._weights[rows], shares.T)
+        return self._support.cell_moments(
+            self._order[rows], self._weights[rows], shares.T
+        )
 
     def _smooth(
         self,
@@ -179,7 +183,7 @@ class NodeMixtures:
         sources_per_chunk = 16
         cell_shape = (N_NODES, len(y_cells), self._support.n_terms)
         sums = np.zeros((len(cells), *cell_shape))
-        for chunk in chunks(len(sources), sources_per_chunk):
+        for chunk in chunk_slices(len(sources), sources_per_chunk):
             source_cells = self._grid.cells[first_source:][chunk]
             block = np.zeros((len(source_cells), *cell_shape))
             for out, (own_y_cells, moments) in zip(block, sources[chunk], strict=True):

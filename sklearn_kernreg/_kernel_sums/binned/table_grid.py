@@ -15,12 +15,12 @@ import numpy as np
 from scipy.linalg import toeplitz
 from scipy.ndimage import correlate1d
 
-from ..._rows.kinds import Kinds, between_levels
+from ..._rows.kinds import Kinds, level_distance_matrix
 from ..._rows.sample import Sample
-from ..._support.threads import chunks, map_in_order
+from ..._support.threads import chunk_slices, map_in_order
 from ..._support.types import Batches, Floats, Indices
+from ..base import LocalConstantSmoother, SumsFunction
 from ..exact.smoothers import ExactMeans
-from ..fits import Finish, Means
 from ..local_fit import LocalModel
 from .accuracy import TAIL_ERROR, is_accurate
 from .interpolation import lagrange_basis
@@ -80,7 +80,7 @@ def grid_extent(
     maximum = points.max(axis=0)
     low, high = np.quantile(subsample, [0.001, 0.999], axis=0)
     margin = (high - low) / 2 + _MAX_REACH_IN_STEPS * step
-    margin = np.where(kinds.wraps, np.inf, margin)
+    margin = np.where(kinds.is_periodic, np.inf, margin)
     # The stencil's margins are added, with a step to spare at each end.
     low = np.maximum(points.min(axis=0), low - margin) - 3 * step
     high = np.minimum(maximum, high + margin) + 4 * step
@@ -89,14 +89,14 @@ def grid_extent(
     n_layers = 2 + sample.y.shape[1]
     max_points = max_floats / n_layers
     max_sizes = np.select(
-        [kinds.wraps, is_continuous], [max_periodic_points, np.inf], max_levels
+        [kinds.is_periodic, is_continuous], [max_periodic_points, np.inf], max_levels
     )
     if np.log(sizes).sum() > np.log(max_points) or (sizes > max_sizes).any():
         return None
     return np.where(is_continuous, low, 0.0), sizes.astype(np.intp)
 
 
-class TableMeans(Means):
+class TableMeans(LocalConstantSmoother):
     """Binned Nadaraya-Watson estimates on a table that `grid_extent` accepts.
 
     The grid has ``2 + n_outputs`` layers. The first bounds the interpolation error, the
@@ -112,7 +112,7 @@ class TableMeans(Means):
         assert extent is not None
         self._origin, self._shape = extent
         self._is_continuous = sample.kinds.has_slope
-        self.widths = bandwidth[self._is_continuous]
+        self.bandwidths = bandwidth[self._is_continuous]
         self._step = _grid_steps(sample.kinds, bandwidth)
         self._strides = np.append(self._shape[:0:-1].cumprod()[::-1], 1)
         self._start, self._stop = self._query_limits()
@@ -121,7 +121,11 @@ class TableMeans(Means):
         self._tail_error = TAIL_ERROR * float(sample.weights.sum())
 
     def map(
-        self, finish: Finish, queries: Floats, n_jobs: int | None, tilted: bool = False
+        self,
+        finish: SumsFunction,
+        queries: Floats,
+        n_jobs: int | None,
+        with_derivatives: bool = False,
     ) -> Batches:
         def answer_batch(batch: slice) -> tuple[Indices, Floats]:
             accurate, sums = self._binned_sums(queries[batch])
@@ -130,13 +134,17 @@ class TableMeans(Means):
 
         is_pending = np.ones(len(queries), dtype=bool)
         queries_per_batch = 2**14
-        batches = [] if tilted else chunks(len(queries), queries_per_batch)
+        batches = (
+            [] if with_derivatives else chunk_slices(len(queries), queries_per_batch)
+        )
         for answered, answers in map_in_order(answer_batch, batches, n_jobs):
             is_pending[answered] = False
             yield answered, answers
         pending = np.flatnonzero(is_pending)
         if len(pending):
-            exact_batches = self._exact.map(finish, queries[pending], n_jobs, tilted)
+            exact_batches = self._exact.map(
+                finish, queries[pending], n_jobs, with_derivatives
+            )
             for batch, answers in exact_batches:
                 yield pending[batch], answers
 
@@ -212,7 +220,7 @@ class TableMeans(Means):
         binned = np.zeros((2 + y.shape[1], self._shape.prod()))
         start = np.where(self._is_continuous, 2, 0)
         stop = self._shape - np.where(self._is_continuous, 3, 0)
-        for rows in chunks(len(points), rows_per_chunk):
+        for rows in chunk_slices(len(points), rows_per_chunk):
             coordinates = (points[rows] - self._origin) / self._step
             is_inside = ((coordinates >= start) & (coordinates < stop)).all(axis=1)
             coordinates = coordinates[is_inside]
@@ -236,7 +244,7 @@ class TableMeans(Means):
         for axis, kind in enumerate(self._sample.kinds):
             for index, layer in enumerate(binned):
                 is_envelope = index == 0
-                if kind.on_line:
+                if kind.on_real_line:
                     kernel = np.exp(-t_squared / (4 if is_envelope else 2))
                     layer[:] = correlate1d(layer, kernel, axis, mode="constant")
                 else:
@@ -252,7 +260,7 @@ class TableMeans(Means):
         size = self._shape[axis]
         bandwidth = self._bandwidth[axis]
         if kind.has_levels:
-            return np.asarray(bandwidth ** between_levels(kind, size))
+            return np.asarray(bandwidth ** level_distance_matrix(kind, size))
         t_squared = kind.distance(np.arange(size) * self._step[axis], bandwidth)
         first_row = np.exp(-t_squared.clip(max=400) / (4 if is_envelope else 2))
         return np.asarray(toeplitz(first_row))

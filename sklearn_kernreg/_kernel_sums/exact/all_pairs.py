@@ -253,9 +253,9 @@ class AllPairsSums:
 def _leaves_as_queries(leaves: Leaves) -> list[PreparedQueries]:
     """Return the rows of each leaf, prepared as queries."""
     kernel = leaves.kernel
-    queries = kernel.probe(leaves.points)
+    queries = kernel.prepare_queries(leaves.points)
     if kernel.kinds.has_slope[queries.direct_columns].any():
         # Preparing each leaf by itself confines the slower pairwise differences to the
         # leaves that hold values far from the centre.
-        return [kernel.probe(leaves.points[leaf]) for leaf in leaves.slices]
+        return [kernel.prepare_queries(leaves.points[leaf]) for leaf in leaves.slices]
     return [queries.take(np.arange(leaf.start, leaf.stop)) for leaf in leaves.slices]

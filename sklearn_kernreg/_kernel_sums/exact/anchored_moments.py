@@ -22,8 +22,8 @@ from ..._rows.sample import Sample
 from ..._rows.sorting import lexical_order, run_starts
 from ..._support.types import Floats, Indices
 from ..local_fit import LocalFit, LocalModel, log_row_weight
-from .at_queries import QueryTiles
 from .kd_tree import Leaves
+from .query_tiles import QueryTiles
 
 
 def unit_bounds(sample: Sample) -> Floats:
@@ -33,7 +33,7 @@ def unit_bounds(sample: Sample) -> Floats:
     within a kernel window. The upper bound is the column's standard deviation. Both
     bounds are 0 for a categorical column.
     """
-    x = sample.kinds.coordinates(sample.points)
+    x = sample.kinds.embed(sample.points)
     low = x.min(axis=0)
     span = np.ptp(x, axis=0)
     span = np.where(span > 0, span, 1.0)
@@ -42,7 +42,9 @@ def unit_bounds(sample: Sample) -> Floats:
     max_unit = span * np.maximum(((x - low) / span).std(axis=0), 1e-9)
     # A periodic column takes the larger bounds of its two coordinates.
     bounds = np.zeros((len(sample.kinds), 2))
-    np.maximum.at(bounds, sample.kinds.owners, np.transpose([min_unit, max_unit]))
+    np.maximum.at(
+        bounds, sample.kinds.embedding_columns, np.transpose([min_unit, max_unit])
+    )
     return bounds.T
 
 
@@ -97,7 +99,7 @@ class MonomialBasis:
     def __init__(self, sample: Sample, model: LocalModel) -> None:
         self.model = model
         self.kinds = sample.kinds
-        x = sample.kinds.coordinates(sample.points)
+        x = sample.kinds.embed(sample.points)
         self.low = x.min(axis=0)
         self.high = x.max(axis=0)
         # This rank is between the lower quartile and the median of the subsample.
@@ -105,7 +107,7 @@ class MonomialBasis:
         stride = len(x) // max_subsample + 1
         rank = min(len(x), max_subsample) // 4
         self.origin = np.sort(x[::stride], axis=0)[rank]
-        self.unit_bounds = unit_bounds(sample)[:, self.kinds.owners]
+        self.unit_bounds = unit_bounds(sample)[:, self.kinds.embedding_columns]
         self.log_row_weight = log_row_weight(sample.weights)
 
         self.exponents, self.term_of_monomial, self.binomials = _expand_terms(
@@ -134,7 +136,7 @@ def _expand_terms(model: LocalModel, kinds: Kinds) -> tuple[Indices, Indices, Fl
     binomials : ndarray of shape (n_monomials,)
         The coefficient of each monomial in that expansion.
     """
-    periodic = kinds.wraps[kinds.has_slope]
+    periodic = kinds.is_periodic[kinds.has_slope]
     exponents = []
     term_of_monomial = []
     binomials = []
@@ -237,7 +239,7 @@ class _TangentProjection:
         self._term_of_monomial = basis.term_of_monomial
         self._factors = None
         kinds = basis.kinds
-        if kinds.wraps.any():
+        if kinds.is_periodic.any():
             numeric_columns = np.flatnonzero(kinds.has_slope).tolist()
             tangents = np.vstack(
                 [
@@ -297,9 +299,9 @@ class Anchors:
         max_extrapolation: float = 1e3,
     ) -> None:
         self._basis = basis
-        bandwidth = bandwidth[basis.kinds.owners]
+        bandwidth = bandwidth[basis.kinds.embedding_columns]
         self.unit = bandwidth.clip(*basis.unit_bounds)
-        self.slope_unit = self.unit[run_starts(basis.kinds.owners)]
+        self.slope_unit = self.unit[run_starts(basis.kinds.embedding_columns)]
         # The margin stays finite even if the bandwidth is infinite.
         max_width = 1e9 * np.maximum(basis.high - basis.low, self.unit)
         self._margin = max_extrapolation * np.clip(bandwidth, self.unit, max_width)
@@ -313,7 +315,7 @@ class Anchors:
         low = self._basis.low
         high = self._basis.high
         origin = self._basis.origin
-        coordinates = self._basis.kinds.coordinates(queries).clip(low, high)
+        coordinates = self._basis.kinds.embed(queries).clip(low, high)
         steps = np.round((coordinates - origin) / self._spacing)
         if not steps.any():
             return [(origin, np.arange(len(queries)))]
@@ -346,7 +348,7 @@ class Anchors:
             The weight times each product of two monomials, for the Gram matrix. Then
             the weight times each monomial and response, for the right-hand side.
         """
-        coordinates = self._basis.kinds.coordinates(points)
+        coordinates = self._basis.kinds.embed(points)
         monomials = self._monomials(self._offsets(anchor, coordinates))
         weighted = monomials * weights
         response_targets = (weighted[:, None] * y.T).reshape(-1, len(y))
@@ -374,7 +376,7 @@ class Anchors:
         n_pairs = len(basis.pairs[0])
         gram = sums[basis.pair_index]
         moments = sums[n_pairs:].reshape(len(gram), -1, len(queries))
-        coordinates = basis.kinds.coordinates(queries)
+        coordinates = basis.kinds.embed(queries)
         low = basis.low - self._margin
         high = basis.high + self._margin
         offsets = self._offsets(anchor, coordinates.clip(low, high))

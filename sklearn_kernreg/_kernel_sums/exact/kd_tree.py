@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._rows.sample import Sample
-from ..._support.threads import chunks
+from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices, Mask
 from .product_kernel import ProductKernel
 
@@ -38,7 +38,7 @@ def kd_order(
     """
     order = np.arange(len(points))
     if points.shape[1] == 0:
-        return order, chunks(len(points), leaf_size)
+        return order, chunk_slices(len(points), leaf_size)
     leaf_slices = []
     pending = [(0, len(points))] if len(points) else []
     while pending:
@@ -204,7 +204,7 @@ class Leaves:
         """
         bound = np.zeros((len(low), len(self.slices)))
         for column, decay in enumerate(self.decay):
-            separation = self.kernel.kinds[column].least_gap(
+            separation = self.kernel.kinds[column].nearest_difference(
                 (low[:, column, None], high[:, column, None]),
                 (self.low[:, column], self.high[:, column]),
             )

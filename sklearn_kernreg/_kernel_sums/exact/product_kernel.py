@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._rows.kinds import FARTHEST
+from ..._rows.kinds import MAX_SCALED_DISTANCE
 from ..._rows.sample import Sample
 from ..._support.types import Floats, Indices
 from ..profiles import Profile
@@ -105,15 +105,15 @@ class ProductKernel:
         self.dtype = np.dtype(precision.float_type)
         self.low = points.min(axis=0)
         self.high = points.max(axis=0)
-        min_width = (self.high - self.low) / FARTHEST
+        min_width = (self.high - self.low) / MAX_SCALED_DISTANCE
         self.width = np.where(kinds.has_levels, 1.0, np.maximum(bandwidth, min_width))
         self.decay = kinds.apply("decay", bandwidth)
 
         # A periodic column has two coordinates, and a categorical column has none.
-        self._column_of_coordinate = kinds.owners
+        self._column_of_coordinate = kinds.embedding_columns
         # The centre is the median of at most 64 evenly spaced rows.
         stride = len(points) // 64 + 1
-        subsample = np.sort(kinds.coordinates(points[::stride]), axis=0)
+        subsample = np.sort(kinds.embed(points[::stride]), axis=0)
         self._centre = subsample[len(subsample) // 2]
 
         is_one_hot = kinds.has_levels & (self.high < max_one_hot_levels)
@@ -141,7 +141,7 @@ class ProductKernel:
             basis[block] = levels[:, None] == points[:, column]
         return basis
 
-    def probe(self, points: Floats) -> PreparedQueries:
+    def prepare_queries(self, points: Floats) -> PreparedQueries:
         """Return the queries ``points`` (n_queries, n_columns), ready for `log_tile`.
 
         A numeric column is direct for all of them if any lies too far from the centre
@@ -159,8 +159,12 @@ class ProductKernel:
         if not is_expanded.all():
             edge = np.clip(points, self.low, self.high)
             with np.errstate(over="ignore"):
-                excess = np.clip((points - edge) / self.width, -FARTHEST, FARTHEST)
-            is_far = self.kinds.on_line & (np.abs(excess) > limit)
+                excess = np.clip(
+                    (points - edge) / self.width,
+                    -MAX_SCALED_DISTANCE,
+                    MAX_SCALED_DISTANCE,
+                )
+            is_far = self.kinds.on_real_line & (np.abs(excess) > limit)
             points = np.where(is_far, edge, points)
             excess = np.where(is_far, excess, 0.0)
 
@@ -187,7 +191,7 @@ class ProductKernel:
         Parameters
         ----------
         queries : PreparedQueries
-            The result of `probe`.
+            The result of `prepare_queries`.
         points : ndarray of shape (n_rows, n_columns)
             The rows. They are read only if some column is direct.
         basis : ndarray of shape (basis_size, n_rows)
@@ -223,7 +227,7 @@ class ProductKernel:
         for column in queries.direct_columns:
             distance = self._direct_distance(column, queries, points)
             if self.profile.compact and not self.kinds[column].has_levels:
-                distance *= self.profile.tilt(distance)
+                distance *= self.profile.derivative_factor(distance)
             direct_sums[column] = np.vdot(tile, distance)
         return tile @ basis.T, direct_sums
 
@@ -260,11 +264,11 @@ class ProductKernel:
         """
         if self.kinds[column].has_levels:
             return distance
-        return self.profile.cost(distance)
+        return self.profile.minus_two_log_kernel(distance)
 
     def _standardise(self, points: Floats) -> Floats:
         """Return ``z`` (n_points, n_coordinates), in bandwidths from the centre."""
-        z = self.kinds.coordinates(points) - self._centre
+        z = self.kinds.embed(points) - self._centre
         with np.errstate(over="ignore"):
             z /= self.width[self._column_of_coordinate]
         limit = self.precision.max_distance
@@ -285,7 +289,7 @@ class ProductKernel:
         if self.kinds[column].has_levels:
             difference = query_values.astype(self.dtype) - row_values.astype(self.dtype)
             return self.distance(column, np.abs(difference, out=difference))
-        if not self.kinds[column].on_line:
+        if not self.kinds[column].on_real_line:
             distance = self.distance(column, np.abs(query_values - row_values))
             return distance.clip(max=limit**2).astype(self.dtype)
         z = query_values - row_values

@@ -13,7 +13,7 @@ from ..._rows.sample import Sample
 from ..._support.types import Floats, Indices
 from ..local_fit import LocalFit, LocalModel, log_row_weight
 from .anchored_moments import evaluate_monomials, unit_bounds
-from .at_queries import KernelTiles, QueryTiles
+from .query_tiles import KernelTiles, QueryTiles
 
 
 class ResponseWeights:
@@ -60,9 +60,9 @@ class ResponseWeights:
         function: Callable[["WeightTiles", Indices], Floats],
         queries: Floats,
         n_jobs: int | None,
-        among: Indices | None = None,
+        query_indices: Indices | None = None,
         gap: int | None = None,
-        floats_each: int = 1,
+        floats_per_query: int = 1,
     ) -> Iterator[tuple[Indices, Floats]]:
         """Yield ``(batch, function(tiles, batch))`` for batches of nearby queries.
 
@@ -73,8 +73,10 @@ class ResponseWeights:
             return function(WeightTiles(self, tiles), batch)
 
         # A tile's design matrices need some hundreds of floats per query and term.
-        floats_each = max(floats_each, 256 * len(self.exponents))
-        return self._tree.map(process_batch, queries, n_jobs, among, gap, floats_each)
+        floats_per_query = max(floats_per_query, 256 * len(self.exponents))
+        return self._tree.map(
+            process_batch, queries, n_jobs, query_indices, gap, floats_per_query
+        )
 
 
 class WeightTiles:
@@ -89,7 +91,7 @@ class WeightTiles:
 
     Attributes
     ----------
-    log_rows : ndarray of shape (n_queries,)
+    log_kernel_mass : ndarray of shape (n_queries,)
         The log of each query's kernel mass, counted in rows at the query itself.
     """
 
@@ -118,10 +120,10 @@ class WeightTiles:
             gram.transpose(1, 2, 0), selector, weights.ridge, log_scale, noise
         )
         self._inverse_row = fit.coefficients[:, 0]
-        self.log_rows: Floats = np.log(gram[:, 0, 0]) + log_scale
+        self.log_kernel_mass: Floats = np.log(gram[:, 0, 0]) + log_scale
 
     def __len__(self) -> int:
-        return len(self.log_rows)
+        return len(self.log_kernel_mass)
 
     def __iter__(self) -> Iterator[tuple[Indices, Indices, Floats]]:
         for query_indices, leaf, tile, design in self._tiles_with_design():
@@ -152,8 +154,10 @@ class WeightTiles:
             if len(weights.exponents) > 1:
                 row_values = leaves.points[leaf].T[columns, None]
                 offsets = row_values - queries[query_indices].T[columns, :, None]
-                for index in np.flatnonzero(kinds.wraps[columns]):
-                    offsets[index] = kinds[columns[index]].offset(offsets[index])
+                for index in np.flatnonzero(kinds.is_periodic[columns]):
+                    offsets[index] = kinds[columns[index]].tangent_offset(
+                        offsets[index]
+                    )
                 offsets /= weights.unit[:, None, None]
                 offsets.clip(-max_offset, max_offset, out=offsets)
                 design = evaluate_monomials(weights.exponents, offsets)

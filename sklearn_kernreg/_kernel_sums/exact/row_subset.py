@@ -6,8 +6,8 @@ from ..._rows.sample import Sample
 from ..._support.threads import map_in_order
 from ..._support.types import Floats, Indices
 from ..profiles import Profile
-from .at_queries import KernelTiles, QueryTiles
 from .precision import SINGLE, Precision
+from .query_tiles import KernelTiles, QueryTiles
 
 # The fraction of a row's kernel mass that may be pruned when single precision will do.
 # The leaves' bounds are loose, so the loss moves by only about 1e-5 of itself.
@@ -33,7 +33,7 @@ class RowSubsetSums:
     ) -> None:
         tree = KernelTiles(sample, bandwidth, profile, precision)
         if precision is SINGLE:
-            tree = tree.skipping(COARSE_PRUNING_TOLERANCE)
+            tree = tree.with_tolerance(COARSE_PRUNING_TOLERANCE)
         self._leaves = tree.leaves
         self._n_jobs = n_jobs
         batches = tree.map(lambda tiles, _: tiles, sample.points, n_jobs, rows, gap)

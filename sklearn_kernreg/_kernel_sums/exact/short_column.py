@@ -6,12 +6,12 @@ sums themselves.
 
 import numpy as np
 
-from ..._rows.kinds import FARTHEST
+from ..._rows.kinds import MAX_SCALED_DISTANCE
 from ..._support.types import Floats, Indices
 from .precision import DOUBLE, Precision
 
 # The most rows in a short column. Up to this many, one tile is also faster than a grid.
-SHORT_COLUMN = 300
+MAX_SHORT_COLUMN_ROWS = 300
 
 
 class ShortColumn:
@@ -25,7 +25,7 @@ class ShortColumn:
     x : ndarray of shape (n_rows,)
         The column.
     times : ndarray of int, of shape (n_rows,)
-        The position or the group of each row (see `Sample.times`).
+        The position or the group of each row (see `Sample.leave_out_positions`).
     gap : int
         A row's sums leave out the rows whose time is within this of its own.
     """
@@ -41,7 +41,7 @@ class ShortColumn:
 
     def at_bandwidth(self, bandwidth: Floats, _: Precision) -> "ShortColumnSums":
         """Return the leave-out sums at a bandwidth, always in double precision."""
-        width = max(bandwidth[0], self._span / FARTHEST)
+        width = max(bandwidth[0], self._span / MAX_SCALED_DISTANCE)
         distance_scale = (self._span / width) ** 2
         tile = DOUBLE.exponentiate(self._distance * (-distance_scale / 2))
         tile.ravel()[self._left_out] = 0.0

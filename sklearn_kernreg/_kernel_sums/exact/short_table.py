@@ -15,9 +15,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
-from ..._rows.kinds import FARTHEST, Kind, between_levels
+from ..._rows.kinds import MAX_SCALED_DISTANCE, Kind, level_distance_matrix
 from ..._rows.sample import Sample
-from ..._support.threads import chunks
+from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices, Mask
 from .precision import (
     DOUBLE,
@@ -69,9 +69,9 @@ class ShortTable:
         self.gap = gap
         points = sample.points
         kinds = sample.kinds
-        centred = points - np.where(kinds.on_line, np.median(points, axis=0), 0.0)
+        centred = points - np.where(kinds.on_real_line, np.median(points, axis=0), 0.0)
         extent = np.abs(centred).max(axis=0)
-        extent[kinds.wraps] = kinds.periods[kinds.wraps] / (2 * np.pi)
+        extent[kinds.is_periodic] = kinds.periods[kinds.is_periodic] / (2 * np.pi)
         self.scale = np.where(kinds.has_levels | (extent == 0), 1.0, extent)
 
         embeddings = list(map(_embed_column, kinds, centred.T, self.scale))
@@ -84,7 +84,7 @@ class ShortTable:
             for precision in (SINGLE, DOUBLE)
         }
 
-        self.strips = chunks(len(sample), _STRIP_HEIGHT)
+        self.strips = chunk_slices(len(sample), _STRIP_HEIGHT)
         self.masks = [self._strip_mask(rows) for rows in self.strips]
         self._cache: dict[tuple[int, int, Precision], Floats] = {}
         self._free_bytes = _MAX_CACHE_BYTES
@@ -95,7 +95,7 @@ class ShortTable:
 
     def left_out_mask(self, rows: Indices | slice, start: int = 0) -> Mask:
         """Return which entries of ``K[rows, start:]`` the sums leave out."""
-        times = self.sample.times.astype(np.int32)
+        times = self.sample.leave_out_positions.astype(np.int32)
         return np.asarray(np.abs(times[rows, None] - times[start:]) <= self.gap)
 
     def distances(self, column: int, index: _TileIndex, precision: Precision) -> Floats:
@@ -137,10 +137,10 @@ def _embed_column(kind: Kind, x: Floats, scale: float, max_levels: int = 10) -> 
     does one with a single level.
     """
     if not kind.has_levels:
-        return kind.coordinates(x) / scale
+        return kind.embed(x) / scale
     if not 0 < x.max() < max_levels:
         return np.empty((0, len(x)))
-    distance = between_levels(kind, int(x.max()) + 1)
+    distance = level_distance_matrix(kind, int(x.max()) + 1)
     # With the first level at the origin, these are the others' inner products.
     gram = (distance[0, 1:, None] + distance[0, 1:] - distance[1:, 1:]) / 2
     level_points = np.vstack([np.zeros(len(gram)), np.linalg.cholesky(gram)])
@@ -158,7 +158,7 @@ class _EmbeddedKernel:
     ) -> None:
         self._table = table
         kinds = table.sample.kinds
-        width = np.maximum(bandwidth, table.scale / FARTHEST)
+        width = np.maximum(bandwidth, table.scale / MAX_SCALED_DISTANCE)
         # The table's distances times this are the distances at the given bandwidths.
         self._distance_scale = np.where(
             kinds.has_levels, 1.0, (table.scale / width) ** 2

@@ -8,14 +8,14 @@ import numpy as np
 from ..._rows.sample import Sample
 from ..._rows.statistics import mean_and_deviation, robust_scale
 from ..._support.types import Batches, Floats, Indices
-from ..fits import Finish, Means, Polynomials
+from ..base import LocalConstantSmoother, LocalPolynomialSmoother, SumsFunction
 from ..local_fit import LocalModel
 from .anchored_moments import AnchoredFit, Anchors, LeafTargets, MonomialBasis
-from .at_queries import KernelTiles, QueryTiles
 from .precision import DOUBLE
+from .query_tiles import KernelTiles, QueryTiles
 
 
-class ExactMeans(Means):
+class ExactMeans(LocalConstantSmoother):
     """Nadaraya-Watson means, from exact kernel sums.
 
     If ``pruned``, the means skip rows that cannot move them by much (see
@@ -28,20 +28,24 @@ class ExactMeans(Means):
         self._tree = KernelTiles(sample, bandwidth, model.profile)
         self._tree_for_means = self._tree
         if pruned:
-            self._tree_for_means = self._tree.skipping(_pruning_tolerance(sample))
+            self._tree_for_means = self._tree.with_tolerance(_pruning_tolerance(sample))
         leaves = self._tree.leaves
         self._targets = np.empty((len(sample), 1 + sample.y.shape[1]))
         self._targets[:, 0] = leaves.weights
         self._targets[:, 1:] = leaves.weights[:, None] * sample.y[leaves.order]
         self._numeric_columns = np.flatnonzero(sample.kinds.has_slope)
-        self.widths = leaves.kernel.width[self._numeric_columns]
+        self.bandwidths = leaves.kernel.width[self._numeric_columns]
 
     def map(
-        self, finish: Finish, queries: Floats, n_jobs: int | None, tilted: bool = False
+        self,
+        finish: SumsFunction,
+        queries: Floats,
+        n_jobs: int | None,
+        with_derivatives: bool = False,
     ) -> Batches:
         """Yield batches of queries, each with the result of ``finish`` on its sums."""
-        tree = self._tree if tilted else self._tree_for_means
-        columns = self._numeric_columns.tolist() if tilted else []
+        tree = self._tree if with_derivatives else self._tree_for_means
+        columns = self._numeric_columns.tolist() if with_derivatives else []
 
         def process_batch(tiles: QueryTiles, _: Indices) -> Floats:
             sums = tiles.sums_and_derivatives(self._targets, columns)
@@ -50,7 +54,7 @@ class ExactMeans(Means):
         return tree.map(process_batch, queries, n_jobs)
 
 
-class ExactPolynomials(Polynomials):
+class ExactPolynomials(LocalPolynomialSmoother):
     """Local polynomials of degree 1 or more, from exact kernel sums.
 
     Parameters
@@ -85,13 +89,13 @@ class ExactPolynomials(Polynomials):
         self._tree = KernelTiles(sample, bandwidth, model.profile)
         self._pruned_tree = None
         if pruned:
-            self._pruned_tree = self._tree.skipping(_pruning_tolerance(sample))
+            self._pruned_tree = self._tree.with_tolerance(_pruning_tolerance(sample))
         basis = MonomialBasis(sample, model)
         self._anchors = Anchors(basis, bandwidth, max_lost_digits)
         self._y = sample.y
         self._max_pruned_leverage = max_pruned_leverage
 
-    def fits(self, queries: Floats, n_jobs: int | None) -> Batches:
+    def values_and_slopes(self, queries: Floats, n_jobs: int | None) -> Batches:
         """Yield batches of queries, each with its fitted values and then its slopes.
 
         They have shape (batch_size, 1 + n_numeric_columns, n_responses).
@@ -133,8 +137,8 @@ class ExactPolynomials(Polynomials):
                 partial(fit_batch, targets),
                 queries,
                 n_jobs,
-                among=members,
-                floats_each=floats_per_query,
+                query_indices=members,
+                floats_per_query=floats_per_query,
             )
 
 

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._rows.kinds import FARTHEST
+from ..._rows.kinds import MAX_SCALED_DISTANCE
 from ..._rows.sorting import expand_ranges
 from ..._support.types import Floats, Indices, Mask
-from ..profiles import Profile, Shape
+from ..profiles import MomentKernel, Profile
 from .precision import DOUBLE
 
 
-class LeftOut(NamedTuple):
+class LeftOutRows(NamedTuple):
     """The rows that each query leaves out, when the queries are training rows.
 
     Attributes
     ----------
-    own : ndarray of int, of shape (n_queries,)
+    query_rows : ndarray of int, of shape (n_queries,)
         Which row of the sorted column each query is.
     time : ndarray of int, of shape (n_rows,), or None
         The time of each row of the sorted column. If None, a query leaves out only its
@@ -29,7 +29,7 @@ class LeftOut(NamedTuple):
         A query leaves out the rows whose time is within this of its own.
     """
 
-    own: Indices
+    query_rows: Indices
     time: Indices | None
     gap: int
 
@@ -46,9 +46,9 @@ def window_sums(
     total_weight: float,
     queries: Floats,
     bandwidth: float,
-    shapes: Sequence[Shape],
+    shapes: Sequence[MomentKernel],
     profile: Profile,
-    left_out: LeftOut | None = None,
+    left_out: LeftOutRows | None = None,
     centred: bool = True,
     pairs_per_batch: int = 2**17,
 ) -> tuple[Floats, Floats]:
@@ -86,11 +86,15 @@ def window_sums(
     """
     nearest = _nearest_row(x, queries, left_out)
     with np.errstate(over="ignore"):
-        nearest_t = np.clip((x[nearest] - queries) / bandwidth, -FARTHEST, FARTHEST)
+        nearest_t = np.clip(
+            (x[nearest] - queries) / bandwidth,
+            -MAX_SCALED_DISTANCE,
+            MAX_SCALED_DISTANCE,
+        )
     first, stop = _find_windows(
         x, targets[0], total_weight, queries, bandwidth, profile, nearest, nearest_t
     )
-    log_factor = -0.5 * profile.cost(nearest_t**2)
+    log_factor = -0.5 * profile.minus_two_log_kernel(nearest_t**2)
     # So far out, only the sums without powers of t still affect a fit.
     max_t = 1e3
 
@@ -106,17 +110,19 @@ def window_sums(
         t = (x[rows] - x[nearest[batch]].repeat(lengths)) / bandwidth
         shift = nearest_t[batch].repeat(lengths)
         if profile.compact:
-            log_kernel = -0.5 * profile.cost((t + shift) ** 2)
+            log_kernel = -0.5 * profile.minus_two_log_kernel((t + shift) ** 2)
             log_kernel -= log_factor[batch].repeat(lengths)
         else:
             log_kernel = -t * (t / 2 + shift)
         kernel = np.exp(log_kernel.clip(DOUBLE.log_floor, 0))
         if left_out is not None:
-            kernel[left_out.excludes(left_out.own[batch].repeat(lengths), rows)] = 0.0
+            kernel[
+                left_out.excludes(left_out.query_rows[batch].repeat(lengths), rows)
+            ] = 0.0
         if centred:
             t = np.clip(t + shift, -max_t, max_t)
         values = np.array([target[rows] for target in targets])
-        for out, shape in zip(sums, profile.shapes(t, shapes, kernel), strict=True):
+        for out, shape in zip(sums, profile.evaluate(t, shapes, kernel), strict=True):
             out[:, batch] = np.add.reduceat(values * shape, starts, axis=1)
     return sums, log_factor
 
@@ -152,19 +158,21 @@ def _find_windows(
     return first, stop
 
 
-def _nearest_row(x: Floats, queries: Floats, left_out: LeftOut | None) -> Indices:
+def _nearest_row(x: Floats, queries: Floats, left_out: LeftOutRows | None) -> Indices:
     """Return the nearest row to each query, among those that it does not leave out."""
     if left_out is None:
         after = np.searchsorted(x, queries)
         before = after - 1
     else:
-        before = left_out.own - 1
-        after = left_out.own + 1
+        before = left_out.query_rows - 1
+        after = left_out.query_rows + 1
         # Step outwards past the left-out rows, of which there are at most 2 * gap more.
         for rows, step in ((before, -1), (after, 1)):
             for _ in range(2 * left_out.gap):
                 inside = np.flatnonzero((rows >= 0) & (rows < len(x)))
-                excluded = inside[left_out.excludes(left_out.own[inside], rows[inside])]
+                excluded = inside[
+                    left_out.excludes(left_out.query_rows[inside], rows[inside])
+                ]
                 if not len(excluded):
                     break
                 rows[excluded] += step

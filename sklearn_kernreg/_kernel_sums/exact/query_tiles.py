@@ -14,7 +14,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ..._rows.sample import Sample
-from ..._support.threads import chunks, map_in_order
+from ..._support.threads import chunk_slices, map_in_order
 from ..._support.types import Floats, Indices, Mask
 from ..profiles import GAUSSIAN, Profile
 from .kd_tree import Leaves, kd_order
@@ -70,7 +70,7 @@ class QueryTiles:
         tolerance: float,
     ) -> None:
         self.leaves = leaves
-        self.queries = leaves.kernel.probe(queries)
+        self.queries = leaves.kernel.prepare_queries(queries)
         self._query_rows = query_rows
         self._gap = gap
         self._precision = leaves.kernel.precision
@@ -96,17 +96,17 @@ class QueryTiles:
     def __len__(self) -> int:
         return len(self._is_isolated)
 
-    def by_row(self) -> Iterator[tuple[Indices, Indices, Floats]]:
+    def iter_with_rows(self) -> Iterator[tuple[Indices, Indices, Floats]]:
         """Yield ``(query_indices, rows, tile)``, with the sample's own row numbers."""
         for query_indices, leaf, tile in self:
             yield query_indices, self.leaves.order[leaf], tile
 
     @cached_property
-    def reached(self) -> Indices:
+    def needed_rows(self) -> Indices:
         """The sample's rows that any of the queries needs."""
         return np.concatenate([self.leaves.order[leaf] for _, leaf in self._visits])
 
-    def over(self, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
+    def iter_row_chunks(self, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
         """Yield the kernel between all the queries and successive chunks of ``rows``.
 
         ``rows`` are the sample's row numbers, in any order. Each item is a chunk of
@@ -118,7 +118,7 @@ class QueryTiles:
         needed = self._needed.T.astype(kernel.dtype, "C")
         has_direct_columns = len(self.queries.direct_columns) > 0
         max_tile_floats = 2**17
-        for chunk in chunks(len(rows), max_tile_floats // max(len(self), 64)):
+        for chunk in chunk_slices(len(rows), max_tile_floats // max(len(self), 64)):
             positions = leaves.position_of_row[rows[chunk]]
             # Only direct columns read the points, so otherwise none are copied.
             points = leaves.points[positions if has_direct_columns else slice(0)]
@@ -164,10 +164,12 @@ class QueryTiles:
                 difference = self.leaves.points[leaf, column] - query_values
                 # This comes first because the steps below may overwrite the difference.
                 abs_difference = np.abs(difference) if profile.compact else None
-                derivative = kernel.kinds[column].offset(difference)
+                derivative = kernel.kinds[column].tangent_offset(difference)
                 derivative /= kernel.width[column]
                 if abs_difference is not None:
-                    factor = profile.tilt(kernel.distance(column, abs_difference))
+                    factor = profile.derivative_factor(
+                        kernel.distance(column, abs_difference)
+                    )
                     derivative *= factor * is_unmoved.take(query_indices, axis=0)
                 derivative *= tile
                 sums[index, query_indices] += derivative @ values
@@ -205,7 +207,7 @@ class QueryTiles:
     def _query_chunks(self, cache_floats: int = 2**15) -> list[slice]:
         """Return slices of the queries, each with about ``cache_floats`` bounds."""
         chunk_size = cache_floats // len(self.leaves.slices) + 1
-        return chunks(len(self._query_rows), chunk_size)
+        return chunk_slices(len(self._query_rows), chunk_size)
 
     def _log_upper_bound(self) -> Floats:
         """Return an upper bound on ``log K``, of shape (n_queries, n_leaves)."""
@@ -237,7 +239,7 @@ class QueryTiles:
         for leaf_queries, leaf in visits:
             points = leaves.points[leaf]
             basis = leaves.basis(leaf)
-            for chunk in chunks(len(leaf_queries), max_tile_queries):
+            for chunk in chunk_slices(len(leaf_queries), max_tile_queries):
                 query_indices = leaf_queries[chunk]
                 tile = kernel.log_tile(self.queries.take(query_indices), points, basis)
                 if self._gap is not None:
@@ -306,7 +308,7 @@ class KernelTiles:
         self.leaves = Leaves(kernel, sample, leaf_size, kernel.decay)
         self._tolerance = DOUBLE.tolerance
 
-    def skipping(self, tolerance: float) -> "KernelTiles":
+    def with_tolerance(self, tolerance: float) -> "KernelTiles":
         """Return a shallow copy that may prune this fraction of a query's mass."""
         tree = copy(self)
         tree._tolerance = tolerance
@@ -317,9 +319,9 @@ class KernelTiles:
         function: Callable[[QueryTiles, Indices], Result],
         queries: Floats,
         n_jobs: int | None,
-        among: Indices | None = None,
+        query_indices: Indices | None = None,
         gap: int | None = None,
-        floats_each: int = 1,
+        floats_per_query: int = 1,
     ) -> Iterator[tuple[Indices, Result]]:
         """Yield ``(batch, function(tiles, batch))`` for batches of nearby queries.
 
@@ -331,12 +333,12 @@ class KernelTiles:
             The points at which the kernel is wanted.
         n_jobs : int or None
             The number of threads.
-        among : ndarray of int, optional
+        query_indices : ndarray of int, optional
             The indices of the queries to process. By default, all of them.
         gap : int, optional
             If given, ``queries`` are the training rows, and each leaves out itself and
             the rows within this many places of it, or its group.
-        floats_each : int
+        floats_per_query : int
             The number of floats that ``function`` needs for each query, which limits
             the size of a batch.
         """
@@ -345,10 +347,10 @@ class KernelTiles:
         min_batch_size = 4
         max_batch_size = 2048
         # A batch also holds a bound for each of its queries and each leaf.
-        n_floats = max(len(leaves.slices), floats_each)
+        n_floats = max(len(leaves.slices), floats_per_query)
         batch_size = max_batch_floats // n_floats
         batch_size = int(np.clip(batch_size, min_batch_size, max_batch_size))
-        subset = np.arange(len(queries)) if among is None else among
+        subset = np.arange(len(queries)) if query_indices is None else query_indices
         order, batch_slices = kd_order(
             leaves.kernel, leaves.decay, queries[subset], batch_size
         )

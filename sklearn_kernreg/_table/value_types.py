@@ -18,7 +18,7 @@ _BY_INFERRED_TYPE = {
 }
 
 
-def contents(values: pd.Series) -> str:
+def infer_value_type(values: pd.Series) -> str:
     """Return "number", "date", "duration", "boolean", "category" or "text".
 
     Columns of objects are inspected. Complex numbers and cells that are not scalars

@@ -16,7 +16,7 @@ import numpy as np
 from ..._support.types import Floats, Indices
 
 
-class VariedWidths:
+class VariableWidthKernels:
     """Rows that each have a Gaussian kernel of their own width.
 
     Parameters
@@ -79,7 +79,7 @@ class VariedWidths:
 
 
 class VariableWidthTile:
-    """The kernel between some queries and some rows of a `VariedWidths`.
+    """The kernel between some queries and some rows of a `VariableWidthKernels`.
 
     Parameters
     ----------
@@ -97,7 +97,7 @@ class VariableWidthTile:
 
     def __init__(
         self,
-        kernels: VariedWidths,
+        kernels: VariableWidthKernels,
         queries: Floats,
         rows: Indices,
         points: Floats,
@@ -144,7 +144,7 @@ class VariableWidthTile:
         """Return ``sum_j w_j K_ij`` for each query ``i``."""
         return self._kernel @ self._weights
 
-    def scatter(self, factors: Floats) -> Floats:
+    def scatter_matrix(self, factors: Floats) -> Floats:
         """Return the weighted scatter matrix of the differences of queries and rows.
 
         It is ``sum_ij factors_i w_j K_ij (x_i - x_j) (x_i - x_j)' / s_j^2``, of shape

@@ -35,7 +35,7 @@ def as_durations(values: pd.Series) -> np.ndarray:
     return np.asarray(pd.TimedeltaIndex(pd.to_timedelta(values)))
 
 
-def in_days(times: np.ndarray, origin: int = 0) -> Floats:
+def to_days(times: np.ndarray, origin: int = 0) -> Floats:
     """Return dates or durations as days since `origin` seconds, with NaN if missing."""
     # Nanoseconds between two dates overflow after 292 years, but seconds do not.
     tick = np.ones((), dtype=times.dtype.str.replace("M8", "m8"))

@@ -15,8 +15,8 @@ from .._support.types import Batches, Floats, Indices
 from .local_fit import LocalModel
 
 # A function from a batch's kernel sums and their log scale factors to its answers. The
-# arguments are described in `Means.map`.
-Finish = Callable[[Floats, Floats], Floats]
+# arguments are described in `LocalConstantSmoother.map`.
+SumsFunction = Callable[[Floats, Floats], Floats]
 
 
 class Smoother(ABC):
@@ -31,20 +31,24 @@ class Smoother(ABC):
         """Return batches of slopes, of shape (n_queries, n_continuous, n_outputs)."""
 
 
-class Means(Smoother):
+class LocalConstantSmoother(Smoother):
     """A smoother of degree 0: the Nadaraya-Watson estimator.
 
     Attributes
     ----------
-    widths : ndarray of shape (n_continuous,)
+    bandwidths : ndarray of shape (n_continuous,)
         The bandwidths of the continuous columns.
     """
 
-    widths: Floats
+    bandwidths: Floats
 
     @abstractmethod
     def map(
-        self, finish: Finish, queries: Floats, n_jobs: int | None, tilted: bool = False
+        self,
+        finish: SumsFunction,
+        queries: Floats,
+        n_jobs: int | None,
+        with_derivatives: bool = False,
     ) -> Batches:
         """Return batches of a function of the kernel sums at the queries.
 
@@ -58,7 +62,7 @@ class Means(Smoother):
             The points at which to take the sums.
         n_jobs : int or None
             The number of threads.
-        tilted : bool, default=False
+        with_derivatives : bool, default=False
             If true, ``sums[1:]`` holds the same sums with ``h dK / dx`` in place of K,
             for each continuous column x and its bandwidth h.
         """
@@ -66,7 +70,7 @@ class Means(Smoother):
     def means(self, queries: Floats, n_jobs: int | None) -> Batches:
         return self.map(lambda sums, _: _weighted_means(sums[0]), queries, n_jobs)
 
-    def log_totals(self, queries: Floats, n_jobs: int | None) -> Batches:
+    def log_mass_and_means(self, queries: Floats, n_jobs: int | None) -> Batches:
         """Return batches of the log kernel mass, followed by the fitted values.
 
         Their shape is (n_queries, 1 + n_outputs).
@@ -87,29 +91,34 @@ class Means(Smoother):
             y_derivative = sums[1:, :, 1:]
             covariance = y_derivative - _weighted_means(kernel_sums) * mass_derivative
             covariance /= kernel_sums[:, :1]
-            return covariance.transpose(1, 0, 2) / self.widths[:, None]
+            return covariance.transpose(1, 0, 2) / self.bandwidths[:, None]
 
-        return self.map(finish, queries, n_jobs, tilted=True)
+        return self.map(finish, queries, n_jobs, with_derivatives=True)
 
 
-class Polynomials(Smoother):
+class LocalPolynomialSmoother(Smoother):
     """A local polynomial smoother of degree 1 or more."""
 
     @abstractmethod
-    def fits(self, queries: Floats, n_jobs: int | None) -> Batches:
+    def values_and_slopes(self, queries: Floats, n_jobs: int | None) -> Batches:
         """Return batches of the fitted values, followed by the slopes.
 
         Their shape is (n_queries, 1 + n_continuous, n_outputs).
         """
 
     def means(self, queries: Floats, n_jobs: int | None) -> Batches:
-        return ((batch, fit[:, 0]) for batch, fit in self.fits(queries, n_jobs))
+        return (
+            (batch, fit[:, 0]) for batch, fit in self.values_and_slopes(queries, n_jobs)
+        )
 
     def slopes(self, queries: Floats, n_jobs: int | None) -> Batches:
-        return ((batch, fit[:, 1:]) for batch, fit in self.fits(queries, n_jobs))
+        return (
+            (batch, fit[:, 1:])
+            for batch, fit in self.values_and_slopes(queries, n_jobs)
+        )
 
 
-class LeaveOutError(ABC):
+class LeaveOutLoss(ABC):
     """The cross-validation loss of a smoother, as a function of the bandwidths.
 
     It is the mean of ``(y_i - fit_-i(x_i))^2`` over rows and standardised responses,
@@ -140,20 +149,24 @@ class LeaveOutError(ABC):
         self._divisor = float(n_scored * n_responses)
 
     def __call__(
-        self, bandwidth: Floats, gradient: bool, rough: bool
+        self, bandwidth: Floats, gradient: bool, single_precision: bool
     ) -> tuple[float, Floats]:
         """Return the loss and, if ``gradient``, its derivatives by the log bandwidths.
 
-        ``rough`` allows the sums to be taken in single precision.
+        ``single_precision`` allows the sums to be taken in single precision.
         """
-        score = self._score(bandwidth, gradient, rough) / self._divisor
+        score = self._score(bandwidth, gradient, single_precision) / self._divisor
         return float(score[0]), 2 * score[1:]
 
     @abstractmethod
-    def _score(self, bandwidth: Floats, gradient: bool, rough: bool) -> Floats:
+    def _score(
+        self, bandwidth: Floats, gradient: bool, single_precision: bool
+    ) -> Floats:
         """Return the weighted sum of squares, followed by half of any derivatives."""
 
-    def _errors(self, fitted: Floats, rows: Indices | slice) -> tuple[float, Floats]:
+    def _loss_and_residuals(
+        self, fitted: Floats, rows: Indices | slice
+    ) -> tuple[float, Floats]:
         """Return the weighted sum of squares at ``rows``, and the weighted residuals.
 
         ``fitted`` and the residuals, ``fitted - y``, have shape (n_outputs, n_rows).

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._rows.sample import Sample
 from ..._support.types import Floats, Indices
-from ..fits import LeaveOutError
+from ..base import LeaveOutLoss
 from ..profiles import GAUSSIAN, Profile
 from .all_pairs import AllPairsSums
 from .anchored_moments import Anchors, LeafTargets, MonomialBasis
-from .at_queries import KernelTiles, QueryTiles
 from .precision import DOUBLE, SINGLE, Precision
+from .query_tiles import KernelTiles, QueryTiles
 from .row_subset import COARSE_PRUNING_TOLERANCE, RowSubsetSums
-from .short_column import SHORT_COLUMN, ShortColumn
+from .short_column import MAX_SHORT_COLUMN_ROWS, ShortColumn
 from .short_table import MAX_SHORT_TABLE_ROWS, ShortTable
 
 
@@ -53,7 +53,7 @@ def leave_out_sums(
     n_jobs: int | None,
     profile: Profile = GAUSSIAN,
     rows: Indices | None = None,
-    for_ratios: bool = True,
+    ratios_only: bool = True,
 ) -> Callable[[Floats, bool], LeaveOutSums]:
     """Return a function that gives a sample's leave-out sums at any bandwidth.
 
@@ -70,7 +70,7 @@ def leave_out_sums(
         The kernel of the numeric columns.
     rows : ndarray of int, optional
         The rows whose sums are wanted, in increasing order. By default, all of them.
-    for_ratios : bool
+    ratios_only : bool
         Whether only ratios of a row's sums are used. If so, a factor that is common to
         them may be dropped without being recorded in ``log_factor``.
 
@@ -81,11 +81,15 @@ def leave_out_sums(
         will do, and returns `LeaveOutSums`.
     """
     make_sums: Callable[[Floats, Precision], LeaveOutSums]
-    is_short_column = sample.kinds.is_line and len(sample) <= SHORT_COLUMN
+    is_short_column = (
+        sample.kinds.is_one_continuous_column and len(sample) <= MAX_SHORT_COLUMN_ROWS
+    )
     if rows is not None:
         make_sums = partial(RowSubsetSums, sample, rows, profile, gap, n_jobs)
-    elif is_short_column and for_ratios and not profile.compact:
-        make_sums = ShortColumn(sample.points[:, 0], sample.times, gap).at_bandwidth
+    elif is_short_column and ratios_only and not profile.compact:
+        make_sums = ShortColumn(
+            sample.points[:, 0], sample.leave_out_positions, gap
+        ).at_bandwidth
     else:
         make_sums = _prepare_all_rows(sample, gap, n_jobs, profile)
 
@@ -100,7 +104,7 @@ def _prepare_all_rows(
 ) -> Callable[[Floats, Precision], LeaveOutSums]:
     """Return a function from bandwidths and a precision to the sums at all rows."""
     max_rows = MAX_SHORT_TABLE_ROWS
-    if sample.kinds.is_line:
+    if sample.kinds.is_one_continuous_column:
         # Along a single column even a few leaves are far apart, so pruning pays sooner.
         max_rows //= 4
     if profile.compact or len(sample) > max_rows:
@@ -108,13 +112,13 @@ def _prepare_all_rows(
     return ShortTable(sample, gap).at_bandwidth
 
 
-class ExactError(LeaveOutError):
+class ExactLeaveOutLoss(LeaveOutLoss):
     """The leave-out squared error of a local polynomial, from exact kernel sums.
 
     Parameters
     ----------
     *args
-        The arguments of `LeaveOutError`.
+        The arguments of `LeaveOutLoss`.
     n_jobs : int or None
         The number of threads.
     rows : ndarray of int, or None
@@ -150,10 +154,14 @@ class ExactError(LeaveOutError):
             self._targets = np.column_stack([np.ones(len(sample)), sample.y])
             self._targets *= sample.weights[:, None]
 
-    def _score(self, bandwidth: Floats, gradient: bool, rough: bool) -> Floats:
+    def _score(
+        self, bandwidth: Floats, gradient: bool, single_precision: bool
+    ) -> Floats:
         """Return the weighted sum of squares, then half its gradient if asked for."""
         if not self._model.degree:
-            return self._score_means(self._sums_at(bandwidth, rough), gradient)
+            return self._score_means(
+                self._sums_at(bandwidth, single_precision), gradient
+            )
         # Local moments cancel too much for single precision, so they are always double.
         anchors = Anchors(self._basis, bandwidth, self._max_lost_digits)
         points = self._sample.points
@@ -165,8 +173,8 @@ class ExactError(LeaveOutError):
         tree = KernelTiles(self._sample, bandwidth, self._model.profile)
         if rows is not None:
             groups = [(anchor, rows[members]) for anchor, members in groups]
-            if rough:
-                tree = tree.skipping(COARSE_PRUNING_TOLERANCE)
+            if single_precision:
+                tree = tree.with_tolerance(COARSE_PRUNING_TOLERANCE)
         return self._score_by_anchor(anchors, groups, tree, gradient)
 
     def _score_means(self, kernel_sums: LeaveOutSums, gradient: bool) -> Floats:
@@ -175,7 +183,7 @@ class ExactError(LeaveOutError):
         kernel_mass = sums[0]
         means = sums[1:] / kernel_mass
         rows = slice(None) if self._rows is None else self._rows
-        loss, errors = self._errors(means, rows)
+        loss, errors = self._loss_and_residuals(means, rows)
         if not gradient:
             return np.array([loss])
         # For row weights w, d mean_i = sum_j dK_ij w_j (y_j - mean_i) / kernel_mass_i.
@@ -195,7 +203,7 @@ class ExactError(LeaveOutError):
         fit = anchors.fit(
             anchor, sample.points, kernel_sums.sums(targets), kernel_sums.log_factor
         )
-        loss, errors = self._errors(fit.coefficients[0], slice(None))
+        loss, errors = self._loss_and_residuals(fit.coefficients[0], slice(None))
         if not gradient:
             return np.array([loss])
         return np.append(loss, kernel_sums.gradient(fit.adjoint(errors), targets))
@@ -214,7 +222,7 @@ class ExactError(LeaveOutError):
             targets: LeafTargets, tiles: QueryTiles, rows: Indices
         ) -> Floats:
             fit = targets.fit(tiles, points[rows])
-            loss, errors = self._errors(fit.coefficients[0], rows)
+            loss, errors = self._loss_and_residuals(fit.coefficients[0], rows)
             if not gradient:
                 return np.array([loss])
             return np.append(loss, tiles.gradient(fit.adjoint(errors), targets))
