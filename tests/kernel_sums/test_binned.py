@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sklearn_kernreg import NadarayaWatsonRegressor
+from sklearn_kernreg import LocalPolynomialRegressor, NadarayaWatsonRegressor
 
 from .. import formulas
 from ..tables import hard_column, mixed
@@ -67,3 +67,14 @@ def test_auto_uses_a_table_grid_on_many_rows_if_it_fits():
     with pytest.warns(UserWarning, match="not seen"):
         means = NadarayaWatsonRegressor([0.2, 0.1, 0.2, 0.1]).fit(X, y).predict(queries)
     assert_allclose(means, formulas.mean(X[:3], X, y, [0.2, 1, 0.2, 0.1]))
+
+
+def test_a_compact_window_that_is_longer_than_a_block():
+    X = np.random.default_rng(0).standard_t(2, (3000, 1))
+    binned, exact = (
+        LocalPolynomialRegressor(500.0, kernel="epanechnikov", algorithm=algorithm)
+        .fit(X, np.sin(X[:, 0]))
+        .predict(X[:5])
+        for algorithm in ("binned", "exact")
+    )
+    assert_allclose(binned, exact, atol=1e-3 * np.sin(X).std())

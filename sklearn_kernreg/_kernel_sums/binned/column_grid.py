@@ -294,7 +294,9 @@ class Grid:
             dense, starts = self._dense_layout(cells[chunk], reach)
             windows = sliding_window_view(dense, window_size, axis=1)
             for target, out in zip(windows, sums[:, chunk], strict=True):
-                for block in chunk_slices(len(starts), floats_per_block // window_size):
+                for block in chunk_slices(
+                    len(starts), max(floats_per_block // window_size, 1)
+                ):
                     np.matmul(target[starts[block]], transfer, out=out[block])
         by_kernel = sums.reshape(n_targets, len(cells), len(kernels), N_NODES)
         return by_kernel.transpose(2, 0, 1, 3)
