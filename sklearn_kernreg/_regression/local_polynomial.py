@@ -34,7 +34,7 @@ class LocalPolynomialRegressor(LocalRegressor):
         0 to 3 for one continuous column, and 0 or 1 for more.
     ridge : float or "auto", default="auto"
         Shrinks the slopes where a window holds few rows. 0 is the textbook fit, which
-        can be wild there. With a positive number, a fit far from the data returns to
+        is unstable there. With a positive number, a fit far from the data returns to
         the nearest rows' mean. ``"auto"`` is 1, except that beyond the ends of a column
         the fit stays level from where it would turn back.
     kernel : {"gaussian", "epanechnikov", "biweight"}, default="gaussian"

@@ -24,7 +24,7 @@ def make_descent(
         It supplies the loss and the bounds.
     bar : Bar
         The progress bar, which counts the evaluations.
-    penalty : Pull, default=None
+    penalty : ShrinkagePenalty, default=None
         A penalty on the bandwidths, which then also supplies the coordinates.
     min_single_precision_rows : int, default=320
         On fewer rows single precision saves little, and its noise can mislead a
