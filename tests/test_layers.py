@@ -19,7 +19,12 @@ ROOT = Path(sklearn_kernreg.__file__).parent
 MODULES = sorted(path.relative_to(ROOT) for path in ROOT.rglob("*.py"))
 METHODS = {"_regression", "_distribution", "_density", "_derivative", "_adaptive"}
 # What a problem tells the package's own strategies, beyond its public members.
-PRIVATE_PROTOCOL = ["_properties", "_automatic_strategy", "_objective"]
+PRIVATE_PROTOCOL = [
+    "_properties",
+    "_automatic_strategy",
+    "_objective",
+    "_bridging_bandwidth",
+]
 PUBLIC_CLASSES = {name: cls for name, cls in public_objects() if inspect.isclass(cls)}
 
 

@@ -38,6 +38,9 @@ _PARAMETERS_ADDED_IN_FORMAT_2: dict[type, State] = {
     CrossValidation: {"shrinkage": 0.0},
     NormalReference: {"rule": "robust"},
 }
+_PARAMETERS_ADDED_IN_FORMAT_3: dict[type, State] = {
+    DerivativeQuotientRegressor: {"design_density": None},
+}
 _THRESHOLDS_OF_FORMAT_2 = {
     CLASS_KEY: "AlgorithmThresholds",
     "min_rows_binned_column": 301,
@@ -73,11 +76,16 @@ def migrate_format_1(instance: Any, state: State) -> None:
 
 def migrate_format_2(instance: Any, state: State) -> None:
     """Take the state of version 0.2.0 to format 3."""
+    for cls, parameters in _PARAMETERS_ADDED_IN_FORMAT_3.items():
+        if isinstance(instance, cls):
+            state.update(parameters)
     if not isinstance(instance, KernelEstimator) or "bandwidth_" not in state:
         return
     for record in _find_records(state):
         if record[CLASS_KEY] == "Sums":
             record["thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
+    if isinstance(instance, LocalPolynomialRegressor):
+        state["_selective_ridge"] = False
     if isinstance(instance, AdaptiveKDE):
         state["_thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
     if "_points" in state:

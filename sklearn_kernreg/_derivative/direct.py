@@ -1,8 +1,11 @@
 """The direct method: quotients on x itself, smoothed at the bandwidth that suits y."""
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
+from .._rows.replicates import average_runs, find_replicates
 from .._rows.sample import Sample
+from .._series.noise import noise_variance
 from .._support.types import Floats
 from .problem import DerivativeProblem
 from .quotients import (
@@ -18,22 +21,38 @@ from .slope_table import knots_near, smooth_quotients
 
 
 def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> QuotientFit:
-    """Choose the bandwidth for a local cubic of y, and then form the quotients."""
+    """Choose the bandwidth for a local cubic of y, and then form the quotients.
+
+    They are formed from the residuals of one parabola through all the rows, whose
+    derivative is added back after smoothing. So neither the pooling of rows nor the
+    ridge can bias the derivatives of a parabola.
+    """
     rows, bandwidth = choose_bandwidth(sample, DerivativeProblem)
     rows = sort_by_x(rows)
-    points = Points.of_rows(rows)
+    x = rows.points[:, 0]
+    parabola = _fit_parabola(rows)
+    residuals = Sample.from_curve(
+        _snap_to_clusters(x, bandwidth), rows.y[:, 0] - parabola(x), rows.row_weights
+    )
+    points = Points.of_rows(residuals)
     spread = float(np.ptp(np.quantile(points.x, [0.25, 0.75])) or np.ptp(points.x))
     # Groups of rows would hide a fine cycle, unless there are four to a bandwidth.
     points_needed = 4 * 2 * spread / bandwidth
     if points_needed > MAX_POINTS:
-        points = Points.of_rows(rows, int(min(points_needed, len(rows))))
+        points = Points.of_rows(residuals, int(min(points_needed, len(rows))))
     k_points, k_rows = resolve_k(
         k, points, lambda: 0.3 * len(points.x) * bandwidth / spread
     )
     quotients = Quotients(points.x, k_points, points.weights)
     pairs = np.array([quotients.centres, quotients.of(points.y)])
-    arguments = {"pairs": pairs, "weights": quotients.precisions}
-    return QuotientFit(rows, k_rows, pairs[0].copy(), pairs[1].copy(), arguments)
+    arguments = {
+        "pairs": pairs,
+        "weights": quotients.precisions,
+        "parabola": parabola.coef,
+        "selective_ridge": True,
+    }
+    slopes = pairs[1] + parabola.deriv()(pairs[0])
+    return QuotientFit(rows, k_rows, pairs[0].copy(), slopes, arguments)
 
 
 def tabulate(
@@ -43,8 +62,58 @@ def tabulate(
     binned: bool,
     pairs: Floats,
     weights: Floats | None = None,
+    parabola: Floats | tuple[float] = (0.0,),
+    selective_ridge: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Return knots, and the first or second derivative at them."""
-    knots = knots_near(pairs[0], bandwidth, *rows.points[[0, -1], 0])
-    derivatives = smooth_quotients(pairs, bandwidth, knots, order, binned, weights)
-    return knots, derivatives[order - 1]
+    """Return knots, and the first or second derivative at them.
+
+    The arguments from ``pairs`` on are those that `fit` gave. Their defaults are for
+    models that older versions stored.
+    """
+    ends = rows.points[[0, -1], 0]
+    knots = knots_near(pairs[0], bandwidth, *ends)
+    derivatives = smooth_quotients(
+        pairs, bandwidth, knots, order, binned, weights, selective_ridge
+    )
+    removed = Polynomial(parabola, domain=ends).deriv(order)
+    return knots, derivatives[order - 1] + removed(knots)
+
+
+def _fit_parabola(rows: Sample, max_rows: int = MAX_POINTS) -> Polynomial:
+    """Return the least-squares parabola of sorted rows, shrunk by its lack of fit.
+
+    Where the ridge acts, the derivatives follow this parabola. So it counts in full
+    only if its residuals are no larger than the noise. At most ``max_rows`` are used.
+    """
+    chosen = np.linspace(0, len(rows) - 1, min(len(rows), max_rows)).astype(np.intp)
+    x = rows.points[chosen, 0]
+    y = rows.y[chosen, 0]
+    unit = np.ptp(y) or 1.0
+    scaled = (y - y[0]) / unit
+    # With ``full``, NumPy does not warn if the chosen rows have only two values of x.
+    parabola, _ = Polynomial.fit(
+        x, scaled, 2, w=np.sqrt(rows.weights[chosen]), full=True
+    )
+    residual_variance = np.mean((scaled - parabola(x)) ** 2)
+    noise = noise_variance(x, scaled[:, None])
+    share = 1.0 if residual_variance <= noise else (noise / residual_variance) ** 2
+    return y[0] + unit * share * parabola
+
+
+def _snap_to_clusters(x: Floats, bandwidth: float) -> Floats:
+    """Return sorted x, with each cluster far narrower than the bandwidth as one tie.
+
+    A quotient within such a cluster divides noise by almost nothing.
+    """
+    thinned = x[:: len(x) // MAX_POINTS + 1]
+    for replicates in find_replicates(thinned, min_hole=bandwidth / 100):
+        is_narrow = replicates.pair_deviations.max() <= bandwidth / 4
+        if is_narrow and len(replicates.starts) >= 3:
+            starts = np.append(
+                0, np.flatnonzero(np.diff(x) > replicates.max_spacing) + 1
+            )
+            sizes = np.diff(starts, append=len(x))
+            is_short = x[starts + sizes - 1] - x[starts] <= 2 * bandwidth
+            centres = average_runs(x, starts, sizes)
+            return np.where(is_short.repeat(sizes), centres.repeat(sizes), x)
+    return x

@@ -42,6 +42,7 @@ from .._table.copies import sort_and_merge_copies
 from .._table.description import find_column_position
 from .._table.reading import encode_table, require_continuous, split_columns
 from . import direct, transform
+from .design import check_design_density
 from .jumps import locate_jumps, warn_of_jumps
 from .problem import cubic_bandwidth
 from .slope_table import CUBIC, integrate, interpolate
@@ -95,6 +96,9 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         Whether each sample weight is a count of independent rows.
     merge_copies : "auto" or bool, default="auto"
         Whether identical rows are copies of one observation; ``"auto"`` guesses.
+    design_density : SciPy distribution, default=None
+        The distribution of x where it is known, such as ``scipy.stats.beta(2, 2)``. It
+        replaces the estimate that ``method="transform"`` would make.
 
     Attributes
     ----------
@@ -140,6 +144,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     # These defaults serve a subclass that is older than the parameters.
     robust: bool = False
     remove_jumps: AutoOrFlag = "auto"
+    design_density: Any = None
     # A search's groups= is for its splitter, unless set_fit_request says otherwise.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
 
@@ -158,6 +163,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         remove_jumps: AutoOrFlag = "auto",
         frequency_weights: bool = False,
         merge_copies: AutoOrFlag = "auto",
+        design_density: Any = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.order = order
@@ -171,6 +177,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         self.remove_jumps = remove_jumps
         self.frequency_weights = frequency_weights
         self.merge_copies = merge_copies
+        self.design_density = design_density
 
     def fit(
         self,
@@ -205,10 +212,12 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
                 data, self.robust_weights_ = drop_outliers(data, pilot)
             self._method = self.method
             column = data.sample.select_columns(self._own_column)
-            if self.method == "transform":
-                column = self._prepare_transform(column, data.merge_copies)
             choose = partial(self._choose_bandwidth, merge_copies=data.merge_copies)
-            fitted = _METHODS[self.method].fit(column, self.k, choose)
+            if self.method == "direct":
+                fitted = direct.fit(column, self.k, choose)
+            else:
+                column = self._prepare_transform(column, data.merge_copies)
+                fitted = transform.fit(column, self.k, choose, self.design_density)
 
             self._rows = FittedRows.of(
                 self._with_all_columns(fitted.rows),
@@ -336,6 +345,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         super()._check_parameters()
         self._check_order()
         check.check_option("method", self.method, _METHODS)
+        check_design_density(self.design_density, self.method)
         check.check_count("k", self.k, 1, ["auto"])
         check.check_flag("robust", self.robust)
         check.check_flag_or_auto("remove_jumps", self.remove_jumps)

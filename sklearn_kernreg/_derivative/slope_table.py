@@ -1,5 +1,6 @@
 """A derivative smoothed from its quotients, tabulated so that queries are cheap."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -27,6 +28,7 @@ def smooth_quotients(
     order: int,
     binned: bool,
     weights: Floats | None,
+    selective_ridge: bool,
 ) -> Floats:
     """Return the value and the slope of a local cubic through the quotients.
 
@@ -44,6 +46,8 @@ def smooth_quotients(
         Whether to use a grid.
     weights : ndarray of shape (n_quotients,) or None
         The quotients' precisions.
+    selective_ridge : bool
+        See `LocalModel`. It is false only for models that older versions stored.
 
     Returns
     -------
@@ -55,9 +59,10 @@ def smooth_quotients(
     if order == 2:
         bandwidth = bandwidth * _SECOND_ORDER_FACTOR
     sample = Sample.from_curve(x, y, weights)
+    model = replace(CUBIC, selective_ridge=selective_ridge)
     cubic = cast(
         LocalPolynomialSmoother,
-        make_smoother(sample, np.array([bandwidth]), CUBIC, binned),
+        make_smoother(sample, np.array([bandwidth]), model, binned),
     )
     return collect_batches(
         cubic.values_and_slopes(at[:, None], None), (len(at), 2, 1)

@@ -1,6 +1,7 @@
 """The published method: x is first made uniform by its estimated distribution."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._rows.sample import Sample
 from .._rows.statistics import robust_scale
 from .._series.noise import noise_variance
 from .._support.types import Floats
+from .design import check_support, evaluate_design
 from .problem import DerivativeProblem, cubic_bandwidth
 from .quotients import (
     ChooseBandwidth,
@@ -22,13 +24,28 @@ from .quotients import (
 from .slope_table import CUBIC, knots_near, smooth_quotients
 
 
-def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> QuotientFit:
-    """Form the quotients on ``u = F(x)``, and then choose a bandwidth for them."""
+def fit(
+    sample: Sample,
+    k: int | str,
+    choose_bandwidth: ChooseBandwidth,
+    design_density: Any = None,
+) -> QuotientFit:
+    """Form the quotients on ``u = F(x)``, and then choose a bandwidth for them.
+
+    F is that of ``design_density``, or if that is None a kernel estimate.
+    """
     rows = sort_by_x(sample)
     points = Points.of_rows(rows)
     # Silverman's rule, for the density of x.
     width = 0.9 * robust_scale(points.x, None) * len(points.x) ** -0.2
-    u, density = _cdf_and_density(points.x, width, points.x)
+    design = None
+    if design_density is None:
+        u, density = _cdf_and_density(points.x, width, points.x)
+    else:
+        check_support(design_density, rows.points[:, 0])
+        u, density = evaluate_design(design_density, points.x)
+        knots = _knots(rows, points.x, width)
+        design = np.array([knots, *evaluate_design(design_density, knots)])
     k_points, k_rows = resolve_k(k, points, lambda: _published_k(u, points, rows))
     quotients = Quotients(u, k_points, points.weights)
     defined = quotients.defined
@@ -41,7 +58,13 @@ def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> Quot
         weights = None if weights is None else weights[1:-1]
     smoothed = Sample.from_curve(pairs[0], pairs[1], weights)
     choose_bandwidth(smoothed, partial(DerivativeProblem, k=k_points))
-    arguments = {"pairs": pairs, "width": width, "weights": weights}
+    arguments = {
+        "pairs": pairs,
+        "width": width,
+        "weights": weights,
+        "selective_ridge": True,
+        "design": design,
+    }
     slopes_by_x = slopes * density[defined]
     return QuotientFit(rows, k_rows, points.x[defined], slopes_by_x, arguments)
 
@@ -54,15 +77,31 @@ def tabulate(
     pairs: Floats,
     width: float,
     weights: Floats | None = None,
+    selective_ridge: bool = False,
+    design: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """Return knots, and the first or second derivative at them, by the chain rule."""
-    x = Points.of_rows(rows).x
-    knots = knots_near(x, width / 2, *rows.points[[0, -1], 0])
-    u, density = _cdf_and_density(x, width, knots)
-    first, second = smooth_quotients(pairs, bandwidth, u, order, binned, weights)
+    """Return knots, and the first or second derivative at them, by the chain rule.
+
+    The arguments from ``pairs`` on are those that `fit` gave. ``design`` holds knots,
+    and a known distribution function and density at them.
+    """
+    if design is None:
+        x = Points.of_rows(rows).x
+        knots = _knots(rows, x, width)
+        u, density = _cdf_and_density(x, width, knots)
+    else:
+        knots, u, density = design
+    first, second = smooth_quotients(
+        pairs, bandwidth, u, order, binned, weights, selective_ridge
+    )
     if order == 1:
         return knots, density * first
     return knots, np.gradient(density, knots) * first + density**2 * second
+
+
+def _knots(rows: Sample, x: Floats, width: float) -> Floats:
+    """Return knots that resolve a density whose bandwidth is ``width``."""
+    return knots_near(x, width / 2, *rows.points[[0, -1], 0])
 
 
 def _cdf_and_density(x: Floats, width: float, at: Floats) -> tuple[Floats, Floats]:

@@ -32,12 +32,17 @@ class LocalModel:
         window empties.
     cross_terms : bool, default=True
         Whether the polynomial includes products of different columns.
+    selective_ridge : bool, default=False
+        Whether the ridge acts only where the fit without it would be unstable, as
+        `_ridge_share` defines. Elsewhere the fit then reproduces polynomials exactly.
+        Losses do not take such a model, since `LocalFit.adjoint` holds the ridge fixed.
     """
 
     profile: Profile = GAUSSIAN
     degree: int = 0
     ridge: float = 0.0
     cross_terms: bool = True
+    selective_ridge: bool = False
 
     @property
     def bias_order(self) -> int:
@@ -79,8 +84,8 @@ class LocalFit:
         The Gram matrices ``Z'WZ``. Their first entry is the kernel mass.
     moments : ndarray of shape (n_terms, n_outputs, n_points)
         The right-hand sides ``Z'Wy``.
-    ridge : float
-        See `LocalModel`.
+    model : LocalModel
+        It supplies the ridge.
     log_scale : float or ndarray of shape (n_points,)
         The log of the factor that turns ``gram[0, 0]`` into a number of rows.
     noise : float or ndarray of shape (n_terms, n_points) or (n_terms, 1)
@@ -103,7 +108,7 @@ class LocalFit:
         self,
         gram: Floats,
         moments: Floats,
-        ridge: float,
+        model: LocalModel,
         log_scale: Floats | float,
         noise: Floats | float,
         *,
@@ -118,8 +123,9 @@ class LocalFit:
         slopes = np.arange(1, len(gram))
         self._slope_diagonal = gram[slopes, slopes]
         # Even with no ridge, a window that holds 1e-300 rows must not get a slope.
-        log_ridge = np.log(max(ridge, 1e-300))
-        log_penalty = log_ridge - (np.log(self._kernel_mass) + log_scale)
+        log_ridge = np.log(max(model.ridge, 1e-300))
+        log_n_rows = np.log(self._kernel_mass) + log_scale
+        log_penalty = log_ridge - log_n_rows
         self._penalty = np.exp(np.clip(log_penalty, -600, 200))
 
         matrix = gram / self._kernel_mass
@@ -127,8 +133,12 @@ class LocalFit:
         min_pivots = np.maximum(collinearity_tolerance * diagonal, noise)
         is_usable = matrix[slopes, slopes] > min_pivots[1:]
         pivot_scale = np.maximum(matrix[slopes, slopes], 1.0)
-        matrix[slopes, slopes] *= 1 + self._penalty * is_usable
-        pivots = _sweep(matrix, min_pivots)
+        if model.selective_ridge:
+            penalties = self._penalty * is_usable
+            pivots = _sweep_selectively(matrix, min_pivots, penalties, log_n_rows)
+        else:
+            matrix[slopes, slopes] *= 1 + self._penalty * is_usable
+            pivots = _sweep(matrix, min_pivots)
         # This leaves the inverse of the penalised Gram matrix.
         matrix /= -self._kernel_mass
         self._inverse_first_row = matrix[0]
@@ -194,7 +204,7 @@ class UnivariateFit(LocalFit):
         self._gram_powers = powers[:, None] + powers
         self._t_scale = t_scale
         gram, moments = self._normal_equations(sums)
-        super().__init__(gram, moments, model.ridge, log_scale, noise)
+        super().__init__(gram, moments, model, log_scale, noise)
 
     def directional_derivative(self, error: Floats, direction: Floats) -> Floats:
         """Return the derivative of ``sum_k error_k intercept_k`` at each point.
@@ -219,6 +229,63 @@ class UnivariateFit(LocalFit):
             sums = sums * self._t_scale ** np.arange(len(sums))[:, None, None]
         n_terms = len(self._gram_powers)
         return sums[self._gram_powers, 0], sums[:n_terms, 1:]
+
+
+def _sweep_selectively(
+    matrix: Floats, min_pivots: Floats, penalties: Floats, log_n_rows: Floats
+) -> Floats:
+    """Apply `_sweep` without a ridge, and again with one where that is unstable.
+
+    ``penalties``, of shape (n_terms - 1, n_points), are the full ridge's relative
+    increases of the slopes' diagonal entries.
+    """
+    original = matrix.copy()
+    pivots = _sweep(matrix, min_pivots)
+    inflation = -np.einsum("aam,aam->am", original, matrix)
+    share = _ridge_share(inflation, log_n_rows)
+    # A term that varies, but was dropped as collinear, has an infinite variance.
+    share[((pivots[1:] == 0) & (penalties > 0)).any(axis=0)] = 1.0
+    unstable = np.flatnonzero(share)
+    if len(unstable):
+        penalised = original[:, :, unstable]
+        slopes = np.arange(1, len(matrix))
+        penalised[slopes, slopes] *= 1 + share[unstable] * penalties[:, unstable]
+        pivots[:, unstable] = _sweep(penalised, min_pivots[:, unstable])
+        matrix[:, :, unstable] = penalised
+    return pivots
+
+
+def _ridge_share(
+    inflation: Floats,
+    log_n_rows: Floats,
+    onset: float = 2.0,
+    saturation: float = 8.0,
+    slope_weight: float = 0.01,
+) -> Floats:
+    """Return the share of the ridge that each window needs, from 0 to 1.
+
+    The intercept's variance inflation factor over the kernel mass bounds the variance
+    of the fitted value, in units of one row's. At a training row it is the leverage, so
+    at most 1. The share rises smoothly as that bound goes from ``onset`` to
+    ``saturation``.
+
+    Parameters
+    ----------
+    inflation : ndarray of shape (n_terms, n_points)
+        Each term's variance inflation factor, without a ridge.
+    log_n_rows : ndarray of shape (n_points,)
+        The log of the kernel mass, in rows.
+    onset, saturation : float
+        The bounds at which the ridge starts to act, and acts in full.
+    slope_weight : float
+        The slopes' factors count at this weight. That catches an isolated row, whose
+        value is known although its slope is not.
+    """
+    total = inflation[0] + slope_weight * inflation[1:].sum(axis=0)
+    log_variance = np.log(np.maximum(total, 1.0)) - log_n_rows
+    position = (log_variance - np.log(onset)) / np.log(saturation / onset)
+    position = position.clip(0.0, 1.0)
+    return np.asarray(position**2 * (3 - 2 * position))
 
 
 def _sweep(matrix: Floats, min_pivots: Floats) -> Floats:

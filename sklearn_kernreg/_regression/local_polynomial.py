@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from .._estimator.base import Algorithm, AutoOrFlag, Features, Periods
-from .._kernel_sums import AUTO_RIDGE
+from .._kernel_sums import AUTO_RIDGE, LocalModel
 from .._rows.sample import Sample
 from .._selection.specification import Specification
 from .._support.parameters import is_integer, is_number, is_option, reject
@@ -34,9 +35,10 @@ class LocalPolynomialRegressor(LocalRegressor):
         0 to 3 for one continuous column, and 0 or 1 for more.
     ridge : float or "auto", default="auto"
         Shrinks the slopes where a window holds few rows. 0 is the textbook fit, which
-        is unstable there. With a positive number, a fit far from the data returns to
-        the nearest rows' mean. ``"auto"`` is 1, except that beyond the ends of a column
-        the fit stays level from where it would turn back.
+        is unstable there. A positive number shrinks every slope a little, and far from
+        the data the fit returns to the nearest rows' mean. ``"auto"`` is the textbook
+        fit wherever that is stable, and a ridge of 1 elsewhere. Beyond the ends of a
+        column it stays level from where it would turn back.
     kernel : {"gaussian", "epanechnikov", "biweight"}, default="gaussian"
         As for `NadarayaWatsonRegressor`.
     categorical_features, ordered_features : "from_dtype", list or None, \
@@ -141,9 +143,14 @@ default="from_dtype"
         ):
             reject("ridge", "'auto' or a number of at least 0", self.ridge)
         self._levels_off = is_auto and bool(self.degree)
+        self._selective_ridge = self._levels_off
         if self.degree == 0:
             return 0, 0.0
         return int(self.degree), AUTO_RIDGE if is_auto else float(self.ridge)
+
+    @property
+    def _model(self) -> LocalModel:
+        return replace(super()._model, selective_ridge=self._selective_ridge)
 
     def _clamp(self, queries: Floats) -> Floats:
         if not self._levels_off:

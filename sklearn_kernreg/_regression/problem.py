@@ -1,5 +1,6 @@
 """The bandwidth problem of kernel regression, and its loss."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,7 @@ from .._series.noise import noise_variance
 from .._series.series import MIN_SERIES_LENGTH, sort_and_average_ties
 from .._support.reporting import CorrelatedNoiseWarning, collect_batches, warn
 from .._support.types import Floats
+from .bridging import bridge_clusters
 
 # Leave-one-out is following the noise if the trend needs this many times its bandwidth.
 _MIN_TREND_RATIO = 2.0
@@ -39,9 +41,10 @@ class RegressionProblem(BandwidthProblem):
         self, sample: Sample, *args: Any, model: LocalModel, **options: Any
     ) -> None:
         super().__init__(sample, *args, **options)
-        self._model = (
-            model if sample.kinds.has_slope.any() else LocalModel(model.profile)
-        )
+        self._model = LocalModel(model.profile)
+        if sample.kinds.has_slope.any():
+            # A ridge that acts everywhere keeps the loss smooth in the bandwidths.
+            self._model = replace(model, selective_ridge=False)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -72,6 +75,13 @@ class RegressionProblem(BandwidthProblem):
 
     def _automatic_strategy(self) -> BandwidthStrategy:
         return automatic_cross_validation(self, shrinkage=1.0)
+
+    def _bridging_bandwidth(self, bandwidth: Floats) -> Floats:
+        if not self._properties.scores_rows:
+            return bandwidth
+        # A derivative takes its slopes from quotients, so its degree does not count.
+        degree = 1 if self._properties.derivative_order else self._model.degree
+        return bridge_clusters(self, bandwidth, n_neighbours=max(degree, 1))
 
     def _build_loss(self) -> Loss:
         return SquaredError(self)

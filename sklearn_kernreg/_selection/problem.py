@@ -334,6 +334,10 @@ class BandwidthProblem(ABC):
         self.names = names
         self.kinds = np.array(self._kinds.names, dtype=str)
 
+    def _bridging_bandwidth(self, bandwidth: Floats) -> Floats:
+        """Return the bandwidths, widened where they would fail between the rows."""
+        return bandwidth
+
     def _finalize_bandwidth(self, bandwidth: Floats) -> Floats:
         """Return the bandwidths to use, given a strategy's checked answer."""
         return bandwidth

@@ -18,12 +18,17 @@ def solve(
     A ``strategy`` of None means ``"auto"``. It stays None if nothing is to be chosen.
     """
     bandwidth = problem.fixed
-    if strategy is None and problem.names:
+    is_automatic = strategy is None
+    if is_automatic and problem.names:
         strategy = problem._automatic_strategy()
-    if strategy is not None:
-        strategy._check(problem)
-        _warn_if_slow(strategy, problem)
-        bandwidth[np.isnan(bandwidth)] = strategy.fit(problem).bandwidth_
+    if strategy is None:
+        return None, bandwidth
+    strategy._check(problem)
+    _warn_if_slow(strategy, problem)
+    chosen = strategy.fit(problem).bandwidth_
+    if is_automatic:
+        chosen = problem._bridging_bandwidth(chosen)
+    bandwidth[np.isnan(bandwidth)] = chosen
     return strategy, bandwidth
 
 

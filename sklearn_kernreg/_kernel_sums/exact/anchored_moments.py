@@ -396,7 +396,7 @@ class Anchors:
             self._monomials(2 * offsets) ** 2
         )
         log_scale = log_factor - basis.log_row_weight
-        fit = LocalFit(gram, moments, basis.model.ridge, log_scale, noise)
+        fit = LocalFit(gram, moments, basis.model, log_scale, noise)
         return AnchoredFit(fit, shift, projection, basis.pairs)
 
     def _offsets(self, anchor: Floats, coordinates: Floats) -> Floats:

@@ -51,7 +51,7 @@ class ResponseWeights:
         min_unit, max_unit = unit_bounds(sample)[:, self.numeric_columns]
         self.unit = bandwidth[self.numeric_columns].clip(min_unit, max_unit)
         self.exponents = model.exponents(len(self.numeric_columns))
-        self.ridge = model.ridge
+        self.model = model
         self.slope = slope
         self.log_row_weight = log_row_weight(sample.weights)
 
@@ -117,7 +117,7 @@ class WeightTiles:
         # Diagonal entries below this fraction of the kernel mass count as rounding.
         noise = 1e-20
         fit = LocalFit(
-            gram.transpose(1, 2, 0), selector, weights.ridge, log_scale, noise
+            gram.transpose(1, 2, 0), selector, weights.model, log_scale, noise
         )
         self._inverse_row = fit.coefficients[:, 0]
         self.log_kernel_mass: Floats = np.log(gram[:, 0, 0]) + log_scale

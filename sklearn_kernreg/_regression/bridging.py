@@ -1,0 +1,179 @@
+"""Widening bandwidths that would leave the clusters of a column unconnected.
+
+Where a column's values are replicated or clustered, cross-validation scores only those
+places. A bandwidth far below their spacing then loses nothing, although the curve
+between them is a staircase, and the slope within a cluster is noise.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._rows.groups import draw_rows
+from .._rows.replicates import Replicates, average_runs, find_replicates
+from .._selection.loss import NEGLIGIBLE_LOSS
+from .._selection.problem import BandwidthProblem
+from .._support.types import Floats, Indices
+
+
+def bridge_clusters(
+    problem: BandwidthProblem, bandwidth: Floats, n_neighbours: int
+) -> Floats:
+    """Return the bandwidths, each widened to span its column's clusters if it can be.
+
+    It can be if the loss does not clearly rise, so detail within the clusters is kept.
+    ``n_neighbours`` is the number of other clusters that the fit needs at an end of the
+    column.
+    """
+    comparison = _LossComparison(problem, bandwidth)
+    widened = bandwidth.copy()
+    for column in np.flatnonzero(problem.continuous & np.isfinite(bandwidth)).tolist():
+        proposals = _proposals(problem, column, bandwidth[column], n_neighbours)
+        for candidate, allowance in sorted(proposals, reverse=True):
+            trial = widened.copy()
+            trial[column] = min(candidate, problem.smoothed_out[column])
+            if trial[column] <= bandwidth[column]:
+                break
+            if comparison.accepts(trial, allowance):
+                widened = trial
+                break
+    return widened
+
+
+def _proposals(
+    problem: BandwidthProblem,
+    column: int,
+    chosen: float,
+    n_neighbours: int,
+    max_rows: int = 4_000,
+) -> Iterator[tuple[float, float]]:
+    """Yield bandwidths to try, each with the rise in the loss that it is worth.
+
+    The clusters are found among at most ``max_rows`` rows.
+    """
+    stride = problem.n_samples // max_rows + 1
+    x = problem.values(column)[::stride]
+    order = np.argsort(x, kind="stable")
+    for replicates in find_replicates(x[order], min_hole=chosen / 5):
+        allowance = 0.0
+        if _can_trade_for_interpolation(problem, replicates, chosen):
+            allowance = _staircase_error(replicates, problem.y[::stride][order])
+        for candidate in _candidates(replicates, n_neighbours):
+            yield candidate, allowance
+    groups = problem.groups
+    if groups is not None:
+        # Visits may be too irregular to form clusters. A window that is narrower than
+        # their spacing still compares one subject with another, and not with itself.
+        spacing = _spacing_within_groups(problem.values(column), groups)
+        yield n_neighbours * spacing, 0.0
+
+
+def _spacing_within_groups(x: Floats, groups: Indices) -> float:
+    """Return the median distance between a group's successive values, or 0."""
+    order = np.lexsort([x, groups])
+    spacings = np.diff(x[order])[np.diff(groups[order]) == 0]
+    return float(np.median(spacings)) if len(spacings) else 0.0
+
+
+def _candidates(replicates: Replicates, n_neighbours: int) -> list[float]:
+    """Return a range of bandwidths that span the holes between clusters.
+
+    The widest spans the holes beside 90% of the rows. The narrowest spans the median
+    hole, if the clusters had no width.
+    """
+    distances = replicates.pair_distances
+    sizes = replicates.pair_sizes
+    # At this kernel weight, a neighbouring cluster of exact replicates keeps the fit
+    # stable all the way across the hole.
+    tied_weight = 2.5e-3 / sizes
+    # A cluster's own spread gives a noisy slope. Its effect falls as the neighbour's
+    # weight over the relative spread, so at this weight it is about a tenth as large
+    # as the noise of the difference between the clusters.
+    spread_weight = 10 * replicates.pair_deviations / distances
+    weight = np.clip(spread_weight, tied_weight, np.exp(-0.5))
+    reach = n_neighbours * distances
+    widest = _quantile_of_rows(_width_at(reach, weight), sizes, 0.9)
+    narrowest = _quantile_of_rows(_width_at(distances, tied_weight), sizes, 0.5)
+    n_candidates = 1 + int(np.ceil(2 * np.log2(widest / narrowest)))
+    return list(np.geomspace(widest, narrowest, n_candidates))
+
+
+def _quantile_of_rows(values: Floats, sizes: Indices, level: float) -> float:
+    """Return a quantile of the values, each counted ``sizes`` times."""
+    return float(np.quantile(values.repeat(sizes), level, method="inverted_cdf"))
+
+
+def _width_at(distance: Floats, weight: Floats) -> Floats:
+    """Return the bandwidth at which a Gaussian kernel has that weight that far away."""
+    return np.asarray(distance / np.sqrt(-2 * np.log(weight)))
+
+
+def _can_trade_for_interpolation(
+    problem: BandwidthProblem, replicates: Replicates, chosen: float
+) -> bool:
+    """Return whether error at the rows may be traded for less between them.
+
+    That needs a single column, a fit with a slope, and a ``chosen`` bandwidth that
+    found no detail within the clusters.
+    """
+    is_curve = problem.X.shape[1] == 1 and problem.settings["degree"] > 0
+    return bool(is_curve and chosen >= 2 * replicates.pair_deviations.max())
+
+
+def _staircase_error(replicates: Replicates, y: Floats) -> float:
+    """Return the mean squared error of steps between the clusters, as a share of var y.
+
+    A step at the middle of a hole misses a straight line by a twelfth of the squared
+    rise, on average.
+    """
+    errors = []
+    for response in y.T:
+        unit = np.ptp(response) or 1.0
+        scaled = (response - response[0]) / unit
+        means = average_runs(scaled, replicates.starts, replicates.sizes)
+        rises = means[replicates.right] - means[replicates.left]
+        error = np.average(rises**2, weights=replicates.pair_sizes) / 12
+        errors.append(error / (scaled.var() or 1.0))
+    return float(np.mean(errors))
+
+
+class _LossComparison:
+    """Compares the loss at other bandwidths with that at the chosen ones.
+
+    A problem that is not binned is judged on ``max_rows`` of its rows.
+    """
+
+    def __init__(
+        self, problem: BandwidthProblem, chosen: Floats, max_rows: int = 2_000
+    ) -> None:
+        self._whole = problem
+        self._chosen = chosen
+        self._max_rows = max_rows
+
+    def accepts(self, bandwidth: Floats, allowance: float) -> bool:
+        """Return whether the loss rises by no more than chance and ``allowance``.
+
+        ``allowance`` is a share of y's variance.
+        """
+        return self._evaluate(bandwidth) <= self._max_loss + allowance
+
+    @cached_property
+    def _problem(self) -> BandwidthProblem:
+        problem = self._whole
+        if problem.binned or problem.n_samples <= self._max_rows:
+            return problem
+        rng = np.random.default_rng(0)
+        return problem.subsample(
+            draw_rows(problem.n_samples, problem.groups, self._max_rows, rng)
+        )
+
+    @cached_property
+    def _max_loss(self) -> float:
+        # A search over a flat loss gains a few parts in n by chance alone.
+        tolerance = min(10 / self._problem.n_samples, 0.25)
+        return self._evaluate(self._chosen) * (1 + tolerance) + NEGLIGIBLE_LOSS
+
+    def _evaluate(self, bandwidth: Floats) -> float:
+        """Return the loss as a share of y's variance."""
+        return self._problem._objective().evaluate(bandwidth)[0]
