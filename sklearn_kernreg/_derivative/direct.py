@@ -100,20 +100,22 @@ def _fit_parabola(rows: Sample, max_rows: int = MAX_POINTS) -> Polynomial:
     return y[0] + unit * share * parabola
 
 
-def _snap_to_clusters(x: Floats, bandwidth: float) -> Floats:
+def _snap_to_clusters(x: Floats, bandwidth: float, max_deviation: float = 0.25) -> Floats:
     """Return sorted x, with each cluster far narrower than the bandwidth as one tie.
 
-    A quotient within such a cluster divides noise by almost nothing.
+    A quotient within such a cluster divides noise by almost nothing. ``max_deviation``
+    is the largest standard deviation of such a cluster, in bandwidths.
     """
     thinned = x[:: len(x) // MAX_POINTS + 1]
     for replicates in find_replicates(thinned, min_hole=bandwidth / 100):
-        is_narrow = replicates.pair_deviations.max() <= bandwidth / 4
+        is_narrow = replicates.pair_deviations.max() <= max_deviation * bandwidth
         if is_narrow and len(replicates.starts) >= 3:
             starts = np.append(
                 0, np.flatnonzero(np.diff(x) > replicates.max_spacing) + 1
             )
             sizes = np.diff(starts, append=len(x))
-            is_short = x[starts + sizes - 1] - x[starts] <= 2 * bandwidth
-            centres = average_runs(x, starts, sizes)
-            return np.where(is_short.repeat(sizes), centres.repeat(sizes), x)
+            centres = average_runs(x, starts, sizes).repeat(sizes)
+            squares = ((x - centres) / bandwidth) ** 2
+            deviations = np.sqrt(average_runs(squares, starts, sizes))
+            return np.where(deviations.repeat(sizes) <= max_deviation, centres, x)
     return x
