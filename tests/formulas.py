@@ -148,12 +148,24 @@ def local_fit(
         design = np.column_stack(
             [np.ones(len(y)), *((x - query) ** (p + 1) for p in range(degree))]
         )
-        penalty = np.sqrt(ridge / w.sum() * (w @ design**2))
+        amount = ridge_share(design, w, x.shape[1]) if ridge == "auto" else ridge
+        penalty = np.sqrt(amount / w.sum() * (w @ design**2))
         A = np.vstack([np.sqrt(w)[:, None] * design, np.diag(penalty)[1:]])
         b = np.append(np.sqrt(w) * y, np.zeros(len(penalty) - 1))
         size = np.linalg.norm(A, axis=0)
         fits.append(np.linalg.lstsq(A / size, b, rcond=None)[0] / size)
     return np.array(fits)
+
+
+def ridge_share(design, w, n_columns):
+    """The automatic ridge: 0 where the plain fit is stable, rising smoothly to 1."""
+    weighted = np.sqrt(w)[:, None] * design
+    standardised = weighted / np.linalg.norm(weighted, axis=0)
+    inflation = (np.linalg.pinv(standardised, rcond=0) ** 2).sum(axis=1)
+    variance = (inflation[0] + inflation[1:].sum() / 100) / w.sum()
+    onset = 2 if n_columns == 1 else 1
+    t = np.clip(np.log2(variance / onset) / 2, 0, 1)
+    return 3 * t**2 - 2 * t**3
 
 
 def intercept_weights(queries, x, h, degree, coefficient=0):

@@ -100,7 +100,9 @@ def _fit_parabola(rows: Sample, max_rows: int = MAX_POINTS) -> Polynomial:
     return y[0] + unit * share * parabola
 
 
-def _snap_to_clusters(x: Floats, bandwidth: float, max_deviation: float = 0.25) -> Floats:
+def _snap_to_clusters(
+    x: Floats, bandwidth: float, max_deviation: float = 0.25
+) -> Floats:
     """Return sorted x, with each cluster far narrower than the bandwidth as one tie.
 
     A quotient within such a cluster divides noise by almost nothing. ``max_deviation``

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._support.types import Floats, Indices
 from .profiles import GAUSSIAN, Profile
+from .ridge_share import RidgeShare
 
 # Values from 1 to 3 did equally well on eleven public tables.
 AUTO_RIDGE = 1.0
@@ -34,8 +35,7 @@ class LocalModel:
         Whether the polynomial includes products of different columns.
     selective_ridge : bool, default=False
         Whether the ridge acts only where the fit without it would be unstable, as
-        `_ridge_share` defines. Elsewhere the fit then reproduces polynomials exactly.
-        Losses do not take such a model, since `LocalFit.adjoint` holds the ridge fixed.
+        `RidgeShare` defines. Elsewhere the fit then reproduces polynomials exactly.
     """
 
     profile: Profile = GAUSSIAN
@@ -133,9 +133,16 @@ class LocalFit:
         min_pivots = np.maximum(collinearity_tolerance * diagonal, noise)
         is_usable = matrix[slopes, slopes] > min_pivots[1:]
         pivot_scale = np.maximum(matrix[slopes, slopes], 1.0)
+        self._share = None
         if model.selective_ridge:
             penalties = self._penalty * is_usable
-            pivots = _sweep_selectively(matrix, min_pivots, penalties, log_n_rows)
+            # With several columns, most queries lie away from the rows, and on public
+            # tables an earlier onset predicted better.
+            is_one_column = len(gram) == model.degree + 1
+            onset = 2.0 if is_one_column else 1.0
+            pivots, self._share = _sweep_selectively(
+                matrix, min_pivots, penalties, log_n_rows, onset
+            )
         else:
             matrix[slopes, slopes] *= 1 + self._penalty * is_usable
             pivots = _sweep(matrix, min_pivots)
@@ -163,15 +170,22 @@ class LocalFit:
         """
         weighted_coefficients = np.einsum("km,akm->am", error, self.coefficients)
         grad_gram = -self._inverse_first_row[:, None] * weighted_coefficients
-        n_terms = len(weighted_coefficients)
-        if n_terms > 1:
-            # The ridge depends on each slope's diagonal entry and on the kernel mass.
-            slopes = np.arange(1, n_terms)
-            through_ridge = self._penalty * grad_gram[slopes, slopes]
-            grad_gram[slopes, slopes] += through_ridge
-            mass = self._kernel_mass
-            grad_gram[0, 0] -= (through_ridge * self._slope_diagonal).sum(axis=0) / mass
+        if len(grad_gram) > 1:
+            self._add_gradient_through_ridge(grad_gram)
         return grad_gram, self._inverse_first_row[:, None] * error
+
+    def _add_gradient_through_ridge(self, grad_gram: Floats) -> None:
+        """Turn a gradient by the penalised Gram matrices into one by the plain ones."""
+        slopes = np.arange(1, len(grad_gram))
+        share = 1.0 if self._share is None else self._share.values
+        # The ridge depends on each slope's diagonal entry and on the kernel mass.
+        by_diagonal = self._penalty * grad_gram[slopes, slopes]
+        by_share = (by_diagonal * self._slope_diagonal).sum(axis=0) / self._kernel_mass
+        grad_gram[slopes, slopes] += share * by_diagonal
+        grad_gram[0, 0] -= share * by_share
+        if self._share is not None:
+            partial = self._share.partial
+            grad_gram[:, :, partial] += by_share[partial] * self._share.gradient()
 
 
 class UnivariateFit(LocalFit):
@@ -232,60 +246,30 @@ class UnivariateFit(LocalFit):
 
 
 def _sweep_selectively(
-    matrix: Floats, min_pivots: Floats, penalties: Floats, log_n_rows: Floats
-) -> Floats:
+    matrix: Floats,
+    min_pivots: Floats,
+    penalties: Floats,
+    log_n_rows: Floats,
+    onset: float,
+) -> tuple[Floats, RidgeShare]:
     """Apply `_sweep` without a ridge, and again with one where that is unstable.
 
     ``penalties``, of shape (n_terms - 1, n_points), are the full ridge's relative
-    increases of the slopes' diagonal entries.
+    increases of the slopes' diagonal entries. The results are the pivots, and the
+    share of the ridge that was used.
     """
     original = matrix.copy()
     pivots = _sweep(matrix, min_pivots)
-    inflation = -np.einsum("aam,aam->am", original, matrix)
-    share = _ridge_share(inflation, log_n_rows)
-    # A term that varies, but was dropped as collinear, has an infinite variance.
-    share[((pivots[1:] == 0) & (penalties > 0)).any(axis=0)] = 1.0
-    unstable = np.flatnonzero(share)
+    is_singular = ((pivots[1:] == 0) & (penalties > 0)).any(axis=0)
+    share = RidgeShare(original, -matrix, log_n_rows, is_singular, onset)
+    unstable = np.flatnonzero(share.values)
     if len(unstable):
         penalised = original[:, :, unstable]
         slopes = np.arange(1, len(matrix))
-        penalised[slopes, slopes] *= 1 + share[unstable] * penalties[:, unstable]
+        penalised[slopes, slopes] *= 1 + (share.values * penalties)[:, unstable]
         pivots[:, unstable] = _sweep(penalised, min_pivots[:, unstable])
         matrix[:, :, unstable] = penalised
-    return pivots
-
-
-def _ridge_share(
-    inflation: Floats,
-    log_n_rows: Floats,
-    onset: float = 2.0,
-    saturation: float = 8.0,
-    slope_weight: float = 0.01,
-) -> Floats:
-    """Return the share of the ridge that each window needs, from 0 to 1.
-
-    The intercept's variance inflation factor over the kernel mass bounds the variance
-    of the fitted value, in units of one row's. At a training row it is the leverage, so
-    at most 1. The share rises smoothly as that bound goes from ``onset`` to
-    ``saturation``.
-
-    Parameters
-    ----------
-    inflation : ndarray of shape (n_terms, n_points)
-        Each term's variance inflation factor, without a ridge.
-    log_n_rows : ndarray of shape (n_points,)
-        The log of the kernel mass, in rows.
-    onset, saturation : float
-        The bounds at which the ridge starts to act, and acts in full.
-    slope_weight : float
-        The slopes' factors count at this weight. That catches an isolated row, whose
-        value is known although its slope is not.
-    """
-    total = inflation[0] + slope_weight * inflation[1:].sum(axis=0)
-    log_variance = np.log(np.maximum(total, 1.0)) - log_n_rows
-    position = (log_variance - np.log(onset)) / np.log(saturation / onset)
-    position = position.clip(0.0, 1.0)
-    return np.asarray(position**2 * (3 - 2 * position))
+    return pivots, share
 
 
 def _sweep(matrix: Floats, min_pivots: Floats) -> Floats:

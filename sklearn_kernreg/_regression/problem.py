@@ -16,6 +16,7 @@ from .._kernel_sums import (
 from .._rows.sample import Sample
 from .._selection.automatic import automatic_cross_validation
 from .._selection.correlated import minimize_risk
+from .._selection.cross_validation import CrossValidation
 from .._selection.loss import Loss
 from .._selection.problem import BandwidthProblem
 from .._selection.properties import ProblemProperties
@@ -41,9 +42,10 @@ class RegressionProblem(BandwidthProblem):
         self, sample: Sample, *args: Any, model: LocalModel, **options: Any
     ) -> None:
         super().__init__(sample, *args, **options)
-        self._model = LocalModel(model.profile)
-        if sample.kinds.has_slope.any():
-            # A ridge that acts everywhere keeps the loss smooth in the bandwidths.
+        n_slopes = sample.kinds.has_slope.sum()
+        self._model = model if n_slopes else LocalModel(model.profile)
+        if n_slopes > 1:
+            # On public tables, a ridge on every slope chose better bandwidths, sooner.
             self._model = replace(model, selective_ridge=False)
 
     @property
@@ -74,7 +76,19 @@ class RegressionProblem(BandwidthProblem):
         return ProblemProperties(relative_cost=cost, max_evaluations=20)
 
     def _automatic_strategy(self) -> BandwidthStrategy:
-        return automatic_cross_validation(self, shrinkage=1.0)
+        strategy = automatic_cross_validation(self, shrinkage=1.0)
+        if isinstance(strategy, CrossValidation) and self._should_skip_end_rows():
+            return CrossValidation(trim=0.5 / self.n_samples)
+        return strategy
+
+    def _should_skip_end_rows(self, min_rows: int = 10) -> bool:
+        """Return whether the automatic search should not score a curve's two end rows.
+
+        Left out, each is predicted by extrapolation, which the selective ridge shrinks.
+        With little noise, those two errors alone would decide the bandwidth.
+        """
+        is_curve = self._sample.kinds.is_one_continuous_column
+        return is_curve and self._model.selective_ridge and self.n_samples >= min_rows
 
     def _bridging_bandwidth(self, bandwidth: Floats) -> Floats:
         if not self._properties.scores_rows:

@@ -35,9 +35,10 @@ def test_a_line_rises_and_then_stays_level():
 def test_it_is_the_formula_until_that_would_turn_back(name, bandwidth, degree):
     X, y = make_curve(name, 400, random_state=degree)
     held, formula = (
-        LocalPolynomialRegressor(bandwidth, degree=degree, ridge=ridge).fit(X, y)
-        for ridge in ("auto", 1)
+        LocalPolynomialRegressor(bandwidth, degree=degree).fit(X, y) for _ in range(2)
     )
+    # No parameter gives the automatic ridge without levelling off.
+    formula._levels_off = False
     assert_array_equal(held.predict(X), formula.predict(X))
     for path in (X.max() + OUTWARDS[:, None], X.min() - OUTWARDS[:, None]):
         found = held.predict(path)

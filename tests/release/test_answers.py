@@ -12,11 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 from sklearn.linear_model import LinearRegression
 
 import sklearn_kernreg as kr
 from sklearn_kernreg import bandwidth as bw
+from sklearn_kernreg._derivative import direct, slope_table, transform
 from sklearn_kernreg.datasets import make_curve, make_mixed_table, make_series
 
 from ..estimators import every_answer
@@ -24,11 +26,10 @@ from ..estimators import every_answer
 DATA = Path(__file__).parents[1] / "data"
 RELEASES = ["0.1.0", "0.2.0"]
 
-Mean, Line, Density = (
-    kr.NadarayaWatsonRegressor,
-    kr.LocalPolynomialRegressor,
-    kr.BootstrapKDE,
-)
+Mean = kr.NadarayaWatsonRegressor
+# Among the rows, the releases' ridge="auto" was 1.
+Line = partial(kr.LocalPolynomialRegressor, ridge=1)
+Density = kr.BootstrapKDE
 Slope = kr.DerivativeQuotientRegressor
 Quantile = partial(kr.KernelCDFRegressor, y_smoothing="continuous")
 Mixed = partial(kr.KernelCDFRegressor, y_smoothing="mixed")
@@ -360,6 +361,22 @@ def check(name, case, tolerance):
             label = f"{key} of {version}"
             assert found[key].shape == np.shape(expected), label
             assert_allclose(found[key], expected, tolerance, slack, err_msg=label)
+
+
+@pytest.fixture(autouse=True)
+def released_ridge(monkeypatch):
+    """Undo the correction of the derivative's ridge, which has no parameter.
+
+    The releases shrank every slope of the cubic through the quotients, and took no
+    parabola out of y first. All the other steps must still give their numbers.
+    """
+
+    def shrink_everywhere(*arguments):
+        return slope_table.smooth_quotients(*arguments[:-1], selective_ridge=False)
+
+    for method in (direct, transform):
+        monkeypatch.setattr(method, "smooth_quotients", shrink_everywhere)
+    monkeypatch.setattr(direct, "_fit_parabola", lambda rows: Polynomial([0.0]))
 
 
 @pytest.mark.parametrize("version", RELEASES)
