@@ -36,6 +36,7 @@ from .._support.reporting import collect_batches
 from .._support.types import Floats
 from .intervals import band_method, clip_to_limits
 from .problem import RegressionProblem
+from .staircase import warn_of_staircase
 
 Kernel = Literal["gaussian", "epanechnikov", "biweight"]
 Self = TypeVar("Self", bound="LocalRegressor")
@@ -111,7 +112,8 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         """Predict the slope in each continuous column.
 
         At degree 0 it is the derivative of `predict`. Otherwise it is the slope of the
-        local polynomial, which estimates the true one better.
+        local polynomial, which estimates the true one better. It warns if a bandwidth
+        was chosen far below the spacing of a column's replicated values.
 
         Parameters
         ----------
@@ -125,6 +127,8 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             durations. It is zero for a column that was smoothed out.
         """
         queries = self._read_queries(X)
+        if self.selector_ is not None:
+            warn_of_staircase(self._rows, self._degree)
         clamped = self._clamp(queries)
         fits, _, scale = self._cached(self._smoother)
         has_slope = self._kinds.has_slope
@@ -219,8 +223,8 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         """Return each training row's weight in each query's prediction.
 
         The weights of a query add up to 1, and include the sample weights.
-        A prediction
-        is ``kernel_weights(X) @ y``. Above degree 0, weights can be negative.
+        A prediction is ``kernel_weights(X) @ y``. Above degree 0, weights can be
+        negative.
 
         Parameters
         ----------

@@ -11,7 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from .._rows.groups import draw_rows
-from .._rows.replicates import Replicates, average_runs, find_replicates
+from .._rows.replicates import (
+    Replicates,
+    average_runs,
+    find_replicates,
+    spacing_within_groups,
+)
 from .._selection.loss import NEGLIGIBLE_LOSS
 from .._selection.problem import BandwidthProblem
 from .._support.types import Floats, Indices
@@ -65,15 +70,8 @@ def _proposals(
     if groups is not None:
         # Visits may be too irregular to form clusters. A window that is narrower than
         # their spacing still compares one subject with another, and not with itself.
-        spacing = _spacing_within_groups(problem.values(column), groups)
+        spacing = spacing_within_groups(problem.values(column), groups)
         yield n_neighbours * spacing, 0.0
-
-
-def _spacing_within_groups(x: Floats, groups: Indices) -> float:
-    """Return the median distance between a group's successive values, or 0."""
-    order = np.lexsort([x, groups])
-    spacings = np.diff(x[order])[np.diff(groups[order]) == 0]
-    return float(np.median(spacings)) if len(spacings) else 0.0
 
 
 def _candidates(replicates: Replicates, n_neighbours: int) -> list[float]:

@@ -85,6 +85,13 @@ def find_replicates(
         threshold = float(spacings[spacings <= threshold].max(initial=0.0))
 
 
+def spacing_within_groups(x: Floats, groups: Indices) -> float:
+    """Return the median distance between a group's successive values, or 0."""
+    order = np.lexsort([x, groups])
+    spacings = np.diff(x[order])[np.diff(groups[order]) == 0]
+    return float(np.median(spacings)) if len(spacings) else 0.0
+
+
 def average_runs(values: Floats, starts: Indices, sizes: Indices) -> Floats:
     """Return the mean of each run, which for equal values is exactly their value."""
     offsets = values - values[starts].repeat(sizes)
