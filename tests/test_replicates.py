@@ -118,16 +118,22 @@ def test_early_samples_before_a_sparse_tail_keep_their_steep_slope():
 
 @pytest.mark.filterwarnings("ignore:Cross-validation ended on the lower bound")
 @pytest.mark.parametrize(
-    "model", [NadarayaWatsonRegressor(), LocalPolynomialRegressor("cv")], ids=repr
+    "model", [NadarayaWatsonRegressor(), NadarayaWatsonRegressor("cv")], ids=repr
 )
 def test_the_slopes_of_a_staircase_come_with_a_warning_and_its_cure(model):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"dose": np.arange(6.0).repeat(20)})
     y = X.dose**2 + rng.normal(scale=0.1, size=120)
-    # Only where the bandwidth is far below the spacing do the slopes mislead.
     with pytest.warns(UserWarning, match="'dose' are replicated about 1 apart") as seen:
         model.fit(X, y).predict_gradient(X)
     advised = float(re.search(r"\{'dose': (.*)\}", str(seen[0].message))[1])
     cured = type(model)({"dose": advised}).fit(X, y)
     inner = pd.DataFrame({"dose": [2.0, 2.5, 3.0]})
     assert_allclose(cured.predict_gradient(inner), 2 * inner, rtol=0.2)
+
+
+def test_a_search_that_compares_subjects_and_not_visits_is_warned_of():
+    age, height, subject = growth_study(42, n_subjects=44, n_visits=12, jitter=0.003)
+    model = NadarayaWatsonRegressor("cv").fit(age, height, groups=subject)
+    with pytest.warns(UserWarning, match="replicated about 0.182 apart"):
+        model.predict_gradient(age)

@@ -1,5 +1,7 @@
 """The direct method: quotients on x itself, smoothed at the bandwidth that suits y."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -32,7 +34,7 @@ def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> Quot
     x = rows.points[:, 0]
     parabola = _fit_parabola(rows)
     residuals = Sample.from_curve(
-        _snap_to_clusters(x, bandwidth), rows.y[:, 0] - parabola(x), rows.row_weights
+        x, rows.y[:, 0] - parabola(x - x[0]), rows.row_weights
     )
     points = Points.of_rows(residuals)
     spread = float(np.ptp(np.quantile(points.x, [0.25, 0.75])) or np.ptp(points.x))
@@ -43,6 +45,11 @@ def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> Quot
     k_points, k_rows = resolve_k(
         k, points, lambda: 0.3 * len(points.x) * bandwidth / spread
     )
+    snapped = _snap_to_clusters(x, bandwidth, k_rows)
+    if snapped is not None:
+        points = Points.of_rows(
+            replace(residuals, points=snapped[:, None]), len(points.x)
+        )
     quotients = Quotients(points.x, k_points, points.weights)
     pairs = np.array([quotients.centres, quotients.of(points.y)])
     arguments = {
@@ -51,7 +58,7 @@ def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> Quot
         "parabola": parabola.coef,
         "selective_ridge": True,
     }
-    slopes = pairs[1] + parabola.deriv()(pairs[0])
+    slopes = pairs[1] + parabola.deriv()(pairs[0] - x[0])
     return QuotientFit(rows, k_rows, pairs[0].copy(), slopes, arguments)
 
 
@@ -75,18 +82,19 @@ def tabulate(
     derivatives = smooth_quotients(
         pairs, bandwidth, knots, order, binned, weights, selective_ridge
     )
-    removed = Polynomial(parabola, domain=ends).deriv(order)
-    return knots, derivatives[order - 1] + removed(knots)
+    removed = Polynomial(parabola, domain=ends - ends[0]).deriv(order)
+    return knots, derivatives[order - 1] + removed(knots - ends[0])
 
 
 def _fit_parabola(rows: Sample, max_rows: int = MAX_POINTS) -> Polynomial:
     """Return the least-squares parabola of sorted rows, shrunk by its lack of fit.
 
+    It is a function of the distance from the first row, which keeps its precision.
     Where the ridge acts, the derivatives follow this parabola. So it counts in full
     only if its residuals are no larger than the noise. At most ``max_rows`` are used.
     """
     chosen = np.linspace(0, len(rows) - 1, min(len(rows), max_rows)).astype(np.intp)
-    x = rows.points[chosen, 0]
+    x = rows.points[chosen, 0] - rows.points[0, 0]
     y = rows.y[chosen, 0]
     unit = np.ptp(y) or 1.0
     scaled = (y - y[0]) / unit
@@ -101,23 +109,23 @@ def _fit_parabola(rows: Sample, max_rows: int = MAX_POINTS) -> Polynomial:
 
 
 def _snap_to_clusters(
-    x: Floats, bandwidth: float, max_deviation: float = 0.25
-) -> Floats:
-    """Return sorted x, with each cluster far narrower than the bandwidth as one tie.
+    x: Floats, bandwidth: float, k: int, max_deviation: float = 0.25
+) -> Floats | None:
+    """Return sorted x with each narrow cluster of over k rows as one tie, or None.
 
     A quotient within such a cluster divides noise by almost nothing. ``max_deviation``
-    is the largest standard deviation of such a cluster, in bandwidths.
+    is the largest standard deviation of a narrow cluster, in bandwidths.
     """
     thinned = x[:: len(x) // MAX_POINTS + 1]
     for replicates in find_replicates(thinned, min_hole=bandwidth / 100):
         is_narrow = replicates.pair_deviations.max() <= max_deviation * bandwidth
         if is_narrow and len(replicates.starts) >= 3:
-            starts = np.append(
-                0, np.flatnonzero(np.diff(x) > replicates.max_spacing) + 1
-            )
-            sizes = np.diff(starts, append=len(x))
-            centres = average_runs(x, starts, sizes).repeat(sizes)
-            squares = ((x - centres) / bandwidth) ** 2
-            deviations = np.sqrt(average_runs(squares, starts, sizes))
-            return np.where(deviations.repeat(sizes) <= max_deviation, centres, x)
-    return x
+            break
+    else:
+        return None
+    starts = np.append(0, np.flatnonzero(np.diff(x) > replicates.max_spacing) + 1)
+    sizes = np.diff(starts, append=len(x))
+    centres = average_runs(x, starts, sizes).repeat(sizes)
+    deviations = np.sqrt(average_runs(((x - centres) / bandwidth) ** 2, starts, sizes))
+    is_snapped = (deviations <= max_deviation) & (sizes > k)
+    return np.where(is_snapped.repeat(sizes), centres, x)

@@ -35,14 +35,13 @@ def bridge_clusters(
     widened = bandwidth.copy()
     for column in np.flatnonzero(problem.continuous & np.isfinite(bandwidth)).tolist():
         proposals = _proposals(problem, column, bandwidth[column], n_neighbours)
+        trials = []
         for candidate, allowance in sorted(proposals, reverse=True):
             trial = widened.copy()
             trial[column] = min(candidate, problem.smoothed_out[column])
-            if trial[column] <= bandwidth[column]:
-                break
-            if comparison.accepts(trial, allowance):
-                widened = trial
-                break
+            if trial[column] > bandwidth[column]:
+                trials.append((trial, allowance))
+        widened = comparison.first_acceptable(trials, default=widened)
     return widened
 
 
@@ -72,6 +71,9 @@ def _proposals(
         # their spacing still compares one subject with another, and not with itself.
         spacing = spacing_within_groups(problem.values(column), groups)
         yield n_neighbours * spacing, 0.0
+        if problem._properties.derivative_order:
+            # Quotients stop half a visit short of the ends, and must be extrapolated.
+            yield 2 * n_neighbours * spacing, 0.0
 
 
 def _candidates(replicates: Replicates, n_neighbours: int) -> list[float]:
@@ -149,12 +151,25 @@ class _LossComparison:
         self._chosen = chosen
         self._max_rows = max_rows
 
-    def accepts(self, bandwidth: Floats, allowance: float) -> bool:
-        """Return whether the loss rises by no more than chance and ``allowance``.
+    def first_acceptable(
+        self, trials: list[tuple[Floats, float]], default: Floats
+    ) -> Floats:
+        """Return the first bandwidths whose loss rises by no more than chance.
 
-        ``allowance`` is a share of y's variance.
+        Each trial holds bandwidths, and a further rise that they are worth, as a share
+        of y's variance.
         """
-        return self._evaluate(bandwidth) <= self._max_loss + allowance
+        losses = []
+        for bandwidth, allowance in trials:
+            losses.append(self._evaluate(bandwidth) - allowance)
+            if losses[-1] <= self._max_loss(self._problem.n_samples):
+                return bandwidth
+        groups = self._problem.groups if losses else None
+        # Rows that share their errors can gain more by chance. That wider margin would
+        # also hide real bias, so it is open only to the best of the trials.
+        if groups is not None and min(losses) <= self._max_loss(len(np.unique(groups))):
+            return trials[int(np.argmin(losses))][0]
+        return default
 
     @cached_property
     def _problem(self) -> BandwidthProblem:
@@ -167,10 +182,13 @@ class _LossComparison:
         )
 
     @cached_property
-    def _max_loss(self) -> float:
+    def _chosen_loss(self) -> float:
+        return self._evaluate(self._chosen)
+
+    def _max_loss(self, n_independent: int) -> float:
         # A search over a flat loss gains a few parts in n by chance alone.
-        tolerance = min(10 / self._problem.n_samples, 0.25)
-        return self._evaluate(self._chosen) * (1 + tolerance) + NEGLIGIBLE_LOSS
+        tolerance = min(10 / n_independent, 0.25)
+        return self._chosen_loss * (1 + tolerance) + NEGLIGIBLE_LOSS
 
     def _evaluate(self, bandwidth: Floats) -> float:
         """Return the loss as a share of y's variance."""

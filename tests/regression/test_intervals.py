@@ -81,7 +81,8 @@ def test_wild_matches_plain_refits_on_a_weighted_table(degree):
     )
     resampled = smooth(table, response, g) + (response - smooth(table, response, h)) * v
     errors = L @ resampled.T - smooth(queries, response, g)[:, None]
-    model = LocalPolynomialRegressor(h, degree=degree).fit(table, response, weights)
+    model = LocalPolynomialRegressor(h, degree=degree, ridge=1)
+    model.fit(table, response, weights)
     for simultaneous in (False, True):
         band = model.confidence_interval(
             queries, 0.9, "wild", simultaneous, 2000, 0, pilot=g

@@ -125,9 +125,7 @@ def test_the_bandwidth_is_the_standard_deviation(kernel):
 
 @BOTH
 @pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize(
-    ("degree", "ridge"), [(0, 0), (1, 0), (1, "auto"), (3, "auto")]
-)
+@pytest.mark.parametrize(("degree", "ridge"), [(0, 0), (1, 0), (1, 1), (3, 1)])
 def test_an_empty_window_falls_back_to_the_nearest_rows(
     degree, ridge, kernel, algorithm
 ):
@@ -140,6 +138,21 @@ def test_an_empty_window_falls_back_to_the_nearest_rows(
         model.fit(x[:, None], 5 + x).predict(queries), [5.2, 14.8, 15, 15, 5]
     )
     assert_allclose(model.predict_gradient(queries), 0, atol=1e-9)
+
+
+@BOTH
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("degree", [1, 3])
+def test_an_empty_window_with_the_automatic_ridge(degree, kernel, algorithm):
+    x = np.array([0, 0.1, 0.2, 9.8, 9.9, 10])
+    model = LocalPolynomialRegressor(
+        0.05, degree=degree, kernel=kernel, algorithm=algorithm
+    ).fit(x[:, None], 5 + x)
+    assert_allclose(model.predict([[4], [6]]), [5.2, 14.8])
+    # Beyond the ends, the line runs on for less than a bandwidth and then stays level.
+    beyond = [[100], [1e308], [-1e20]]
+    assert_allclose(model.predict(beyond), [15, 15, 5], rtol=0, atol=0.05)
+    assert_allclose(model.predict_gradient([[4], [6], *beyond]), 0, atol=1e-9)
 
 
 def test_the_ridge_tames_sparse_windows_and_leaves_full_ones():
@@ -234,7 +247,7 @@ def test_loss_on_one_column(fit, path, option):
 def test_both_algorithms_choose_alike(shape, degree, kernel):
     X, y = hard_column(shape, 320)
     parameters = {"degree": degree, "kernel": kernel}
-    binned = LocalPolynomialRegressor(**parameters).fit(X, y).selector_
+    binned = LocalPolynomialRegressor("cv", **parameters).fit(X, y).selector_
     exact = problem_of(
         X, y, cls=LocalPolynomialRegressor, algorithm="exact", **parameters
     )

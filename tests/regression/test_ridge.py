@@ -78,7 +78,7 @@ def test_the_loss_of_a_curve_and_its_gradient(degree, h, algorithm):
     )
     loss, gradient = problem.loss_and_gradient(h)
     assert_allclose(loss, np.mean((y - formula("auto")[:, 0]) ** 2), rtol=1e-6)
-    differences = formulas.log_gradient(problem.loss, np.array(h), 1e-6)
+    differences = formulas.log_gradient(problem.loss, np.array(h), 1e-4)
     assert_allclose(gradient, differences, atol=1e-4 * loss)
 
 
