@@ -137,8 +137,10 @@ def _has_large_residual(
             # On a table, the noise may also grow with the mean itself.
             orderings.append((argsort_shuffling_ties(fit), "mirror"))
         for order, mode in orderings:
-            local = median_filter(residual[order], min(window, len(y)), mode=mode)
-            scale[order] = np.maximum(scale[order], local)
+            # SciPy 1.15.0 to 1.15.2 write out of bounds on a one-dimensional array.
+            column = residual[order, None]
+            local = median_filter(column, (min(window, len(y)), 1), mode=mode)
+            scale[order] = np.maximum(scale[order], local[:, 0])
         is_large |= residual > threshold * scale
     return is_large
 

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import median_filter
 
 from ..estimators import make
 from ..tables import curve, mixed, sensor
@@ -74,3 +76,21 @@ def test_a_wild_row_has_no_kernel_weight():
 def test_the_flag_is_checked():
     with pytest.raises(ValueError, match="robust"):
         make("mean", robust="yes").fit(X, y)
+
+
+def test_scipy_never_filters_a_one_dimensional_array(monkeypatch):
+    """SciPy 1.15.0 to 1.15.2 write out of bounds on that path."""
+    dimensions = set()
+
+    def record(values, size, mode):
+        dimensions.add(values.ndim)
+        filtered = median_filter(values, size, mode=mode)
+        half = np.max(size) // 2
+        padded = np.pad(values.ravel(), half, mode="reflect")
+        windows = sliding_window_view(padded, 2 * half + 1)
+        assert_array_equal(filtered.ravel(), np.median(windows, axis=1))
+        return filtered
+
+    monkeypatch.setattr("sklearn_kernreg._estimator.outliers.median_filter", record)
+    assert_array_equal(outlier_rows(X, np.append(65, y[1:])), [0])
+    assert dimensions == {2}
