@@ -14,7 +14,15 @@ from tqdm import tqdm
 from .threads import chunk_slices, serial_blas
 from .types import Batches, Floats
 
-_PACKAGE = __name__.partition(".")[0]
+# The packages whose frames can lie between the user's line and a warning.
+_LIBRARIES = {
+    "contextlib",
+    "functools",
+    "joblib",
+    "scipy",
+    "sklearn",
+    "sklearn_kernreg",
+}
 # Queries are evaluated this many at a time, which bounds the memory that they need.
 _ROWS_PER_CHUNK = 2**15
 _recorded_warnings: ContextVar[list[Warning] | None] = ContextVar(
@@ -105,14 +113,14 @@ def collect_chunks(
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Issue a warning, attributed to the first caller outside this package."""
+    """Issue a warning, attributed to the user's line that led to it."""
     recorded = _recorded_warnings.get()
     if recorded is not None:
         recorded.append(category(message))
         return
     frame = inspect.currentframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
