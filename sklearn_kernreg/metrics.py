@@ -20,6 +20,8 @@ from ._support.parameters import check_confidence_level, check_count, read_proba
 from ._support.pipelines import predict_quantiles
 from ._support.reporting import ThinDataWarning, suppress_warnings
 from ._support.types import Floats
+from ._table.frames import to_floats, to_pandas
+from ._table.input_warnings import check_saved_index
 from ._table.numbers import check_response, read_numbers, read_weights
 
 __all__ = ["CRPSScorer", "CoverageScorer", "PinballScorer", "crps", "interval_coverage"]
@@ -223,8 +225,9 @@ def _midpoints(count: int) -> Floats:
 
 def _read(y_true: ArrayLike, y_pred: ArrayLike, name: str) -> tuple[Floats, Floats]:
     """Return arrays of shapes (n, 1, n_outputs) and (n, n_levels, n_outputs)."""
-    predicted = np.atleast_1d(np.asarray(y_pred, dtype=np.float64))
-    observed = read_numbers(y_true, "y_true", len(np.atleast_1d(y_true)))
+    check_saved_index(y_pred, name)
+    predicted = np.atleast_1d(to_floats(y_pred))
+    observed = read_numbers(y_true, "y_true", len(np.atleast_1d(to_pandas(y_true))))
     check_response(observed)
     observed = observed.reshape(len(observed), 1, -1)
     shape = predicted.shape

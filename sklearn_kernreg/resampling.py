@@ -16,6 +16,7 @@ from sklearn.utils import check_random_state
 
 from ._support import parameters as check
 from ._support.types import Indices
+from ._table.frames import to_array
 
 __all__ = [
     "block_subsamples",
@@ -174,7 +175,7 @@ def block_subsamples(
 
 
 def _read(X: ArrayLike) -> np.ndarray:
-    rows = np.asarray(X)
+    rows = X if isinstance(X, np.ma.MaskedArray) else to_array(X)
     if rows.ndim == 0 or not len(rows):
         check.reject("X", "an array with at least one row", X)
     return rows

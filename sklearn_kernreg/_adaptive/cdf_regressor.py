@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
-from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import AutoOrFlag, Features, KernelEstimator, Periods
 from .._estimator.location import check_location, cross_fit_location, predict_location
 from .._estimator.quantiles import QuantileMixin
+from .._estimator.scoring import r_squared
 from .._estimator.training_data import TrainingData
 from .._rows.ties import Ties
 from .._selection.specification import Specification
@@ -24,7 +24,6 @@ from .._support import parameters as check
 from .._support.reporting import collect_chunks
 from .._support.threads import serial_blas
 from .._support.types import Floats
-from .._table.frames import to_pandas
 from .._table.responses import read_thresholds
 from .atom_probabilities import AtomProbabilities
 from .atoms import split_off_atoms
@@ -311,7 +310,7 @@ default="from_dtype"
         To judge the whole distribution, use :mod:`sklearn_kernreg.metrics`.
         """
         median = self.predict(X, 0.5)
-        return float(r2_score(to_pandas(y), median, sample_weight=sample_weight))
+        return r_squared(y, median, sample_weight)
 
     def summary(self) -> pd.DataFrame:
         """Describe how much each column matters.

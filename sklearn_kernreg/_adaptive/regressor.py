@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimator.base import AutoOrFlag, Features, KernelEstimator, Periods
 from .._estimator.outliers import drop_outliers
+from .._estimator.scoring import r_squared
 from .._estimator.training_data import TrainingData
 from .._intervals.critical import bonferroni_critical_value
 from .._intervals.request import ConfidenceInterval
@@ -275,7 +276,7 @@ default="from_dtype"
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
         """Return the R^2 of the prediction."""
-        return float(super().score(X, y, sample_weight))
+        return r_squared(y, self.predict(X), sample_weight)
 
     def confidence_interval(
         self,

@@ -81,6 +81,7 @@ def migrate_format_2(instance: Any, state: State) -> None:
             state.update(parameters)
     if not isinstance(instance, KernelEstimator) or "bandwidth_" not in state:
         return
+    state["_columns"] = [{**column, "has_zone": None} for column in state["_columns"]]
     for record in _find_records(state):
         if record[CLASS_KEY] == "Sums":
             record["thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)

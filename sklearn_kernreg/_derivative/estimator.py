@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
-from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -23,6 +22,7 @@ from .._estimator.bandwidth_choice import (
 from .._estimator.base import Algorithm, AutoOrFlag, KernelEstimator
 from .._estimator.fitted_rows import FittedRows
 from .._estimator.outliers import drop_outliers, kernel_pilot
+from .._estimator.scoring import r_squared
 from .._estimator.training_data import TableReader, TrainingData
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
@@ -259,7 +259,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     ) -> float:
         """Return the R^2 of the order-0 curve, which needs no true derivatives."""
         curve = self._curve(self._read_queries(X)[:, 0])
-        return float(r2_score(y, curve, sample_weight=sample_weight))
+        return r_squared(y, curve, sample_weight)
 
     def confidence_interval(
         self,

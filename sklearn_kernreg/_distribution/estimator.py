@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
@@ -21,6 +20,7 @@ from .._estimator.fitted_rows import FittedRows
 from .._estimator.kernel_weights import RowSources, kernel_weights
 from .._estimator.location import check_location, cross_fit_location, predict_location
 from .._estimator.quantiles import QuantileMixin
+from .._estimator.scoring import r_squared
 from .._estimator.training_data import TableReader, TrainingData
 from .._intervals.critical import bonferroni_critical_value
 from .._intervals.request import ConfidenceInterval
@@ -439,9 +439,9 @@ default="from_dtype"
         To judge the whole distribution, use :mod:`sklearn_kernreg.metrics`.
         """
         median = self.predict(X, 0.5)
-        y = to_pandas(y)
         if median.dtype.kind in "iuf":
-            return float(r2_score(y, median, sample_weight=sample_weight))
+            return r_squared(y, median, sample_weight)
+        y = to_pandas(y)
         is_correct = median == np.asarray(y).reshape(median.shape)
         accuracy = is_correct.reshape(len(median), -1).mean(axis=1)
         weights = read_weights(sample_weight, len(median))

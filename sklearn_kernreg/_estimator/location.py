@@ -13,7 +13,7 @@ from .._support.pipelines import request_groups, weight_keyword
 from .._support.reporting import progress_bar
 from .._support.types import Floats, Indices
 from .._table.encoding import check_finite
-from .._table.frames import take_rows
+from .._table.frames import take_rows, to_native
 
 _N_FOLDS = 5
 
@@ -85,7 +85,7 @@ def cross_fit_location(
 
 def predict_location(model: Any, X: Any) -> Floats:
     """Return a fitted location's predictions, of shape (n_queries, n_outputs)."""
-    predicted = np.asarray(model.predict(X), dtype=np.float64)
+    predicted = np.asarray(model.predict(to_native(X)), dtype=np.float64)
     check_finite(predicted, "The prediction of location", "Use another regressor.")
     return predicted.reshape(len(predicted), -1)
 

@@ -16,6 +16,7 @@ from .._estimator.base import Algorithm, KernelEstimator
 from .._estimator.fitted_rows import FittedRows
 from .._estimator.kernel_weights import RowSources, kernel_weights
 from .._estimator.outliers import drop_outliers, kernel_pilot
+from .._estimator.scoring import r_squared
 from .._estimator.training_data import TableReader, TrainingData
 from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
@@ -145,7 +146,7 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
         """Return the R^2 of the prediction, averaged over the responses."""
-        return float(super().score(X, y, sample_weight))
+        return r_squared(y, self.predict(X), sample_weight)
 
     def confidence_interval(
         self,

@@ -11,6 +11,7 @@ from sklearn.base import clone
 
 from .._support.parameters import is_number, is_option, reject
 from .._support.types import Floats
+from .._table.datetimes import DURATION_TYPES, duration_in_days
 from .._table.description import Column, entries_by_position, kind_of, kinds_of
 from .strategy import SHORT_NAMES, BandwidthStrategy
 
@@ -67,7 +68,7 @@ def _entries(bandwidth: Any, columns: list[Column], parameter: str) -> dict[int,
     """Return the values that the user gave, unchecked, by their columns' positions."""
     if isinstance(bandwidth, np.ndarray) and bandwidth.ndim == 0:
         bandwidth = bandwidth[()]
-    if is_number(bandwidth) or isinstance(bandwidth, timedelta | np.timedelta64):
+    if is_number(bandwidth) or isinstance(bandwidth, DURATION_TYPES):
         numeric = np.flatnonzero(~kinds_of(columns).has_levels).tolist()
         if not numeric:
             raise ValueError(
@@ -83,13 +84,13 @@ def _entries(bandwidth: Any, columns: list[Column], parameter: str) -> dict[int,
 def _read_entry(value: Any, column: Column) -> float:
     """Return one column's checked bandwidth, with a duration counted in days."""
     name = column["name"]
-    if isinstance(value, timedelta | np.timedelta64):
+    if isinstance(value, DURATION_TYPES):
         if column["unit"] not in ("date", "duration"):
             raise ValueError(
                 f"bandwidth gives the duration {value!r} for column {name!r}, which "
                 "holds neither dates nor durations. Use a dict by column."
             )
-        value = pd.Timedelta(value) / pd.Timedelta(days=1)
+        value = duration_in_days(value, f"The bandwidth of column {name!r}")
     if not is_number(value):
         reject(f"The bandwidth of column {name!r}", "a number, or None", value)
     kind_of(column).check_bandwidth(value, name)

@@ -9,7 +9,7 @@ import pandas as pd
 from .._rows.kinds import KINDS, Continuous, Kind, Ordered, Periodic, Unordered
 from .._support.parameters import is_integer, is_option, reject
 from .._support.reporting import warn
-from .datetimes import as_dates
+from .datetimes import as_dates, has_time_zone
 from .description import Column, find_column_position, warn_if_ambiguous
 from .encoding import factorize, to_builtin
 from .input_warnings import check_levels, check_numbers, check_text
@@ -51,6 +51,7 @@ def describe_column(
         unit=unit,
         origin=origin,
         levels=levels,
+        has_zone=has_time_zone(values),
     )
 
 

@@ -28,6 +28,9 @@ class Column(TypedDict):
     levels : list
         The levels of a categorical column, whose codes are their positions here. None
         stands for a missing value.
+    has_zone : bool or None
+        Whether its dates have a time zone. None if it holds no dates, or if a stored
+        model did not record this.
     """
 
     name: Any
@@ -36,6 +39,7 @@ class Column(TypedDict):
     unit: str
     origin: int
     levels: list[Any]
+    has_zone: bool | None
 
 
 def kind_of(column: Column) -> Kind:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._support.reporting import warn
 from .._support.types import Floats, Indices
-from .datetimes import as_dates, as_durations, to_days
+from .datetimes import as_dates, as_durations, as_instant, has_time_zone, to_days
 from .description import Column, kind_of
 from .value_types import infer_value_type
 
@@ -36,6 +36,7 @@ def encode_column(values: pd.Series, column: Column, allow_nan: bool = False) ->
     A level that was not seen in ``fit`` becomes NaN, with a warning. With `allow_nan`,
     a missing number, date or ordered level becomes NaN too, instead of an error.
     """
+    _check_time_zone(values, column)
     if kind_of(column).has_levels:
         return _encode_levels(values, column, allow_nan)
     numbers = _encode_continuous(values, column)
@@ -83,10 +84,13 @@ def factorize(values: pd.Series) -> tuple[Indices, list[Any]]:
 
 
 def to_level_codes(values: pd.Series, levels: list[Any]) -> Floats:
-    """Return each value's position in `levels` as a float, or NaN if it has none."""
+    """Return each value's position in `levels` as a float, or NaN if it has none.
+
+    Dates match if they are the same instant, whichever types and zones hold them.
+    """
     codes, observed_levels = factorize(values)
-    code_of = {level: position for position, level in enumerate(levels)}
-    recoded = [code_of.get(level, np.nan) for level in observed_levels]
+    code_of = {as_instant(level): position for position, level in enumerate(levels)}
+    recoded = [code_of.get(as_instant(level), np.nan) for level in observed_levels]
     return np.array(recoded, dtype=float)[codes]
 
 
@@ -101,6 +105,27 @@ def normalise_label(level: Any) -> Any:
         return level
     text = _MARKUP_AND_SPACES.sub("", unicodedata.normalize("NFKC", level))
     return text.casefold().rstrip(".\u3002")
+
+
+def _check_time_zone(values: pd.Series, column: Column) -> None:
+    """Warn if dates have a time zone and those in ``fit`` had none, or the reverse."""
+    had_zone = column["has_zone"]
+    if had_zone is None or has_time_zone(values) in (had_zone, None):
+        return
+    name = f"Column {column['name']!r}"
+    if had_zone:
+        warn(
+            f"{name} has a time zone in the training rows, but these dates have none. "
+            "They are taken as UTC, which can shift them by hours. Give them their "
+            "zone, in pandas with tz_localize(zone). A density's draws are in UTC."
+        )
+    else:
+        warn(
+            f"{name} has no time zone in the training rows, but these dates have one. "
+            "They are converted to UTC, which can shift them by hours. Put them on the "
+            "training rows' clock, in pandas with tz_convert(zone) and then "
+            "tz_localize(None)."
+        )
 
 
 def _encode_continuous(values: pd.Series, column: Column) -> Floats:

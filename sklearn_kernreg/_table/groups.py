@@ -23,6 +23,8 @@ def read_groups(groups: Any, n_rows: int, kept: Indices | slice) -> Indices | No
     if groups is None:
         return None
     labels = to_pandas(groups)
+    if isinstance(labels, pd.DataFrame) and labels.shape[1] == 1:
+        labels = labels.iloc[:, 0]
     if not isinstance(labels, pd.Series):
         labels = np.asarray(labels, dtype=None if hasattr(labels, "dtype") else object)
         if labels.shape == (n_rows, 1):

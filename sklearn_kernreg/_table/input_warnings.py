@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._support.reporting import warn
 from .encoding import normalise_label
+from .frames import find_saved_index
 
 # Digits with the signs, separators, currencies and percent signs that people type.
 _NUMBER = re.compile(
@@ -74,6 +75,17 @@ def check_separator(values: pd.Series) -> None:
                 f"by {separator!r}. Read it with read_csv(sep={separator!r}), and with "
                 "decimal=',' if it has decimal commas."
             )
+
+
+def check_saved_index(table: Any, name: str) -> None:
+    """Warn if the argument `name` has columns that were a data frame's index."""
+    if columns := find_saved_index(table):
+        warn(
+            f"{name} has the column(s) {columns}, which Arrow made from a data frame's "
+            "index, and they are used as data. Drop them, or convert the frame with "
+            "Table.from_pandas(frame, preserve_index=False). To keep an index as data, "
+            "call reset_index() on the frame first."
+        )
 
 
 def _sample_texts(values: pd.Series, *, size: int = 200) -> list[str]:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_array
 from .._support.types import Floats
 from .encoding import check_finite
 from .frames import to_pandas
-from .input_warnings import check_separator
+from .input_warnings import check_saved_index, check_separator
 from .value_types import infer_value_type
 
 
@@ -50,6 +50,7 @@ def read_numbers(values: Any, name: str, n_rows: int) -> Floats:
     Missing values become NaN, and are left for the caller to check. `name` is the
     argument's name in error messages.
     """
+    check_saved_index(values, name)
     values = to_pandas(values)
     for column in _columns_to_check(values):
         check_separator(column)

@@ -1,6 +1,5 @@
 """Periodic columns: reading their periods, and reducing values modulo the period."""
 
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from .._support.parameters import is_number, reject
 from .._support.types import Floats
+from .datetimes import DURATION_TYPES, duration_in_days
 from .value_types import infer_value_type
 
 
@@ -26,16 +26,16 @@ def read_period(values: pd.Series, name: Any, period: Any) -> float:
                 "pandas.to_datetime."
             )
         raise ValueError(message)
+    subject = f"In periodic_features, the period of column {name!r}"
     length = period
-    if isinstance(period, timedelta | np.timedelta64):
+    if isinstance(period, DURATION_TYPES):
         if value_type not in ("date", "duration"):
             raise ValueError(
                 f"periodic_features gives the duration {period!r} for column {name!r}, "
                 "which holds neither dates nor durations. Give a number in its units."
             )
-        length = pd.Timedelta(period) / pd.Timedelta(days=1)
+        length = duration_in_days(period, subject)
     if not (is_number(length) and 0 < length < np.inf):
-        subject = f"In periodic_features, the period of column {name!r}"
         reject(subject, "a positive, finite number or duration", period)
     return float(length)
 
@@ -55,13 +55,31 @@ def wrap_and_restore_ties(x: Floats, period: float) -> Floats:
     """
     if period == np.inf:
         return x
-    # A value may be wrong by this share of itself, from the few steps that computed it.
-    relative_error = 16 * np.finfo(np.float64).eps
-    tolerance = relative_error * max(np.fmax.reduce(np.abs(x), initial=0.0), period)
+    tolerance = _rounding_error(x, period)
     x = wrap_to_period(x, period)
     x[x >= period - tolerance] = 0.0
     order = np.argsort(x)
-    is_new = ~(np.diff(x[order], prepend=-np.inf) <= tolerance)
-    distinct = x[order[is_new]]
-    x[order] = distinct[is_new.cumsum() - 1]
+    ordered = x[order]
+    starts = np.flatnonzero(~(np.diff(ordered, prepend=-np.inf) <= tolerance))
+    lengths = np.diff(starts, append=len(x))
+    # A long run of close values is a dense part of the column, and not one tied value.
+    is_tie = ordered[starts + lengths - 1] - ordered[starts] <= 2 * tolerance
+    x[order] = np.where(
+        is_tie.repeat(lengths), ordered[starts].repeat(lengths), ordered
+    )
     return x
+
+
+def _rounding_error(
+    x: Floats, period: float, *, max_share: float = 1e-4, max_ratio: float = 1e3
+) -> float:
+    """Return the rounding error of the largest ordinary value of a periodic column.
+
+    Codes for missing values must not set it. So a value is left out if its error is
+    over `max_share` of the period, or over `max_ratio` times the median error.
+    """
+    # A value may be wrong by this share of itself, from the few steps that computed it.
+    relative_error = 16 * np.finfo(np.float64).eps
+    errors = relative_error * np.maximum(np.abs(np.append(x, period)), period)
+    errors = errors[errors <= max_share * period]
+    return float(errors[errors <= max_ratio * np.median(errors)].max())

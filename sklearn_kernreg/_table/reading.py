@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from .._support.types import Floats
 from .columns import describe_column, read_declared_kinds
-from .datetimes import from_days
+from .datetimes import as_dates, check_fixed_length, from_days, has_time_zone
 from .description import Column, kind_of
 from .encoding import (
     MISSING_VALUES_ADVICE,
@@ -19,8 +19,8 @@ from .encoding import (
     encode_column,
     to_builtin,
 )
-from .frames import to_pandas
-from .input_warnings import check_separator
+from .frames import infer_objects, may_round_integers, to_native, to_pandas
+from .input_warnings import check_saved_index, check_separator
 from .numbers import check_magnitude
 from .periods import wrap_and_restore_ties, wrap_to_period
 
@@ -31,6 +31,8 @@ def split_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> list[pd.S
     With `reset`, the estimator records the number and names of the columns. Otherwise
     they are compared with those seen in ``fit``.
     """
+    if reset:
+        check_saved_index(X, "X")
     X = _to_table(estimator, X)
     series = _to_series(X)
     if not series or not len(series[0]):
@@ -49,15 +51,26 @@ def to_frame(X: Any) -> pd.DataFrame:
     X = _to_table(None, X)
     return pd.DataFrame(
         {
-            values.name: values.reset_index(drop=True).infer_objects()
+            values.name: _infer_dtype(values.reset_index(drop=True))
             for values in _to_series(X)
         }
     )
 
 
+def _infer_dtype(values: pd.Series) -> pd.Series:
+    """Return a column of objects in a dtype of its own, if one holds it exactly."""
+    inferred = infer_objects(values)
+    if inferred.dtype == object and has_time_zone(values):
+        # No dtype holds several zones, or the two offsets of summer and winter.
+        return pd.Series(as_dates(values)).dt.tz_localize("UTC")
+    return inferred
+
+
 def _to_series(X: Any) -> list[pd.Series]:
     """Return the columns of a data frame or an array. Names must be distinct."""
     if isinstance(X, np.ndarray):
+        if X.dtype.kind == "m":
+            check_fixed_length(X.flat[0], "X")
         return [pd.Series(x, name=i, copy=False) for i, x in enumerate(X.T)]
     if X.columns.has_duplicates:
         repeated = X.columns[X.columns.duplicated()].unique().tolist()
@@ -235,7 +248,11 @@ def _to_table(estimator: BaseEstimator | None, X: Any) -> Any:
     array: np.ndarray = check_array(
         X, dtype=None, ensure_all_finite=False, estimator=estimator
     )
-    # NumPy turns every cell of a nested list into text if any one is text.
-    if isinstance(X, list | tuple) and array.dtype.kind in "US":
+    # NumPy turns every cell of a nested list into text, or a float, if any one is.
+    kind = array.dtype.kind
+    if isinstance(X, list | tuple) and (
+        kind in "US" or (kind == "f" and may_round_integers(array))
+    ):
         return np.array(X, dtype=object)
+    array = to_native(array)
     return array.astype(np.float64) if array.dtype == np.float16 else array

@@ -10,8 +10,8 @@ from .._support.parameters import is_number
 from .._support.types import Floats
 from .columns import ordered_levels
 from .encoding import to_level_codes
-from .frames import to_pandas
-from .input_warnings import check_separator
+from .frames import infer_objects, to_array, to_pandas
+from .input_warnings import check_saved_index, check_separator
 from .numbers import check_response, read_numbers, require_response
 from .value_types import infer_value_type
 
@@ -28,6 +28,7 @@ def split_responses(
 ) -> tuple[list[pd.Series], bool]:
     """Return y as one series per output, and whether it was one-dimensional."""
     require_response(estimator, y)
+    check_saved_index(y, "y")
     y = to_pandas(y)
     table = y if isinstance(y, pd.Series | pd.DataFrame) else _as_array(y)
     if table.ndim not in (1, 2) or len(table) != n_rows or not table.size:
@@ -35,10 +36,11 @@ def split_responses(
             f"y must have shape ({n_rows},) or ({n_rows}, n_outputs), to match the "
             f"number of samples in X; got {table.shape}."
         )
-    frame = pd.DataFrame(table).infer_objects()
+    frame = pd.DataFrame(table)
     for _, values in frame.items():
         check_separator(values)
-    return [values.rename("y") for _, values in frame.items()], table.ndim == 1
+    outputs = [infer_objects(values).rename("y") for _, values in frame.items()]
+    return outputs, table.ndim == 1
 
 
 def encode_response(
@@ -117,7 +119,7 @@ def read_thresholds(
         )
     encoded = []
     for column, output_levels in zip(table.T, levels, strict=True):
-        values = pd.Series(column).infer_objects()
+        values = infer_objects(pd.Series(column))
         encoded.append(_encode_thresholds(values, output_levels, name))
     return np.column_stack(encoded)
 
@@ -141,7 +143,7 @@ def decode_responses(numbers: Floats, levels: list[list[Any]]) -> np.ndarray:
 def _as_array(values: Any) -> np.ndarray:
     """Return an array-like as an array, keeping numbers among text as numbers."""
     values = to_pandas(values)
-    array = np.asarray(values)
+    array = to_array(values)
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 
 

@@ -9,7 +9,7 @@ from .._estimator.base import KernelEstimator
 from .._support.parameters import reject
 from .._support.pipelines import last_step, transform_to_last_step, unwrap_searches
 from .._support.types import Floats
-from .._table.frames import to_pandas
+from .._table.frames import to_floats
 from ._axes import escape_mathtext, import_pyplot
 
 
@@ -61,7 +61,7 @@ def read_response(y: Any, n_rows: int) -> tuple[Floats | None, str]:
     if y is None:
         return None, "y"
     try:
-        values = np.asarray(to_pandas(y), dtype=np.float64)
+        values = to_floats(y)
     except (TypeError, ValueError) as error:
         raise ValueError("A plot shows a numeric y, but y holds labels.") from error
     if values.size != n_rows:

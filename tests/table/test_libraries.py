@@ -1,6 +1,7 @@
 """pandas, polars and Arrow give the same model, in every dtype that they have."""
 
 import datetime as dt
+from contextlib import nullcontext
 from decimal import Decimal
 
 import numpy as np
@@ -160,8 +161,12 @@ def test_every_dtype_of_x_gives_the_same_model(meaning):
         model = NadarayaWatsonRegressor("normal_reference").fit(table, y)
         assert model.summary().kind.tolist() == first.summary().kind.tolist(), table
         assert_allclose(model.bandwidth_, first.bandwidth_)
-        for fitted in (model, first):
-            assert_allclose(fitted.predict(table), expected, atol=1e-9)
+        assert_allclose(model.predict(table), expected, atol=1e-9)
+        has_zone = ZONE in str(
+            table.dtypes if hasattr(table, "dtypes") else table.schema
+        )
+        with pytest.warns(match="has no time zone") if has_zone else nullcontext():
+            assert_allclose(first.predict(table), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["mean", "quantile"])
