@@ -1,5 +1,6 @@
 """Encoding one column's values as the numbers that the kernel sums take."""
 
+import html
 import re
 import unicodedata
 from typing import Any
@@ -65,7 +66,10 @@ def describe_non_finite(values: Floats, name: str) -> str:
     summary = " and ".join(
         f"{count} {label}" for label, count in counts.items() if count
     )
-    return f"{name} has {summary} value(s)."
+    message = f"{name} has {summary} value(s)."
+    if values.size > 1 and np.isnan(values).all():
+        message += " It has no others, so check that it is not an empty column."
+    return message
 
 
 def check_finite(values: Floats, name: str, advice: str) -> None:
@@ -103,7 +107,8 @@ def normalise_label(level: Any) -> Any:
     """Return a label without case, spaces, markup, Unicode form or final full stop."""
     if not isinstance(level, str):
         return level
-    text = _MARKUP_AND_SPACES.sub("", unicodedata.normalize("NFKC", level))
+    text = unicodedata.normalize("NFKC", html.unescape(level))
+    text = _MARKUP_AND_SPACES.sub("", text)
     return text.casefold().rstrip(".\u3002")
 
 

@@ -44,7 +44,11 @@ def check_text(values: pd.Series) -> None:
     distinct = list(dict.fromkeys(texts))
     for apparent_type, remedy, matches in (
         ("dates", "pandas.to_datetime", _DATE.fullmatch),
-        ("numbers", "pandas.to_numeric, or read_csv's decimal=", _NUMBER.fullmatch),
+        (
+            "numbers",
+            "pandas.to_numeric, or read_csv's decimal= or thousands=",
+            _NUMBER.fullmatch,
+        ),
     ):
         matching = [text for text in distinct if matches(text)]
         most_rows = sum(text in matching for text in texts) > 0.9 * len(texts)

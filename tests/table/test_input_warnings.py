@@ -41,6 +41,26 @@ def test_numbers_with_a_unit_are_refused_unless_declared(values):
     assert fit(values, categorical_features=["x"]).summary().kind[0] == "unordered"
 
 
+def test_labels_that_differ_by_an_html_entity():
+    with pytest.warns(UserWarning, match="differ only by.*'R&amp;D&nbsp;'"):
+        fit(["R&D", "R&amp;D&nbsp;", "Sales"])
+
+
+def test_the_advice_on_thousands_is_the_cure():
+    text = 'x\n"1,200.5"\n"2,400.5"\n'
+    with pytest.raises(ValueError, match="thousands="):
+        fit(pd.read_csv(io.StringIO(text)).x)
+    model = fit(pd.read_csv(io.StringIO(text), thousands=",").x)
+    assert model.summary().kind[0] == "continuous"
+
+
+def test_an_empty_column_is_called_one():
+    with pytest.raises(ValueError, match=r"'x' has 60 missing.*empty column"):
+        fit([np.nan])
+    with pytest.raises(ValueError, match=r"y has 60 missing.*empty column"):
+        make("mean").fit(X, y * np.nan)
+
+
 def test_a_few_whole_amounts_stay_labels_with_a_warning():
     with pytest.warns(UserWarning, match="'x' is text.*unit.*'0mg'"):
         assert fit(["0mg", "10mg", "placebo"]).summary().kind[0] == "unordered"

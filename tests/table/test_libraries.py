@@ -162,9 +162,8 @@ def test_every_dtype_of_x_gives_the_same_model(meaning):
         assert model.summary().kind.tolist() == first.summary().kind.tolist(), table
         assert_allclose(model.bandwidth_, first.bandwidth_)
         assert_allclose(model.predict(table), expected, atol=1e-9)
-        has_zone = ZONE in str(
-            table.dtypes if hasattr(table, "dtypes") else table.schema
-        )
+        dtypes = table.dtypes if isinstance(table, pd.DataFrame) else table.schema
+        has_zone = ZONE in str(dtypes)
         with pytest.warns(match="has no time zone") if has_zone else nullcontext():
             assert_allclose(first.predict(table), expected, atol=1e-9)
 
