@@ -133,6 +133,7 @@ def local_fit(
     kernel="gaussian",
     weights=None,
     gap=None,
+    onset=None,
 ):
     """Each query's coefficients, one least-squares problem at a time."""
     queries, rows = pd.DataFrame(queries), pd.DataFrame(rows)
@@ -143,12 +144,13 @@ def local_fit(
     )
     K = np.exp(log_kernel(queries, rows, bandwidth, kernel)) * weights
     x, fits = rows.select_dtypes("number").to_numpy(), []
+    onset = onset or (2 if x.shape[1] == 1 else 1)
     for i, query in enumerate(queries.select_dtypes("number").to_numpy()):
         w = K[i] if gap is None else K[i] * (np.abs(np.arange(len(y)) - i) > gap)
         design = np.column_stack(
             [np.ones(len(y)), *((x - query) ** (p + 1) for p in range(degree))]
         )
-        amount = ridge_share(design, w, x.shape[1]) if ridge == "auto" else ridge
+        amount = ridge_share(design, w, onset) if ridge == "auto" else ridge
         penalty = np.sqrt(amount / w.sum() * (w @ design**2))
         A = np.vstack([np.sqrt(w)[:, None] * design, np.diag(penalty)[1:]])
         b = np.append(np.sqrt(w) * y, np.zeros(len(penalty) - 1))
@@ -157,13 +159,12 @@ def local_fit(
     return np.array(fits)
 
 
-def ridge_share(design, w, n_columns):
+def ridge_share(design, w, onset):
     """The automatic ridge: 0 where the plain fit is stable, rising smoothly to 1."""
     weighted = np.sqrt(w)[:, None] * design
     standardised = weighted / np.linalg.norm(weighted, axis=0)
     inflation = (np.linalg.pinv(standardised, rcond=0) ** 2).sum(axis=1)
     variance = (inflation[0] + inflation[1:].sum() / 100) / w.sum()
-    onset = 2 if n_columns == 1 else 1
     t = np.clip(np.log2(variance / onset) / 2, 0, 1)
     return 3 * t**2 - 2 * t**3
 

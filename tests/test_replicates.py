@@ -137,3 +137,12 @@ def test_a_search_that_compares_subjects_and_not_visits_is_warned_of():
     model = NadarayaWatsonRegressor("cv").fit(age, height, groups=subject)
     with pytest.warns(UserWarning, match="replicated about 0.182 apart"):
         model.predict_gradient(age)
+
+
+def test_two_broad_clusters_keep_their_own_slopes():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(rng.choice([-2, 2], (700, 1)), 0.5)
+        y = np.sin(X[:, 0]) + rng.normal(scale=0.2, size=700)
+        slopes = DerivativeQuotientRegressor().fit(X, y).predict(X)
+        assert np.median(np.abs(slopes - np.cos(X[:, 0]))) < 0.15

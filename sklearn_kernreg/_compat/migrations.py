@@ -86,7 +86,7 @@ def migrate_format_2(instance: Any, state: State) -> None:
         if record[CLASS_KEY] == "Sums":
             record["thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
     if isinstance(instance, LocalPolynomialRegressor):
-        state["_selective_ridge"] = False
+        state["_ridge_onset"] = 0.0
     if isinstance(instance, AdaptiveKDE):
         state["_thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
     if "_points" in state:

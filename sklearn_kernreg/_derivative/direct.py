@@ -19,7 +19,7 @@ from .quotients import (
     resolve_k,
     sort_by_x,
 )
-from .slope_table import knots_near, smooth_quotients
+from .slope_table import knots_near, ridge_onset_for, smooth_quotients
 
 
 def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> QuotientFit:
@@ -45,7 +45,8 @@ def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> Quot
     k_points, k_rows = resolve_k(
         k, points, lambda: 0.3 * len(points.x) * bandwidth / spread
     )
-    snapped = _snap_to_clusters(x, bandwidth, k_rows)
+    # A few close values occur by chance, and do no harm if k reaches past them.
+    snapped = _snap_to_clusters(x, bandwidth, min_rows=min(k_rows + 1, 8))
     if snapped is not None:
         points = Points.of_rows(
             replace(residuals, points=snapped[:, None]), len(points.x)
@@ -56,7 +57,7 @@ def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> Quot
         "pairs": pairs,
         "weights": quotients.precisions,
         "parabola": parabola.coef,
-        "selective_ridge": True,
+        "ridge_onset": ridge_onset_for(k_points),
     }
     slopes = pairs[1] + parabola.deriv()(pairs[0] - x[0])
     return QuotientFit(rows, k_rows, pairs[0].copy(), slopes, arguments)
@@ -70,7 +71,7 @@ def tabulate(
     pairs: Floats,
     weights: Floats | None = None,
     parabola: Floats | tuple[float] = (0.0,),
-    selective_ridge: bool = False,
+    ridge_onset: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Return knots, and the first or second derivative at them.
 
@@ -80,7 +81,7 @@ def tabulate(
     ends = rows.points[[0, -1], 0]
     knots = knots_near(pairs[0], bandwidth, *ends)
     derivatives = smooth_quotients(
-        pairs, bandwidth, knots, order, binned, weights, selective_ridge
+        pairs, bandwidth, knots, order, binned, weights, ridge_onset
     )
     removed = Polynomial(parabola, domain=ends - ends[0]).deriv(order)
     return knots, derivatives[order - 1] + removed(knots - ends[0])
@@ -109,12 +110,13 @@ def _fit_parabola(rows: Sample, max_rows: int = MAX_POINTS) -> Polynomial:
 
 
 def _snap_to_clusters(
-    x: Floats, bandwidth: float, k: int, max_deviation: float = 0.25
+    x: Floats, bandwidth: float, min_rows: int, max_deviation: float = 0.25
 ) -> Floats | None:
-    """Return sorted x with each narrow cluster of over k rows as one tie, or None.
+    """Return sorted x with each narrow cluster as one tie, or None if there are none.
 
-    A quotient within such a cluster divides noise by almost nothing. ``max_deviation``
-    is the largest standard deviation of a narrow cluster, in bandwidths.
+    A quotient within such a cluster divides noise by almost nothing. The cluster must
+    have ``min_rows`` rows, and a standard deviation of at most ``max_deviation``
+    bandwidths.
     """
     thinned = x[:: len(x) // MAX_POINTS + 1]
     for replicates in find_replicates(thinned, min_hole=bandwidth / 100):
@@ -127,5 +129,8 @@ def _snap_to_clusters(
     sizes = np.diff(starts, append=len(x))
     centres = average_runs(x, starts, sizes).repeat(sizes)
     deviations = np.sqrt(average_runs(((x - centres) / bandwidth) ** 2, starts, sizes))
-    is_snapped = (deviations <= max_deviation) & (sizes > k)
+    paired_centres = replicates.centres[np.append(replicates.left, replicates.right)]
+    is_cluster = np.zeros(len(starts), dtype=bool)
+    is_cluster[np.searchsorted(x[starts], paired_centres, side="right") - 1] = True
+    is_snapped = is_cluster & (deviations <= max_deviation) & (sizes >= min_rows)
     return np.where(is_snapped.repeat(sizes), centres, x)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernel_sums import (
     AUTO_RIDGE,
+    AUTO_RIDGE_ONSET,
     LocalModel,
     LocalPolynomialSmoother,
     make_smoother,
@@ -21,6 +22,14 @@ CUBIC = LocalModel(degree=3, ridge=AUTO_RIDGE)
 _SECOND_ORDER_FACTOR = 1.2
 
 
+def ridge_onset_for(k: int) -> float:
+    """Return the onset of the ridge for quotients of k neighbours on each side.
+
+    Neighbouring quotients share their errors, so about k of them count as one row.
+    """
+    return AUTO_RIDGE_ONSET / k
+
+
 def smooth_quotients(
     pairs: Floats,
     bandwidth: float,
@@ -28,7 +37,7 @@ def smooth_quotients(
     order: int,
     binned: bool,
     weights: Floats | None,
-    selective_ridge: bool,
+    ridge_onset: float,
 ) -> Floats:
     """Return the value and the slope of a local cubic through the quotients.
 
@@ -46,8 +55,8 @@ def smooth_quotients(
         Whether to use a grid.
     weights : ndarray of shape (n_quotients,) or None
         The quotients' precisions.
-    selective_ridge : bool
-        See `LocalModel`. It is false only for models that older versions stored.
+    ridge_onset : float
+        See `LocalModel`. It is 0 only for models that older versions stored.
 
     Returns
     -------
@@ -59,7 +68,7 @@ def smooth_quotients(
     if order == 2:
         bandwidth = bandwidth * _SECOND_ORDER_FACTOR
     sample = Sample.from_curve(x, y, weights)
-    model = replace(CUBIC, selective_ridge=selective_ridge)
+    model = replace(CUBIC, ridge_onset=ridge_onset)
     cubic = cast(
         LocalPolynomialSmoother,
         make_smoother(sample, np.array([bandwidth]), model, binned),

@@ -21,7 +21,7 @@ from .quotients import (
     resolve_k,
     sort_by_x,
 )
-from .slope_table import CUBIC, knots_near, smooth_quotients
+from .slope_table import CUBIC, knots_near, ridge_onset_for, smooth_quotients
 
 
 def fit(
@@ -62,7 +62,7 @@ def fit(
         "pairs": pairs,
         "width": width,
         "weights": weights,
-        "selective_ridge": True,
+        "ridge_onset": ridge_onset_for(k_points),
         "design": design,
     }
     slopes_by_x = slopes * density[defined]
@@ -77,7 +77,7 @@ def tabulate(
     pairs: Floats,
     width: float,
     weights: Floats | None = None,
-    selective_ridge: bool = False,
+    ridge_onset: float = 0.0,
     design: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """Return knots, and the first or second derivative at them, by the chain rule.
@@ -92,7 +92,7 @@ def tabulate(
     else:
         knots, u, density = design
     first, second = smooth_quotients(
-        pairs, bandwidth, u, order, binned, weights, selective_ridge
+        pairs, bandwidth, u, order, binned, weights, ridge_onset
     )
     if order == 1:
         return knots, density * first

@@ -35,7 +35,7 @@ from .exact.leave_out import leave_out_sums
 from .exact.query_tiles import KernelTiles, QueryTiles
 from .exact.response_weights import ResponseWeights, WeightTiles
 from .exact.variable_width import VariableWidthKernels
-from .local_fit import AUTO_RIDGE, LocalModel
+from .local_fit import AUTO_RIDGE, AUTO_RIDGE_ONSET, LocalModel
 from .mixtures import Mixtures, StepSupport, Support, searchsorted_rows
 from .normal_mixtures import NormalSupport
 from .pair_sums import PairSum, bilinear_pair_sum, listed_pair_sum, self_pair_sum

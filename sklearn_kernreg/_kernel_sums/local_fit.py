@@ -14,6 +14,8 @@ from .ridge_share import RidgeShare
 
 # Values from 1 to 3 did equally well on eleven public tables.
 AUTO_RIDGE = 1.0
+# On one column, the automatic ridge starts at twice the variance of a single row.
+AUTO_RIDGE_ONSET = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,16 +35,17 @@ class LocalModel:
         window empties.
     cross_terms : bool, default=True
         Whether the polynomial includes products of different columns.
-    selective_ridge : bool, default=False
-        Whether the ridge acts only where the fit without it would be unstable, as
-        `RidgeShare` defines. Elsewhere the fit then reproduces polynomials exactly.
+    ridge_onset : float, default=0.0
+        The ridge acts only where the fit without it would have a variance above this,
+        as `RidgeShare` defines. Elsewhere the fit reproduces polynomials exactly. At 0,
+        the ridge acts everywhere.
     """
 
     profile: Profile = GAUSSIAN
     degree: int = 0
     ridge: float = 0.0
     cross_terms: bool = True
-    selective_ridge: bool = False
+    ridge_onset: float = 0.0
 
     @property
     def bias_order(self) -> int:
@@ -134,14 +137,10 @@ class LocalFit:
         is_usable = matrix[slopes, slopes] > min_pivots[1:]
         pivot_scale = np.maximum(matrix[slopes, slopes], 1.0)
         self._share = None
-        if model.selective_ridge:
+        if model.ridge_onset:
             penalties = self._penalty * is_usable
-            # With several columns, most queries lie away from the rows, and on public
-            # tables an earlier onset predicted better.
-            is_one_column = len(gram) == model.degree + 1
-            onset = 2.0 if is_one_column else 1.0
             pivots, self._share = _sweep_selectively(
-                matrix, min_pivots, penalties, log_n_rows, onset
+                matrix, min_pivots, penalties, log_n_rows, model.ridge_onset
             )
         else:
             matrix[slopes, slopes] *= 1 + self._penalty * is_usable

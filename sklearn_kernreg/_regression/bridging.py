@@ -114,11 +114,13 @@ def _can_trade_for_interpolation(
 ) -> bool:
     """Return whether error at the rows may be traded for less between them.
 
-    That needs a single column, a fit with a slope, and a ``chosen`` bandwidth that
-    found no detail within the clusters.
+    That needs a single column, a fit with a slope, clusters that are too narrow to show
+    a slope of their own, and a ``chosen`` bandwidth that found no detail within them.
     """
     is_curve = problem.X.shape[1] == 1 and problem.settings["degree"] > 0
-    return bool(is_curve and chosen >= 2 * replicates.pair_deviations.max())
+    deviations = replicates.pair_deviations
+    are_narrow = np.median(deviations / replicates.pair_distances) <= 1 / 20
+    return bool(is_curve and are_narrow and chosen >= 2 * deviations.max())
 
 
 def _staircase_error(replicates: Replicates, y: Floats) -> float:

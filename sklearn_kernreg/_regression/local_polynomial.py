@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from .._estimator.base import Algorithm, AutoOrFlag, Features, Periods
-from .._kernel_sums import AUTO_RIDGE, LocalModel
+from .._kernel_sums import AUTO_RIDGE, AUTO_RIDGE_ONSET, LocalModel
 from .._rows.sample import Sample
 from .._selection.specification import Specification
 from .._support.parameters import is_integer, is_number, is_option, reject
@@ -143,14 +143,18 @@ default="from_dtype"
         ):
             reject("ridge", "'auto' or a number of at least 0", self.ridge)
         self._levels_off = is_auto and bool(self.degree)
-        self._selective_ridge = self._levels_off
+        # With several columns, most queries lie away from the rows, and on public
+        # tables an earlier onset predicted better.
+        is_table = (sample.kinds.has_slope & sample.varies).sum() > 1
+        onset = AUTO_RIDGE_ONSET / 2 if is_table else AUTO_RIDGE_ONSET
+        self._ridge_onset = onset if self._levels_off else 0.0
         if self.degree == 0:
             return 0, 0.0
         return int(self.degree), AUTO_RIDGE if is_auto else float(self.ridge)
 
     @property
     def _model(self) -> LocalModel:
-        return replace(super()._model, selective_ridge=self._selective_ridge)
+        return replace(super()._model, ridge_onset=self._ridge_onset)
 
     def _clamp(self, queries: Floats) -> Floats:
         if not self._levels_off:

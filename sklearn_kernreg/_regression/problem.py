@@ -46,7 +46,7 @@ class RegressionProblem(BandwidthProblem):
         self._model = model if n_slopes else LocalModel(model.profile)
         if n_slopes > 1:
             # On public tables, a ridge on every slope chose better bandwidths, sooner.
-            self._model = replace(model, selective_ridge=False)
+            self._model = replace(model, ridge_onset=0.0)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -84,11 +84,11 @@ class RegressionProblem(BandwidthProblem):
     def _should_skip_end_rows(self, min_rows: int = 10) -> bool:
         """Return whether the automatic search should not score a curve's two end rows.
 
-        Left out, each is predicted by extrapolation, which the selective ridge shrinks.
+        Left out, each is predicted by extrapolation, which the automatic ridge shrinks.
         With little noise, those two errors alone would decide the bandwidth.
         """
         is_curve = self._sample.kinds.is_one_continuous_column
-        return is_curve and self._model.selective_ridge and self.n_samples >= min_rows
+        return is_curve and self._model.ridge_onset > 0 and self.n_samples >= min_rows
 
     def _bridging_bandwidth(self, bandwidth: Floats) -> Floats:
         if not self._properties.scores_rows:

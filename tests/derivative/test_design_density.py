@@ -37,7 +37,13 @@ def test_the_chain_rule_uses_the_given_distribution():
 
     def cubic(h):
         return formulas.local_fit(
-            DESIGN.cdf(INNER), u[1:-1, None], quotients[1:-1], [h], 3, "auto"
+            DESIGN.cdf(INNER),
+            u[1:-1, None],
+            quotients[1:-1],
+            [h],
+            3,
+            "auto",
+            onset=2 / 12,
         ).T
 
     density = DESIGN.pdf(INNER[:, 0])

@@ -79,8 +79,8 @@ def test_the_direct_method(algorithm):
     q, c = plain_quotients(x, y, model.k_)
     assert_allclose([model.quotients_, model.quotient_positions_], [q, c])
     # The curve is tabulated, which is good to 1e-3 of its spread.
-    first = cubic(INNER, c, q, h, "auto")[:, 0]
-    second = cubic(INNER, c, q, 1.2 * h, "auto")[:, 1]
+    first = cubic(INNER, c, q, h, "auto", onset=2 / model.k_)[:, 0]
+    second = cubic(INNER, c, q, 1.2 * h, "auto", onset=2 / model.k_)[:, 1]
     assert_allclose(model.predict(INNER), first, atol=1e-3 * first.std())
     assert_allclose(
         model.set_params(order=2).predict(INNER), second, atol=1e-3 * second.std()
@@ -124,7 +124,7 @@ def test_the_published_method():
         function(INNER - x, scale=w).mean(axis=1)
         for function in (stats.norm.cdf, stats.norm.pdf)
     )
-    expected = f * cubic(F, u, q, model.bandwidth_[0], "auto")[:, 0]
+    expected = f * cubic(F, u, q, model.bandwidth_[0], "auto", onset=2 / k)[:, 0]
     assert_allclose(model.predict(INNER), expected, atol=1e-3 * expected.std())
 
 

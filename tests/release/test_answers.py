@@ -18,7 +18,7 @@ from sklearn.linear_model import LinearRegression
 
 import sklearn_kernreg as kr
 from sklearn_kernreg import bandwidth as bw
-from sklearn_kernreg._derivative import direct, slope_table, transform
+from sklearn_kernreg._derivative import direct, transform
 from sklearn_kernreg.datasets import make_curve, make_mixed_table, make_series
 
 from ..estimators import every_answer
@@ -370,12 +370,8 @@ def released_ridge(monkeypatch):
     The releases shrank every slope of the cubic through the quotients, and took no
     parabola out of y first. All the other steps must still give their numbers.
     """
-
-    def shrink_everywhere(*arguments):
-        return slope_table.smooth_quotients(*arguments[:-1], selective_ridge=False)
-
     for method in (direct, transform):
-        monkeypatch.setattr(method, "smooth_quotients", shrink_everywhere)
+        monkeypatch.setattr(method, "ridge_onset_for", lambda k: 0.0)
     monkeypatch.setattr(direct, "_fit_parabola", lambda rows: Polynomial([0.0]))
 
 
