@@ -111,15 +111,16 @@ def _three_columns():
     return _race("mean of 2,000 rows", LEAVE_ONE_OUT, contenders, [trial])
 
 
-def _mean_of_a_million():
+def _million_values(name, model):
+    """Race the direct plug-in rule of KernSmooth."""
     from r2py_kernsmooth import dpill
 
     contenders = {
-        OURS: lambda X, y: NadarayaWatsonRegressor().fit(X, y).bandwidth_,
+        OURS: lambda X, y: model.fit(X, y).bandwidth_,
         "dpill": lambda X, y: [dpill(X[:, 0], y)],
     }
     trial = _bandwidth_trial(*make_curve("sine", 1_000_000, random_state=0))
-    return _race("mean of a million values", LEAVE_ONE_OUT, contenders, [trial])
+    return _race(f"{name} of a million values", LEAVE_ONE_OUT, contenders, [trial])
 
 
 def _integrated_squared_error(grid, density):
@@ -146,5 +147,6 @@ def textbook_speed():
     yield _cars("local line of 392 cars", LocalPolynomialRegressor("cv", ridge=0), "ll")
     yield _distribution_of_cars()
     yield _three_columns()
-    yield _mean_of_a_million()
+    yield _million_values("mean", NadarayaWatsonRegressor())
+    yield _million_values("plug-in", LocalPolynomialRegressor("plug_in"))
     yield _density_of_a_million()

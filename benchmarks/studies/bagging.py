@@ -38,6 +38,7 @@ def one_sample(curve, n, grid, seed):
     truth = true_curve(curve, QUERIES)
     errors = [np.mean((fit(h).predict(QUERIES) - truth) ** 2) for h in grid]
     selected = {"plain": fit("cv").bandwidth_[0]}
+    selected["plug-in"] = fit("plug_in").bandwidth_[0]
     for label, (rows, count) in settings(n).items():
         selector = fit(BaggedCV(None, count, rows, random_state=seed)).selector_
         selected[label] = selector.bandwidth_[0]
@@ -65,7 +66,7 @@ def simulation():
         squared = (selected - best) ** 2
         plain = squared["plain"]
         row = {"optimal h": f"{best:.4f}"}
-        for label in settings(n):
+        for label in [*settings(n), "plug-in"]:
             ratio = squared[label].mean() / plain.mean()
             standard_error = (squared[label] - ratio * plain).sem() / plain.mean()
             row[label] = f"{ratio:.2f} ({standard_error:.2f})"

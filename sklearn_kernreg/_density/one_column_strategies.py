@@ -1,16 +1,21 @@
-"""Bandwidth strategies for the density of a single column."""
+"""Bandwidth strategies for the density of a single column. One suits a mean too."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
-from .._selection.cross_validation import result_or_fallback
+from .._selection.cross_validation import result_or_fallback, store_diagnostics
+from .._selection.direct_plug_in import PlugInError
+from .._selection.mean_plug_in import check_mean_problem, minimize_asymptotic_error
 from .._selection.problem import BandwidthProblem
 from .._selection.result import SearchResult
 from .._selection.strategy import BandwidthStrategy, register_short_name
-from .._support.parameters import check_count, is_integer
+from .._support.parameters import check_count, is_integer, is_option
+from .._support.reporting import warn
 from .._support.types import Floats
 from .criteria import DensityCriteria
 from .dependence import autocorrelations
@@ -19,9 +24,9 @@ from .search import find_minimum, search_range
 
 
 class _OneColumn(BandwidthStrategy):
-    """Base class of the strategies that accept only a density of one column."""
+    """Base class of the strategies that accept only one column."""
 
-    tasks = ("density",)
+    tasks: ClassVar[tuple[str, ...]] = ("density",)
 
     def select(self, problem: BandwidthProblem) -> Floats:
         """Choose the bandwidth, or warn and fall back on `SmoothedBootstrap`."""
@@ -33,6 +38,10 @@ class _OneColumn(BandwidthStrategy):
 
     def _check_task(self, problem: BandwidthProblem) -> None:
         super()._check_task(problem)
+        self._check_problem(problem)
+
+    def _check_problem(self, problem: BandwidthProblem) -> None:
+        """Raise ValueError if a problem of a suitable task is out of scope."""
         n_columns = len(problem.fixed)
         if n_columns > 1:
             raise ValueError(
@@ -150,29 +159,46 @@ class ModifiedCV(_OneColumn):
 
 @register_short_name("plug_in")
 class PlugIn(_OneColumn):
-    """The two-term asymptotic bandwidth, with the density's roughness estimated.
+    """The asymptotically best bandwidth for one column, with its unknowns estimated.
 
-    With ``I_k`` the integral of the squared k-th derivative, and
-    ``h0 = (2 sqrt(pi) n I_2)^(-1/5)``, it is ``h0 + 3 I_3 h0^3 / (20 I_2)``. The short
-    name is ``"plug_in"``.
+    For a **density**, with ``I_k`` the integral of the squared k-th derivative, and
+    ``h0 = (2 sqrt(pi) n I_2)^(-1/5)``, it is ``h0 + 3 I_3 h0^3 / (20 I_2)``.
+
+    For a **mean**, it is the direct plug-in rule
+    ``(R(K) sigma^2 (b - a) / (n theta))^(1/5)``. There ``R(K)`` is the integral of the
+    squared kernel, ``[a, b]`` is the range of x without 1% of the rows at either end,
+    and pilot fits estimate the noise variance ``sigma^2`` and the mean squared second
+    derivative ``theta``. The rule is that of a local line. Degree 0 gets the same
+    bandwidth, with a warning where its extra bias makes that far too wide. With sample
+    weights, ``n`` is Kish's effective number of rows. Several responses add their
+    ``sigma^2`` and ``theta``, once scaled to the same variance. Degrees 2 and 3,
+    groups, and a periodic or categorical column are refused.
+
+    The short name is ``"plug_in"``.
 
     Parameters
     ----------
     pilot : {"plugin", "normal"} or float, default="plugin"
-        The bandwidth at which the roughness is estimated. A name means twice that
-        pilot of `SmoothedBootstrap`; the source uses 1, whatever the units.
+        The bandwidth at which a density's roughness is estimated. A name means twice
+        that pilot of `SmoothedBootstrap`; the source uses 1, whatever the units. A mean
+        takes only the default.
 
     Attributes
     ----------
-    pilot_ : ndarray of shape (1,)
-        The pilot bandwidth.
-    bandwidth_, loss_, curve_, fell_back_
-        As for `PenalizedCV`. The criterion is the asymptotic MISE, up to twice the
-        bandwidth, and the formula above is its minimiser to second order.
+    pilot_ : ndarray of shape (1,) or (n_outputs,)
+        The pilot bandwidth. For a mean, that of each response's second derivative.
+    bandwidth_, loss_, curve_
+        As for `PenalizedCV`. The criterion is the asymptotic mean squared error, up to
+        twice the bandwidth. A density's formula is its minimiser to second order.
+    fell_back_ : bool
+        Whether the rule did not apply, which gives a warning. A density then uses
+        `SmoothedBootstrap`. A mean uses the cross-validation of ``"auto"``, as it must
+        if x has outliers, clusters or few distinct values, or if y has no noise.
 
     References
     ----------
-    Hall, Lahiri and Truong (1995).
+    Hall, Lahiri and Truong (1995), for a density. Ruppert, Sheather and Wand (1995),
+    "An effective bandwidth selector for local least squares regression", for a mean.
 
     Examples
     --------
@@ -182,10 +208,57 @@ class PlugIn(_OneColumn):
     >>> X = make_series("ar1", 500, phi=0, random_state=0)
     >>> BootstrapKDE(PlugIn()).fit(X).bandwidth_.round(1)
     array([0.3])
+
+    >>> from sklearn_kernreg import LocalPolynomialRegressor
+    >>> from sklearn_kernreg.datasets import make_curve
+    >>> X, y = make_curve("sine", 500, random_state=0)
+    >>> LocalPolynomialRegressor("plug_in").fit(X, y).bandwidth_.round(2)
+    array([0.02])
     """
+
+    tasks = ("density", "regression")
 
     def __init__(self, pilot: Pilot = "plugin") -> None:
         self.pilot = pilot
+
+    def select(self, problem: BandwidthProblem) -> Floats:
+        """Return the rule's bandwidth, or warn and fall back on another strategy."""
+        if not problem.y.size:
+            return super().select(problem)
+        try:
+            result, self.pilot_ = minimize_asymptotic_error(problem)
+        except PlugInError as error:
+            cause = str(error)
+        else:
+            store_diagnostics(self, result)
+            return result.bandwidth
+        warn(
+            f"The plug-in rule does not apply to column {problem.names[0]!r}, because "
+            f"{cause}. The bandwidth was chosen by cross-validation instead. To ask "
+            "for that directly, use bandwidth='auto'.",
+            ConvergenceWarning,
+        )
+        self._set_empty_diagnostics(problem)
+        self.fell_back_ = True
+        fallback: BandwidthStrategy = problem._automatic_strategy()
+        return problem._bridging_bandwidth(fallback.fit(problem).bandwidth_)
+
+    def _set_empty_diagnostics(self, problem: BandwidthProblem) -> None:
+        self.pilot_ = np.full(max(problem.y.shape[1], 1), np.nan)
+        self.loss_ = np.nan
+        self.curve_ = None
+        self.fell_back_ = False
+
+    def _check_problem(self, problem: BandwidthProblem) -> None:
+        if not problem.y.size:
+            super()._check_problem(problem)
+        elif is_option(self.pilot, ["plugin"]):
+            check_mean_problem(problem)
+        else:
+            raise ValueError(
+                f"pilot={self.pilot!r} is for a density. For a mean, the rule finds "
+                "its own pilots, so use PlugIn()."
+            )
 
     def _search(self, problem: BandwidthProblem) -> SearchResult:
         criteria = DensityCriteria.from_problem(problem)

@@ -322,9 +322,9 @@ def test_misuse(strategy, shape, message):
 def test_a_regression_refuses_a_density_strategy():
     X = make_series(random_state=0)
     with pytest.raises(
-        ValueError, match=r"PlugIn.*not for regression.*CrossValidation"
+        ValueError, match=r"ModifiedCV.*not for regression.*CrossValidation"
     ):
-        NadarayaWatsonRegressor(PlugIn()).fit(X, X[:, 0])
+        NadarayaWatsonRegressor(ModifiedCV()).fit(X, X[:, 0])
 
 
 @pytest.mark.parametrize("rule", ["scott", "silverman"])
