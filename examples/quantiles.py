@@ -3,7 +3,8 @@ Quantiles in a pipeline
 =======================
 
 Wages by age and education, after an imputer. One fit gives every quantile, and held-out
-rows show whether 90% intervals hold 90%, with kernels alone and around a forest.
+rows show whether 90% intervals hold 90%, with kernels alone and around a forest. A
+``threshold_weight`` chooses the bandwidths for high wages alone.
 """
 
 import matplotlib.pyplot as plt
@@ -44,6 +45,10 @@ for name, location in [("around a forest", forest), ("kernels alone", None)]:
     coverage = interval_coverage(y_test, model.predict(X_test, quantiles=[0.05, 0.95]))
     crps = -CRPSScorer()(model, X_test, y_test)
     print(f"{name}: coverage {coverage:.0%}, CRPS {crps:.1f}")
+
+top = KernelCDFRegressor(threshold_weight=lambda wage: wage > 150).fit(X_train, y_train)
+for name, fitted in [("all wages", model[-1]), ("wages over 150", top)]:
+    print(f"Bandwidth of age for {name}: {fitted.bandwidth_[0]:.1f} years")
 
 QuantileDisplay.from_estimator(model, X_train, y_train, by="education")
 plt.show()

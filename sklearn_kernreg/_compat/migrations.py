@@ -16,6 +16,7 @@ from .._bagged_search import BaggedCVSearch
 from .._density.adaptive.estimator import AdaptiveKDE
 from .._derivative.estimator import DerivativeQuotientRegressor
 from .._distribution.estimator import KernelCDFRegressor
+from .._distribution.problem import DistributionProblem
 from .._estimator.base import KernelEstimator
 from .._regression.base import LocalRegressor
 from .._regression.local_polynomial import LocalPolynomialRegressor
@@ -40,6 +41,8 @@ _PARAMETERS_ADDED_IN_FORMAT_2: dict[type, State] = {
 }
 _PARAMETERS_ADDED_IN_FORMAT_3: dict[type, State] = {
     DerivativeQuotientRegressor: {"design_density": None},
+    KernelCDFRegressor: {"threshold_weight": None},
+    DistributionProblem: {"_threshold_weights": None},
 }
 _THRESHOLDS_OF_FORMAT_2 = {
     CLASS_KEY: "AlgorithmThresholds",

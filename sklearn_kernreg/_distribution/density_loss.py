@@ -5,6 +5,7 @@ convolution of two *half kernels* of variance h^2 / 2, and on a lattice finer th
 trapezoid rule does that convolution to about 1e-6. Let ``g(y)`` be the half kernel of a
 response on the lattice, and ``S`` its leave-out mean. Then ``f(y) = g(y) . S`` and
 ``integral f^2 = S' Q S``, where ``Q`` is the Gram matrix of the lattice's half kernels.
+With a weight M(y), the loss is ``integral f^2 M - 2 f(y) M(y)``.
 """
 
 from dataclasses import dataclass
@@ -13,11 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from .._rows.sorting import unique_integers
 from .._rows.statistics import mean_and_deviation, normal_density
 from .._rows.ties import NO_TIES
 from .._support.types import Floats
 from .loss import DistributionLoss, RegressionTargets
 from .response_kernels import CategoricalKernel, Response, StepKernel
+from .threshold_weight import ThresholdWeight, joint_weight
 
 # The lattice's spacing, in bandwidths.
 _LATTICE_SPACING = 0.55
@@ -77,7 +80,10 @@ class ConditionalDensityLoss(DistributionLoss):
                 _, deviation = mean_and_deviation(y, self._sample.row_weights)
                 scale = n_deviations * deviation or 1.0
             self._scales.append(scale)
-        self.unit = 1 / float(np.prod(self._scales))
+        # Dividing by the mean weight keeps the loss on that scale.
+        factors = joint_weight(self._y_weights, self._sample.y)
+        self._scales[0] /= float(np.average(factors, weights=self._sample.weights))
+        self.unit = self._weight_unit / float(np.prod(self._scales))
 
     def __call__(
         self, bandwidth: Floats, gradient: bool = False, single_precision: bool = False
@@ -94,7 +100,16 @@ class ConditionalDensityLoss(DistributionLoss):
 
     def _targets(self, y_bandwidth: Floats, gradient: bool) -> RegressionTargets:
         y = self._sample.y.T
-        pairs = list(map(_make_basis, y, self._responses, y_bandwidth, self._scales))
+        pairs = list(
+            map(
+                _make_basis,
+                y,
+                self._responses,
+                y_bandwidth,
+                self._scales,
+                self._y_weights,
+            )
+        )
         bases = [basis for basis, _ in pairs]
         # The joint basis is a tensor product, so its derivative by one response's
         # bandwidth is the same product with that response's factor differentiated.
@@ -140,36 +155,46 @@ def _multiply_by_gram(means: Floats, factors: list[_Basis]) -> Floats:
 
 
 def _make_basis(
-    y: Floats, response: Response, bandwidth: float, scale: float
+    y: Floats,
+    response: Response,
+    bandwidth: float,
+    scale: float,
+    weight: ThresholdWeight | None,
 ) -> tuple[_Basis, _Basis]:
     """Return one response's basis, and its derivative by the log bandwidth.
 
-    Densities are per ``scale`` units of ``y``.
+    Densities are per ``scale`` units of ``y``. The ``weight`` is part of both ``gram``
+    and ``at_response``.
     """
     if response.ties is not None:
-        return _histogram_basis(y, response, bandwidth, scale)
+        return _histogram_basis(y, response, bandwidth, scale, weight)
     kernel = response.kernel(bandwidth)
     if isinstance(kernel, CategoricalKernel):
-        return _level_basis(y, kernel, response.n_levels)
-    return _lattice_basis(y, bandwidth, scale)
+        codes = np.arange(response.n_levels, dtype=np.float64)
+        factors = np.ones(len(codes)) if weight is None else weight(codes)
+        return _level_basis(y, kernel, scale * factors)
+    return _lattice_basis(y, bandwidth, scale, weight)
 
 
 def _level_basis(
-    y: Floats, kernel: CategoricalKernel, n_levels: int
+    y: Floats, kernel: CategoricalKernel, level_weights: Floats
 ) -> tuple[_Basis, _Basis]:
     """Return the indicators of a categorical response's levels, and the derivative."""
     level = y.astype(np.intp)
-    identity = np.eye(n_levels)
-    basis = _Basis(kernel.masses[level], identity[level], identity)
+    gram = np.diag(level_weights)
+    basis = _Basis(kernel.masses[level], gram[level], gram)
     derivative = _Basis(
-        kernel.mass_derivatives[level], np.zeros((len(y), n_levels)), 0 * identity
+        kernel.mass_derivatives[level], np.zeros((len(y), len(gram))), 0 * gram
     )
     return basis, derivative
 
 
-def _lattice_basis(y: Floats, bandwidth: float, scale: float) -> tuple[_Basis, _Basis]:
+def _lattice_basis(
+    y: Floats, bandwidth: float, scale: float, weight: ThresholdWeight | None
+) -> tuple[_Basis, _Basis]:
     """Return the half kernels on a response's lattice, and their derivative."""
-    points = _LATTICE_SPACING * lattice(y, bandwidth)
+    steps = lattice(y, bandwidth)
+    points = _LATTICE_SPACING * steps
     z = np.sqrt(2) * (points - (y[:, None] - y.min()) / bandwidth)
     # Far tails are cut, since they would be denormal in single precision.
     max_z = 9
@@ -184,16 +209,31 @@ def _lattice_basis(y: Floats, bandwidth: float, scale: float) -> tuple[_Basis, _
     normalisation = scale / bandwidth
     distances = (points[:, None] - points).clip(-30, 30)
     gram = normalisation * normal_density(distances)
-    to_density = normalisation / _LATTICE_SPACING
+    gram_derivative = gram * (distances**2 - 1)
+    to_density: Floats | float = normalisation / _LATTICE_SPACING
+    if weight is not None:
+        # The product of two half kernels is a normal kernel around their midpoint.
+        # Distant pairs have no product, so they need no midpoints of their own.
+        is_near = np.abs(distances) < max_z
+        step_sums = np.where(is_near, steps[:, None] + steps, 2 * steps)
+        distinct_sums, index = unique_integers(step_sums.ravel())
+        midpoints = y.min() + distinct_sums * _LATTICE_SPACING * bandwidth / 2
+        means, derivatives = weight.convolve(midpoints, bandwidth / 2)
+        index = index.reshape(gram.shape)
+        gram_derivative = gram_derivative * means[index] + gram * derivatives[index]
+        gram *= means[index]
+        to_density = to_density * weight(y)[:, None]
     basis = _Basis(half_kernel, half_kernel * to_density, gram)
-    derivative = _Basis(
-        half_derivative, half_derivative * to_density, gram * (distances**2 - 1)
-    )
+    derivative = _Basis(half_derivative, half_derivative * to_density, gram_derivative)
     return basis, derivative
 
 
 def _histogram_basis(
-    y: Floats, response: Response, bandwidth: float, scale: float
+    y: Floats,
+    response: Response,
+    bandwidth: float,
+    scale: float,
+    weight: ThresholdWeight | None,
 ) -> tuple[_Basis, _Basis]:
     """Return the cells of a histogram for a response with ties, and the derivative.
 
@@ -216,6 +256,8 @@ def _histogram_basis(
     typical_width = np.median(widths[is_ordinary]) if is_ordinary.any() else scale
     widths[~is_ordinary] = typical_width
     gram = np.diag(scale / widths)
+    if weight is not None:
+        gram *= _cell_weights(y, edges, weight)
 
     probabilities = np.diff(kernel.cdf(edges, y[:, None]))
     probability_derivatives = np.diff(kernel.cdf_derivative(edges, y[:, None]))
@@ -223,3 +265,12 @@ def _histogram_basis(
     basis = _Basis(probabilities, at_response, gram)
     derivative = _Basis(probability_derivatives, 0 * at_response, 0 * gram)
     return basis, derivative
+
+
+def _cell_weights(y: Floats, edges: Floats, weight: ThresholdWeight) -> Floats:
+    """Return the mean weight of the rows in each cell, or else that at its top."""
+    cells = edges.searchsorted(y) - 1
+    n_cells = len(edges) - 1
+    counts = np.bincount(cells, minlength=n_cells)
+    means = np.bincount(cells, weight(y), n_cells) / np.maximum(counts, 1)
+    return np.where(counts > 0, means, weight(edges[1:]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal
@@ -45,6 +45,10 @@ from .parameters import check_density_criterion, kernel_names, read_y_bandwidth
 from .prediction import ConditionalDistributions
 from .problem import DistributionProblem
 from .smoothing import ResponseSmoothing, Smoothing
+from .threshold_weight import read_threshold_weight
+
+WeightFunction = Callable[[np.ndarray], ArrayLike] | None
+WeightFunctions = WeightFunction | Sequence[WeightFunction]
 
 
 class KernelCDFRegressor(
@@ -107,6 +111,14 @@ default="from_dtype"
     periodic_features : dict, default=None
         The period of each column that wraps around, by name or position, such as
         ``{"hour": 24}``. For dates it is a number of days, or a duration.
+    threshold_weight : callable or list, default=None
+        The weight M(y) that multiplies the ``criterion``'s error at each value of y,
+        such as ``lambda y: y > 100`` for bandwidths that suit that tail. It takes an
+        array of numbers within y's range, or of labels, and returns weights of at
+        least 0. Several responses need a list with a function or None for each, and
+        their weights multiply. It acts only on the choice of bandwidths, and cannot be
+        combined with ``location``. To pickle the model, use a function that is defined
+        in a module.
 
     Attributes
     ----------
@@ -154,6 +166,8 @@ default="from_dtype"
     __metadata_request__predict: ClassVar[dict[str, bool]] = {"quantiles": True}
     # A search's groups= is for its splitter, unless set_fit_request says otherwise.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    # This default serves a subclass that is older than the parameter.
+    threshold_weight: WeightFunctions = None
 
     def __init__(
         self,
@@ -172,6 +186,7 @@ default="from_dtype"
         frequency_weights: bool = False,
         merge_copies: AutoOrFlag = "auto",
         periodic_features: Periods = None,
+        threshold_weight: WeightFunctions = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.quantile = quantile
@@ -187,6 +202,7 @@ default="from_dtype"
         self.frequency_weights = frequency_weights
         self.merge_copies = merge_copies
         self.periodic_features = periodic_features
+        self.threshold_weight = threshold_weight
 
     def fit(
         self,
@@ -486,6 +502,11 @@ default="from_dtype"
         check.read_probabilities("quantile", self.quantile)
         check.check_option("criterion", self.criterion, ["sum", "integral", "density"])
         check_location(self.location)
+        if self.location is not None and self.threshold_weight is not None:
+            raise ValueError(
+                "threshold_weight is a function of y, but with location the criterion "
+                "scores residuals. Leave one of them out, or fit the residuals as y."
+            )
 
     def _chosen_parameters(self) -> dict[str, Any]:
         chosen = super()._chosen_parameters()
@@ -555,6 +576,9 @@ default="from_dtype"
             DistributionProblem,
             responses=self._smoothing.responses,
             criterion=self.criterion,
+            threshold_weights=read_threshold_weight(
+                self.threshold_weight, data.sample.y, self._smoothing.levels
+            ),
             algorithm=self.algorithm,
         )
         chooser = BandwidthChooser(

@@ -20,6 +20,7 @@ from .._rows.ties import NO_TIES
 from .._selection.loss import Loss
 from .._support.types import Floats, Indices
 from .response_kernels import Response
+from .threshold_weight import ThresholdWeight, joint_weight
 from .thresholds import integral_thresholds, sum_thresholds
 
 
@@ -54,6 +55,8 @@ class DistributionLoss(Loss):
         The training rows.
     responses : list of Response
         How each response is smoothed.
+    y_weights : list of ThresholdWeight or None
+        Each response's weight M(y).
     gap : int
         The leave-out window.
     trim : float
@@ -68,6 +71,7 @@ class DistributionLoss(Loss):
         self,
         sample: Sample,
         responses: list[Response],
+        y_weights: list[ThresholdWeight | None],
         gap: int,
         trim: float,
         n_jobs: int | None,
@@ -75,6 +79,8 @@ class DistributionLoss(Loss):
     ) -> None:
         self._sample = sample
         self._responses = responses
+        self._y_weights = y_weights
+        self._weight_unit = prod(weight.unit for weight in y_weights if weight)
         self._smoothed = [k for k, r in enumerate(responses) if r.smoothing is not None]
         weights = sample.scoring_weights(trim, rows)
         if weights is None:
@@ -155,21 +161,28 @@ class ThresholdLoss(DistributionLoss):
         sample = self._sample
         if criterion == "sum":
             atoms = (self._responses[0].ties or NO_TIES).atoms
-            thresholds = sum_thresholds(sample.y, sample.weights, atoms)
+            factors = joint_weight(self._y_weights, sample.y)
+            thresholds = sum_thresholds(sample.y, sample.weights, atoms, factors)
         else:
             is_continuous = [r.smoothing == "continuous" for r in self._responses]
-            thresholds = integral_thresholds(sample.y, is_continuous)
+            thresholds = integral_thresholds(sample.y, is_continuous, self._y_weights)
+        if any(self._y_weights):
+            _check_below_maximum(thresholds.values, sample.y)
         self._thresholds = thresholds.values
-        self.unit = float(thresholds.weights.sum())
+        total_weight = float(thresholds.weights.sum())
+        self.unit = total_weight * self._weight_unit
 
         y = sample.y[self._scored_rows]
-        weights = np.tile(thresholds.weights / self.unit, (len(y), 1))
+        weights = np.tile(thresholds.weights / total_weight, (len(y), 1))
         if thresholds.index_of_row is not None:
             # The sum runs over the other rows' responses, so remove each row's own.
             own_threshold = thresholds.index_of_row[self._scored_rows]
             own_share = sample.weights[self._scored_rows] / sample.weights.sum()
-            weights[np.arange(len(y)), own_threshold] -= own_share
-            weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-16)
+            mean_factor = np.average(factors, weights=sample.weights)
+            own_weight = own_share * (factors[self._scored_rows] / mean_factor)
+            weights[np.arange(len(y)), own_threshold] -= own_weight
+            other_share = weights.sum(axis=1) + (own_weight - own_share)
+            weights /= np.maximum(other_share[:, None], 1e-16)
         self._threshold_weights = weights
         is_below = (y[:, None] <= self._thresholds).all(axis=2)
         self._indicators = is_below.astype(np.float64)
@@ -193,3 +206,13 @@ class ThresholdLoss(DistributionLoss):
         error = cdf - self._indicators
         weighted_error = error * self._threshold_weights
         return np.einsum("ik,ik->i", weighted_error, error), 2 * weighted_error, []
+
+
+def _check_below_maximum(thresholds: Floats, y: Floats) -> None:
+    """Raise ValueError if F is 1 at all the thresholds that have any weight."""
+    if (thresholds >= y.max(axis=0)).all():
+        raise ValueError(
+            "threshold_weight is 0 below the largest value of y, where the "
+            "distribution function is always 1. To judge the chance of that value, "
+            "give weight to the one before it."
+        )

@@ -22,6 +22,7 @@ from .._support.types import Floats, Mask
 from .density_loss import MAX_TARGETS, ConditionalDensityLoss, lattice
 from .loss import ThresholdLoss
 from .response_kernels import Response
+from .threshold_weight import ThresholdWeight
 
 _AT_LOWER_BOUND = (
     "y is hardly smoothed. Quantiles are sound, but the density is spiky. If y takes "
@@ -46,6 +47,8 @@ class DistributionProblem(BandwidthProblem):
         How each response is smoothed.
     criterion : {"sum", "integral", "density"}
         The loss, as `KernelCDFRegressor` describes it.
+    threshold_weights : list of ThresholdWeight or None, default=None
+        Each response's weight M(y) in the loss.
     **options
         Passed to `BandwidthProblem`.
     """
@@ -60,6 +63,7 @@ class DistributionProblem(BandwidthProblem):
         *,
         responses: list[Response],
         criterion: str,
+        threshold_weights: list[ThresholdWeight | None] | None = None,
         **options: Any,
     ) -> None:
         smoothed = [k for k, response in enumerate(responses) if response.smoothing]
@@ -73,6 +77,7 @@ class DistributionProblem(BandwidthProblem):
         self._n_columns = len(names)
         self._responses = responses
         self._criterion = criterion
+        self._threshold_weights = threshold_weights
 
     @property
     def X(self) -> Floats:
@@ -248,6 +253,7 @@ class DistributionProblem(BandwidthProblem):
         return make_loss(
             self._sample.select_columns(is_x),
             self._responses,
+            self._threshold_weights or [None] * len(self._responses),
             self._gap,
             self._trim,
             self.n_jobs,
