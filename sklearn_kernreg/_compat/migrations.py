@@ -14,6 +14,7 @@ import numpy as np
 
 from .._bagged_search import BaggedCVSearch
 from .._density.adaptive.estimator import AdaptiveKDE
+from .._density.adaptive.problem import LikelihoodProblem
 from .._derivative.estimator import DerivativeQuotientRegressor
 from .._distribution.estimator import KernelCDFRegressor
 from .._distribution.problem import DistributionProblem
@@ -82,6 +83,8 @@ def migrate_format_2(instance: Any, state: State) -> None:
     for cls, parameters in _PARAMETERS_ADDED_IN_FORMAT_3.items():
         if isinstance(instance, cls):
             state.update(parameters)
+    if isinstance(instance, LikelihoodProblem):
+        state["_is_clipped"] = False
     if not isinstance(instance, KernelEstimator) or "bandwidth_" not in state:
         return
     state["_columns"] = [{**column, "has_zone": None} for column in state["_columns"]]
@@ -92,6 +95,7 @@ def migrate_format_2(instance: Any, state: State) -> None:
         state["_ridge_onset"] = 0.0
     if isinstance(instance, AdaptiveKDE):
         state["_thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
+        state["_shape"]["is_clipped"] = False
     if "_points" in state:
         _gather_fitted_rows(state)
     if "_origin" in state:

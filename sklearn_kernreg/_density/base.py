@@ -32,7 +32,7 @@ from .._table.bounds import read_bounds
 from .._table.numbers import read_weights
 from .._table.reading import decode_table, require_continuous
 from .folding import Folding
-from .intervals import DensityBand, ResamplingPlan
+from .intervals import DensityBand, ResamplingPlan, saturating_exp
 from .prediction import DensityEstimate
 
 
@@ -74,8 +74,12 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         return float(mean * has_weight.sum())
 
     def pdf(self, X: Any) -> Floats:
-        """Return the density at each query, of shape (n_queries,)."""
-        return np.exp(self.score_samples(X))
+        """Return the density at each query, of shape (n_queries,).
+
+        In extreme units, a density of several columns can pass the range of a float. It
+        is then 0 or infinite, but `score_samples` still holds its logarithm.
+        """
+        return saturating_exp(self.score_samples(X))
 
     def cdf(self, X: Any) -> Floats:
         """Return the probability that no column exceeds the query's.
@@ -207,4 +211,4 @@ class DensityEstimator(DensityMixin, KernelEstimator, ABC):
         log_density = self._log_density(request.queries)
         # Outside the bounds, the density is known to be zero.
         high[np.isinf(log_density)] = 0.0
-        return interval_containing(np.exp(log_density), low, high)
+        return interval_containing(saturating_exp(log_density), low, high)

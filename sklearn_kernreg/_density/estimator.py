@@ -21,8 +21,15 @@ from .._support.reporting import warn
 from .._support.types import Floats
 from . import intervals
 from .base import DensityEstimator
+from .collinearity import is_collinear, warn_about_collinearity
 from .prediction import FixedBandwidthDensity, drop_periodicity
 from .problem import DensityProblem
+from .ties import drop_rows, find_point_masses
+from .weights import (
+    cap_dominant_weight,
+    check_several_rows_have_weight,
+    drop_negligible_rows,
+)
 
 
 class BootstrapKDE(DensityEstimator):
@@ -37,7 +44,8 @@ class BootstrapKDE(DensityEstimator):
     ----------
     bandwidth : str, strategy, number, list or dict, default="auto"
         ``"auto"`` is `bandwidth.SmoothedBootstrap` with ``pilot="checked"``, bagged on
-        a large table of several columns. For a time series, use
+        a large table of several columns. It ignores negligible weights and one column's
+        point masses, and caps a dominant weight. For a time series, use
         `bandwidth.StationaryBootstrap` or `bandwidth.MovingBlocksBootstrap`.
         ``"scott"`` and ``"silverman"`` are scaled to each column. Other forms are as
         for `NadarayaWatsonRegressor`.
@@ -133,7 +141,9 @@ class BootstrapKDE(DensityEstimator):
                 self, request, data.sample, make_problem, usable=usable
             )
             sample, _ = arrange_rows(data.sample, request.strategy, data.merge_copies)
-            self._store_choice(sample, chooser.choose(sample))
+            is_automatic = request.strategy is None and np.isnan(request.fixed).any()
+            searched = _rows_for_automatic_search(sample) if is_automatic else sample
+            self._store_choice(sample, chooser.choose(searched))
             binned = should_bin(self.algorithm, drop_periodicity(sample))
             self.algorithm_ = "binned" if binned else "exact"
             self._restore_row_order(data.sample)
@@ -233,3 +243,15 @@ class BootstrapKDE(DensityEstimator):
         bandwidth = factor * self._rows.bandwidth
         binned = self.algorithm_ == "binned"
         return FixedBandwidthDensity(sample, bandwidth, self._folding, binned)
+
+
+def _rows_for_automatic_search(sample: Sample) -> Sample:
+    """Return the rows without the point masses and weights that shrink a bandwidth.
+
+    It raises or warns if no bandwidth could suit them.
+    """
+    check_several_rows_have_weight(sample)
+    sample = drop_negligible_rows(sample)
+    if is_collinear(sample):
+        warn_about_collinearity()
+    return cap_dominant_weight(drop_rows(sample, find_point_masses(sample)))

@@ -92,6 +92,12 @@ def subsampling_plan(max_resamples: int, n_rows: int, shuffle: bool) -> Resampli
     return ResamplingPlan(draw, n_resamples, block_length, block_length / n_rows)
 
 
+def saturating_exp(log_density: Floats) -> Floats:
+    """Return the density, which is infinite where it passes the largest float."""
+    with np.errstate(over="ignore"):
+        return np.exp(log_density)
+
+
 @dataclass
 class DensityBand:
     """The confidence band of a density at some queries.
@@ -140,8 +146,9 @@ class DensityBand:
         high = corrected + shift + np.sqrt(shift * (2 * corrected + shift))
         # The product of the quadratic's roots gives the lower without cancellation.
         low = corrected**2 / high
-        units = np.exp(log_units)
-        return low * units, high * units
+        with np.errstate(divide="ignore"):
+            log_low = np.log(low) + log_units
+        return saturating_exp(log_low), saturating_exp(np.log(high) + log_units)
 
     def _resample(self, log_units: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the estimate and its variability, in the units of `_log_units`.

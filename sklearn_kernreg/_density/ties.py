@@ -8,7 +8,7 @@ the tops of a histogram's bars.
 For a rounded or heaped value, the triangle's half-width is the distance to the nearest
 value that is about as common, provided that a third continues the series, as in 10, 15
 and 20. Any other tie, such as a mass at zero, is real, and stays within the span of a
-few rows beside it.
+few rows beside it. A single column can instead set such point masses aside.
 """
 
 from dataclasses import replace
@@ -24,7 +24,7 @@ from .._rows.sorting import (
     run_starts,
 )
 from .._rows.statistics import typical_spacing
-from .._support.types import Floats, Indices
+from .._support.types import Floats, Indices, Mask
 from .folding import Folding
 
 
@@ -42,9 +42,65 @@ def has_heaps(x: Floats, min_excess: float = 2.0, min_heaps: int = 5) -> bool:
         Fewer heaps than this are modes, or point masses in their own right.
     """
     counts = np.diff(run_starts(ensure_sorted(x)), append=len(x))
-    root_counts = np.sqrt(counts)
-    excess = root_counts[1:-1] - np.maximum(root_counts[:-2], root_counts[2:])
-    return bool(np.count_nonzero(excess > min_excess) >= min_heaps)
+    excess = np.sqrt(counts) - np.sqrt(_neighbouring_counts(counts))
+    return bool(np.count_nonzero(excess[1:-1] > min_excess) >= min_heaps)
+
+
+def find_point_masses(
+    sample: Sample,
+    min_excess: float = 2.0,
+    min_ratio: float = 3.0,
+    min_inner_share: float = 0.01,
+    min_distinct: int = 20,
+) -> Mask:
+    """Return a mask of the rows that share a value for some reason other than rounding.
+
+    Clipping leaves such point masses at the ends of a column. Between the ends, a value
+    must also be in no series of heaps. A table of several columns is given none.
+
+    Parameters
+    ----------
+    sample : Sample
+        The rows.
+    min_excess : float, default=2.0
+        The square root of a mass's repeats exceeds both its neighbours' by more than
+        this. The default is about three standard errors.
+    min_ratio : float, default=3.0
+        Its count is also more than this many times theirs, unlike a rounded peak's.
+    min_inner_share : float, default=0.01
+        A mass between the ends holds at least this share of the rows.
+    min_distinct : int, default=20
+        A column with fewer distinct values has no continuous part to tell masses from.
+    """
+    no_rows = np.zeros(len(sample), dtype=bool)
+    if len(sample.kinds) > 1:
+        return no_rows
+    x = sample.points[:, 0]
+    sorted_x = ensure_sorted(x)
+    if (sorted_x[1:] > sorted_x[:-1]).all():
+        return no_rows
+    starts = run_starts(sorted_x)
+    values = sorted_x[starts]
+    counts = np.diff(starts, append=len(x))
+    if len(values) < min_distinct:
+        return no_rows
+    beside = _neighbouring_counts(counts)
+    # Every value that is seen has one row, so only its repeats are evidence.
+    is_significant = np.sqrt(counts - 1) - np.sqrt(beside - 1) > min_excess
+    stands_out = is_significant & (counts > min_ratio * beside)
+    if not stands_out.any():
+        return no_rows
+    period = sample.kinds.periods[0]
+    _, in_series = _jitter_half_widths(values, counts, period)
+    may_be_mass = ~in_series & (counts >= min_inner_share * len(x))
+    may_be_mass &= not has_heaps(sorted_x)
+    may_be_mass[[0, -1]] |= np.isinf(period)
+    return np.isin(x, values[stands_out & may_be_mass])
+
+
+def drop_rows(sample: Sample, is_dropped: Mask) -> Sample:
+    """Return the sample without some rows. With none to drop, it is not copied."""
+    return sample.take(np.flatnonzero(~is_dropped)) if is_dropped.any() else sample
 
 
 def spread_ties(sample: Sample, folding: Folding) -> Sample:
@@ -60,7 +116,7 @@ def spread_ties(sample: Sample, folding: Folding) -> Sample:
             continue
         starts = run_starts(sorted_x)
         counts = np.diff(starts, append=len(x))
-        half_widths = _jitter_half_widths(sorted_x[starts], counts, kind.period)
+        half_widths, _ = _jitter_half_widths(sorted_x[starts], counts, kind.period)
         if points is sample.points:
             points = points.copy(order="F")
         order = slice(None) if is_sorted(x) else lexical_order([x])
@@ -69,6 +125,12 @@ def spread_ties(sample: Sample, folding: Folding) -> Sample:
     if points is sample.points:
         return sample
     return replace(sample, points=folding.fold(points))
+
+
+def _neighbouring_counts(counts: Indices) -> Indices:
+    """Return the greater of the counts on either side of each distinct value."""
+    padded = np.pad(counts, 1)
+    return np.maximum(padded[:-2], padded[2:])
 
 
 def _triangular_offsets(counts: Indices, column: int) -> Floats:
@@ -90,8 +152,8 @@ def _jitter_half_widths(
     period: float,
     min_third_share: float = 1 / 8,
     step_tolerance: float = 0.51,
-) -> Floats:
-    """Return half the width over which each distinct value's rows are spread.
+) -> tuple[Floats, Mask]:
+    """Return half the width of each distinct value's jitter, and if it is in a series.
 
     Parameters
     ----------
@@ -113,6 +175,7 @@ def _jitter_half_widths(
         values = (values + period * np.arange(-1, 2)[:, None]).ravel()
         counts = np.tile(counts, 3)
     half_widths = np.zeros(len(values))
+    is_rounded = np.zeros(len(values), dtype=bool)
     log2_counts = np.log2(counts).astype(np.intp)
     spans = _neighbouring_spans(values, counts, max_span_rows)
     min_width = typical_spacing(values)
@@ -132,7 +195,8 @@ def _jitter_half_widths(
         longer_step = spacing + np.where(error_behind <= max_error, error_behind, 0.0)
         atom_width = np.minimum(spacing, spans[selected]).clip(min=min_width)
         half_widths[selected] = np.where(in_series, longer_step, atom_width)
-    return half_widths[original]
+        is_rounded[selected] = in_series
+    return half_widths[original], is_rounded[original]
 
 
 def _offset_to_nearest_other(values: Floats, members: Floats) -> Floats:

@@ -21,12 +21,15 @@ from ..._support.reporting import warn
 from ..._support.threads import serial_blas
 from ..._support.types import Floats
 from ..base import DensityEstimator
+from ..collinearity import is_collinear, warn_about_collinearity
 from ..folding import Folding
 from ..intervals import bootstrap_plan
 from ..problem import DensityProblem
-from ..ties import has_heaps, spread_ties
+from ..ties import drop_rows, find_point_masses, has_heaps, spread_ties
+from ..weights import check_several_rows_have_weight, drop_negligible_rows
 from .mixture import VariableBandwidthDensity
 from .neighbor_distance import neighbor_count
+from .point_masses import clipping_limits, restore_point_masses
 from .problem import LikelihoodProblem
 from .shape import DensityShape, ShapeSearch
 
@@ -44,7 +47,9 @@ class AdaptiveKDE(DensityEstimator):
     - The kernel follows correlated columns.
     - A row's kernel is narrow where rows are dense, and wide where they are sparse.
 
-    Rounded and heaped values are first spread over the range that they stand for.
+    Rounded and heaped values are first spread over the range that they stand for. On
+    one column, a point mass, such as the pile of values that clipping leaves, becomes a
+    narrow peak and has no part in these choices. At an end, it is taken as a bound.
     Columns are numbers, dates or durations; the last two count in days.
 
     Parameters
@@ -83,7 +88,8 @@ class AdaptiveKDE(DensityEstimator):
     power_ : ndarray of shape (n_features,)
         The Box-Cox power of each column's scale: 1 for its own, and 0 for a logarithm.
     bounds_ : ndarray of shape (n_features, 2)
-        The limits of the density: those given, and any at zero that were learnt.
+        The limits of the density: those given, and any that were learnt, at zero or at
+        a point mass.
     selector_ : BandwidthStrategy or None
         The fitted strategy, or None if nothing was left to choose.
     n_features_in_ : int
@@ -135,6 +141,7 @@ class AdaptiveKDE(DensityEstimator):
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
             Only the ratios matter, unless ``frequency_weights``. Zero drops the row.
+            So do the smallest weights, up to a millionth of the total between them.
 
         Returns
         -------
@@ -148,6 +155,9 @@ class AdaptiveKDE(DensityEstimator):
                     f"{self.n_features_in_}. Select some, or reduce them with PCA."
                 )
             request = self._read_bandwidth()
+            if np.isnan(request.fixed).any():
+                check_several_rows_have_weight(data.sample)
+            data = replace(data, sample=drop_negligible_rows(data.sample))
             fixed_width = _assumes_fixed_width(request.strategy)
             self._shape = DensityShape.default(self._bounds)
             make_problem = DensityProblem if fixed_width else self._likelihood_problem
@@ -156,8 +166,13 @@ class AdaptiveKDE(DensityEstimator):
                 self, request, data.sample, make_problem, usable=usable
             )
             sample, _ = arrange_rows(data.sample, request.strategy, data.merge_copies)
-            sample = self._fit_shape(sample, fixed_width)
-            self._store_choice(sample, chooser.choose(sample))
+            is_mass = find_point_masses(sample)
+            limits = clipping_limits(sample, is_mass)
+            continuous = drop_rows(sample, is_mass)
+            continuous = self._fit_shape(continuous, limits, fixed_width)
+            choice = chooser.choose(continuous)
+            sample = restore_point_masses(sample, is_mass, continuous, self._shape)
+            self._store_choice(sample, choice)
             self._thresholds = AlgorithmThresholds.current()
             shape = self._shape
             self.adaptivity_ = shape.adaptivity
@@ -240,13 +255,15 @@ class AdaptiveKDE(DensityEstimator):
             request, plan, log_volumes, shape.adaptivity, n_neighbors
         )
 
-    def _fit_shape(self, sample: Sample, fixed_width: bool) -> Sample:
+    def _fit_shape(self, sample: Sample, limits: Floats, fixed_width: bool) -> Sample:
         """Choose and store the shape, and return the rows as they are smoothed.
 
         Those rows are transformed, with their ties spread, and any relative widths as
-        their y. With ``fixed_width``, only the transform is chosen.
+        their y. With ``fixed_width``, only the transform is chosen. The
+        ``limits`` at which the rows were clipped close any bounds that are open.
         """
-        low, high = self._bounds.T
+        bounds = np.where(np.isinf(self._bounds), limits, self._bounds)
+        low, high = bounds.T
         # The zero of a date is arbitrary, so it is no natural bound.
         has_origin = np.array([column["unit"] != "date" for column in self._columns])
         is_nonnegative = sample.points.min(axis=0) >= 0
@@ -258,11 +275,14 @@ class AdaptiveKDE(DensityEstimator):
         gap = getattr(self.bandwidth, "gap", 0)
         if not (check.is_integer(gap) and gap > 0):
             gap = 0
-        search = ShapeSearch(self._bounds, may_bound_at_zero, fixed_width, gap)
+        search = ShapeSearch(bounds, may_bound_at_zero, fixed_width, gap)
+        may_need_bound = has_origin[0] and np.isinf(self._bounds).all()
         with serial_blas():
             shape, transformed = search(untied)
-            needs_bound = has_origin[0] and search.needs_lower_bound(untied, shape)
-        self._shape = replace(shape, has_heaps=is_heaped)
+            needs_bound = may_need_bound and search.needs_lower_bound(untied, shape)
+            is_singular = shape.is_singular or is_collinear(sample)
+        is_clipped = bool(np.isfinite(limits).any())
+        self._shape = replace(shape, has_heaps=is_heaped, is_clipped=is_clipped)
         if needs_bound:
             minimum = float(sample.points.min())
             warn(
@@ -270,11 +290,8 @@ class AdaptiveKDE(DensityEstimator):
                 "edge can make the whole curve jagged. If nothing lower can occur, "
                 f"pass bounds=({minimum!r}, None), or your own limit just below it."
             )
-        if shape.is_singular:
-            warn(
-                "A column is a linear function of the others, so the rows have no "
-                "joint density, and the estimate is only a spike at each. Drop it."
-            )
+        if is_singular:
+            warn_about_collinearity()
         return transformed
 
     def _likelihood_problem(self, *args: Any, **options: Any) -> LikelihoodProblem:

@@ -14,6 +14,7 @@ from ..._selection.lbfgs import Iterate, run_lbfgs
 from ..._selection.scan import halving_scan
 from ..._support.types import Floats, Mask
 from ..folding import Folding
+from .cholesky import correlation_factor, kernel_widths
 from .likelihood import LeaveOneOutLikelihood
 
 
@@ -33,7 +34,7 @@ def optimize_size(
     likelihood: LeaveOneOutLikelihood, cholesky: Floats, max_widths: Floats
 ) -> ScoredKernel:
     """Return roughly the best multiple of a kernel, with each width capped."""
-    max_multiples = max_widths / np.linalg.norm(cholesky, axis=1)
+    max_multiples = max_widths / kernel_widths(cholesky)
 
     def rescale(multiple: float) -> Floats:
         return np.asarray(np.minimum(multiple, max_multiples)[:, None] * cholesky)
@@ -72,8 +73,9 @@ def optimize_widths(
         mean, with each width in units of its column's scale.
     """
     identity = np.eye(len(cholesky))
-    widths = np.linalg.norm(cholesky, axis=1)
-    correlation = cholesky @ cholesky.T / np.outer(widths, widths)
+    widths = kernel_widths(cholesky)
+    factor = correlation_factor(cholesky)
+    correlation = factor @ factor.T
     # Along a ridge, the widths' ratios matter far more than their common size. So the
     # search is preconditioned by the inverse square root of this curvature.
     curvature = (identity + correlation * np.linalg.inv(correlation)) / 2
@@ -119,7 +121,7 @@ def optimize_covariance(
         update[entries] = parameters
         np.fill_diagonal(update, np.exp(update.diagonal()))
         uncapped = cholesky @ update
-        cap_factors = np.minimum(max_widths / np.linalg.norm(uncapped, axis=1), 1.0)
+        cap_factors = np.minimum(max_widths / kernel_widths(uncapped), 1.0)
         new_cholesky = cap_factors[:, None] * uncapped
         value, relative_gradient = likelihood(new_cholesky, gradient=True)
         gradient = n_rows * np.linalg.solve(update.T, relative_gradient)

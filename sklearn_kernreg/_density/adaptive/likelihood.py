@@ -11,7 +11,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
 from ..._kernel_sums import VariableWidthKernels
@@ -20,7 +19,9 @@ from ..._rows.statistics import effective_sample_size, weighted_quantiles
 from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices
 from ..folding import Folding
+from ..weights import cap_dominant_weight
 from .centres import KernelCentres
+from .cholesky import correlation_factor, inverse_factor, kernel_widths
 from .neighbor_distance import evenly_spaced_rows
 
 # Of a longer table or series, only this many rows are scored.
@@ -33,7 +34,7 @@ class LeaveOneOutLikelihood:
     Parameters
     ----------
     sample : Sample
-        The rows. Any y holds their relative widths.
+        The rows. Any y holds their relative widths. A dominant weight is capped.
     folding : Folding
         The bounds and periods into which the mass is folded.
     gap : int, default=0
@@ -68,6 +69,7 @@ class LeaveOneOutLikelihood:
         min_batch_size: int = 256,
         image_cutoff: float = 5.0,
     ) -> None:
+        sample = cap_dominant_weight(sample)
         self._folding = folding
         self._gap = gap
         self._centres_per_width = centres_per_width
@@ -77,7 +79,7 @@ class LeaveOneOutLikelihood:
         self._total_weight = sample.total_weight
         self._n_effective_rows = effective_sample_size(sample.weights)
         subsample = sample.take(evenly_spaced_rows(len(sample), MAX_SCORED_ROWS))
-        self.scales, self._medians = _scales_and_medians(subsample)
+        self.scales, self._medians = _scales_and_medians(cap_dominant_weight(subsample))
         # The cutoff for images is measured in the widths of fairly wide kernels.
         relative_widths = KernelCentres.from_sample(subsample).relative_widths
         self._large_relative_width = np.quantile(relative_widths, 0.9)
@@ -112,7 +114,7 @@ class LeaveOneOutLikelihood:
         self.n_evaluations += 1
         d = len(cholesky)
         centres, scored = self._centres_and_scored(cholesky[0, 0])
-        whitening = solve_triangular(cholesky, np.eye(d), lower=True).T
+        whitening = inverse_factor(cholesky).T
         log_peaks = np.log(centres.weights) - d * np.log(centres.relative_widths)
         kernels = VariableWidthKernels(
             (centres.points - self._medians) @ whitening,
@@ -126,13 +128,16 @@ class LeaveOneOutLikelihood:
             scored = scored[tree.indices]
         queries = centres.take(scored)
         # A merged centre leaves out one row of typical weight, and keeps the others.
-        kept_shares = (1 - queries.squared_weights / queries.weights**2).clip(min=0)
+        typical_weights = queries.squared_weights / queries.weights
+        kept_shares = (1 - typical_weights / queries.weights).clip(min=0)
+        # A single row would keep a rounding error, which a narrow kernel magnifies.
+        kept_shares[kept_shares < 1e-12] = 0.0
         log_factors = log_peaks.max() - np.log(self._weight_of_other_rows(queries))
         log_factors -= np.log(cholesky.diagonal() * np.sqrt(2 * np.pi)).sum()
         shares = queries.weights / queries.weights.sum()
         log_background = self._log_background(queries.points)
         image_bandwidth = np.minimum(
-            self._large_relative_width * np.linalg.norm(cholesky, axis=1),
+            self._large_relative_width * kernel_widths(cholesky),
             self._folding.uniform_bandwidth,
         )
         value = 0.0
@@ -164,8 +169,9 @@ class LeaveOneOutLikelihood:
     ) -> tuple[float, Floats]:
         """Return the mean log likelihood, and its derivatives by the log bandwidths."""
         value, relative_gradient = self(cholesky, gradient)
-        inverse = np.linalg.inv(cholesky)
-        return value, np.einsum("ts,tu,su->s", inverse, relative_gradient, cholesky)
+        factor = correlation_factor(cholesky)
+        inverse = np.linalg.inv(factor)
+        return value, np.einsum("ts,tu,su->s", inverse, relative_gradient, factor)
 
     def _leave_out_sums(
         self,

@@ -21,6 +21,7 @@ from ..._rows.sorting import ensure_sorted
 from ..._support.records import Record
 from ..._support.threads import chunk_slices
 from ..._support.types import Floats, Indices
+from .cholesky import inverse_factor
 
 # A longer table is thinned to this many rows.
 _MAX_TREE_ROWS = 4_000
@@ -75,7 +76,7 @@ class NeighborDistanceScale(Record):
         coordinates = kinds.embed(sample.points[tree_rows])
         # A circle is correlated with nothing, and its two coordinates share one scale.
         on_line = kinds.on_real_line[kinds.embedding_columns]
-        whitening = np.linalg.inv(cholesky)[
+        whitening = inverse_factor(cholesky)[
             np.ix_(kinds.embedding_columns, kinds.embedding_columns)
         ]
         whitening *= np.outer(on_line, on_line) | np.eye(len(on_line), dtype=bool)

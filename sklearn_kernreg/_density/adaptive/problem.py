@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..._rows.sample import Sample
 from ..._selection.bagging import BaggedCV
@@ -17,6 +18,7 @@ from ..._support.threads import serial_blas
 from ..._support.types import Floats
 from ..folding import Folding
 from ..problem import DensityProblem
+from .cholesky import kernel_widths
 from .kernel_search import max_useful_widths, optimize_widths
 from .likelihood import LeaveOneOutLikelihood
 from .shape import DensityShape
@@ -43,6 +45,7 @@ class LikelihoodProblem(DensityProblem):
         self._start = shape.initial_bandwidth
         self._n_rows_at_start = self.n_samples
         self._heaped = shape.has_heaps
+        self._is_clipped = shape.is_clipped
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -63,12 +66,15 @@ class LikelihoodProblem(DensityProblem):
         start = np.where(free, start, self._fixed)
         with serial_blas():
             if len(free) == 1:
-                return _scan_one_column(loss, start, max_widths)
+                result = _scan_one_column(loss, start, max_widths)
+                if self._is_clipped:
+                    return _widest_within_tolerance(loss, result)
+                return result
             cholesky = start[:, None] * self._root
             best = optimize_widths(
                 loss.likelihood, cholesky, max_widths, free, shrinkage
             )
-            bandwidth = np.linalg.norm(best.cholesky, axis=1)
+            bandwidth = kernel_widths(best.cholesky)
             n_evaluations = loss.likelihood.n_evaluations
             best_loss, _ = loss(bandwidth)
         at_lower_bound = np.zeros(free.sum(), dtype=bool)
@@ -141,3 +147,30 @@ def _scan_one_column(
     assert result.curve is not None
     result.curve[:, 0] *= start
     return result._replace(bandwidth=result.bandwidth * start)
+
+
+def _widest_within_tolerance(
+    loss: NegativeLogLikelihood,
+    best: SearchResult,
+    tolerance: float = 1.0,
+    precision: float = 0.02,
+) -> SearchResult:
+    """Return the widest bandwidth that costs at most ``tolerance`` of log likelihood.
+
+    Lone rows in the tails are what rules out a narrow kernel. Clipping removes them,
+    and leaves the likelihood so flat that noise would decide its maximum.
+    """
+    assert best.curve is not None
+    bandwidths, losses = best.curve.T
+    max_loss = best.loss + tolerance / loss.likelihood.effective_size
+    index = np.flatnonzero(losses <= max_loss)[-1]
+    bandwidth = bandwidths[index : index + 1]
+    if index + 1 < len(bandwidths):
+        multiple = brentq(
+            lambda multiple: loss(multiple * bandwidth)[0] - max_loss,
+            1.0,
+            bandwidths[index + 1] / bandwidths[index],
+            xtol=precision,
+        )
+        bandwidth = multiple * bandwidth
+    return best._replace(bandwidth=bandwidth, loss=loss(bandwidth)[0])

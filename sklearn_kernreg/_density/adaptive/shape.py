@@ -18,6 +18,8 @@ from ..._support.records import Record
 from ..._support.types import Floats, Mask
 from ..._table.bounds import MAX_BOUNDED_COLUMNS
 from ..folding import Folding
+from ..weights import cap_dominant_weight
+from .cholesky import kernel_widths
 from .kernel_search import (
     ScoredKernel,
     max_useful_widths,
@@ -54,6 +56,8 @@ class DensityShape(Record):
         The neighbour distances, or None if the adaptivity is 0.
     has_heaps : bool
         Whether the rows are one column that had heaped values.
+    is_clipped : bool
+        Whether the rows are one column that had a point mass at either end.
     """
 
     transform: ShiftedLogTransform
@@ -62,6 +66,7 @@ class DensityShape(Record):
     adaptivity: float = 0.0
     neighbor_scale: NeighborDistanceScale | None = None
     has_heaps: bool = False
+    is_clipped: bool = False
 
     @classmethod
     def default(cls, bounds: Floats) -> DensityShape:
@@ -106,7 +111,7 @@ class ShapeSearch:
     Attributes
     ----------
     bounds : ndarray of shape (n_features, 2)
-        The limits that the user gave.
+        The limits that the user gave, and any at point masses.
     may_bound_at_zero : ndarray of bool, shape (n_features,)
         The columns that may be given a lower bound at zero.
     transform_only : bool
@@ -148,7 +153,7 @@ class ShapeSearch:
         # The gap is thinned with the rows, and rounded up.
         subsample_gap = -(-self.gap * len(subsample) // n)
         best = replace(self, gap=subsample_gap)._best_candidate(subsample)
-        widths = np.linalg.norm(best.cholesky, axis=1)
+        widths = kernel_widths(best.cholesky)
         size_ratio = effective_sample_size(subsample.weights) / effective_sample_size(
             sample.weights
         )
@@ -175,11 +180,7 @@ class ShapeSearch:
         must raise the log likelihood by more than ``min_gain``. Skewed samples that
         start at zero gain under 2.
         """
-        if (
-            len(self.bounds) > 1
-            or np.isfinite(self.bounds).any()
-            or sample.kinds.is_periodic[0]
-        ):
+        if len(self.bounds) > 1 or np.isfinite(self.bounds[0, 0]):
             return False
         subsample = sample.take(evenly_spaced_rows(len(sample), self.max_column_rows))
         x = subsample.points[:, 0]
@@ -191,7 +192,7 @@ class ShapeSearch:
         is_bounded = minimum - shape.transform.bounds[0, 0] < (q10 - minimum) / 2
         if is_bounded or not (is_skewed and is_dense_at_minimum):
             return False
-        bounded = _candidate_transforms(x, np.array([minimum, np.inf]))[1]
+        bounded = _candidate_transforms(x, np.array([minimum, self.bounds[0, 1]]))[1]
         bounded_score = self._fit_kernel(subsample, bounded).score
         current_score = self._fit_kernel(subsample, shape.transform).score
         return bounded_score - current_score > min_gain
@@ -296,6 +297,8 @@ class _KernelFitter:
     def __init__(
         self, sample: Sample, transform: ShiftedLogTransform, gap: int
     ) -> None:
+        # The Jacobian must be averaged with the weights that the likelihood uses.
+        sample = cap_dominant_weight(sample)
         self.sample = replace(sample, points=transform(sample.points))
         self._gap = gap
         self._folding = Folding(transform.transformed_bounds, sample.kinds.is_periodic)
@@ -357,14 +360,19 @@ class _KernelFitter:
 
 
 def _candidate_transforms(
-    x: Floats, bounds: Floats, max_relative_minimum: float = 0.75
+    x: Floats,
+    bounds: Floats,
+    max_relative_minimum: float = 0.75,
+    max_relative_median: float = 0.4,
 ) -> list[ShiftedLogTransform]:
     """Return the transforms to try on one column, with the identity first.
 
     If ``bounds`` has no lower limit, the identity with a bound at zero comes next. Then
     come logarithms with a large, a medium and a tiny shift. Only the identity is tried
     on a column far from its bound: one whose smallest excess over the bound is at least
-    ``max_relative_minimum`` times the median excess.
+    ``max_relative_minimum`` times the median excess. No logarithm is tried if an upper
+    limit leaves no room for a long tail: if the median excess is more than
+    ``max_relative_median`` times the distance between the limits.
     """
     transforms = [ShiftedLogTransform.identity(bounds[None])]
     low, high = bounds
@@ -378,6 +386,8 @@ def _candidate_transforms(
     new_bounds = np.array([[low, high]])
     if is_unbounded:
         transforms.append(ShiftedLogTransform.identity(new_bounds))
+    if median > max_relative_median * (high - low):
+        return transforms
     tiny_shift = min(excess[excess > 0].min() / 2, median / 100)
     tiny_shift = max(tiny_shift, 1e-30 * median)
     for shift in (median, median / 10, tiny_shift):
