@@ -7,6 +7,7 @@ from numpy.polynomial import Polynomial
 
 from .._rows.replicates import average_runs, find_replicates
 from .._rows.sample import Sample
+from .._rows.sorting import run_starts
 from .._series.noise import noise_variance
 from .._support.types import Floats
 from .problem import DerivativeProblem
@@ -43,7 +44,7 @@ def fit(sample: Sample, k: int | str, choose_bandwidth: ChooseBandwidth) -> Quot
     if points_needed > MAX_POINTS:
         points = Points.of_rows(residuals, int(min(points_needed, len(rows))))
     k_points, k_rows = resolve_k(
-        k, points, lambda: 0.3 * len(points.x) * bandwidth / spread
+        k, points, lambda: _automatic_k(points, bandwidth / spread)
     )
     # A few close values occur by chance, and do no harm if k reaches past them.
     snapped = _snap_to_clusters(x, bandwidth, min_rows=min(k_rows + 1, 8))
@@ -85,6 +86,29 @@ def tabulate(
     )
     removed = Polynomial(parabola, domain=ends - ends[0]).deriv(order)
     return knots, derivatives[order - 1] + removed(knots - ends[0])
+
+
+def _automatic_k(
+    points: Points, relative_bandwidth: float, k_if_random: int = 4
+) -> float:
+    """Return the number of neighbours, for a bandwidth in units of x's spread.
+
+    It is 0.6 of the points in a bandwidth. But random x have chance clusters, in which
+    so short a quotient divides noise by almost nothing. So if y's steps are mostly
+    noise, it is up to three times as many, to reach ``k_if_random``.
+    """
+    k = 0.3 * len(points.x) * relative_bandwidth
+    starts = run_starts(points.x)
+    if len(starts) < 3:
+        return k
+    spacings = np.diff(points.x[starts])
+    contrasts = np.diff(spacings) / (spacings[1:] + spacings[:-1])
+    # The contrasts are 0 if x is even, and uniform on [-1, 1] if it is random.
+    irregularity = min(3 * float(np.mean(contrasts**2)), 1.0)
+    signs = np.sign(np.diff(points.y[starts]))
+    # White noise turns at two points in three, and a clean curve at hardly any.
+    noisiness = min(1.5 * float(np.mean(signs[1:] * signs[:-1] < 0)), 1.0)
+    return float(np.clip(k_if_random * irregularity * noisiness**2, k, 3 * k))
 
 
 def _fit_parabola(rows: Sample, max_rows: int = MAX_POINTS) -> Polynomial:

@@ -62,8 +62,9 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
     bandwidth : str, strategy or number, default="auto"
         The local cubic's bandwidth. With ``method="direct"`` it is in x's units, and a
         strategy chooses it for a cubic of y on x: by default
-        `bandwidth.CorrelatedErrors` if the noise is correlated, and otherwise the
-        widest that cross-validates within ``2 / n`` of the best. With ``"transform"``
+        `bandwidth.CorrelatedErrors` if the noise is correlated, the readings are
+        stepped or the curve has sharp detail, and otherwise the widest that
+        cross-validates within ``2 / n`` of the best. With ``"transform"``
         it is a share of the probability, chosen on the quotients, by default by
         `bandwidth.BimodalRSS`.
     order : {0, 1, 2}, default=1

@@ -14,6 +14,7 @@ from .._selection.cross_validation import CrossValidation
 from .._selection.loss import Loss
 from .._selection.properties import ProblemProperties
 from .._selection.strategy import BandwidthStrategy
+from .._series.series import Series
 from .._support.reporting import record_warnings
 from .._support.types import Floats
 from .bimodal import BimodalRSS
@@ -49,12 +50,29 @@ class DerivativeProblem(RegressionProblem):
         return replace(properties, scores_rows=False, cross_validation=BimodalRSS)
 
     def _automatic_strategy(self) -> BandwidthStrategy:
-        # A slope is ruined by correlated noise, so weak evidence of it is enough.
-        if not self._k_share and any(
-            each.correlation_evidence.sign for each in self._series
-        ):
+        if not self._k_share and any(map(self._misleads_leave_one_out, self._series)):
             return CorrelatedErrors()
         return super()._automatic_strategy()
+
+    def _misleads_leave_one_out(self, series: Series) -> bool:
+        """Return whether cross-validation would leave the slope far too rough."""
+        # A slope is ruined by correlated noise, so weak evidence of it is enough.
+        if series.correlation_evidence.sign or series.is_stepped:
+            return True
+        # For the sake of sharp detail, it would narrow the windows to a few rows. That
+        # costs a curve little where it is flat, but fills a slope with noise.
+        finest = self._finest_bandwidth(series.x)
+        if finest <= series.spacing:
+            return False
+        widths = np.geomspace(series.spacing, np.ptp(series.x), 120)
+        best = widths[series.risk(widths, CUBIC.degree, 1).argmin()]
+        return bool(best < 2 * finest)
+
+    def _finest_bandwidth(self, x: Floats) -> float:
+        """Return the narrowest bandwidth that a curve without fine detail may need."""
+        bulk = np.ptp(weighted_quantiles(x, None, [_TRIM, 1 - _TRIM]))
+        # The second bound is the lower one only where x has long tails.
+        return float(min(0.005 * bulk, 0.02 * 1.349 * self.scales[0]))
 
     def _find_bounds(self) -> tuple[Floats, Floats]:
         x = ensure_sorted(self.values(0))
@@ -63,11 +81,9 @@ class DerivativeProblem(RegressionProblem):
             low = span * np.clip(1.5 * self._k_share, 0.01, 0.4)
         else:
             spacings = np.diff(x)[:: len(x) // 4096 + 1]
-            bulk = np.ptp(weighted_quantiles(x, None, [_TRIM, 1 - _TRIM]))
             step = max(np.median(spacings), rounding_step(x))
-            # The second bound is the lower one only where x has long tails.
-            finest = min(0.005 * bulk, 0.02 * 1.349 * self.scales[0])
-            low = min(max(self._resolving_cycles(float(finest)), step), span / 4)
+            finest = self._resolving_cycles(self._finest_bandwidth(x))
+            low = min(max(finest, step), span / 4)
         return np.array([low or span / 4]), np.array([span / 2])
 
     def _resolving_cycles(self, lowest: float, tolerance: float = 1e-3) -> float:

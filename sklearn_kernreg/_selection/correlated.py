@@ -21,7 +21,8 @@ class CorrelatedErrors(BandwidthStrategy):
     Leave-one-out follows noise that neighbouring rows share. This strategy instead
     splits the spectrum of y into a smooth curve and ARMA(1, 1) noise, and minimises the
     error that those two imply: the curve's, or for `DerivativeQuotientRegressor` the
-    slope's. A strong, clean cycle counts as curve. The short name is ``"correlated"``.
+    slope's. A strong, clean cycle counts as curve, and so does an outbreak. The stairs
+    of a held or rounded reading count as noise. The short name is ``"correlated"``.
 
     Rows may be unsorted, tied and unevenly spaced, with outages and jumps. Neighbours
     are those along the column, whatever the order of the rows. With fewer than 30

@@ -15,7 +15,9 @@ from .._rows.statistics import mean_and_deviation
 from .._support.types import Floats, Indices
 from .correlation import CorrelationEvidence, detect_serial_correlation
 from .jumps import cumulative_jumps, find_jumps
-from .spectrum import Spectrum, frequency_response
+from .spectrum import Constraints, Spectrum, frequency_response
+from .staircase import Staircase, measure_staircase
+from .transients import find_transients, longest_quiet_stretch
 
 # With fewer distinct values of x, correlated noise cannot be told from the curve.
 MIN_SERIES_LENGTH = 30
@@ -62,6 +64,15 @@ class _Resampled(NamedTuple):
     spectrum: Spectrum
     breaks: Floats
 
+    def decompose(self) -> tuple[Floats, Floats]:
+        """Return the curve on the even grid, and each row's residual."""
+        residuals = self.spectrum.residuals
+        curve = self.grid_y - residuals
+        if self.grid_y is not self.y:
+            grid = np.linspace(self.x[0], self.x[-1], len(self.x))
+            residuals = self.y - np.interp(self.x, grid, curve)
+        return curve, residuals
+
 
 class Series:
     """One response, split into jumps, a smooth curve and ARMA(1, 1) noise.
@@ -99,6 +110,22 @@ class Series:
         cutoff = spectrum.bands.frequency[is_mostly_noise].min(initial=np.pi)
         _, residuals = self._decomposition
         return detect_serial_correlation(residuals, cutoff)
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether readings are held, or rounded to steps that exceed their noise.
+
+        Either way neighbouring rows share their errors, though so unevenly that
+        `correlation_evidence` may not show it.
+        """
+        if self._staircase.length > 1:
+            return True
+        resolution = self._staircase.resolution
+        curve, residuals = self._decomposition
+        # Rounding alone has half this variance. Rare counts have as little, but their
+        # curve does not climb through the steps.
+        is_mostly_rounding = residuals.var() < resolution**2 / 6
+        return bool(is_mostly_rounding and np.ptp(curve) > 2 * resolution)
 
     @property
     def curve(self) -> Floats:
@@ -185,28 +212,50 @@ class Series:
         return variance, float(max(degrees_of_freedom, 3))
 
     @cached_property
+    def _staircase(self) -> Staircase:
+        return measure_staircase(self._standardised_y)
+
+    @cached_property
     def _resampled(self) -> _Resampled:
+        stair_length, hold, resolution = self._staircase
+        resampled = self._fit(Constraints(stair_length))
+        _, residuals = resampled.decompose()
+        # A held reading counts once, or each change would stand out from its repeats.
+        transient_rows = hold * find_transients(residuals[::hold], resolution)
+        if not len(transient_rows):
+            return resampled
+        # The noise is measured away from the transients, so it cannot account for them.
+        quiet = longest_quiet_stretch(transient_rows, len(self.x))
+        return self._fit(Constraints(hold, self._noise_shape_within(quiet)))
+
+    def _noise_shape_within(self, rows: slice) -> tuple[float, float]:
+        """Return the `Constraints.noise_shape` of some rows, white if in doubt."""
+        x = self.x[rows]
+        if MIN_SERIES_LENGTH <= len(x) < len(self.x):
+            part = Series(x, self._raw_y[rows])
+            if part.correlation_evidence.sign:
+                model = part._resampled.spectrum.model
+                return float(model.arctanh_phi), float(model.arctanh_theta)
+        return 0.0, 0.0
+
+    def _fit(self, constraints: Constraints) -> _Resampled:
+        """Return the series on an even grid, with its holes closed if they may be."""
         x = self.x
         y = self._standardised_y
         holes = _find_holes(x)
         if len(holes):
-            closed = _resample(x, y, self._jump_rows, holes)
+            closed = _resample(x, y, self._jump_rows, holes, constraints)
             # If the curve has no wave within a segment between holes, it varies across
             # them, and they must stay open.
             cutoff = np.exp(closed.spectrum.model.log_cutoff)
             if cutoff * len(x) / (len(holes) + 1) > np.pi:
                 return closed
-        return _resample(x, y, self._jump_rows, holes[:0])
+        return _resample(x, y, self._jump_rows, holes[:0], constraints)
 
     @cached_property
     def _decomposition(self) -> tuple[Floats, Floats]:
         """The curve on the even grid, and each row's residual."""
-        x, y, grid_y, spectrum, _ = self._resampled
-        residuals = spectrum.residuals()
-        curve = grid_y - residuals
-        if grid_y is not y:
-            residuals = y - np.interp(x, np.linspace(x[0], x[-1], len(x)), curve)
-        return curve, residuals
+        return self._resampled.decompose()
 
     @cached_property
     def _row_spectrum(self) -> Spectrum:
@@ -217,7 +266,8 @@ class Series:
         # Uneven steps along a slope would pass for noise, so the rows' residuals are
         # added to the curve on the even grid.
         curve, residuals = self._decomposition
-        return Spectrum(curve + residuals, resampled.breaks)
+        constraints = resampled.spectrum.constraints
+        return Spectrum(curve + residuals, resampled.breaks, constraints)
 
 
 def series_from_sample(sample: Sample) -> list[Series]:
@@ -253,7 +303,12 @@ def _find_holes(x: Floats, min_ratio: float = 20, window: int = 5) -> Indices:
 
 
 def _resample(
-    x: Floats, y: Floats, jump_rows: Indices, holes: Indices, max_breaks: int = 12
+    x: Floats,
+    y: Floats,
+    jump_rows: Indices,
+    holes: Indices,
+    constraints: Constraints,
+    max_breaks: int = 12,
 ) -> _Resampled:
     """Return the series with its ``holes`` closed, on an even grid, with its spectrum.
 
@@ -272,7 +327,7 @@ def _resample(
     distance_from_grid = np.abs(x - np.linspace(x[0], x[-1], n_rows)).max()
     is_even = distance_from_grid < 1e-3 * np.ptp(x) / n_rows
     grid_y = y if is_even else _cell_means(x, y)
-    return _Resampled(x, y, grid_y, Spectrum(grid_y, breaks), breaks)
+    return _Resampled(x, y, grid_y, Spectrum(grid_y, breaks, constraints), breaks)
 
 
 def _cell_means(x: Floats, y: Floats) -> Floats:

@@ -80,6 +80,22 @@ class SpectralModel(NamedTuple):
         return float(lag_zero), float(lag_one)
 
 
+class Constraints(NamedTuple):
+    """What the rows say of a series that its periodogram cannot.
+
+    Attributes
+    ----------
+    stair_length : int, default=1
+        The number of rows for which a reading is repeated. The curve's shortest waves
+        are counted in such stairs, rather than in rows.
+    noise_shape : tuple of two floats, default=None
+        The model's ``arctanh_phi`` and ``arctanh_theta``, if they are known.
+    """
+
+    stair_length: int = 1
+    noise_shape: tuple[float, float] | None = None
+
+
 @dataclass(frozen=True)
 class Bands:
     """A periodogram, averaged in log-spaced bands of neighbouring DCT coefficients.
@@ -134,6 +150,8 @@ class Spectrum:
     breaks : ndarray of shape (n_breaks,)
         Where y may have a corner or a step, in rows. The spectral leakage of these and
         of the two ends is regressed out of the DCT, by weighted least squares.
+    constraints : Constraints
+        The limits on the model.
     max_leaking : int, default=2**15
         Corners leak nothing that matters beyond this many coefficients.
 
@@ -143,9 +161,18 @@ class Spectrum:
         The periodogram, without the leakage.
     model : SpectralModel
         The fit to it.
+    constraints : Constraints
+        The limits within which it was fitted.
     """
 
-    def __init__(self, y: Floats, breaks: Floats, max_leaking: int = 2**15) -> None:
+    def __init__(
+        self,
+        y: Floats,
+        breaks: Floats,
+        constraints: Constraints,
+        max_leaking: int = 2**15,
+    ) -> None:
+        self.constraints = constraints
         self._coefficients = fft.dct(y, norm="ortho")
         # This is a view, so the leakage is subtracted from the coefficients themselves.
         leaking = self._coefficients[1:max_leaking]
@@ -158,14 +185,15 @@ class Spectrum:
             amplitudes = np.linalg.lstsq(design, leaking * weights, rcond=None)[0]
             leaking -= amplitudes @ basis
             bands = Bands.from_dct(self._coefficients)
-            self.bands, self.model = _fit_allowing_cycles(bands)
+            self.bands, self.model = _fit_allowing_cycles(bands, constraints)
             cycle_power = np.interp(w, self.bands.frequency, self.bands.cycle_power)
             power = self.model.curve_power(w) + self.model.noise_power(w) + cycle_power
             weights = power**-0.5
             weights[: _FIRST_COEFFICIENT - 1] = 0.0
 
+    @cached_property
     def residuals(self) -> Floats:
-        """Return the series without its curve, by the Wiener filter."""
+        """The series without its curve, by the Wiener filter."""
         bands = self.bands
         total_power = bands.power + bands.cycle_power
         noise_share = (1 - self.curve_share) * bands.power / total_power
@@ -262,32 +290,34 @@ def _leakage_basis(w: Floats, breaks: Floats, n_rows: int) -> Floats:
 
 
 def _fit_allowing_cycles(
-    bands: Bands, max_missed_share: float = 0.1
+    bands: Bands, constraints: Constraints, max_missed_share: float = 0.1
 ) -> tuple[Bands, SpectralModel]:
     """Return the bands, with any peaks set aside as cycles, and the model of the rest.
 
     Removing a peak leaves its skirts. So peaks are set aside only if the model would
     take over ``max_missed_share`` of their power in the curve's slope for noise.
     """
-    model = _fit_whittle(bands)
+    model = _fit_whittle(bands, constraints)
     w = bands.frequency
-    background = remove_peaks(w, bands.count, bands.power)
+    background = remove_peaks(w * constraints.stair_length, bands.count, bands.power)
     peak_power = bands.power - background
     slope_power = peak_power * bands.count * w**2
     noise_share = 1 / (1 + model.curve_power(w) / model.noise_power(w))
     if slope_power @ noise_share <= max_missed_share * slope_power.sum():
         return bands, model
     bands = replace(bands, power=background, cycle_power=peak_power)
-    return bands, _fit_whittle(bands)
+    return bands, _fit_whittle(bands, constraints)
 
 
-def _fit_whittle(bands: Bands, max_iter: int = 60) -> SpectralModel:
+def _fit_whittle(
+    bands: Bands, constraints: Constraints, max_iter: int = 60
+) -> SpectralModel:
     """Return the model that minimises `_whittle_objective` within bounds.
 
     The method is Fisher scoring with Levenberg-Marquardt damping, run from several
     starts at once.
     """
-    lower, upper = _parameter_bounds(bands)
+    lower, upper = _parameter_bounds(bands, constraints)
     parameters = _starting_parameters(bands).clip(lower, upper)
     value, gradient, information = _whittle_objective(bands, parameters)
     damping = np.ones(len(parameters))
@@ -318,7 +348,7 @@ def _fit_whittle(bands: Bands, max_iter: int = 60) -> SpectralModel:
 
 
 def _parameter_bounds(
-    bands: Bands, max_correlation_time: float = 1 / 32
+    bands: Bands, constraints: Constraints, max_correlation_time: float = 1 / 32
 ) -> tuple[Floats, Floats]:
     """Return the lower and the upper bounds of a `SpectralModel`'s five parameters.
 
@@ -327,12 +357,15 @@ def _parameter_bounds(
     """
     max_phi = np.exp(-1 / max(max_correlation_time * bands.n_rows, 2))
     log_power = (-50, 30)
-    log_cutoff = np.log([bands.frequency[0] / 3, np.pi / 2])
+    max_cutoff = max(np.pi / 2 / constraints.stair_length, bands.frequency[0])
+    log_cutoff = np.log([bands.frequency[0] / 3, max_cutoff])
     arctanh_phi = np.arctanh([-0.9, max_phi])
     arctanh_theta = np.arctanh([-0.96, max_phi])
     lower, upper = np.transpose(
         [log_power, log_cutoff, log_power, arctanh_phi, arctanh_theta]
     )
+    if constraints.noise_shape is not None:
+        lower[-2:] = upper[-2:] = constraints.noise_shape
     return lower, upper
 
 

@@ -99,3 +99,76 @@ def test_dates_ties_and_outages_in_any_order():
 def test_the_published_method_warns():
     with pytest.warns(CorrelatedNoiseWarning, match="method='direct'"):
         DerivativeQuotientRegressor(method="transform").fit(*sensor(500, 0.7))
+
+
+def savitzky_golay_slopes(x, y):
+    """Return the slopes from many windows, after interpolation to an even grid."""
+    grid, step = np.linspace(x[0], x[-1], len(x), retstep=True)
+    on_grid = np.interp(grid, x, y)
+    windows = np.unique(np.geomspace(5, 0.7 * len(x), 22).astype(int) | 1)
+    return [np.interp(x, grid, savgol_filter(on_grid, n, 3, 1, step)) for n in windows]
+
+
+def over_best_savitzky_golay(x, samples, truth):
+    """Return the default's mean error, over that of the best fixed window."""
+    errors = [
+        [error(each, truth) for each in [slope(x, y), *savitzky_golay_slopes(x, y)]]
+        for y in samples
+    ]
+    ours, *peers = np.mean(errors, axis=0)
+    return ours / min(peers)
+
+
+@pytest.mark.parametrize(
+    ("n", "hold", "noise", "w"),
+    [(1000, 4, 0, 4), (1000, 4, 0, 12), (1000, 4, 0.02, 12), (3000, 15, 0.01, 12)],
+)
+def test_a_sensor_that_holds_its_readings(n, hold, noise, w):
+    t = np.arange(n) / n
+    samples = [
+        (np.sin(w * t) + noise * rng.normal(size=n))[::hold].repeat(hold)
+        for rng in map(np.random.default_rng, range(3))
+    ]
+    # Holding delays the curve, which no method can know.
+    truth = w * np.cos(w * (t - (hold - 1) / 2 / n))
+    assert over_best_savitzky_golay(t, samples, truth) < 2
+
+
+@pytest.mark.parametrize("step", [0.05, 0.2, 0.5])
+@pytest.mark.parametrize("shape", ["ramp", "logistic"])
+def test_a_sensor_that_rounds_to_ten_times_its_noise(shape, step):
+    t = np.linspace(0, 1, 1000)
+    curve = 2 * t + 0.3 * t**2 if shape == "ramp" else 1 + np.tanh(7 * (t - 0.4))
+    samples = [
+        step * np.round((curve + rng.uniform()) / step + 0.1 * rng.normal(size=1000))
+        for rng in map(np.random.default_rng, range(3))
+    ]
+    assert over_best_savitzky_golay(t, samples, np.gradient(curve, t)) < 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("width", "noise"), [(0.05, 0.05), (0.1, 0.02), (0.2, 0.05)])
+def test_the_hours_between_two_showers_are_quiet(width, noise):
+    false_slopes = []
+    errors = []
+    for rng in map(np.random.default_rng, range(3)):
+        hour = np.sort(rng.uniform(0, 24, 1440))
+        u = (hour[:, None] - [7, 17]) / [width, 1.5 * width]
+        showers = [5, 3] * np.exp(-(u**2) / 2)
+        truth = -(showers * u / [width, 1.5 * width]).sum(axis=1)
+        y = showers.sum(axis=1) + noise * rng.normal(size=1440)
+        ours = slope(hour, y)
+        peer = min(savitzky_golay_slopes(hour, y), key=lambda each: error(each, truth))
+        is_quiet = (np.abs(u).min(axis=1) > 6) & (np.abs(hour - 12) < 11.5)
+        false_slopes.append(np.abs([ours[is_quiet], peer[is_quiet]]).max(axis=1))
+        errors.append([error(ours, truth), error(peer, truth)])
+    ours, peer = np.mean(false_slopes, axis=0)
+    assert ours < 1.5 * peer
+    # The quiet must not come from smoothing the showers away.
+    ours, peer = np.mean(errors, axis=0)
+    assert ours < 2 * peer
+
+
+def test_a_clean_curve_on_random_x_keeps_its_short_quotients():
+    x = np.random.default_rng(0).uniform(size=(50, 1))
+    assert DerivativeQuotientRegressor(0.02).fit(x, np.sin(8 * x[:, 0])).k_ == 1
