@@ -104,7 +104,8 @@ class LocalFit:
         A dropped term has a coefficient of zero.
     conditioning : ndarray of shape (n_points,)
         The smallest relative pivot of a slope. It is near 1 if the rows are well spread
-        over the window, and 0 if a term was dropped.
+        over the window, and 0 if a term was dropped. With a ``ridge_onset`` it is that
+        of the fit without the ridge, which decides the ridge's share.
     """
 
     def __init__(
@@ -254,8 +255,8 @@ def _sweep_selectively(
     """Apply `_sweep` without a ridge, and again with one where that is unstable.
 
     ``penalties``, of shape (n_terms - 1, n_points), are the full ridge's relative
-    increases of the slopes' diagonal entries. The results are the pivots, and the
-    share of the ridge that was used.
+    increases of the slopes' diagonal entries. The results are the pivots without
+    the ridge, and the share of the ridge that was used.
     """
     original = matrix.copy()
     pivots = _sweep(matrix, min_pivots)
@@ -266,7 +267,7 @@ def _sweep_selectively(
         penalised = original[:, :, unstable]
         slopes = np.arange(1, len(matrix))
         penalised[slopes, slopes] *= 1 + (share.values * penalties)[:, unstable]
-        pivots[:, unstable] = _sweep(penalised, min_pivots[:, unstable])
+        _sweep(penalised, min_pivots[:, unstable])
         matrix[:, :, unstable] = penalised
     return pivots, share
 
