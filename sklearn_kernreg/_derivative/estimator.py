@@ -24,9 +24,7 @@ from .._estimator.fitted_rows import FittedRows
 from .._estimator.outliers import drop_outliers, kernel_pilot
 from .._estimator.scoring import r_squared
 from .._estimator.training_data import TableReader, TrainingData
-from .._intervals.curve import Curve, curve_interval
 from .._intervals.request import ConfidenceInterval, read_request
-from .._intervals.robust import robust_band
 from .._kernel_sums import check_algorithm, should_bin
 from .._regression.problem import RegressionProblem
 from .._rows.sample import Sample
@@ -43,9 +41,10 @@ from .._table.description import find_column_position
 from .._table.reading import encode_table, require_continuous, split_columns
 from . import direct, transform
 from .design import check_design_density
+from .intervals import derivative_interval
 from .jumps import locate_jumps, warn_of_jumps
 from .problem import cubic_bandwidth
-from .slope_table import CUBIC, integrate, interpolate
+from .slope_table import integrate, interpolate
 
 _METHODS = {"direct": direct, "transform": transform}
 
@@ -250,10 +249,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         ndarray of shape (n_queries,)
         """
         self._check_order()
-        x = self._read_queries(X)[:, 0]
-        if self.order == 0:
-            return self._curve(x)
-        return interpolate(x, *self._cached(self._table, self.order))
+        return self._predict(self._read_queries(X)[:, 0])
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -271,12 +267,13 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         n_resamples: int = 999,
         random_state: Any = None,
     ) -> ConfidenceInterval:
-        """Return a confidence interval for the first derivative, with ``order=1``.
+        """Return a confidence interval for the derivative of the given ``order``.
 
         The quotients are correlated and their smoothing has a bias, so the range is
-        built from the responses: around the slope of a less biased local polynomial,
-        and widened if need be to hold the estimate with room to spare. It allows for
-        ``groups``, and for noise that is correlated along the column.
+        built from the responses: around that derivative of a less biased local
+        polynomial, and widened if need be to hold the estimate with room to spare. It
+        allows for ``groups``, for noise that is correlated along the column, and for
+        the error in the size of each jump that was removed.
 
         Parameters
         ----------
@@ -300,8 +297,7 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
             `predict`. Where there are no data the ends are infinite, with a warning.
         """
         check.check_option("method", method, ["robust"])
-        if self.order != 1:
-            check.reject("order", "1 for a confidence interval", self.order)
+        self._check_order()
         queries = self._read_queries(X)
         request = read_request(
             self, queries, confidence_level, simultaneous, n_resamples, random_state
@@ -310,18 +306,10 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         bandwidth = self._rows.bandwidth
         if self._method == "transform":  # Its own bandwidth is not in x's units.
             bandwidth = cubic_bandwidth(rows)
-        curve = Curve(rows, np.minimum(bandwidth, np.ptp(rows.points)), CUBIC)
-        estimate = interpolate(queries[:, 0], *self._cached(self._table, 1))
-        compute_band = partial(robust_band, degree=5, widening=1.05, slope=True)
-        _, low, high = curve_interval(
-            compute_band, curve, request, estimate[:, None], is_derivative=True
-        )
-        # The estimate's own error is at least half that of the less biased fit.
-        margin = (high - low)[:, 0] / 4
-        return ConfidenceInterval(
-            estimate,
-            np.minimum(low[:, 0], estimate - margin),
-            np.maximum(high[:, 0], estimate + margin),
+        jumps = (self.jumps_, self.jump_sizes_)
+        estimate = self._predict(queries[:, 0])
+        return derivative_interval(
+            rows, bandwidth, jumps, self.order, estimate, request
         )
 
     def summary(self) -> pd.DataFrame:
@@ -512,6 +500,12 @@ class DerivativeQuotientRegressor(RegressorMixin, KernelEstimator):
         fitted = integrate(self._rows.points[:, 0], *self._cached(self._table, 1))
         residuals = self._rows.y[:, 0] - fitted
         return float(np.average(residuals, weights=self._rows.weights))
+
+    def _predict(self, x: Floats) -> Floats:
+        """Return the derivative of the given ``order`` at each of ``x``."""
+        if self.order == 0:
+            return self._curve(x)
+        return interpolate(x, *self._cached(self._table, self.order))
 
     def _curve(self, x: Floats) -> Floats:
         """Return the integral of the first derivative, with the jumps put back."""

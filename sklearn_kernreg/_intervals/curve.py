@@ -35,11 +35,15 @@ class Band:
 
 @dataclass(frozen=True)
 class Curve:
-    """A local polynomial fit: the rows in their active columns, and the smoothing."""
+    """A local polynomial fit: the rows in their active columns, and the smoothing.
+
+    ``jumps`` are as for `ResponseWeights`, and only `weights` allows for them.
+    """
 
     sample: Sample
     bandwidth: Floats
     model: LocalModel
+    jumps: Floats | None = None
 
     @property
     def y(self) -> Floats:
@@ -65,9 +69,13 @@ class Curve:
         lambdas = np.minimum(self.bandwidth, 1) ** lambda_power
         return self.with_bandwidth(np.where(self.continuous, widths, lambdas))
 
-    def weights(self, slope: bool = False) -> ResponseWeights:
-        """Return the equivalent kernel of the fit, or of its slope."""
-        return ResponseWeights(self.sample, self.bandwidth, self.model, slope)
+    def weights(
+        self, order: int = 0, column: int = 0, step: float = 1.0
+    ) -> ResponseWeights:
+        """Return the equivalent kernel of the fit, or of a derivative per ``step``."""
+        return ResponseWeights(
+            self.sample, self.bandwidth, self.model, order, column, step, self.jumps
+        )
 
     def predict(self, queries: Floats, request: IntervalRequest) -> Floats:
         """Return the fit of the first response, of shape (n_queries,)."""
@@ -107,6 +115,11 @@ def is_empty(log_kernel_mass: Floats, min_kernel_mass: float = 0.01) -> Mask:
     return log_kernel_mass < np.log(min_kernel_mass)
 
 
+def min_band_rows(degree: int) -> int:
+    """Return the fewest rows on which a local polynomial has a band."""
+    return 5 + degree
+
+
 def curve_interval(
     compute_band: Callable[[Curve, IntervalRequest], Band],
     curve: Curve,
@@ -134,7 +147,7 @@ def curve_interval(
     ConfidenceInterval
         Arrays of shape (n_queries, n_responses).
     """
-    min_rows = 5 + curve.model.degree
+    min_rows = min_band_rows(curve.model.degree)
     if len(curve.sample) < min_rows:
         raise ValueError(
             f"An error band needs at least {min_rows} distinct rows; got "

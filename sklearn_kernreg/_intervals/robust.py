@@ -36,8 +36,8 @@ _MAX_RELATIVE_VARIANCE = 100.0
 _NARROW_FACTOR = 0.7
 _BIAS_MULTIPLE = 4.0
 # Noise that looks like detail draws the search to a narrower bandwidth, which follows
-# it. A slope suffers most; in simulations its band must be this much wider.
-_SLOPE_INFLATION = 1.05
+# it. A derivative suffers most; in simulations its band must be this much wider.
+_DERIVATIVE_INFLATION = 1.05
 
 
 def robust_band(
@@ -45,7 +45,8 @@ def robust_band(
     request: IntervalRequest,
     degree: int,
     widening: float,
-    slope: bool = False,
+    order: int = 0,
+    column: int = 0,
 ) -> Band:
     """Return the band of a less biased local polynomial than the curve's own.
 
@@ -59,8 +60,10 @@ def robust_band(
         The degree of the less biased fit.
     widening : float
         Its bandwidth, as a multiple of the curve's.
-    slope : bool, default=False
-        Whether the band is for the slope along a single column.
+    order : int, default=0
+        The order of the derivative that the band is for; 0 for the curve itself.
+    column : int, default=0
+        The position of the continuous column that a derivative is taken along.
     """
     # Cross terms add little against the bias, and very many coefficients.
     model = LocalModel(degree=degree, cross_terms=int(curve.continuous.sum()) <= 3)
@@ -79,12 +82,16 @@ def robust_band(
         residuals = leave_one_out_residuals(corrected, request)
         row_variances = np.ones(len(sample))
     noise, degrees_of_freedom = _noise_variance(
-        curve, corrected, residuals, request, int(slope)
+        curve, corrected, residuals, request, order
     )
 
-    weights = corrected.weights(slope)
+    step = 1.0
+    if order:
+        span = np.ptp(curve.sample.points[:, column])
+        step = float(min(curve.bandwidth[column], span))
+    weights = corrected.weights(order, column, step)
     fit = linear_sums(weights, sample.y, row_variances, request, request.simultaneous)
-    narrow_weights = corrected.scaled(_NARROW_FACTOR).weights(slope)
+    narrow_weights = corrected.scaled(_NARROW_FACTOR).weights(order, column, step)
     narrow_fit = linear_sums(narrow_weights, sample.y, row_variances, request)
     if sample.groups is not None:
         unseen = out_of_group_residuals(curve, request)
@@ -95,16 +102,18 @@ def robust_band(
         )
 
     critical = critical_value(request.confidence_level, degrees_of_freedom, fit.maxima)
-    if slope:
-        critical = critical * _SLOPE_INFLATION
+    if order:
+        critical = critical * _DERIVATIVE_INFLATION
     half_width = critical * np.sqrt(noise * fit.variance)
     correction = _remaining_bias_correction(fit, narrow_fit, noise)
     low = fit.means - half_width + correction.clip(max=0)
     high = fit.means + half_width + correction.clip(min=0)
-    # A slope is judged by the difference that it makes over a tenth of the bandwidth.
-    squared_run = (curve.bandwidth[0] / 10) ** 2 if slope else 1.0
-    is_too_noisy = fit.variance * squared_run > _MAX_RELATIVE_VARIANCE
-    return Band(fit.means, low, high, fit.empty | is_too_noisy)
+    # A derivative is judged by the difference that it makes over a tenth of a step.
+    is_too_noisy = fit.variance / 100**order > _MAX_RELATIVE_VARIANCE
+    # A window with too few distinct values drops the derivative's term from the fit.
+    is_unidentified = fit.variance == 0
+    centre, low, high = np.array([fit.means, low, high]) / step**order
+    return Band(centre, low, high, fit.empty | is_too_noisy | is_unidentified)
 
 
 def _noise_variance(

@@ -6,6 +6,7 @@ they are accurate at any degree.
 """
 
 from collections.abc import Callable, Iterator
+from math import factorial
 
 import numpy as np
 
@@ -27,9 +28,17 @@ class ResponseWeights:
         The bandwidth of each column.
     model : LocalModel
         The kernel, the degree and the ridge.
-    slope : bool
-        If true, the weights give the slope in the first numeric column instead of the
-        fitted value.
+    order : int, default=0
+        The derivative that the weights give, up to the degree; 0 for the fitted value.
+    column : int, default=0
+        The position in the sample of the numeric column that it is taken along.
+    step : float, default=1.0
+        The length that counts as 1 in that column. One near the bandwidth keeps the
+        squared weights within floating point, whatever the column's units.
+    jumps : ndarray of shape (n_jumps,), default=None
+        Sorted places on the first numeric column where the curve may jump. Each segment
+        between them gets its own intercept, so no jump's size affects the estimate.
+        The degree must be at least 1.
 
     Attributes
     ----------
@@ -37,14 +46,23 @@ class ResponseWeights:
         The columns that the polynomial is a function of.
     unit : ndarray of shape (n_numeric_columns,)
         The unit in which each one's offsets are measured.
-    exponents : ndarray of int, of shape (n_terms, n_numeric_columns)
+    exponents : ndarray of int, of shape (n_monomials, n_numeric_columns)
         The terms of the polynomial.
+    selector : ndarray of shape (n_monomials,)
+        The combination of the terms' coefficients that gives the derivative.
     log_row_weight : float
         The log of the weight that counts as one row.
     """
 
     def __init__(
-        self, sample: Sample, bandwidth: Floats, model: LocalModel, slope: bool = False
+        self,
+        sample: Sample,
+        bandwidth: Floats,
+        model: LocalModel,
+        order: int = 0,
+        column: int = 0,
+        step: float = 1.0,
+        jumps: Floats | None = None,
     ) -> None:
         self._tree = KernelTiles(sample, bandwidth, model.profile)
         self.numeric_columns = np.flatnonzero(sample.kinds.has_slope)
@@ -52,7 +70,10 @@ class ResponseWeights:
         self.unit = bandwidth[self.numeric_columns].clip(min_unit, max_unit)
         self.exponents = model.exponents(len(self.numeric_columns))
         self.model = model
-        self.slope = slope
+        powers = order * (self.numeric_columns == column)
+        factor = factorial(order) * np.prod((step / self.unit) ** powers)
+        self.selector = factor * (self.exponents == powers).all(axis=1)
+        self.jumps = np.empty(0) if jumps is None else jumps
         self.log_row_weight = log_row_weight(sample.weights)
 
     def map(
@@ -73,7 +94,8 @@ class ResponseWeights:
             return function(WeightTiles(self, tiles), batch)
 
         # A tile's design matrices need some hundreds of floats per query and term.
-        floats_per_query = max(floats_per_query, 256 * len(self.exponents))
+        floats_per_term = 256 + len(self.jumps)
+        floats_per_query = max(floats_per_query, floats_per_term * len(self.selector))
         return self._tree.map(
             process_batch, queries, n_jobs, query_indices, gap, floats_per_query
         )
@@ -87,7 +109,7 @@ class WeightTiles:
 
     With the design matrix X about a query and the diagonal matrix W of kernel weights
     times row weights, ``L = e' (X' W X)^-1 X' W``, apart from the ridge. The vector
-    ``e`` selects the intercept or the slope.
+    ``e`` selects the intercept or a derivative.
 
     Attributes
     ----------
@@ -99,7 +121,8 @@ class WeightTiles:
         self._weights = weights
         self._tiles = tiles
         n_queries = len(tiles)
-        n_terms = len(weights.exponents)
+        n_terms = len(weights.selector)
+        self._segment_means = self._average_segments() if len(weights.jumps) else None
         gram = np.zeros((n_queries, n_terms, n_terms))
         for query_indices, _, tile, design in self._tiles_with_design():
             if n_terms == 1:
@@ -108,11 +131,7 @@ class WeightTiles:
                 design_by_query = design.transpose(1, 2, 0)
                 gram[query_indices] += (design * tile).swapaxes(0, 1) @ design_by_query
         # Solving with e as the right-hand side gives a row of the inverse.
-        selector = np.zeros((n_terms, 1, n_queries))
-        if weights.slope:
-            selector[1] = 1 / weights.unit[0]
-        else:
-            selector[0] = 1
+        selector = np.tile(weights.selector[:, None, None], n_queries)
         log_scale = tiles.log_factor - weights.log_row_weight
         # Diagonal entries below this fraction of the kernel mass count as rounding.
         noise = 1e-20
@@ -134,7 +153,45 @@ class WeightTiles:
                 tile *= np.einsum("pi,pij->ij", inverse_row, design)
             yield query_indices, self._tiles.leaves.order[leaf], tile
 
-    def _tiles_with_design(
+    def _average_segments(self, min_share: float = 1e-12) -> Floats:
+        """Return each term's weighted mean in each segment between the jumps.
+
+        Subtracting these from the design gives each segment its own intercept, as in a
+        fixed-effects regression. They are 0 in the query's segment, whose intercept is
+        the fitted value. If that holds under ``min_share`` of the heaviest segment's
+        weight, the heaviest takes its place. The shape is (n_terms, n_queries,
+        n_segments).
+        """
+        n_terms = len(self._weights.selector)
+        n_segments = len(self._weights.jumps) + 1
+        sums = np.zeros((n_terms, len(self._tiles), n_segments))
+        for query_indices, leaf, tile, design in self._tiles_with_monomials():
+            segments = self._find_segments(self._tiles.leaves.points[leaf])
+            present = np.unique(segments)
+            membership = (segments[:, None] == present).astype(np.float64)
+            sums[:, query_indices[:, None], present] += (design * tile) @ membership
+        masses = sums[0]
+        means = np.divide(sums, masses, out=np.zeros_like(sums), where=masses > 0)
+        queries = np.arange(len(masses))
+        own = self._find_segments(self._tiles.queries.points)
+        has_rows = masses[queries, own] > min_share * masses.max(axis=1)
+        means[:, queries, np.where(has_rows, own, masses.argmax(axis=1))] = 0.0
+        return np.asarray(means)
+
+    def _find_segments(self, points: Floats) -> Indices:
+        """Return the number of jumps before each point."""
+        column = self._weights.numeric_columns[0]
+        return self._weights.jumps.searchsorted(points[:, column])
+
+    def _tiles_with_design(self) -> Iterator[tuple[Indices, slice, Floats, Floats]]:
+        """Yield what `_tiles_with_monomials` does, with X centred across any jumps."""
+        for query_indices, leaf, tile, design in self._tiles_with_monomials():
+            if self._segment_means is not None:
+                segments = self._find_segments(self._tiles.leaves.points[leaf])
+                design -= self._segment_means[:, query_indices[:, None], segments]
+            yield query_indices, leaf, tile, design
+
+    def _tiles_with_monomials(
         self, max_offset: float = 1e12
     ) -> Iterator[tuple[Indices, slice, Floats, Floats]]:
         """Yield ``(query_indices, leaf, W, X)`` for each tile.
