@@ -14,8 +14,10 @@ import numpy as np
 
 from .._support.parameters import reject
 from .._support.types import Floats, Mask
+from ._labels import shorten_labels
 
 PANELS_PER_ROW = 4
+POINT_STYLE = {"marker": "o", "linestyle": ""}
 # matplotlib keeps a label that starts with "_" out of the legend, unless this is first.
 _ZERO_WIDTH_SPACE = "\N{ZERO WIDTH SPACE}"
 
@@ -95,21 +97,28 @@ def draw_points(ax: Any, x: np.ndarray, y: Floats, color: Any = "0.4") -> Any:
 
 
 def draw_band(
-    ax: Any, x: np.ndarray, band: Any, near: Mask | None = None, **style: Any
+    ax: Any,
+    x: np.ndarray,
+    band: Any,
+    near: Mask | None = None,
+    *,
+    as_bars: bool = False,
+    **style: Any,
 ) -> Any:
-    """Draw and return a band, or bars for a category, without moving the y limits.
+    """Draw and return a band, without moving the y limits.
 
-    ``band`` holds the lower and the upper ends. Infinite ones run off the axes.
+    ``band`` holds the lower and the upper ends. Infinite ones run off the axes. It is
+    drawn as a bar at each point if ``as_bars`` is true, or x is a category.
     """
     bottom, top = ax.get_ylim()
     height = top - bottom
     low, high = np.clip(band, bottom - height, top + height)
 
-    def draw(**style: Any) -> Any:
-        if is_categorical(x):
-            levels = escape_levels(x)
-            return ax.vlines(levels, low, high, linewidth=12, zorder=2, **style)
-        return ax.fill_between(x, low, high, linewidth=0, zorder=2, **style)
+    def draw(is_shown: Mask, /, **style: Any) -> Any:
+        ends = [_hide(end, is_shown) for end in (low, high)]
+        if as_bars or is_categorical(x):
+            return ax.vlines(escape_levels(x), *ends, linewidth=12, zorder=2, **style)
+        return ax.fill_between(x, *ends, linewidth=0, zorder=2, **style)
 
     artist = _draw_with_fading(draw, x, near, style)
     ax.set_ylim(bottom, top)
@@ -120,27 +129,39 @@ def draw_line(
     ax: Any, x: np.ndarray, y: Floats, near: Mask | None = None, /, **style: Any
 ) -> Any:
     """Draw and return a line, or markers for a category."""
-    from matplotlib.cbook import normalize_kwargs
-    from matplotlib.lines import Line2D
 
-    def draw(**style: Any) -> Any:
-        return ax.plot(escape_levels(x), y, **style)[0]
+    def draw(is_shown: Mask, /, **style: Any) -> Any:
+        return ax.plot(escape_levels(x), _hide(y, is_shown), **style)[0]
 
     defaults = {"label": "estimate", "zorder": 3}
     if is_categorical(x):
-        defaults |= {"marker": "o", "linestyle": ""}
+        defaults |= POINT_STYLE
         ax.margins(x=0.15)
-    return _draw_with_fading(draw, x, near, defaults | normalize_kwargs(style, Line2D))
+    return _draw_with_fading(draw, x, near, defaults | normalize_line_style(style))
+
+
+def normalize_line_style(style: dict[str, Any]) -> dict[str, Any]:
+    """Return a line's style under its full names, such as "linestyle" for "ls"."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return dict(normalize_kwargs(style, Line2D))
 
 
 def draw_error_band(
-    line: Any, x: np.ndarray, band: Any, label: str, near: Mask | None = None
+    line: Any,
+    x: np.ndarray,
+    band: Any,
+    label: str,
+    near: Mask | None = None,
+    *,
+    as_bars: bool = False,
 ) -> Any:
     """Draw and return a band in the colour of ``line``, unless ``band`` is None."""
     if band is None:
         return None
-    color = line.get_color()
-    return draw_band(line.axes, x, band, near, color=color, alpha=0.3, label=label)
+    style = {"color": line.get_color(), "alpha": 0.3, "label": label}
+    return draw_band(line.axes, x, band, near, as_bars=as_bars, **style)
 
 
 def _draw_with_fading(
@@ -151,39 +172,33 @@ def _draw_with_fading(
     *,
     faded_opacity: float = 0.25,
 ) -> Any:
-    """Return the artist ``draw(**style)``, clipped to where x is ``near`` data.
+    """Return the artist ``draw(near, **style)``, which shows the points ``near`` data.
 
-    A copy, whose alpha is multiplied by ``faded_opacity``, covers the rest of x.
+    A second one, whose alpha is multiplied by ``faded_opacity``, covers the rest of x.
+    Clip paths would not do: in SVG, one replaces the clipping to the axes.
     """
-    artist = draw(**style)
-    if near is not None and not near.all():
-        faded_style = style | {
-            "alpha": faded_opacity * (style.get("alpha") or 1),
-            "label": "_faint",
-            "color": style["color"] if "color" in style else artist.get_color(),
-        }
-        _clip_to_points(artist, x, near)
-        _clip_to_points(draw(**faded_style), x, ~near)
+    if near is None:
+        near = np.ones(len(x), bool)
+    artist = draw(near, **style)
+    if near.all():
+        return artist
+    is_faded = ~near
+    if not is_categorical(x):
+        # The faded part runs on to the next point, to meet the rest.
+        is_faded[1:] |= ~near[:-1]
+        is_faded[:-1] |= ~near[1:]
+    faded_style = style | {
+        "alpha": faded_opacity * (style.get("alpha") or 1),
+        "label": "_faint",
+        "color": style["color"] if "color" in style else artist.get_color(),
+    }
+    draw(is_faded, **faded_style)
     return artist
 
 
-def _clip_to_points(artist: Any, x: np.ndarray, is_shown: Mask) -> None:
-    """Show the artist only in vertical strips around the points ``x[is_shown]``."""
-    from matplotlib.path import Path
-
-    ax = artist.axes
-    positions = np.asarray(ax.convert_xunits(escape_levels(x)), dtype=np.float64)
-    margin = np.ptp(positions) or 1.0
-    midpoints = (positions[1:] + positions[:-1]) / 2
-    edges = np.hstack([positions[0] - margin, midpoints, positions[-1] + margin])
-    changes = np.flatnonzero(np.diff(is_shown, prepend=False, append=False))
-    corners = [
-        [(left, 0), (right, 0), (right, 1), (left, 1)]
-        for left, right in edges[changes].reshape(-1, 2)
-    ]
-    strips = Path.make_compound_path_from_polys(np.reshape(corners, (-1, 4, 2)))
-    artist.set_clip_path(strips, ax.get_xaxis_transform())
-    artist.set_visible(bool(is_shown.any()))
+def _hide(values: Floats, is_shown: Mask) -> Floats:
+    """Return the values, masked wherever they are not to be drawn."""
+    return values if is_shown.all() else np.ma.masked_array(values, ~is_shown)
 
 
 def draw_legend(ax: Any) -> None:
@@ -256,6 +271,20 @@ def label_axes(ax: Any, x: np.ndarray, x_label: str, y_label: str) -> None:
     max_characters = 28
     if is_categorical(x) and len(x) * max(map(len, x)) > max_characters:
         ax.tick_params(axis="x", labelrotation=90, labelsize="small")
+        _shorten_level_ticks(ax.xaxis)
+
+
+def _shorten_level_ticks(axis: Any) -> None:
+    """Shorten the labels of all the levels on the axis, if any is too long."""
+    from matplotlib.category import StrCategoryConverter
+
+    defaults = StrCategoryConverter.axisinfo(axis.get_units(), axis)
+    positions = defaults.majloc()
+    labels = defaults.majfmt.format_ticks(positions)
+    names = [label.replace(r"\$", "$") for label in labels]
+    shortened = shorten_labels(names)
+    if shortened != names:
+        axis.set_ticks(positions, [escape_mathtext(name) for name in shortened])
 
 
 def format_date_ticks(axis: Any, values: np.ndarray) -> None:

@@ -14,7 +14,11 @@ from .._support.types import Floats
 from .._table.description import find_column_position
 from . import _axes
 from ._feature_grid import FeatureGrid
+from ._labels import wrap_label
 from ._models import final_estimator, read_response, transform_for_final
+
+# The most points with bars that a panel has room for.
+_MAX_LEVELS = 15
 
 
 class Effect(NamedTuple):
@@ -24,6 +28,14 @@ class Effect(NamedTuple):
     term: Floats
     band: tuple[Floats, Floats] | None
     rug: np.ndarray
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether x is a category's levels, or the few values that the rows take."""
+        if _axes.is_categorical(self.x):
+            return True
+        is_few = len(self.x) <= _MAX_LEVELS and len(self.rug) > 0
+        return is_few and bool(np.isin(self.rug, self.x).all())
 
 
 class EffectsDisplay:
@@ -93,7 +105,8 @@ class EffectsDisplay:
             The responses. Only their name is used, for the axis.
         features : list of str or int, default=None
             The columns to show; by default up to 12, with the largest terms first. A
-            category shows its 15 most common levels.
+            category shows its 15 most common levels. These are points with bars, as
+            are the values of a numeric column that has 15 at most.
         confidence_level : float or None, default=0.95
             The pointwise bands' level; None for no bands.
         n_points : int, default=200
@@ -109,13 +122,15 @@ class EffectsDisplay:
         """
         final = final_estimator(estimator, AdaptiveKernelRegressor)
         X = transform_for_final(estimator, X)
-        max_levels = 15
         effects = {}
         for position in _select_columns(final, X, features):
             grid = FeatureGrid(final, X, position, n_points)
             _, rug = grid.rows_to_draw()
-            if not grid.is_numeric:
-                grid.keep_common_levels(max_levels)
+            if grid.is_numeric:
+                # Between a discrete column's values, no row supports the term.
+                grid.snap_to_discrete_values(_MAX_LEVELS)
+            else:
+                grid.keep_common_levels(_MAX_LEVELS)
             # Without a band, any level gives the term.
             level = 0.5 if confidence_level is None else confidence_level
             term, low, high = final._term_interval(grid.queries(), position, level)
@@ -132,16 +147,23 @@ class EffectsDisplay:
         effects = {label: Effect(*fields) for label, fields in self.effects.items()}
         terms = np.concatenate([effect.term for effect in effects.values()])
         band_ends = [end for effect in effects.values() for end in effect.band or ()]
-        style = {"label": "_term", **line_style}
         for index, (label, effect) in enumerate(effects.items()):
             panel = axes[index]
             panel.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+            style = {"label": "_term"} | _axes.normalize_line_style(line_style)
+            if effect.is_discrete:
+                style = _axes.POINT_STYLE | style
+                panel.margins(x=0.15)
             line = _axes.draw_line(panel, effect.x, effect.term, **style)
+            if effect.is_discrete and effect.x.dtype.kind == "f":
+                panel.locator_params(axis="x", integer=(effect.x % 1 == 0).all())
             _axes.set_y_limits(panel, terms, [np.concatenate([terms, *band_ends])])
-            _axes.draw_error_band(line, effect.x, effect.band, self.band_label)
+            _axes.draw_error_band(
+                line, effect.x, effect.band, self.band_label, as_bars=effect.is_discrete
+            )
             _draw_rug(panel, effect)
             y_label = self.y_label if index % _axes.PANELS_PER_ROW == 0 else ""
-            _axes.label_axes(panel, effect.x, label, y_label)
+            _axes.label_axes(panel, effect.x, wrap_label(label), wrap_label(y_label))
         if band_ends:
             _axes.draw_legend(axes[0])
         self.ax_ = axes
@@ -179,7 +201,7 @@ def _select_columns(
 def _draw_rug(ax: Any, effect: Effect) -> None:
     """Draw a tick at each observed number, or a bar for each level's frequency."""
     style = {"color": "0.3", "transform": ax.get_xaxis_transform()}
-    if not _axes.is_categorical(effect.x):
+    if not effect.is_discrete:
         alpha = min(1.0, 8 / max(len(effect.rug), 1) ** 0.5)
         ax.vlines(effect.rug, 0, 0.035, linewidth=0.6, alpha=alpha, **style)
         return

@@ -146,6 +146,18 @@ class FeatureGrid:
             index = np.searchsorted(observed, self._points).clip(max=len(observed) - 1)
             self._points = pd.Series(observed[np.unique(index)])
 
+    def snap_to_discrete_values(self, max_values: int) -> None:
+        """Keep a numeric grid off the values that a discrete feature cannot take.
+
+        A feature that repeats up to ``max_values`` values is evaluated at those alone.
+        Otherwise one of whole numbers is evaluated at whole numbers.
+        """
+        observed = self._values.drop_duplicates().sort_values(ignore_index=True)
+        if len(observed) <= min(max_values, len(self._values) / 2):
+            self._points = observed
+        elif infer_value_type(observed) == "number" and (observed % 1 == 0).all():
+            self._points = self._points.round().drop_duplicates(ignore_index=True)
+
     def trim_tails(self, *, max_iqrs: float = 8) -> bool:
         """Shorten any very long tail of the axis, and return whether there was one.
 
