@@ -35,7 +35,7 @@ from .._selection.specification import read_fixed
 from .._support.parameters import check_flag, check_option
 from .._support.reporting import collect_batches
 from .._support.types import Floats
-from .intervals import band_method, clip_to_limits
+from .intervals import band_method, clip_to_limits, slope_band
 from .problem import RegressionProblem
 from .staircase import warn_of_staircase
 
@@ -254,6 +254,30 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
         """
         check_is_fitted(self)
         return self._rows.summary(self._columns, self.bandwidth_)
+
+    def _slope_interval(
+        self,
+        X: Any,
+        column: int,
+        confidence_level: float = 0.95,
+        simultaneous: bool = False,
+        n_resamples: int = 999,
+        random_state: Any = None,
+    ) -> ConfidenceInterval:
+        """Return the robust interval for the slope along a column of X.
+
+        The column must be continuous or periodic, and not smoothed out. The arrays have
+        shape (n_queries, n_outputs), and the estimate is 0 where there are no data.
+        """
+        queries = self._read_queries(X)
+        request = read_request(
+            self, queries, confidence_level, simultaneous, n_resamples, random_state
+        )
+        sample = self._rows.sample_for_band(self.selector_, along_column=True)
+        curve = Curve(sample, self._rows.bandwidth, self._model)
+        compute_band = partial(slope_band, column=int(self._rows.active[:column].sum()))
+        level = np.zeros((len(queries), sample.y.shape[1]))
+        return curve_interval(compute_band, curve, request, level, is_derivative=True)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -61,6 +61,16 @@ def band_method(
     return textbook_band
 
 
+def slope_band(curve: Curve, request: IntervalRequest, column: int) -> Band:
+    """Return the robust band of the slope along one continuous column.
+
+    A local quadratic's slope is as biased as a line's, so a correction takes a cubic.
+    """
+    if curve.model.degree < 2:
+        return robust_band(curve, request, 3, widening=1.5, order=1, column=column)
+    return robust_band(curve, request, 5, widening=1.05, order=1, column=column)
+
+
 def clip_to_limits(interval: ConfidenceInterval, y: Floats) -> ConfidenceInterval:
     """Return the interval, clipped at any limit of y that many rows are at."""
     low, high = limits_of_mean(y)

@@ -4,6 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._derivative.estimator import DerivativeQuotientRegressor
+from .._derivative.slope_table import CUBIC
+from .._intervals.curve import min_band_rows
+from .._regression.base import LocalRegressor
 from .._support.reporting import record_warnings
 from .._support.types import Floats
 from ._conditioning import Subgroup
@@ -54,13 +58,8 @@ class CurveEvaluator:
         if derivative and not final._kinds.has_slope[self._column]:
             raise ValueError(f"{grid.label} is categorical, so it has no slope.")
 
-        has_band = (
-            not derivative
-            and getattr(final, "order", 1) == 1
-            and hasattr(final, "confidence_interval")
-        )
         self.band_options: dict[str, Any] | None = None
-        if has_band and confidence_level is not None:
+        if confidence_level is not None and self._has_band():
             self.band_options = {
                 "confidence_level": confidence_level,
                 "simultaneous": simultaneous,
@@ -76,7 +75,7 @@ class CurveEvaluator:
             curves = self._evaluate_slice(self._grid.queries(subgroup.held))
         else:
             marginal = MarginalCurves(self._grid, subgroup.mask)
-            curves = marginal.mean(self._predict, self.band_options, self._final)
+            curves = marginal.mean(self._predict, self.band_options, self._interval)
         curves *= self._chain_rule_factor
         # A negative factor swaps the ends of the band.
         curves[1:].sort(axis=0)
@@ -88,16 +87,34 @@ class CurveEvaluator:
         unit = ["", " per day", " per day²"][self.order]
         return prefix + response_name + (unit if self._grid.is_in_days else "")
 
+    def _has_band(self) -> bool:
+        """Return whether the model has an interval for what is drawn."""
+        final = self._final
+        if isinstance(final, DerivativeQuotientRegressor):
+            return len(final._rows.sample) >= min_band_rows(CUBIC.degree)
+        if not isinstance(final, LocalRegressor):
+            return hasattr(final, "confidence_interval") and not self._uses_gradient
+        # A model keeps no values of a column that it smoothed out.
+        if self._uses_gradient and not final._rows.active[self._column]:
+            return False
+        return len(final._rows.sample) >= min_band_rows(final._degree)
+
     def _evaluate_slice(self, queries: Any) -> Floats:
         """Return the curve and the ends of any band at the grid's ``queries``."""
         curves = [self._predict(queries)]
         if self.band_options:
             # A hole in the data shows in the picture, and needs no warning.
             with record_warnings():
-                interval = self._final.confidence_interval(queries, **self.band_options)
+                interval = self._interval(queries, **self.band_options)
             curves += interval[1:]
         n_points = len(self._grid.x)
         return np.array([check_single_output(curve, n_points) for curve in curves])
+
+    def _interval(self, queries: Any, **options: Any) -> Any:
+        """Return the confidence interval for what `_predict` estimates."""
+        if self._uses_gradient:
+            return self._final._slope_interval(queries, self._column, **options)
+        return self._final.confidence_interval(queries, **options)
 
     def _predict(self, queries: Any) -> Any:
         """Return the final estimator's prediction, or its slope along the feature."""

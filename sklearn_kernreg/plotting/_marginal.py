@@ -33,7 +33,7 @@ class MarginalCurves:
         self,
         predict: Callable[[Any], Any],
         band_options: dict[str, Any] | None,
-        final: Any,
+        interval: Callable[..., Any],
     ) -> Floats:
         """Return the mean prediction given the feature, and the ends of any band.
 
@@ -46,8 +46,8 @@ class MarginalCurves:
             Takes queries to the predictions or slopes that are to be averaged.
         band_options : dict or None
             The arguments of ``confidence_interval``; None for no band.
-        final : fitted estimator
-            The model, whose ``confidence_interval`` gives its own error.
+        interval : callable
+            Takes queries and ``band_options`` to the model's own interval there.
 
         Returns
         -------
@@ -62,8 +62,8 @@ class MarginalCurves:
             if not band_options:
                 return np.array([smoother.predict(self._points)])
             mean, low, high = smoother.confidence_interval(self._points, **band_options)
-            max_width = float(np.ptp(predictions))
-            model_error = self._model_half_width(final, band_options, max_width)
+            spread = float(np.ptp(predictions))
+            model_error = self._model_half_width(interval, band_options, spread)
         below = np.hypot(mean - low, model_error)
         above = np.hypot(high - mean, model_error)
         return np.array([mean, mean - below, mean + above])
@@ -95,21 +95,25 @@ class MarginalCurves:
 
     def _model_half_width(
         self,
-        final: Any,
+        interval: Callable[..., Any],
         band_options: dict[str, Any],
-        max_width: float,
+        spread: float,
         *,
         max_intervals: int = 200,
     ) -> Floats:
         """Return half the width of the model's own interval, smoothed along the grid.
 
         It is computed at ``max_intervals`` rows at most. A width may be infinite, so
-        each is capped at ``max_width``.
+        each is capped at the ``spread`` of the predictions, or at the median finite
+        width if that is more, as it is for a slope that hardly varies.
         """
         subset = slice(None, None, len(self._rows) // max_intervals + 1)
         queries = self._grid.queries_at_rows(self._rows[subset])
-        _, low, high = final.confidence_interval(queries, **band_options)
-        half_widths = np.minimum(np.ravel(high - low), max_width) / 2
+        _, low, high = interval(queries, **band_options)
+        widths = np.ravel(high - low)
+        finite = widths[np.isfinite(widths)]
+        max_width = max(spread, float(np.median(finite))) if len(finite) else spread
+        half_widths = np.minimum(widths, max_width) / 2
         smoother = self._fit_smoother(AdaptiveKernelRegressor, half_widths, subset)
         return np.asarray(smoother.predict(self._points))
 

@@ -123,10 +123,14 @@ class SmoothDisplay:
             The column to vary; by default the first continuous one, or the one that a
             `DerivativeQuotientRegressor` was fitted on.
         derivative : bool, default=False
-            Whether to show ``predict_gradient``, which has no band, for the curve.
+            Whether to show ``predict_gradient`` in place of the curve. The slope of an
+            `AdaptiveKernelRegressor` has no band, since that model does not estimate
+            how its errors at nearby points are related. Nor does the slope of 0 along
+            a column that was smoothed out.
         confidence_level : float or None, default=0.95
             The band's level; None for no band. A textbook estimator's is centred on a
-            bias-corrected fit. An `AdaptiveCDFRegressor` has none.
+            bias-corrected fit. An `AdaptiveCDFRegressor` has none, and nor has a
+            textbook fit of too few rows for ``confidence_interval``.
         simultaneous : bool, default=False
             Whether the band should hold along the whole curve at once.
         n_points : int, default=200

@@ -31,14 +31,14 @@ X, y = curve(200)
 TABLE, RESPONSE = mixed(151)
 
 
-def test_a_table_is_cut_at_its_medians_and_modes():
+def test_a_table_is_sliced_at_its_medians_and_modes():
     model, ax = make("mean").fit(TABLE, RESPONSE), plt.subplots()[1]
     along_b = {"feature": "b", "others": "typical"}
     named = pd.Series(RESPONSE, name="yield")
     shown = SmoothDisplay.from_estimator(
         model, TABLE, named, ax=ax, color="red", **along_b
     )
-    cut = pd.DataFrame(
+    queries = pd.DataFrame(
         {
             "a": TABLE.a.median(),
             "group": TABLE.group.mode()[0],
@@ -46,16 +46,16 @@ def test_a_table_is_cut_at_its_medians_and_modes():
             "grade": TABLE.grade.mode()[0],
         }
     )
-    assert_allclose(shown.line_.get_ydata(), model.predict(cut))
+    assert_allclose(shown.line_.get_ydata(), model.predict(queries))
     assert shown.band_ in ax.collections
-    assert_allclose(shown.band, model.confidence_interval(cut)[1:])
+    assert_allclose(shown.band, model.confidence_interval(queries)[1:])
     assert_allclose(shown.x[[0, -1]], [TABLE.b.min(), TABLE.b.max()])
     assert (shown.ax_, shown.figure_, shown.line_.get_color()) == (ax, ax.figure, "red")
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("b", "yield")
     assert len(shown.scatter_.get_offsets()) == 151
     assert shown.plot().ax_ is not ax
     slope = SmoothDisplay.from_estimator(model, TABLE, derivative=True, **along_b)
-    assert_allclose(slope.curve, model.predict_gradient(cut)[:, 1])
+    assert_allclose(slope.curve, model.predict_gradient(queries)[:, 1])
     levels = SmoothDisplay.from_estimator(model, TABLE, RESPONSE, feature="group")
     assert levels.x.tolist() == ["g0", "g1", "g2"]
 
@@ -129,7 +129,7 @@ def test_a_panel_for_each_category():
         model, TABLE, RESPONSE, by="group", quantiles=[0.9, 0.5, 0.1], others="typical"
     )
     assert [ax.get_title() for ax in shown.ax_] == [f"group = g{i}" for i in range(3)]
-    cut = pd.DataFrame(
+    queries = pd.DataFrame(
         {
             "a": shown.x,
             "group": "g2",
@@ -137,7 +137,7 @@ def test_a_panel_for_each_category():
             "grade": TABLE.grade.mode()[0],
         }
     )
-    assert_allclose(shown.curves[2], model.predict(cut, [0.1, 0.5, 0.9]))
+    assert_allclose(shown.curves[2], model.predict(queries, [0.1, 0.5, 0.9]))
     assert_array_equal(shown.data[2][1], RESPONSE[TABLE.group == "g2"])
     with pytest.raises(ValueError, match="3 axes"):
         shown.plot(plt.subplots()[1])

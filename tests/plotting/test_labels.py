@@ -92,9 +92,9 @@ def test_a_single_dollar_sign_in_each_of_two_names_is_no_formula():
     assert legend(SmoothDisplay.from_estimator(model, table, by="in $"))[0] == (
         r"in \$ = \$"
     )
-    cut = SmoothDisplay.from_estimator(model, table, others={"in $": "^$"})
-    cut.figure_.canvas.draw()
-    assert cut.note == r"Held: in \$=^\$."
+    sliced = SmoothDisplay.from_estimator(model, table, others={"in $": "^$"})
+    sliced.figure_.canvas.draw()
+    assert sliced.note == r"Held: in \$=^\$."
 
 
 def test_a_category_takes_matplotlibs_short_names():

@@ -84,7 +84,7 @@ def test_a_slope_is_the_models_own_among_the_rows_near():
     model = make_pipeline(StandardScaler(), LocalPolynomialRegressor())
     model.fit(X, X.a * X.b + np.random.default_rng(1).normal(scale=0.01, size=600))
     shown = SmoothDisplay.from_estimator(model, X, derivative=True)
-    # A cut at the median of b would be flat, where these rise from 0.6 to 1.4.
+    # A slice at the median of b would be flat, where these rise from 0.6 to 1.4.
     step = np.array([1e-4, 0])
     slopes = (model.predict(X + step) - model.predict(X - step)) / 2e-4
     near = [slopes[abs(X.a - x) < 0.1].mean() for x in shown.x[20:-20]]
@@ -95,13 +95,13 @@ def test_a_slope_is_the_models_own_among_the_rows_near():
     ("display", "cls"),
     [(SmoothDisplay, AdaptiveKernelRegressor), (QuantileDisplay, AdaptiveCDFRegressor)],
 )
-def test_a_cut_says_what_is_held_and_fades_away_from_the_rows(display, cls):
+def test_a_slice_says_what_is_held_and_fades_away_from_the_rows(display, cls):
     model = cls().fit(X, y)
     shown = display.from_estimator(model, X, others={"width": 0.25})
     middle = shown.curve if display is SmoothDisplay else shown.curves[0, :, 2]
     polish = np.sort(X.polish)[400]
-    cut = pd.DataFrame({"weight": shown.x, "polish": polish, "width": 0.25})
-    assert_allclose(middle, model.predict(cut))
+    queries = pd.DataFrame({"weight": shown.x, "polish": polish, "width": 0.25})
+    assert_allclose(middle, model.predict(queries))
     assert shown.note == f"Held: width=0.25, polish={polish:.6g}."
     assert shown.ax_.texts[0].get_text() == shown.note
     near = np.ravel(shown.near)
@@ -122,19 +122,19 @@ def test_a_cut_says_what_is_held_and_fades_away_from_the_rows(display, cls):
     ],
     ids=["whole numbers", "a seam", "a sliver", "a gap"],
 )
-def test_only_a_real_gap_fades_and_only_in_a_cut(values, periods, faded):
+def test_only_a_real_gap_fades_and_only_in_a_slice(values, periods, faded):
     table = np.array([(x, other) for x in values for other in (0.0, 1.0)])
     model = LocalPolynomialRegressor(3.0, periodic_features=periods)
     model.fit(table, np.random.default_rng(0).normal(size=len(table)))
-    cut, observed = (
+    sliced, observed = (
         SmoothDisplay.from_estimator(model, table, confidence_level=None, others=others)
         for others in ("typical", "observed")
     )
-    assert np.mean(~cut.near) == pytest.approx(faded, rel=0.05)
+    assert np.mean(~sliced.near) == pytest.approx(faded, rel=0.05)
     assert observed.near.all()
 
 
-def test_a_cut_through_a_density_says_what_is_held():
+def test_a_slice_through_a_density_says_what_is_held():
     model = BootstrapKDE(0.3).fit(X)
     one, two = (
         DensityDisplay.from_estimator(model, X, feature=f, n_points=9, n_resamples=39)
@@ -152,9 +152,9 @@ def test_a_curve_for_each_level():
     for line, band, dots, sex in zip(
         shown.line_, shown.band, shown.scatter_, "fm", strict=True
     ):
-        cut = pd.DataFrame({"x": shown.x, "sex": sex})
-        assert_allclose(line.get_ydata(), model.predict(cut))
-        assert_allclose(band[0][:100], model.confidence_interval(cut[:100]).low)
+        queries = pd.DataFrame({"x": shown.x, "sex": sex})
+        assert_allclose(line.get_ydata(), model.predict(queries))
+        assert_allclose(band[0][:100], model.confidence_interval(queries[:100]).low)
         assert len(dots.get_offsets()) == (table.sex == sex).sum()
     assert shown.line_[0].get_color() != shown.line_[1].get_color()
     assert shown.near[:, -1].tolist() == [False, True]
