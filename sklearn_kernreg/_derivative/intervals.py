@@ -17,8 +17,9 @@ from .._support.types import Floats
 from .slope_table import CUBIC
 
 # By order, the lowest degree whose bias is of the sixth power of the bandwidth, and the
-# multiple of the cubic's bandwidth that it is fitted at.
-_CORRECTED_FITS = {0: (4, 1.0), 1: (5, 1.05), 2: (6, 1.1)}
+# multiple of the cubic's bandwidth that it is fitted at. A second derivative suffers
+# most from bias: its multiple was set by simulation on a steep logistic curve.
+_CORRECTED_FITS = {0: (4, 1.0), 1: (5, 1.05), 2: (6, 0.95)}
 
 
 def derivative_interval(

@@ -24,7 +24,7 @@ GRID = np.linspace(0.1, 0.9, 17)[:, None]
 
 class TestDerivative:
     @pytest.mark.parametrize(
-        ("order", "degree", "widening"), [(0, 4, 1.0), (1, 5, 1.05), (2, 6, 1.1)]
+        ("order", "degree", "widening"), [(0, 4, 1.0), (1, 5, 1.05), (2, 6, 0.95)]
     )
     def test_it_is_its_formula(self, order, degree, widening):
         model = DerivativeQuotientRegressor(0.1, order=order).fit(X, y)
