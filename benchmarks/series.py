@@ -68,7 +68,7 @@ TRIALS = {
     ),
 }
 
-# No constant of the bands was set on these curves.
+# The logistic set one constant of the second derivative's band. The others set none.
 NEW_CURVES = {
     "logistic": lambda x: 1 / (1 + np.exp(-20 * (x - 0.4))),
     "damped": lambda x: np.exp(-2 * x) * np.cos(16 * x),

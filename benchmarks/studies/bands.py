@@ -1,5 +1,6 @@
 """Coverage and width of the textbook estimators' 95% error bands."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -12,12 +13,13 @@ from sklearn_kernreg import (
 )
 from sklearn_kernreg.datasets import make_curve, true_curve
 
-from ..series import NEW_CURVES
+from ..series import NEW_CURVES, ar
 from .command import main, over_seeds, size
 
 # The number of resamples of each method.
 METHODS = {"robust": 999, "plugin": 999, "wild": 199, "smoothed": 199}
 GRID = np.linspace(0.15, 0.85, 71)
+WIDE_GRID = np.linspace(0.05, 0.95, 37)
 # Any other case has the sine.
 CURVES = {
     "ripple": lambda x: true_curve("ripple", x),
@@ -28,15 +30,18 @@ SLOPE_RANGES = {"cosine": (0.1, 0.9), "doppler": (0.3, 0.95), "bump": (-0.9, 0.9
 
 
 def measure(model, queries, truth, seed, method="robust"):
-    """Return one sample's coverage in percent, and the widths of finite intervals."""
+    """Return the measures of a model's ``confidence_interval``."""
 
     def interval(simultaneous):
         return model.confidence_interval(
             queries, 0.95, method, simultaneous, METHODS[method], seed
         )
 
-    pointwise = interval(False)
-    band = interval(True)
+    return summarise(interval(False), interval(True), truth)
+
+
+def summarise(pointwise, band, truth):
+    """Return one sample's coverage in percent, and the widths of finite intervals."""
     inside = (pointwise.low <= truth) & (truth <= pointwise.high)
     finite = np.isfinite(pointwise.high)
     return {
@@ -44,7 +49,7 @@ def measure(model, queries, truth, seed, method="robust"):
         "width": np.mean((pointwise.high - pointwise.low)[finite]),
         "band": 100 * np.all((band.low <= truth) & (truth <= band.high)),
         "band width": np.mean((band.high - band.low)[finite]),
-        "middle query": 100 * inside[len(inside) // 2],
+        "middle query": 100 * inside.flat[len(inside) // 2],
         "infinite": 100 * np.mean(~finite),
     }
 
@@ -105,12 +110,85 @@ def of_slope(case, n, seed):
     return {"robust": measure(model, grid, true_curve(case, grid, slope=True), seed)}
 
 
-def print_cases(sample, cases):
+def true_derivative(curve, x, order, step=1e-4):
+    """Return a curve's derivative of order 0, 1 or 2, by central differences."""
+    values = np.array([curve(x - step), curve(x), curve(x + step)])
+    stencil = [[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]][order]
+    return stencil @ values / step**order
+
+
+def draw_new_curve(case, n, seed):
+    """Return X, y, the other arguments of ``fit``, and the jumps' sum on WIDE_GRID."""
+    name, kind = case.split(", ")
+    rng = np.random.default_rng([seed, list(NEW_CURVES).index(name)])
+    x = np.sort(rng.uniform(size=n))
+    noise = rng.normal(size=n)
+    arguments = {}
+    if kind == "weights":
+        deviations = rng.uniform(0.4, 1.6, n)
+        noise *= deviations
+        arguments["sample_weight"] = deviations**-2
+    elif kind == "groups":
+        groups = rng.integers(25, size=n)
+        levels, waves = rng.normal(size=(2, 25))[:, groups]
+        noise = 0.7 * (noise + levels) + 0.5 * waves * np.sin(5 * x)
+        arguments["groups"] = groups
+    elif kind == "correlated":
+        x = np.linspace(0, 1, n)
+        noise = ar(rng, 0.6, n)
+    deviation = 0.3 * NEW_CURVES[name](WIDE_GRID).std()
+
+    def jumps(at):
+        return -40 * deviation * np.floor(4.3 * at + 0.2) * (kind == "jumps")
+
+    y = NEW_CURVES[name](x) + jumps(x) + deviation * noise
+    return x[:, None], y, arguments, jumps(WIDE_GRID)
+
+
+def by_order(case, n, seed):
+    """Return the measures of the derivative's intervals at each order."""
+    name, kind = case.split(", ")
+    X, y, arguments, jumps = draw_new_curve(case, n, seed)
+    method = "transform" if kind == "transform" else "direct"
+    model = DerivativeQuotientRegressor(method=method).fit(X, y, **arguments)
+    measures = {}
+    for order in (0, 1, 2):
+        truth = true_derivative(NEW_CURVES[name], WIDE_GRID, order)
+        truth += jumps * (order == 0)
+        model.set_params(order=order)
+        measures[f"order {order}"] = measure(model, WIDE_GRID[:, None], truth, seed)
+    return measures
+
+
+def of_means_slope(case, n, seed):
+    """Return the measures of the band that SmoothDisplay draws around a slope."""
+    X, y, arguments, _ = draw_new_curve(case, n, seed)
+    queries = WIDE_GRID[:, None]
+    truth = true_derivative(NEW_CURVES[case.split(", ")[0]], WIDE_GRID, 1)[:, None]
+    models = {
+        "degree 0": NadarayaWatsonRegressor(),
+        "degree 1": LocalPolynomialRegressor(),
+        "degree 3": LocalPolynomialRegressor(degree=3),
+    }
+    measures = {}
+    for name, model in models.items():
+        interval = partial(model.fit(X, y, **arguments)._slope_interval, queries, 0)
+        band = interval(simultaneous=True, random_state=seed)
+        measures[name] = summarise(interval(), band, truth)
+    return measures
+
+
+def new_cases(*kinds):
+    """Return each of NEW_CURVES with each kind of sample, on 400 rows."""
+    return [(f"{name}, {kind}", 400) for name in NEW_CURVES for kind in kinds]
+
+
+def print_cases(sample, cases, n_samples=500):
     """Print the mean measures of each case and size, with two standard errors."""
     rows = {}
     for case, full_size in cases:
         n = size(full_size, min(full_size, 200))
-        runs = over_seeds(sample, size(500, 2), case, n)
+        runs = over_seeds(sample, size(n_samples, 2), case, n)
         for method in runs[0]:
             measures = pd.DataFrame([run[method] for run in runs])
             errors = measures[["pointwise", "band"]].sem().add_suffix(" se")
@@ -140,5 +218,16 @@ def derivative():
     print_cases(of_slope, product(SLOPE_RANGES, (500, 5000)))
 
 
+def derivative_orders():
+    """The curve and both derivatives. Only the logistic at order 2 set a constant."""
+    kinds = ("direct", "transform", "weights", "groups", "correlated", "jumps")
+    print_cases(by_order, new_cases(*kinds), n_samples=100)
+
+
+def slopes_of_means():
+    """The slopes of the textbook means, on the same curves."""
+    print_cases(of_means_slope, new_cases("plain", "groups"), n_samples=100)
+
+
 if __name__ == "__main__":
-    main(local_means, local_polynomials, derivative)
+    main(local_means, local_polynomials, derivative, derivative_orders, slopes_of_means)

@@ -1,5 +1,8 @@
 """Unusual columns are drawn, and their names stay text."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -116,3 +119,13 @@ def test_a_slope_against_dates_has_its_unit(order, label):
     assert shown.ax_.get_ylabel() == label
     if order == 1:
         assert_allclose(shown.curve, 1 / 7)
+
+
+def test_the_manual_calls_a_slice_what_the_code_does():
+    page = Path(__file__).parents[2] / "doc" / "plotting.rst"
+    if not page.exists():
+        pytest.skip("The manual is not beside the tests.")
+    for text in (page.read_text("utf-8"), SmoothDisplay.from_estimator.__doc__):
+        words = set(re.findall(r"\w+", text.lower()))
+        assert "slice" in words
+        assert not words & {"cut", "cuts"}
