@@ -46,8 +46,9 @@ class CrossValidation(SizeLimitedStrategy):
         a little towards smoothness. With many columns the lowest loss overfits, and a
         shrinkage near 1 predicts better. The penalty fades as rows are added, and does
         not act on a single column. With it, ``n_starts="auto"`` means one or two starts
-        and 20 to 30 steps, which is many times faster. It is what
-        ``bandwidth="auto"`` uses on a table.
+        and 20 to 30 steps, which is many times faster. If the columns matter together
+        more than they do singly, it then searches again with a shrinkage of 10. It is
+        what ``bandwidth="auto"`` uses on a table.
 
     Attributes
     ----------

@@ -22,6 +22,7 @@ def shrinkage_search(
     n_starts: int | str,
     shrinkage: float,
     max_cold_start_rows: int = 1_500,
+    pooled_shrinkage: float = 10.0,
 ) -> SearchResult:
     """Return the minimum of the log of the loss plus a shrinkage penalty.
 
@@ -40,6 +41,9 @@ def shrinkage_search(
         The strength of the penalty.
     max_cold_start_rows : int, default=1500
         On more rows, ``"auto"`` starts from its own result on a fifth of them.
+    pooled_shrinkage : float, default=10.0
+        The strength with which ``"auto"`` searches again if the columns matter together
+        more than they do singly.
     """
     objective = problem._objective()
     properties = problem._properties
@@ -65,13 +69,32 @@ def shrinkage_search(
         # A few large groups cannot be cut down.
         if 2 * subproblem.n_samples <= n_samples:
             pilot = shrinkage_search(
-                subproblem, bar, n_starts, shrinkage, max_cold_start_rows
+                subproblem,
+                bar,
+                n_starts,
+                shrinkage,
+                max_cold_start_rows,
+                pooled_shrinkage,
             )
             descent.n_evaluations += pilot.n_evaluations
             starts = [problem.rescale(pilot.bandwidth, n_represented)]
             tolerance = TOL_COARSE
     budget = properties.max_evaluations
-    best = _search_on_budget(problem, descent, penalty, starts, tolerance, budget)
+    best = _search_on_budget(problem, descent, starts, tolerance, budget)
+    # One subsample of many needs no second search, and a problem that reduces the
+    # penalty keeps its weak columns anyway.
+    has_full_penalty = properties.relative_penalty >= 1
+    may_pool = objective.thorough and has_full_penalty and shrinkage < pooled_shrinkage
+    start = _pooled_start(problem, descent, penalty, best) if may_pool else None
+    if start is not None:
+        n_evaluations = descent.n_evaluations
+        penalty = ShrinkagePenalty.from_problem(
+            problem, objective.kinds, objective.n_rows, pooled_shrinkage
+        )
+        descent = make_descent(problem, bar, penalty)
+        descent.n_evaluations = n_evaluations
+        best = descent.find_minima([start], tolerance, budget)[0]
+    best = _smooth_out_weak_columns(problem, descent, penalty, best)
     return descent.result(best.bandwidth, loss_from_log(best.value))
 
 
@@ -90,24 +113,50 @@ def refining_search(problem: SearchProblem, start: Floats, budget: int = 12) -> 
     tolerance = max(3 / objective.n_rows, TOL_COARSE)
     with progress_bar(problem.verbose, "Refining", None, "evaluations") as bar:
         descent = make_descent(problem, bar, penalty)
-        best = _search_on_budget(problem, descent, penalty, [start], tolerance, budget)
+        best = _search_on_budget(problem, descent, [start], tolerance, budget)
+        best = _smooth_out_weak_columns(problem, descent, penalty, best)
     return best.bandwidth
 
 
 def _search_on_budget(
     problem: SearchProblem,
     descent: Descent,
-    penalty: ShrinkagePenalty,
     starts: list[Floats],
     tolerance: float,
     budget: int,
 ) -> Candidate:
-    """Return the best candidate, whose value is the log of the unpenalised loss."""
+    """Return the lowest minimum from the starts, or from a narrower bandwidth."""
     best = descent.find_minima(starts, tolerance, budget)[0]
     narrower = _try_narrower_bandwidths(problem, descent, best)
     if narrower is not best:
         best = descent.find_minima([narrower.bandwidth], tolerance, budget)[0]
-    return _smooth_out_weak_columns(problem, descent, penalty, best)
+    return best
+
+
+def _pooled_start(
+    problem: SearchProblem,
+    descent: Descent,
+    penalty: ShrinkagePenalty,
+    best: Candidate,
+    total_sharpness: float = 3.0,
+) -> Floats | None:
+    """Return wide, equally sharp bandwidths if they beat ``best``, or else None.
+
+    The penalty charges each column for its own bandwidth, so it drops every column that
+    is not significant alone, however many there are. One sharpness for all the columns
+    pools their evidence, and is charged as one parameter. ``best.value`` includes the
+    penalty.
+    """
+    (start,) = penalty.starting_points(best.bandwidth, (total_sharpness,))
+    start = start.clip(descent.lower, descent.upper)
+    pooled = _subtract_penalty(descent.evaluate(start), penalty)
+    # This is the price of a parameter in AIC.
+    value = pooled.value + 2 / penalty.n_rows
+    if value >= best.value:
+        return None
+    # On noise, `best` can be a local minimum that is worse than no column at all.
+    no_columns = np.where(penalty.is_penalised, problem.smoothed_out, start)
+    return start if value < descent.evaluate(no_columns).value else None
 
 
 def _try_narrower_bandwidths(

@@ -1,5 +1,7 @@
 """The shrunken search, which "auto" uses on a table."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,6 +105,47 @@ def test_useless_columns_are_removed_and_weak_ones_kept():
     # Plain cross-validation removes a useless column about half the time.
     assert not counts[:2].any()
     assert (counts[2:] >= 5).all()
+
+
+def test_the_risk_of_a_low_birth_weight_is_not_constant():
+    # Hosmer and Lemeshow (1989), Applied Logistic Regression, from R's MASS.
+    X = pd.read_csv(Path(__file__).parents[1] / "data" / "birthwt.csv", dtype=float)
+    y = X.pop("low").to_numpy()
+    X = X.astype(dict.fromkeys(["smoke", "race", "ht", "ui"], "category"))
+    X["ftv"] = pd.Categorical(X.ftv, ordered=True)
+    model = NadarayaWatsonRegressor().fit(X, y)
+    risk = model.predict(X)
+    assert risk.std() > 0.05
+    assert formulas.loss(X, y, model.bandwidth_) < 0.97 * y.var()
+    for factor in ("smoke", "ht", "ui"):
+        assert risk[X[factor] == 1].mean() > risk[X[factor] == 0].mean() + 0.05
+
+
+def weak_table(n_columns, signal, seed):
+    """Return 200 rows of numbers and flags, a 0/1 response, and its probability."""
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(200, n_columns))
+    values[:, ::2] = np.sign(values[:, ::2])
+    X = pd.DataFrame(values).astype(dict.fromkeys(range(0, n_columns, 2), "category"))
+    probability = 1 / (1 + np.exp(-signal * values.sum(axis=1) / np.sqrt(n_columns)))
+    return X, 1.0 * (rng.uniform(size=200) < probability), probability
+
+
+def test_columns_that_matter_only_together_are_kept():
+    errors = []
+    for seed in range(10):
+        X, y, probability = weak_table(10, 1.0, seed)
+        predicted = NadarayaWatsonRegressor().fit(X[:150], y[:150]).predict(X[150:])
+        errors.append(np.mean((predicted - probability[150:]) ** 2) / probability.var())
+    assert np.mean(errors) < 0.75
+
+
+def test_pure_noise_is_mostly_smoothed_out():
+    tables = (weak_table(7, 0.0, seed) for seed in range(30))
+    spreads = [
+        np.ptp(NadarayaWatsonRegressor().fit(X, y).predict(X)) for X, y, _ in tables
+    ]
+    assert np.mean(np.array(spreads) < 1e-9) >= 0.7
 
 
 @pytest.mark.parametrize("name", ["mean", "line", "quantile"])
