@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._rows.groups import count_represented_rows, draw_rows
+from .._rows.statistics import rounding_step
 from .._support.reporting import ProgressBar
 from .._support.types import Floats
 from .descent import (
@@ -19,7 +22,7 @@ from .descent import (
 from .log_objective import make_descent
 from .loss import loss_from_log
 from .objective import SearchProblem
-from .result import SearchResult
+from .result import SearchResult, is_at_bound
 
 
 def multistart_search(
@@ -68,6 +71,8 @@ def multistart_search(
         best = _finish_short_table(problem, descent, screen_starts(5))
     else:
         best = _finish_long_table(problem, descent, screen_starts(5))
+    if not quick:
+        descent, best = _continue_below_bounds(problem, descent, best)
     return descent.result(best.bandwidth, loss_from_log(best.value))
 
 
@@ -117,8 +122,60 @@ def _finish_long_table(
         restarted = descent.find_minima(starting_points(problem, 3), TOL_COARSE)[0]
         if restarted.value < best.value + 10 * TOL_COARSE:
             best = min(best, _converge_best(descent, [restarted]), key=by_value)
-        best = _escape_local_minimum(problem, descent, best)
-    return best
+    # Starts that agree on a subsample say nothing of a minimum at a narrow bandwidth,
+    # which needs the close neighbours that only the whole table has.
+    best = _escape_local_minimum(problem, descent, best)
+    return _try_one_narrow_column(problem, descent, best)
+
+
+def _try_one_narrow_column(
+    problem: SearchProblem, descent: Descent, minimum: Candidate
+) -> Candidate:
+    """Return ``minimum``, or a lower one at which a single column is very narrow.
+
+    Each continuous column gets two trials that `_escape_local_minimum` lacks. One puts
+    the other bandwidths back at their rule of thumb, since they may have to widen at
+    the same time. The other is narrow enough to tell small batches of rows apart.
+    """
+    reference = problem.normal_reference()
+    best = minimum
+    for column in np.flatnonzero(problem.continuous).tolist():
+        for others, multiple in [(reference, 1 / 64), (minimum.bandwidth, 1 / 512)]:
+            trial = others.copy()
+            trial[column] = max(multiple * reference[column], descent.lower[column])
+            best = min(best, descent.evaluate(trial), key=by_value)
+    if best is minimum:
+        return minimum
+    return _escape_local_minimum(problem, descent, _converge_best(descent, [best]))
+
+
+def _continue_below_bounds(
+    problem: SearchProblem, descent: Descent, minimum: Candidate, factor: float = 0.1
+) -> tuple[Descent, Candidate]:
+    """Return a descent and its minimum, past the lower bounds of tied columns if lower.
+
+    The bound of such a column is a fraction of its typical step, which should leave
+    weight on tied rows alone. The loss can still fall beyond it: some steps may be much
+    shorter, and rows at the next value may be far nearer in the other columns. A bound
+    on which ``minimum`` lies is therefore multiplied by ``factor``.
+    """
+    kinds = problem._objective().kinds
+    is_continuous_feature = problem.continuous & ~problem.of_response
+    at_bound = is_at_bound(minimum.bandwidth, descent.lower) & is_continuous_feature
+    lower = descent.lower.copy()
+    for column in np.flatnonzero(at_bound).tolist():
+        step = rounding_step(kinds[column].sorted_values(problem.values(column)))
+        # A bound of a whole step or more is there to rule narrower bandwidths out.
+        if lower[column] < step:
+            lower[column] *= factor
+    if np.array_equal(lower, descent.lower):
+        return descent, minimum
+    extended = replace(descent, lower=lower)
+    trial = extended.find_minima([minimum.bandwidth], TOL_FINE)[0]
+    if trial.value < minimum.value - TOL_COARSE:
+        return extended, trial
+    descent.n_evaluations = extended.n_evaluations
+    return descent, minimum
 
 
 def _converge_best(descent: Descent, minima: list[Candidate]) -> Candidate:
