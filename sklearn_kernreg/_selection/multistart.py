@@ -144,7 +144,7 @@ def _try_one_narrow_column(
             trial = others.copy()
             trial[column] = max(multiple * reference[column], descent.lower[column])
             best = min(best, descent.evaluate(trial), key=by_value)
-    if best is minimum:
+    if best.value > minimum.value - TOL_COARSE:
         return minimum
     return _escape_local_minimum(problem, descent, _converge_best(descent, [best]))
 

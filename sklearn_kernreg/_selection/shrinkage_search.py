@@ -74,7 +74,7 @@ def shrinkage_search(
                 n_starts,
                 shrinkage,
                 max_cold_start_rows,
-                pooled_shrinkage,
+                pooled_shrinkage=0.0,
             )
             descent.n_evaluations += pilot.n_evaluations
             starts = [problem.rescale(pilot.bandwidth, n_represented)]

@@ -141,11 +141,11 @@ def test_columns_that_matter_only_together_are_kept():
 
 
 def test_pure_noise_is_mostly_smoothed_out():
-    tables = (weak_table(7, 0.0, seed) for seed in range(30))
-    spreads = [
-        np.ptp(NadarayaWatsonRegressor().fit(X, y).predict(X)) for X, y, _ in tables
-    ]
-    assert np.mean(np.array(spreads) < 1e-9) >= 0.7
+    is_constant = []
+    for seed in range(30):
+        X, y, _ = weak_table(7, 0.0, seed)
+        is_constant.append(NadarayaWatsonRegressor().fit(X, y).predict(X).std() < 1e-9)
+    assert np.mean(is_constant) >= 0.7
 
 
 @pytest.mark.parametrize("name", ["mean", "line", "quantile"])
