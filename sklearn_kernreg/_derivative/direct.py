@@ -157,4 +157,7 @@ def _snap_to_clusters(
     is_cluster = np.zeros(len(starts), dtype=bool)
     is_cluster[np.searchsorted(x[starts], paired_centres, side="right") - 1] = True
     is_snapped = is_cluster & (deviations <= max_deviation) & (sizes >= min_rows)
+    # Among repeated random values, a few such clusters occur by chance.
+    if sizes[is_snapped].sum() < len(x) / 4:
+        return None
     return np.where(is_snapped.repeat(sizes), centres, x)

@@ -96,6 +96,25 @@ def test_one_hard_column(shape, degree, kernel):
     assert_allclose(*slopes, rtol=0, atol=1e-3 * y.std())
 
 
+@pytest.mark.parametrize("ridge", [1, "auto"])
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("shape", ["outlier", "gap"])
+def test_the_grid_is_right_where_the_rows_are_a_speck_in_the_window(
+    shape, degree, ridge
+):
+    X, y = hard_column(shape, 320)
+    for h in np.ptp(X) / np.array([300, 100, 30, 1]):
+        exact, binned = (
+            LocalPolynomialRegressor(h, degree=degree, ridge=ridge, algorithm=a).fit(
+                X, y
+            )
+            for a in ("exact", "binned")
+        )
+        assert_allclose(
+            binned.predict(X), exact.predict(X), rtol=0, atol=1e-3 * y.std()
+        )
+
+
 @BOTH
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("bandwidth", [0.02, 1.0, np.inf])

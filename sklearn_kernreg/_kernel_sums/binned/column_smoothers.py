@@ -145,11 +145,16 @@ class ColumnPolynomials(_ColumnSums, LocalPolynomialSmoother):
         # An ill-conditioned fit magnifies the grid's error.
         kernel_mass = sums[0, 0, accurate]
         accurate[accurate] = is_accurate(
-            error[accurate], kernel_mass, 10 * fit.conditioning * kernel_mass
+            error[accurate],
+            kernel_mass,
+            10 * fit.conditioning * kernel_mass,
+            # The higher powers of t are interpolated less well.
+            interpolation_error=1e-9 if self._model.degree == 1 else 1e-7,
         )
         if not accurate.all():
             log_factor = self._replace_inaccurate(sums, accurate, x, self._kernels)
-            fit = self._fit(sums[:, :, ~accurate], log_factor[~accurate])
+            # Exact sums keep their digits, however small the powers of t.
+            fit = self._fit(sums[:, :, ~accurate], log_factor[~accurate], noise=1e-20)
             coefficients[:, :, ~accurate] = fit.coefficients[:count]
         return coefficients / self._grid_scale ** np.arange(count)[:, None, None]
 
