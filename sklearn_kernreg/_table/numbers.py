@@ -27,7 +27,9 @@ def check_response(y: Floats) -> None:
     check_magnitude(y, "y")
 
 
-def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
+def read_weights(
+    sample_weight: Any, n_rows: int, allow_negative: bool = False
+) -> Floats | None:
     """Return the validated sample weights, scaled to a maximum of 1, or None."""
     if sample_weight is None:
         return None
@@ -37,7 +39,7 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
     if weights.ndim != 1:
         raise ValueError(f"sample_weight must be 1D; got shape {weights.shape}.")
     check_finite(weights, "sample_weight", "Use 0 to leave a row out.")
-    if weights.min() < 0:
+    if weights.min() < 0 and not allow_negative:
         raise ValueError(f"sample_weight must not be negative; got {weights.min()}.")
     if weights.max() == 0:
         raise ValueError("sample_weight is zero for every row, which leaves no data.")

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.metrics import r2_score
 
 from sklearn_kernreg import NadarayaWatsonRegressor
+from sklearn_kernreg.datasets import make_curve
 
 from .. import formulas
 from ..np_tables import NP, np_table
@@ -129,3 +131,11 @@ def test_several_weighted_responses(algorithm):
         model.predict(X), formulas.mean(X, X, Y, [0.05], weights), rtol=1e-5
     )
     assert model.fit(X, Y[:, :1]).predict(X).shape == (500, 1)
+
+
+def test_the_score_takes_negative_weights_as_scikit_learn_does():
+    X, y = make_curve("sine", 50, random_state=0)
+    weights = np.linspace(-0.2, 2, 50)
+    model = NadarayaWatsonRegressor(0.05).fit(X, y)
+    expected = r2_score(y, model.predict(X), sample_weight=weights)
+    assert_allclose(model.score(X, y, weights), expected)
