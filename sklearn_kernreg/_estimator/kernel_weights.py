@@ -53,7 +53,7 @@ class RowSources(Record):
 
     @cached_property
     def shares(self) -> tuple[Indices, Floats]:
-        """For each of the user's rows, a fitted row and the share of its weight.
+        """Return each input row's fitted row, and its share of that row's weight.
 
         The share is 0 for a dropped row, and above 1 for a row that was repeated.
         """
