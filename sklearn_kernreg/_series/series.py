@@ -232,9 +232,9 @@ class Series:
         """Return the `Constraints.noise_shape` of some rows, white if in doubt."""
         x = self.x[rows]
         if MIN_SERIES_LENGTH <= len(x) < len(self.x):
-            part = Series(x, self._raw_y[rows])
-            if part.correlation_evidence.sign:
-                model = part._resampled.spectrum.model
+            stretch = Series(x, self._raw_y[rows])
+            if stretch.correlation_evidence.sign:
+                model = stretch._resampled.spectrum.model
                 return float(model.arctanh_phi), float(model.arctanh_theta)
         return 0.0, 0.0
 

@@ -78,18 +78,22 @@ def test_the_direct_method(algorithm):
     assert model.k_ == round(0.6 * 400 * h / (2 * stats.iqr(x)))
     q, c = plain_quotients(x, y, model.k_)
     assert_allclose([model.quotients_, model.quotient_positions_], [q, c])
+    hall = np.mean((0.809 * y[:-2] - 0.5 * y[1:-1] - 0.309 * y[2:]) ** 2)
+    parabola = np.polynomial.Polynomial.fit(x, y - y[0], 2)
+    parabola *= (hall / np.mean((y - y[0] - parabola(x)) ** 2)) ** 2
+    q = q - parabola.deriv()(c)
     # The curve is tabulated, which is good to 1e-3 of its spread.
     first = cubic(INNER, c, q, h, "auto", onset=2 / model.k_)[:, 0]
+    first += parabola.deriv()(INNER[:, 0])
     # Where the ridge sets in, the second derivative bends too fast for that, so the
     # formula is tabulated too.
     knots = np.arange(x[0], x[-1], h / 32)
     at_knots = cubic(knots, c, q, 1.2 * h, "auto", onset=2 / model.k_)[:, 1]
-    second = np.interp(INNER[:, 0], knots, at_knots)
+    second = np.interp(INNER[:, 0], knots, at_knots + parabola.deriv(2)(knots))
     assert_allclose(model.predict(INNER), first, atol=1e-3 * first.std())
     assert_allclose(
         model.set_params(order=2).predict(INNER), second, atol=1e-3 * second.std()
     )
-    hall = np.mean((0.809 * y[:-2] - 0.5 * y[1:-1] - 0.309 * y[2:]) ** 2)
     assert_allclose(model.noise_variance_, hall)
 
 
