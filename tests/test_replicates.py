@@ -146,3 +146,5 @@ def test_two_broad_clusters_keep_their_own_slopes():
         y = np.sin(X[:, 0]) + rng.normal(scale=0.2, size=700)
         slopes = DerivativeQuotientRegressor().fit(X, y).predict(X)
         assert np.median(np.abs(slopes - np.cos(X[:, 0]))) < 0.15
+        quadratic = LocalPolynomialRegressor(degree=2).fit(X, y)
+        assert quadratic.bandwidth_ == quadratic.selector_.bandwidth_

@@ -221,12 +221,12 @@ def derivative():
 def derivative_orders():
     """The curve and both derivatives. Only the logistic at order 2 set a constant."""
     kinds = ("direct", "transform", "weights", "groups", "correlated", "jumps")
-    print_cases(by_order, new_cases(*kinds), n_samples=100)
+    print_cases(by_order, new_cases(*kinds), n_samples=50)
 
 
 def slopes_of_means():
     """The slopes of the textbook means, on the same curves."""
-    print_cases(of_means_slope, new_cases("plain", "groups"), n_samples=100)
+    print_cases(of_means_slope, new_cases("plain", "groups"), n_samples=50)
 
 
 if __name__ == "__main__":

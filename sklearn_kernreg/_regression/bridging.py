@@ -51,15 +51,21 @@ def _proposals(
     chosen: float,
     n_neighbours: int,
     max_rows: int = 4_000,
+    max_relative_deviation: float = 1 / 12,
 ) -> Iterator[tuple[float, float]]:
     """Yield bandwidths to try, each with the rise in the loss that it is worth.
 
-    The clusters are found among at most ``max_rows`` rows.
+    The clusters are found among at most ``max_rows`` rows. If their standard deviation
+    is over ``max_relative_deviation`` of their spacing, they show slopes of their own.
+    The loss then judges a bandwidth well, and they need no other.
     """
     stride = problem.n_samples // max_rows + 1
     x = problem.values(column)[::stride]
     order = np.argsort(x, kind="stable")
     for replicates in find_replicates(x[order], min_hole=chosen / 5):
+        relative_deviations = replicates.pair_deviations / replicates.pair_distances
+        if np.median(relative_deviations) > max_relative_deviation:
+            continue
         allowance = 0.0
         if _can_trade_for_interpolation(problem, replicates, chosen):
             allowance = _staircase_error(replicates, problem.y[::stride][order])
@@ -114,13 +120,11 @@ def _can_trade_for_interpolation(
 ) -> bool:
     """Return whether error at the rows may be traded for less between them.
 
-    That needs a single column, a fit with a slope, clusters that are too narrow to show
-    a slope of their own, and a ``chosen`` bandwidth that found no detail within them.
+    That needs a single column, a fit with a slope, and a ``chosen`` bandwidth that
+    found no detail within the clusters.
     """
     is_curve = problem.X.shape[1] == 1 and problem.settings["degree"] > 0
-    deviations = replicates.pair_deviations
-    are_narrow = np.median(deviations / replicates.pair_distances) <= 1 / 20
-    return bool(is_curve and are_narrow and chosen >= 2 * deviations.max())
+    return bool(is_curve and chosen >= 2 * replicates.pair_deviations.max())
 
 
 def _staircase_error(replicates: Replicates, y: Floats) -> float:
