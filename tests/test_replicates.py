@@ -148,3 +148,11 @@ def test_two_broad_clusters_keep_their_own_slopes():
         assert np.median(np.abs(slopes - np.cos(X[:, 0]))) < 0.15
         quadratic = LocalPolynomialRegressor(degree=2).fit(X, y)
         assert quadratic.bandwidth_ == quadratic.selector_.bandwidth_
+
+
+def test_few_subjects_do_not_leave_the_slope_to_their_jitter():
+    # The search ends at a fifth of the visits' spacing, by a chance gain in the loss.
+    age, height, subject = growth_study(1088, n_subjects=11, n_visits=10, jitter=0.015)
+    model = LocalPolynomialRegressor().fit(age, height, groups=subject)
+    assert model.selector_.bandwidth_[0] < 0.06
+    assert model.predict_gradient(age).min() > 0

@@ -59,6 +59,7 @@ def _proposals(
     is over ``max_relative_deviation`` of their spacing, they show slopes of their own.
     The loss then judges a bandwidth well, and they need no other.
     """
+    groups = problem.groups
     stride = problem.n_samples // max_rows + 1
     x = problem.values(column)[::stride]
     order = np.argsort(x, kind="stable")
@@ -69,9 +70,8 @@ def _proposals(
         allowance = 0.0
         if _can_trade_for_interpolation(problem, replicates, chosen):
             allowance = _staircase_error(replicates, problem.y[::stride][order])
-        for candidate in _candidates(replicates, n_neighbours):
+        for candidate in _candidates(replicates, n_neighbours, groups is not None):
             yield candidate, allowance
-    groups = problem.groups
     if groups is not None:
         # Visits may be too irregular to form clusters. A window that is narrower than
         # their spacing still compares one subject with another, and not with itself.
@@ -82,11 +82,14 @@ def _proposals(
             yield 2 * n_neighbours * spacing, 0.0
 
 
-def _candidates(replicates: Replicates, n_neighbours: int) -> list[float]:
+def _candidates(
+    replicates: Replicates, n_neighbours: int, has_groups: bool
+) -> list[float]:
     """Return a range of bandwidths that span the holes between clusters.
 
     The widest spans the holes beside 90% of the rows. The narrowest spans the median
-    hole, if the clusters had no width.
+    hole, as if the clusters had no width. With groups their width always counts, since
+    a slope within one compares subjects whose levels may differ greatly.
     """
     distances = replicates.pair_distances
     sizes = replicates.pair_sizes
@@ -100,7 +103,8 @@ def _candidates(replicates: Replicates, n_neighbours: int) -> list[float]:
     weight = np.clip(spread_weight, tied_weight, np.exp(-0.5))
     reach = n_neighbours * distances
     widest = _quantile_of_rows(_width_at(reach, weight), sizes, 0.9)
-    narrowest = _quantile_of_rows(_width_at(distances, tied_weight), sizes, 0.5)
+    least_weight = weight if has_groups else tied_weight
+    narrowest = _quantile_of_rows(_width_at(distances, least_weight), sizes, 0.5)
     n_candidates = 1 + int(np.ceil(2 * np.log2(widest / narrowest)))
     return list(np.geomspace(widest, narrowest, n_candidates))
 
