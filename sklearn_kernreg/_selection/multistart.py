@@ -122,10 +122,21 @@ def _finish_long_table(
         restarted = descent.find_minima(starting_points(problem, 3), TOL_COARSE)[0]
         if restarted.value < best.value + 10 * TOL_COARSE:
             best = min(best, _converge_best(descent, [restarted]), key=by_value)
+    elif not _has_repeated_values(problem):
+        return best
     # Starts that agree on a subsample say nothing of a minimum at a narrow bandwidth,
-    # which needs the close neighbours that only the whole table has.
+    # which needs the repeated values that only the whole table has.
     best = _escape_local_minimum(problem, descent, best)
     return _try_one_narrow_column(problem, descent, best)
+
+
+def _has_repeated_values(problem: SearchProblem, min_share: float = 0.1) -> bool:
+    """Return whether over ``min_share`` of some continuous column repeats a value."""
+    max_distinct = (1 - min_share) * problem.n_samples
+    return any(
+        len(np.unique(problem.values(column))) < max_distinct
+        for column in np.flatnonzero(problem.continuous).tolist()
+    )
 
 
 def _try_one_narrow_column(
