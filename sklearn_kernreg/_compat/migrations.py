@@ -93,6 +93,8 @@ def migrate_format_2(instance: Any, state: State) -> None:
             record["thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
     if isinstance(instance, LocalPolynomialRegressor):
         state["_ridge_onset"] = 0.0
+    if isinstance(instance, DerivativeQuotientRegressor):
+        _migrate_derivative_of_format_2(state)
     if isinstance(instance, AdaptiveKDE):
         state["_thresholds"] = dict(_THRESHOLDS_OF_FORMAT_2)
         state["_shape"]["is_clipped"] = False
@@ -141,6 +143,16 @@ def _gather_response_smoothing(state: State) -> None:
         "kernel_names": state["_smoothing"],
         "packed_ties": state.pop("_ties"),
     }
+
+
+def _migrate_derivative_of_format_2(state: State) -> None:
+    # The ridge acted everywhere, on quotients of y itself or of an estimated design.
+    added: State = {"weights": None, "ridge_onset": 0.0}
+    if state["_method"] == "direct":
+        added["parabola"] = np.zeros(1)
+    else:
+        added["design"] = None
+    state["_stored"] = added | state["_stored"]
 
 
 def _migrate_problem_of_format_1(state: State) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from .._rows.replicates import average_runs, find_replicates
+from .._rows.replicates import average_runs, find_replicates, split_runs
 from .._rows.sample import Sample
 from .._rows.sorting import run_starts
 from .._series.noise import noise_variance
@@ -70,14 +70,13 @@ def tabulate(
     order: int,
     binned: bool,
     pairs: Floats,
-    weights: Floats | None = None,
-    parabola: Floats | tuple[float] = (0.0,),
-    ridge_onset: float = 0.0,
+    weights: Floats | None,
+    parabola: Floats,
+    ridge_onset: float,
 ) -> tuple[Floats, Floats]:
     """Return knots, and the first or second derivative at them.
 
-    The arguments from ``pairs`` on are those that `fit` gave. Their defaults are for
-    models that older versions stored.
+    The arguments from ``pairs`` on are those that `fit` gave.
     """
     ends = rows.points[[0, -1], 0]
     knots = knots_near(pairs[0], bandwidth, *ends)
@@ -149,8 +148,7 @@ def _snap_to_clusters(
             break
     else:
         return None
-    starts = np.append(0, np.flatnonzero(np.diff(x) > replicates.max_spacing) + 1)
-    sizes = np.diff(starts, append=len(x))
+    starts, sizes = split_runs(x, replicates.max_spacing)
     centres = average_runs(x, starts, sizes).repeat(sizes)
     deviations = np.sqrt(average_runs(((x - centres) / bandwidth) ** 2, starts, sizes))
     paired_centres = replicates.centres[np.append(replicates.left, replicates.right)]

@@ -76,9 +76,9 @@ def tabulate(
     binned: bool,
     pairs: Floats,
     width: float,
-    weights: Floats | None = None,
-    ridge_onset: float = 0.0,
-    design: Floats | None = None,
+    weights: Floats | None,
+    ridge_onset: float,
+    design: Floats | None,
 ) -> tuple[Floats, Floats]:
     """Return knots, and the first or second derivative at them, by the chain rule.
 

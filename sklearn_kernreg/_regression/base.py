@@ -33,11 +33,11 @@ from .._kernel_sums import (
 from .._rows.sample import Sample
 from .._selection.specification import read_fixed
 from .._support.parameters import check_flag, check_option
-from .._support.reporting import collect_batches
+from .._support.reporting import collect_batches, warn
 from .._support.types import Floats
 from .intervals import band_method, clip_to_limits, slope_band
 from .problem import RegressionProblem
-from .staircase import warn_of_staircase
+from .staircase import describe_staircase
 
 Kernel = Literal["gaussian", "epanechnikov", "biweight"]
 Self = TypeVar("Self", bound="LocalRegressor")
@@ -128,8 +128,8 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
             durations. It is zero for a column that was smoothed out.
         """
         queries = self._read_queries(X)
-        if self.selector_ is not None:
-            warn_of_staircase(self._rows, self._degree)
+        if message := self._cached(self._staircase_warning):
+            warn(message)
         clamped = self._clamp(queries)
         fits, _, scale = self._cached(self._smoother)
         has_slope = self._kinds.has_slope
@@ -337,6 +337,12 @@ class LocalRegressor(MultiOutputMixin, RegressorMixin, KernelEstimator):
     @property
     def _model(self) -> LocalModel:
         return LocalModel(PROFILES[self._kernel], self._degree, self._ridge)
+
+    def _staircase_warning(self) -> str | None:
+        """Return a warning if a chosen bandwidth leaves the fit a staircase."""
+        if self.selector_ is None:
+            return None
+        return describe_staircase(self._rows, self._degree)
 
     def _smoother(self) -> tuple[Smoother, Floats, Floats]:
         """Return the fits of the standardised responses, their means and scales."""

@@ -4,12 +4,13 @@ import numpy as np
 
 from .._estimator.fitted_rows import FittedRows
 from .._rows.replicates import find_replicates, spacing_within_groups
-from .._support.reporting import warn
 from .._support.types import Floats, Indices
 
 
-def warn_of_staircase(rows: FittedRows, degree: int, max_rows: int = 4_000) -> None:
-    """Warn of the first column whose replicated values the kernel does not connect.
+def describe_staircase(
+    rows: FittedRows, degree: int, max_rows: int = 4_000
+) -> str | None:
+    """Return a warning if the kernel does not connect a column's replicated values.
 
     The fit is then a staircase, whose slopes say nothing of the trend. Each column is
     judged on at most ``max_rows`` rows.
@@ -28,12 +29,12 @@ def warn_of_staircase(rows: FittedRows, degree: int, max_rows: int = 4_000) -> N
             cure = f"Pass bandwidth={{{name!r}: {spacing / 2:.2g}}} or more"
             if not degree:
                 cure += ", or use LocalPolynomialRegressor"
-            warn(
+            return (
                 f"The values of {name!r} are replicated about {spacing:.3g} apart, and "
                 f"its bandwidth is only {bandwidth:.3g}. So the fit is a staircase, "
                 f"and its slopes do not show the trend. {cure}."
             )
-            return
+    return None
 
 
 def _spacing(x: Floats, groups: Indices | None, bandwidth: float) -> float:

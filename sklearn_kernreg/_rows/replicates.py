@@ -73,8 +73,7 @@ def find_replicates(
     threshold = float(spacings.max(initial=0.0))
     while threshold > min_hole:
         threshold /= 1.5
-        starts = np.append(0, np.flatnonzero(spacings > threshold) + 1)
-        sizes = np.diff(starts, append=len(x))
+        starts, sizes = split_runs(x, threshold)
         if len(starts) > len(x) / 2:
             return
         if len(x) - sizes.max() >= min_share * len(x):
@@ -90,6 +89,12 @@ def spacing_within_groups(x: Floats, groups: Indices) -> float:
     order = np.lexsort([x, groups])
     spacings = np.diff(x[order])[np.diff(groups[order]) == 0]
     return float(np.median(spacings)) if len(spacings) else 0.0
+
+
+def split_runs(x: Floats, max_spacing: float) -> tuple[Indices, Indices]:
+    """Return the starts and sizes of the runs that wider spacings leave in sorted x."""
+    starts = np.append(0, np.flatnonzero(np.diff(x) > max_spacing) + 1)
+    return starts, np.diff(starts, append=len(x))
 
 
 def average_runs(values: Floats, starts: Indices, sizes: Indices) -> Floats:

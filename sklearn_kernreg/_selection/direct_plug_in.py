@@ -19,6 +19,7 @@ from scipy.linalg import hankel
 
 from .._rows.sorting import is_sorted, run_starts
 from .._rows.statistics import mean_and_deviation
+from .._series.noise import local_noise_variance
 from .._support.threads import chunk_slices
 from .._support.types import Floats
 
@@ -400,9 +401,5 @@ def _squared_slope_bias(rows: _Rows, bandwidth: float) -> float:
 
 def _difference_variance(rows: _Rows) -> float:
     """Return the noise variance within ties, and around the line through neighbours."""
-    spacings = np.diff(rows.x).clip(min=1e-100)
-    left = spacings[1:] / (spacings[1:] + spacings[:-1])
-    right = 1 - left
-    errors = left * rows.y[:-2] + right * rows.y[2:] - rows.y[1:-1]
-    between = np.mean(errors**2 / (1 + left**2 + right**2))
+    between = local_noise_variance(rows.x, rows.y[:, None])[1:-1].mean()
     return float(between + rows.counts @ rows.scatter / rows.counts.sum())
